@@ -66,6 +66,9 @@ def _detect_once(level: Level, run: Run, start: Start | None) -> Detection:
     candidates = [] if start is None else [_continued(level, start, run)]
     if start is None or start.unknown > MAX_UNKNOWN_SHARE * level.graph.shape.vertices:
         candidates += _levels_of_algorithm(level, run, extracted)
+    for core in extracted:
+        core.graph.free_edges()
+        core.parent.graph.free_edges()
     found = run.best(candidates)
     winner = candidates.index(found)
 

@@ -83,6 +83,10 @@ class Graph(ABC):
         """Name the work to come, if the engine has a place to show it."""
 
     @abstractmethod
+    def free_edges(self) -> None:
+        """Give back what propagation needs. Labels can still be pulled and overlaid."""
+
+    @abstractmethod
     def singletons(self) -> Labels:
         """Each vertex on its own."""
 

@@ -63,57 +63,35 @@ def merge(csr: Csr, groups: Groups, threads: int) -> tuple[Csr, Array]:
     """One row for each group, with summed weights, and twice the weight inside each group."""
     reach = running_total(degrees(csr)[groups.members])[groups.offsets]
     most = np.minimum(np.diff(reach), reach.size - 1)
-    parts, internal = _merge(
-        csr, groups, most, lambda part: _empty_csr(running_total(most[part]), True), threads
-    )
-    return _concatenate(parts, threads), internal
+    return _merge(csr, groups, _empty_csr(running_total(most), weighted=True), threads)
 
 
 def without_repeats(csr: Csr, threads: int) -> Csr:
-    """Merges each row within its own stretch of `csr`, which spares two copies of the input."""
+    """Uses up `csr`: each row is merged where it lies, which spares a copy of the input."""
     each = np.arange(csr.offsets.size)
     alone = Groups(each, each[:-1].astype(np.uint32), each[:-1].astype(np.int32))
-
-    def own_stretch(part: slice) -> Csr:
-        offsets = csr.offsets[part.start : part.stop + 1]
-        edges = slice(offsets[0], offsets[-1])
-        return Csr(offsets - offsets[0], csr.neighbours[edges], csr.weights[edges])
-
-    parts, _ = _merge(csr, alone, degrees(csr), own_stretch, threads)
-    unchanged = sum(part.offsets[-1] for part in parts) == csr.neighbours.size
-    return csr if unchanged else _concatenate(parts, threads)
+    return _merge(csr, alone, csr, threads)[0]
 
 
-def _merge(
-    csr: Csr, groups: Groups, most: Array, room_for: Callable[[slice], Csr], threads: int
-) -> tuple[list[Csr], Array]:
-    internal = np.empty(most.size, np.int64)
+def _merge(csr: Csr, groups: Groups, room: Csr, threads: int) -> tuple[Csr, Array]:
+    internal = np.empty(room.offsets.size - 1, np.int64)
 
-    def merge_part(part: slice) -> Csr:
-        rows, ballot = room_for(part), new_ballot(int(most[part].max(initial=0)))
+    def merge_part(part: slice, rows: Csr) -> None:
+        ballot = new_ballot(int(degrees(rows).max(initial=0)))
         _merge_rows(csr, groups, part.start, ballot, rows, internal[part])
-        if rows.neighbours.base is None:  # room of its own, most of which stays unused
-            for array in (rows.neighbours, rows.weights):
-                array.resize(rows.offsets[-1], refcheck=False)
-        return rows
 
-    return in_parallel(merge_part, most.size, csr.neighbours.size, threads), internal
+    return _filled(room, merge_part, csr.neighbours.size, threads), internal
 
 
 def within_labels(csr: Csr, label: Array, place: Array, threads: int) -> Csr:
     """The edges within one label, among the vertices that have a place, renumbered to it."""
     rows = np.flatnonzero(place >= 0)
-    weighted = csr.weights.size > 0
-    degree = degrees(csr, rows)
-    edges = int(degree.sum())
+    room = _empty_csr(running_total(degrees(csr, rows)), weighted=csr.weights.size > 0)
 
-    def keep(part: slice) -> Csr:
-        kept = _empty_csr(running_total(degree[part]), weighted)
+    def keep(part: slice, kept: Csr) -> None:
         _keep_inner_edges(csr, rows[part], label, place, kept)
-        return kept
 
-    parts = in_parallel(keep, rows.size, edges, threads)
-    return _concatenate(parts, threads)
+    return _filled(room, keep, room.neighbours.size, threads)
 
 
 def take_rows(csr: Csr, rows: Array) -> Csr:
@@ -133,19 +111,29 @@ def _empty_csr(offsets: Array, weighted: bool) -> Csr:
     return Csr(offsets, np.empty(offsets[-1], np.uint32), weights)
 
 
-def _concatenate(parts: list[Csr], threads: int) -> Csr:
-    """Join the filled beginnings of `parts`, freeing each as it is copied."""
-    offsets = running_total(np.concatenate([np.diff(part.offsets) for part in parts]))
-    whole = _empty_csr(offsets, weighted=any(part.weights.size for part in parts))
-    starts = running_total(np.array([part.offsets[-1] for part in parts]))
+def _filled(room: Csr, fill: Callable[[slice, Csr], None], edges: int, threads: int) -> Csr:
+    """Threads fill the beginnings of their stretches of `room`, which is then closed up and cut.
 
-    def copy(index: int) -> None:
-        part, parts[index] = parts[index], whole
-        whole.neighbours[starts[index] : starts[index + 1]] = part.neighbours[: part.offsets[-1]]
-        whole.weights[starts[index] : starts[index + 1]] = part.weights[: part.offsets[-1]]
+    One large array, unlike many parts, takes memory only where it is written and gives it all back.
+    """
 
-    map_threads(copy, list(range(len(parts))), threads if offsets[-1] > 1_000_000 else 1)
-    return whole
+    def fill_stretch(part: slice) -> tuple[int, Array]:
+        offsets = room.offsets[part.start : part.stop + 1]
+        own = slice(offsets[0], offsets[-1])
+        rows = Csr(offsets - own.start, room.neighbours[own], room.weights[own])
+        fill(part, rows)
+        return own.start, degrees(rows)
+
+    stretches = in_parallel(fill_stretch, room.offsets.size - 1, edges, threads)
+    for array in filter(np.size, (room.neighbours, room.weights)):
+        end = 0
+        for start, degree in stretches:
+            length = int(degree.sum())
+            if start != end:
+                array[end : end + length] = array[start : start + length]
+            end += length
+        array.resize(end, refcheck=False)
+    return room._replace(offsets=running_total(np.concatenate([each for _, each in stretches])))
 
 
 @kernel

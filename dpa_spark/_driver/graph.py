@@ -37,6 +37,9 @@ class DriverGraph(Graph):
             self._colouring = schedule, colour_vertices(self.csr, schedule, self.threads)
         return ColouredRounds(self.csr, self.volume, state, self._colouring[1], self.threads)
 
+    def free_edges(self) -> None:
+        del self.csr
+
     def singletons(self) -> Labelling:
         return Labelling(np.arange(self.shape.vertices, dtype=np.int32))
 
@@ -128,6 +131,5 @@ def input_graph(src: Array, dst: Array, weights: Array, vertices: int, threads: 
     )
     lightest = int(csr.weights.min()) if csr.weights.size else 1
     shape = Shape(vertices, csr.neighbours.size // 2, int(volume.sum()), lightest)
-    return DriverGraph(
-        shape, csr, np.ones(vertices, np.int64), volume, np.zeros(vertices, np.int64), threads
-    )
+    size, internal = (np.broadcast_to(np.int64(each), vertices) for each in (1, 0))
+    return DriverGraph(shape, csr, size, volume, internal, threads)

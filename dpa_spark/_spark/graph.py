@@ -37,8 +37,7 @@ class SparkGraph(Graph):
 
     def rounds(self, rule: Rule, schedule: Schedule, start: DataFrame | None) -> Rounds:
         if self._coloured is None or self._coloured[0] != schedule:
-            if self._coloured is not None:
-                self._coloured[1].release()
+            self.free_edges()
             self._coloured = schedule, self._colour(schedule)
         form = self._coloured[1]
         self.workspace.describe("start a stage")
@@ -46,6 +45,11 @@ class SparkGraph(Graph):
 
     def announce(self, step: str) -> None:
         self.workspace.describe(step)
+
+    def free_edges(self) -> None:
+        if self._coloured is not None:
+            self._coloured[1].release()
+            self._coloured = None
 
     def singletons(self) -> DataFrame:
         return self.vertices.selectExpr("id", "id AS label")
