@@ -40,9 +40,11 @@ def planted_partition(spec: Generation, spark: SparkSession) -> tuple[DataFrame,
     ends = _with_community(sources.selectExpr("id", f"id % {vertices} AS vertex"), spec).selectExpr(
         "vertex", f"IF({uniform(0)} < {number(float(spec.mu))}, {hub}, {member}) AS other"
     )
-    edges = ends.selectExpr("least(vertex, other) AS src", "greatest(vertex, other) AS dst")
+    # A filter would repeat all of the above in one generated method, too long for Java to compile.
+    edge = "struct(least(vertex, other) AS src, greatest(vertex, other) AS dst)"
+    edges = ends.selectExpr(f"inline(IF(vertex != other, array({edge}), NULL))")
     truth = _with_community(spark.range(vertices).selectExpr("id AS vertex"), spec)
-    return edges.where("src != dst").distinct(), truth.selectExpr("vertex AS id", "community")
+    return edges.distinct(), truth.selectExpr("vertex AS id", "community")
 
 
 def _with_community(frame: DataFrame, spec: Generation) -> DataFrame:
