@@ -112,7 +112,7 @@ def _empty_csr(offsets: Array, weighted: bool) -> Csr:
 
 
 def _filled(room: Csr, fill: Callable[[slice, Csr], None], edges: int, threads: int) -> Csr:
-    """Threads fill the beginnings of their stretches of `room`, which is then closed up and cut.
+    """Threads fill the beginnings of their stretches of `room`, which shrinks as they are joined.
 
     One large array, unlike many parts, takes memory only where it is written and gives it all back.
     """
@@ -125,15 +125,18 @@ def _filled(room: Csr, fill: Callable[[slice, Csr], None], edges: int, threads: 
         return own.start, degrees(rows)
 
     stretches = in_parallel(fill_stretch, room.offsets.size - 1, edges, threads)
-    for array in filter(np.size, (room.neighbours, room.weights)):
-        end = 0
-        for start, degree in stretches:
-            length = int(degree.sum())
-            if start != end:
-                array[end : end + length] = array[start : start + length]
-            end += length
-        array.resize(end, refcheck=False)
-    return room._replace(offsets=running_total(np.concatenate([each for _, each in stretches])))
+    offsets = running_total(np.concatenate([degree for _, degree in stretches]))
+    if offsets[-1] == room.neighbours.size:
+        return room
+    packed, end = _empty_csr(offsets, weighted=room.weights.size > 0), offsets[-1]
+    for start, degree in reversed(stretches):
+        length = degree.sum()
+        for source, target in zip(room[1:], packed[1:], strict=True):
+            if source.size:
+                target[end - length : end] = source[start : start + length]
+                source.resize(start, refcheck=False)
+        end -= length
+    return packed
 
 
 @kernel

@@ -13,7 +13,7 @@ import numba
 T = TypeVar("T")
 
 _MIN_EDGES_A_TASK = 50_000
-_TASKS_A_THREAD = 8
+_TASKS_A_THREAD = 4
 
 
 def default_threads() -> int:
