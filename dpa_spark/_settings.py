@@ -97,8 +97,8 @@ class Method(Resolution):
     sequential_max_edges: int = Field(
         200_000,
         ge=0,
-        description="A derived graph with at most this many edges runs sequentially in the "
-        "driver. 0 colours every level.",
+        description="A derived graph with at most this many edges, or a hundredth as many "
+        "vertices, runs sequentially in the driver. 0 colours every level.",
     )
 
     @property

@@ -16,6 +16,8 @@ from dpa_spark._settings import Method
 
 #: This many sweeps without a new low in moves end a stage, unconverged.
 PATIENCE = 5
+#: A vertex counts for at most this many edges towards `sequential_max_edges`.
+DENSE_DEGREE = 100
 #: Modularities closer than this are equal.
 ROUNDING = 1e-12
 #: The ratios of LPAD's first sweeps; later ones have none.
@@ -173,5 +175,9 @@ class Run:
 
 
 def runs_sequentially(shape: Shape, settings: Method) -> bool:
-    """Small derived graphs do, in the driver. This depends on size alone, never on memory."""
-    return not shape.is_input and max(shape.edges, shape.vertices) <= settings.sequential_max_edges
+    """Small derived graphs do, in the driver. This depends on size alone, never on memory.
+
+    Few vertices count as small however dense they are: heavy ones that move at once overshoot.
+    """
+    size = min(max(shape.edges, shape.vertices), shape.vertices * DENSE_DEGREE)
+    return not shape.is_input and size <= settings.sequential_max_edges

@@ -47,7 +47,7 @@ def _louvain(name: str, level: Level, run: Run) -> Partition:
     if level.communities(moved) == level.graph.shape.vertices:
         return moved
     network = level.contract(moved)
-    return network.lift(_louvain(name, network, run))
+    return run.best([moved, network.lift(_louvain(name, network, run))])
 
 
 def _leiden(level: Level, start: Partition, run: Run) -> Partition:

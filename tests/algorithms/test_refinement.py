@@ -4,8 +4,11 @@ import networkx as nx
 import pytest
 
 from dpa_spark import detect_communities, evaluate
+from dpa_spark._algorithms.graph import Shape
+from dpa_spark._algorithms.propagation import runs_sequentially
 from dpa_spark._evaluation.benchmark_graphs import lfr
 from dpa_spark._evaluation.options import Generation
+from dpa_spark._settings import Settings
 from tests.graphs import groups_of, needs_networks, network, reference, summaries, table_of
 
 
@@ -17,6 +20,14 @@ def recovery(mu, smallest, **settings):
         edges, truth = lfr(Generation(model="lfr", output="", mu=mu, seed=seed, **sizes))
         scores.append(evaluate(edges, detect_communities(edges, seed=seed, **settings), truth))
     return mean(score["nmi"] for score in scores), mean(score["ami"] for score in scores)
+
+
+def test_a_dense_community_graph_of_few_vertices_runs_sequentially():
+    def runs_in_order(vertices, edges):
+        return runs_sequentially(Shape(vertices, edges, 1, 1, is_input=False), Settings())
+
+    assert runs_in_order(2_000, 1_000_000)
+    assert not runs_in_order(2_001, 200_001)
 
 
 @needs_networks
