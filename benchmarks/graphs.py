@@ -15,8 +15,8 @@ RECIPES = {
     "warm-up": f"{_LFR} --vertices 2000",
     "lfr-1m": f"{_LFR} --vertices 102500",
     "lfr-10m": f"{_LFR} --vertices 1025000",
+    "lfr-30m": f"{_LFR} --vertices 3075000",
     "hubs-10m": f"{_HUBS} --vertices 1000000",
-    "hubs-30m": f"{_HUBS} --vertices 3000000",
     "hubs-100m": f"{_HUBS} --vertices 10000000",
 }
 

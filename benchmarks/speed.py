@@ -8,6 +8,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,9 @@ from benchmarks.contenders import LOCAL, ON_SPARK
 from benchmarks.graphs import RECIPES, graph_files
 from dpa_spark import evaluate
 
+Figures = dict[str, Any]
+
+_QUICK_SECONDS = 30
 _GRAPHS = ("lfr-1m", "lfr-10m", "hubs-10m")
 _CONTENDERS = [name for name in LOCAL | ON_SPARK if name != "spark-small-driver"]
 
@@ -27,7 +31,7 @@ _CONTENDERS = [name for name in LOCAL | ON_SPARK if name != "spark-small-driver"
 @click.option(
     "--only", multiple=True, type=click.Choice(list(LOCAL | ON_SPARK)), default=_CONTENDERS
 )
-@click.option("--repeats", default=3, help="Runs of a contender under 10 s. The median counts.")
+@click.option("--repeats", default=5, help="Runs of a quick contender without Spark.")
 @click.option(
     "--steps", is_flag=True, help="Show the jobs, seconds and shuffle of each Spark step."
 )
@@ -42,43 +46,56 @@ def main(graphs: list[str], only: list[str], repeats: int, steps: bool) -> None:
             + "|---" * 6
             + "|"
         )
-        results = {}
-        for name in only:
-            results[name] = row = _best_effort(name, graph, repeats, edges, truth)
+        finished = {}
+        for name, row in _results(only, graph, repeats):
             if row is None:
                 print(f"| {name} | failed | | | | |", flush=True)
                 continue
+            row |= evaluate(
+                edges, row["labels"], truth, engine="driver", driver_max_edges=len(edges)
+            )
+            finished[name] = row
             print(
                 f"| {name} | {row['seconds']:.2f} | {row['bytes'] / 1e6:,.0f} | "
                 f"{row['bytes'] / len(edges):.0f} | {row['nmi']:.4f} | {row['modularity']:.4f} |",
                 flush=True,
             )
-        finished = {name: row for name, row in results.items() if row}
         _print_ratios({name: row["seconds"] for name, row in finished.items()})
         for name, row in finished.items():
             if steps and name.startswith("spark"):
                 _print_steps(name, row["steps"])
 
 
-def _best_effort(
-    name: str, graph: str, repeats: int, edges: Any, truth: Any
-) -> dict[str, Any] | None:
-    runs: list[dict[str, Any]] = []
+def _results(names: list[str], graph: str, repeats: int) -> Iterator[tuple[str, Figures | None]]:
+    """Quick contenders take turns, so that a slow spell of the machine falls on all of them."""
+    runs = {name: [_run(name, graph)] for name in names if name in LOCAL}
+    for _ in range(repeats - 1):
+        for name, (first, *_) in runs.items():
+            if first and first["seconds"] < _QUICK_SECONDS:
+                runs[name].append(_run(name, graph))
+    for name in names:
+        yield name, _median(runs.get(name) or [_run(name, graph)])
+
+
+def _median(runs: list[Figures | None]) -> Figures | None:
+    done = [run for run in runs if run]
+    if len(done) < len(runs):
+        return None
+    return done[0] | {
+        key: statistics.median(run[key] for run in done) for key in ("seconds", "bytes")
+    }
+
+
+def _run(name: str, graph: str) -> Figures | None:
     environment = {**os.environ, "PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
-    while not runs or (name in LOCAL and len(runs) < repeats and runs[0]["seconds"] < 10):
-        with tempfile.TemporaryDirectory() as folder:
-            command = [sys.executable, "-m", "benchmarks.contenders", name, graph, folder]
-            done = subprocess.run(
-                command, env=environment, capture_output=True, text=True, check=False
-            )
-            if done.returncode:
-                print(done.stderr[-6000:], file=sys.stderr)
-                return None
-            runs.append(json.loads(Path(folder, "figures.json").read_text()))
-            labels = pq.read_table(Path(folder, "labels"), columns=["id", "community"])
-    quality = evaluate(edges, labels, truth, engine="driver", driver_max_edges=len(edges))
-    medians = {key: statistics.median(run[key] for run in runs) for key in ("seconds", "bytes")}
-    return runs[0] | medians | quality
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "benchmarks.contenders", name, graph, folder]
+        done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+        if done.returncode:
+            print(done.stderr[-6000:], file=sys.stderr)
+            return None
+        labels = pq.read_table(Path(folder, "labels"), columns=["id", "community"])
+        return json.loads(Path(folder, "figures.json").read_text()) | {"labels": labels}
 
 
 def _print_ratios(seconds: dict[str, float]) -> None:
