@@ -3,7 +3,7 @@ VENV ?= .venv
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 export SPARK_LOCAL_IP ?= 127.0.0.1
 
-.PHONY: demo test test-slow test-spark3 cluster lint benchmark paper wheel lock java
+.PHONY: demo test test-slow test-spark3 cluster lint browser benchmark paper wheel lock java
 
 demo: java $(VENV)/.all out/les_miserables.csv  ## The Spark job on a small real graph
 	$(VENV)/bin/spark-submit jobs/detect_communities.py out/les_miserables.csv --config conf/demo.toml
@@ -24,6 +24,11 @@ lint: $(VENV)/.dev
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
+
+browser:  ## Chromium for the report's tests, on Debian. Without a browser they are skipped.
+	@command -v chromium || command -v google-chrome || { \
+	sudo=$$([ "$$(id -u)" = 0 ] || echo sudo); \
+	$$sudo apt-get update -qq && $$sudo apt-get install -y -qq chromium >/dev/null; }
 
 benchmark: java $(VENV)/.dev  ## Time and memory beside the peers
 	$(VENV)/bin/python -m benchmarks.speed $(ARGS)

@@ -9,13 +9,17 @@ from typing import Any
 
 import pyarrow as pa
 
-from dpa_spark._delivery import TABLE_NAMES, Delivery
+from dpa_spark._delivery import deliveries_of
 from dpa_spark._evaluation.measuring import Assignment, measure
 from dpa_spark._forms import edges_of, form_of, session_of
 from dpa_spark._graph_objects import tables_of
+from dpa_spark._io.options import Replacing
+from dpa_spark._io.outputs import PageOutput, write_all
 from dpa_spark._pipeline import Previous, find_communities
+from dpa_spark._report.digest import Digest, digest_of_run
+from dpa_spark._report.page import framed, page_of
 from dpa_spark._resources import Resources
-from dpa_spark._result import Result
+from dpa_spark._result import Backing, Result
 from dpa_spark._settings import EvaluationSettings, Settings
 from dpa_spark._summary import next_community_id
 
@@ -55,25 +59,34 @@ def detect_communities(
             edges_of(tables, resources), resources, _earlier(previous, previous_summary)
         )
         findings.delete_checkpoints()
-        deliveries = {name: Delivery(name, findings, resources) for name in TABLE_NAMES}
-
-        @cache
-        def in_arrow(name: str) -> pa.Table:
-            return pa.concat_tables(deliveries[name].in_arrow())
+        deliveries = deliveries_of(findings, resources)
 
         def table(name: str) -> Any:
             if form == "spark":
                 return deliveries[name].on_spark()
-            return in_arrow(name).to_pandas() if form == "pandas" else in_arrow(name)
+            collected = deliveries[name].collected
+            return collected.to_pandas() if form == "pandas" else collected
+
+        @cache
+        def digest() -> Digest:
+            if form == "spark":
+                return digest_of_run(findings, lambda name: deliveries[name].whole())
+            return digest_of_run(findings, lambda name: deliveries[name].collected)
 
         if form != "spark" and not deliveries["vertices"].is_local:
-            for (
-                name
-            ) in TABLE_NAMES:  # now, as a session that was started for this call ends with it
-                in_arrow(name)
-        close = stack.pop_all().close if form == "spark" else None
+            # Now, as a session that was started for this call ends with it.
+            for name in deliveries:
+                table(name)
+            digest()
         return Result(
-            findings.summary, table, close, lambda: _groups(in_arrow("vertices"), tables.originals)
+            findings.summary,
+            Backing(
+                table=table,
+                groups=lambda: _groups(deliveries["vertices"].collected, tables.originals),
+                frame=lambda: framed(page_of(digest())),
+                save_page=lambda path: _save_page(page_of(digest()), path, resources),
+                close=stack.pop_all().close if form == "spark" else None,
+            ),
         )
 
 
@@ -103,6 +116,12 @@ def _earlier(previous: Any, summary: Mapping[str, Any] | None) -> Previous | Non
     if previous is None:
         return None
     return Previous(previous, "The previous result", next_community_id(summary, "previous_summary"))
+
+
+def _save_page(page: str, path: str, resources: Resources) -> None:
+    output = PageOutput(path, Replacing(overwrite=True), resources)
+    output.check()
+    write_all([(output, page)])
 
 
 def _groups(vertices: pa.Table, originals: Mapping[str, Any] | None) -> list[set[Any]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,6 @@ _COMMUNITY_COLUMNS = {
     "communities": ["community"],
     "community_edges": ["src", "dst"],
 }
-TABLE_NAMES = tuple(_COMMUNITY_COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Delivery:
         return isinstance(self.findings.tables, LocalTables)
 
     def on_spark(self) -> Any:
-        frame = as_spark(self._table(), self.name, self.resources)
+        frame = as_spark(self._table, self.name, self.resources)
         if self.findings.names is not None:
             from dpa_spark._spark.describing import renamed
 
@@ -50,16 +50,24 @@ class Delivery:
         """In the same order on both engines, in pieces that fit the driver. At least one."""
         return map(self._renamed, self._pieces())
 
+    @cached_property
+    def collected(self) -> pa.Table:
+        return pa.concat_tables(self.in_arrow())
+
+    def whole(self) -> Any:
+        """In the form in which the engine built it."""
+        return self.collected if self.is_local else self.on_spark()
+
     def head(self, count: int) -> pa.Table:
         """The first rows of the communities, which are the largest."""
         if self.is_local:
-            return self._renamed(self._table().slice(0, count))
-        largest = as_arrow(self._table().where(f"community < {count}"), self.name)
+            return self._renamed(self._table.slice(0, count))
+        largest = as_arrow(self._table.where(f"community < {count}"), self.name)
         return self._renamed(largest.sort_by("community"))
 
     def _pieces(self) -> Iterator[pa.Table]:
         if self.is_local:
-            yield with_attributes(self._table(), self._attributes(as_arrow))
+            yield with_attributes(self._table, self._attributes(as_arrow))
             return
         from dpa_spark._spark.transfer import stream_in_order
 
@@ -73,7 +81,7 @@ class Delivery:
             for piece in stream_in_order(frame, ["_number"], count, count):
                 yield piece.drop_columns("_number")
         else:
-            frame = self.resources.scratch.store(self._table())
+            frame = self.resources.scratch.store(self._table)
             order = _COMMUNITY_COLUMNS[self.name]
             yield from stream_in_order(frame, order, summary["communities"], frame.count())
 
@@ -87,6 +95,7 @@ class Delivery:
                 )
         return table
 
+    @cached_property
     def _table(self) -> Any:
         return getattr(self.findings.tables, self.name)()
 
@@ -100,3 +109,7 @@ class Delivery:
         from dpa_spark._spark import describing
 
         return describing.with_attributes(table, self._attributes(as_spark, self.resources))
+
+
+def deliveries_of(findings: Findings, resources: Resources) -> dict[str, Delivery]:
+    return {name: Delivery(name, findings, resources) for name in _COMMUNITY_COLUMNS}

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from dpa_spark._errors import InputError
 from dpa_spark._settings import Columns
+from dpa_spark._text import shown
 
 #: Text ids that all match this, and fit 64 bits, are ordered as numbers. 007 and +7 are text.
 PLAIN_INTEGER = r"^(0|-?[1-9][0-9]{0,18})$"
@@ -180,10 +181,8 @@ def vertex_list_error(origin: str, repeated: object | None) -> InputError:
     return InputError(f"{origin}: vertex {shown(repeated)} has several rows. Keep one of them.")
 
 
-def shown(value: object) -> str:
-    """A user's value, short and on one line."""
-    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value)[:61])
-    return f'"{text[:60]}…"' if len(text) > 60 else f'"{text}"'
+def no_community_error(origin: str) -> InputError:
+    return InputError(f"{origin}: a vertex has no community. Give it one, or drop its row.")
 
 
 def _listing(names: Sequence[str]) -> str:

@@ -32,7 +32,7 @@ class Engine:
 
 
 @contextmanager
-def engine_for(edges: Edges, resources: Resources) -> Iterator[Engine]:
+def engine_for(edges: Edges, resources: Resources, propagates: bool = True) -> Iterator[Engine]:
     if _runs_in_driver(edges.size, resources):
         local = edges if isinstance(edges, LocalEdges) else edges.collect()
         source = normalise(local, resources.settings.threads or default_threads())
@@ -43,7 +43,7 @@ def engine_for(edges: Edges, resources: Resources) -> Iterator[Engine]:
 
         yield Engine("driver", source, None, LocalTables, match)
     else:
-        with _spark_engine(edges, resources) as engine:
+        with _spark_engine(edges, resources, propagates) as engine:
             yield engine
 
 
@@ -72,7 +72,7 @@ def _runs_in_driver(size: int, resources: Resources) -> bool:
 
 
 @contextmanager
-def _spark_engine(edges: Edges, resources: Resources) -> Iterator[Engine]:
+def _spark_engine(edges: Edges, resources: Resources, propagates: bool) -> Iterator[Engine]:
     spark, scratch = resources.spark, resources.scratch
     from dpa_spark._spark import blocks, describing, edge_list, jars, matching, normalising
     from dpa_spark._spark.workspace import Workspace
@@ -86,7 +86,7 @@ def _spark_engine(edges: Edges, resources: Resources) -> Iterator[Engine]:
     workspace = Workspace(spark, scratch, resources.settings, resources.driver_max_edges)
     workspace.size_for(edges.size)
     with workspace.tuned():
-        workspace.in_blocks = blocks.are_chosen(edges.size, workspace)
+        workspace.in_blocks = propagates and blocks.are_chosen(edges.size, workspace)
         if isinstance(edges, LocalEdges):
             edges = edge_list.uploaded(edges, scratch)
         source = normalising.normalise(edges, workspace)

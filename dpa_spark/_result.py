@@ -2,12 +2,23 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from typing_extensions import Self
 
 from dpa_spark._errors import DpaError
+
+
+class Backing(NamedTuple):
+    """The work behind a result, each part done when it is asked for."""
+
+    table: Callable[[str], Any]
+    groups: Callable[[], list[set[Any]]]
+    frame: Callable[[], str]
+    save_page: Callable[[str], None]
+    close: Callable[[], None] | None
 
 
 class Result:
@@ -16,15 +27,9 @@ class Result:
     Spark tables are lazy, and read the run's scratch space: use them before `close()`.
     """
 
-    def __init__(
-        self,
-        summary: dict[str, Any],
-        table: Callable[[str], Any],
-        close: Callable[[], None] | None,
-        groups: Callable[[], list[set[Any]]],
-    ) -> None:
-        self._summary, self._build, self._free = summary, table, close
-        self._groups = groups
+    def __init__(self, summary: dict[str, Any], backing: Backing) -> None:
+        """Private: only `detect_communities` makes a result."""
+        self._summary, self._backing = summary, backing
         self._tables: dict[str, Any] = {}
         self._closed = False
 
@@ -48,11 +53,16 @@ class Result:
         """The figures of the run, as `--summary` writes them."""
         return self._summary
 
+    def save_report(self, path: str | os.PathLike[str]) -> None:
+        """Write the HTML report, in place of any that is there."""
+        self._refuse_if_closed()
+        self._backing.save_page(os.fspath(path))
+
     def close(self) -> None:
         """Free what the result holds on Spark. A local result holds nothing there."""
-        if self._free is not None and not self._closed:
+        if self._backing.close is not None and not self._closed:
             self._closed = True
-            self._free()
+            self._backing.close()
 
     def __iter__(self) -> Iterator[set[Any]]:
         """Each community as a set of vertices, largest first, as NetworkX takes a partition.
@@ -60,7 +70,7 @@ class Result:
         This brings every vertex to the driver.
         """
         self._refuse_if_closed()
-        return iter(self._groups())
+        return iter(self._backing.groups())
 
     def __enter__(self) -> Self:
         return self
@@ -74,6 +84,10 @@ class Result:
             "modularity {modularity:.4f}>".format(**self._summary)
         )
 
+    def _repr_html_(self) -> str | None:
+        """A notebook shows the report."""
+        return None if self._closed else self._backing.frame()
+
     def _refuse_if_closed(self) -> None:
         if self._closed:
             raise DpaError("The result is closed. Write or collect its tables before close().")
@@ -81,5 +95,5 @@ class Result:
     def _table(self, name: str) -> Any:
         self._refuse_if_closed()
         if name not in self._tables:
-            self._tables[name] = self._build(name)
+            self._tables[name] = self._backing.table(name)
         return self._tables[name]

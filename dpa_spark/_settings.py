@@ -136,11 +136,6 @@ class Placement(Options):
     engine: Literal["auto", "spark", "driver"] = Field(
         "auto", description="auto takes the driver engine if the graph fits it, else Spark."
     )
-    rounds: Literal["auto", "rows", "blocks"] = Field(
-        "auto",
-        description="Spark's form of the rounds. auto takes blocks for a large graph, if the "
-        "executors have this package.",
-    )
     driver_max_edges: int | None = Field(
         None, ge=0, description="The largest graph that fits the driver. Default: by free memory."
     )
@@ -162,6 +157,11 @@ class Placement(Options):
 
 
 class Settings(Placement, Columns, Method):
+    rounds: Literal["auto", "rows", "blocks"] = Field(
+        "auto",
+        description="Spark's form of the rounds. auto takes blocks for a large graph, if the "
+        "executors have this package.",
+    )
     levels: bool = Field(False, description="Add each vertex's community at every level.")
     checkpoint_dir: str | None = Field(
         None, description="A shared folder for scratch files, and from which a killed run resumes."
@@ -184,6 +184,13 @@ class Settings(Placement, Columns, Method):
         return self
 
 
-class EvaluationSettings(Placement, Columns, Resolution):
+class GraphSettings(Placement, Columns):
+    """For work that loads a graph and detects nothing."""
+
     def widened(self) -> Settings:
-        return Settings(**{name: getattr(self, name) for name in EvaluationSettings.model_fields})
+        shared = Settings.model_fields.keys() & type(self).model_fields.keys()
+        return Settings(**{name: getattr(self, name) for name in shared})
+
+
+class EvaluationSettings(GraphSettings, Resolution):
+    pass

@@ -26,32 +26,28 @@ from dpa_spark._driver.compiled import kernel
 from dpa_spark._driver.moves import State
 from dpa_spark._driver.vote import HELD, Electorate, fill_strengths, new_choices, vote
 
-#: The columns of the state as rows, after `id`, and the types of their arrays.
-_KINDS: dict[str, Any] = {
-    "colour": np.uint8,
-    "volume": np.int64,
-    "label": np.int32,
-    "diffusion": np.int64,
-    "hops": np.int32,
-    "divisor": np.int32,
-    "active": np.bool_,
+#: The state as rows: each column's type on Spark, and in a block.
+COLUMNS: dict[str, tuple[str, Any]] = {
+    "id": ("long", np.int64),
+    "colour": ("int", np.uint8),
+    "volume": ("long", np.int64),
+    "label": ("long", np.int32),
+    "diffusion": ("long", np.int64),
+    "hops": ("int", np.int32),
+    "divisor": ("long", np.int32),
+    "active": ("boolean", np.bool_),
 }
-ROW_SCHEMA = (
-    "id long, colour int, volume long, label long, diffusion long, hops int, divisor long, "
-    "active boolean"
-)
-_ROW_KINDS: list[Any] = [np.int64, np.int32, np.int64, np.int64, np.int64, np.int32, np.int64, bool]
+ROW_SCHEMA = ", ".join(f"{name} {on_spark}" for name, (on_spark, _) in COLUMNS.items())
+_ARROW_TYPES = {"long": pa.int64(), "int": pa.int32(), "boolean": pa.bool_()}
 
 
 def send_state(
     routes: Sequence[int], batches: Iterable[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
-    for vertices, *columns in in_large_pieces(batches):
+    for columns in in_large_pieces(batches):
         mailbox = Mailbox(0, len(routes))
-        narrow = (
-            column.astype(kind) for column, kind in zip(columns, _KINDS.values(), strict=True)
-        )
-        mailbox.send_to_owners("attributes", vertices, *narrow)
+        kinds = (in_block for _, in_block in COLUMNS.values())
+        mailbox.send_to_owners("attributes", *map(np.ndarray.astype, columns, kinds))
         yield from as_batches(mailbox, routes)
 
 
@@ -71,8 +67,8 @@ def state_as_rows(
             step(mail)
         columns = [*mail.own("vertices"), *mail.own("state")]
         columns.insert(0, mail.vertices_at(np.arange(columns[0].size)))
-        wide = [column.astype(kind) for column, kind in zip(columns, _ROW_KINDS, strict=True)]
-        yield pa.RecordBatch.from_arrays(wide, ["id", *_KINDS])
+        kinds = (_ARROW_TYPES[on_spark] for on_spark, _ in COLUMNS.values())
+        yield pa.RecordBatch.from_arrays(list(map(pa.array, columns, kinds)), list(COLUMNS))
 
 
 def begin_sweep(sweep: Sweep, mail: Mailbox) -> None:

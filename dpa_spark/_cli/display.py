@@ -16,6 +16,7 @@ from rich.text import Text
 
 from dpa_spark._progress import LOGGER
 from dpa_spark._secrets import redact
+from dpa_spark._text import printable
 
 SHOWN_COMMUNITIES = 10
 
@@ -112,13 +113,8 @@ def result_text(summary: dict[str, Any], largest: list[dict[str, Any]]) -> str:
         lines.append(f"{row['community']:>9} {row['size']:>11,}  {row['zone'] or '-':7}  {members}")
     if summary["communities"] > len(largest):
         lines.append(f"... and {summary['communities'] - len(largest):,} more")
-    return "\n".join(map(_printable, lines))
+    return "\n".join(map(printable, lines))
 
 
 def _message(record: logging.LogRecord) -> str:
-    return _printable(redact(record.getMessage()))
-
-
-def _printable(text: str) -> str:
-    """Users' text must not steer the terminal, or forge a line of the log."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+    return printable(redact(record.getMessage()))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -12,6 +11,7 @@ import click
 from pydantic.fields import FieldInfo
 
 from dpa_spark._errors import InputError
+from dpa_spark._io.unpacking import marked_encoding
 from dpa_spark._settings import Options, choices_of
 
 if sys.version_info >= (3, 11):
@@ -20,12 +20,6 @@ else:
     import tomli as tomllib
 
 OptionsT = TypeVar("OptionsT", bound=Options)
-
-_BOMS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def flags_of(model: type[Options], *arguments: str) -> Callable[[Any], Any]:
@@ -63,9 +57,8 @@ def settings_from(model: type[OptionsT], flags: dict[str, Any]) -> OptionsT:
 def read_config(path: Path) -> dict[str, Any]:
     try:
         content = path.read_bytes()
-        encoding = next((name for mark, name in _BOMS if content.startswith(mark)), "utf-8-sig")
-        text = content.decode(encoding, "replace").replace("\r\n", "\n").replace("\r", "\n")
-        values = tomllib.loads(text)
+        text = content.decode(marked_encoding(content) or "utf-8", "replace").removeprefix("\ufeff")
+        values = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except OSError as error:
         raise InputError(f"The settings file {path} cannot be read: {error.strerror}.") from None
     except tomllib.TOMLDecodeError as error:

@@ -12,19 +12,25 @@ import pyarrow as pa
 
 from dpa_spark import _progress
 from dpa_spark._cli.display import SHOWN_COMMUNITIES, result_text
-from dpa_spark._delivery import Delivery
+from dpa_spark._delivery import deliveries_of
 from dpa_spark._errors import InputError
 from dpa_spark._evaluation.benchmark_graphs import girvan_newman, lfr
 from dpa_spark._evaluation.measuring import Assignment, measure
 from dpa_spark._evaluation.options import EvaluationJob, Generation
 from dpa_spark._forms import as_spark, with_vertices
 from dpa_spark._io.catalog import TABLE_PREFIX, is_delta
-from dpa_spark._io.options import Job, Launching
-from dpa_spark._io.outputs import Output, check_outputs, write_all
+from dpa_spark._io.locating import STANDARD_INPUT
+from dpa_spark._io.options import Job, Launching, Reading
+from dpa_spark._io.outputs import Output, PageOutput, Target, check_outputs, write_all
 from dpa_spark._io.sources import read_edges, read_table
 from dpa_spark._io.targets import GraphmlOutput, table_target
 from dpa_spark._pipeline import Previous, find_communities
+from dpa_spark._report.digest import digest_of_run
+from dpa_spark._report.options import ReportJob
+from dpa_spark._report.page import page_of
+from dpa_spark._report.stored import digest_with_edges, stored_digest, with_summary
 from dpa_spark._resources import Resources
+from dpa_spark._secrets import redact
 from dpa_spark._settings import Settings
 from dpa_spark._summary import next_community_id, parse_summary
 
@@ -44,7 +50,8 @@ def detect(job: Job) -> str:
             if path
         }
         summary = Output(job.summary, job, resources) if job.summary else None
-        outputs = [*tables.values(), *filter(None, [summary])]
+        page = PageOutput(job.report, job, resources) if job.report else None
+        outputs = [*tables.values(), *filter(None, [page, summary])]
         check_outputs(outputs, filter(None, [job.input, job.vertices]))
 
         previous = _previous(job, resources)
@@ -57,17 +64,38 @@ def detect(job: Job) -> str:
             graphml.refuse_if_large(edges.size)
 
         findings = find_communities(edges, resources, previous)
-        largest = Delivery("communities", findings, resources).head(SHOWN_COMMUNITIES)
+        deliveries = deliveries_of(findings, resources)
+        largest = deliveries["communities"].head(SHOWN_COMMUNITIES)
 
         if outputs:
             _progress.note(f"Writing {', '.join(output.path for output in outputs)}.")
-        contents = [
-            (target, Delivery(name, findings, resources)) for name, target in tables.items()
-        ]
+        contents: list[tuple[Target, Any]] = [(tables[name], deliveries[name]) for name in tables]
+        if page:
+            digest = digest_of_run(findings, lambda name: deliveries[name].whole())
+            contents.append((page, page_of(digest, _subject(job.input))))
         text = json.dumps(findings.summary, indent=2) + "\n"
         write_all(contents, (summary, text.encode()) if summary else None)
         findings.delete_checkpoints()
     return result_text(findings.summary, largest.to_pylist())
+
+
+def report(job: ReportJob) -> str:
+    inputs = [path for path in (job.result, job.summary, job.community_edges, job.edges) if path]
+    with _resources(job.widened(), job, *inputs) as resources:
+        page = PageOutput(job.output, job, resources)
+        check_outputs([page], inputs)
+        summary = _read_summary(job.summary, resources) if job.summary else None
+        result = Assignment(read_table(job.result, resources), job.result)
+        if job.edges:
+            digest = digest_with_edges(result, read_edges(job.edges, job, resources), resources)
+        elif job.community_edges:
+            digest = stored_digest(result, read_edges(job.community_edges, Reading(), resources))
+        else:
+            digest = stored_digest(result, None)
+        if job.summary and summary:
+            digest = with_summary(digest, summary, job.summary)
+        write_all([(page, page_of(digest, _subject(job.edges or job.result)))])
+    return f"Wrote {page.path}."
 
 
 def evaluate(job: EvaluationJob) -> str:
@@ -128,6 +156,11 @@ def _resources(
     if beside and not beside.startswith(TABLE_PREFIX):
         folder = posixpath.dirname(beside.rstrip("/")) or "."
     return Resources(settings, beside_output=folder, spark_conf=job.conf, needs_delta=needs_delta)
+
+
+def _subject(path: str) -> str | None:
+    """A page travels, so it gets the input's name and not its place."""
+    return None if path == STANDARD_INPUT else posixpath.basename(redact(path).rstrip("/"))
 
 
 def _previous(job: Job, resources: Resources) -> Previous | None:

@@ -18,6 +18,7 @@ from dpa_spark._cli.flags import flags_of, settings_from
 from dpa_spark._errors import DpaError, InputError, root_cause
 from dpa_spark._evaluation.options import EvaluationJob, Generation
 from dpa_spark._io.options import Job
+from dpa_spark._report.options import ReportJob
 from dpa_spark._settings import Options
 from dpa_spark._version import VERSION
 
@@ -41,6 +42,14 @@ def cli() -> None:
 def detect(**flags: Any) -> None:
     """Find the communities of the edge list INPUT."""
     _run(Job, flags, lambda jobs: jobs.detect)
+
+
+@cli.command()
+@flags_of(ReportJob, "result")
+@_log_flag
+def report(**flags: Any) -> None:
+    """Write the HTML report of RESULT, a stored table of id and community."""
+    _run(ReportJob, flags, lambda jobs: jobs.report)
 
 
 @cli.command()

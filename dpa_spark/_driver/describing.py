@@ -53,7 +53,7 @@ class LocalTables:
                 "cut_weight": self._as_given(cut),
                 "conductance": np.divide(cut, smaller, out=np.zeros(cut.size), where=smaller > 0),
                 "zone": self._zones(2 * whiskers > sizes),
-                "central_members": self._central_members(),
+                "central_members": central_members(self.source.ids, self._community, self._inner),
             }
         )
 
@@ -109,17 +109,17 @@ class LocalTables:
         }
         return pa.table(edges).sort_by([("src", "ascending"), ("dst", "ascending")])
 
-    def _central_members(self) -> pa.Array:
-        order = np.lexsort((-self._inner, self._community))
-        rank = np.arange(order.size) - running_total(self._sizes)[self._community[order]]
-        offsets = running_total(np.minimum(self._sizes, CENTRAL_MEMBERS)).astype(np.int32)
-        return pa.ListArray.from_arrays(
-            offsets, self.source.ids.take(order[rank < CENTRAL_MEMBERS])
-        )
-
     def _as_given(self, weights: Array) -> Array:
         first, second = scale_factors(-self.source.weight_exponent)
         return weights * first * second
+
+
+def central_members(ids: pa.Array, community: Array, centrality: Array) -> pa.Array:
+    """A list for each community from 0 on. Ties go to the earlier id."""
+    order, sizes = np.lexsort((-centrality, community)), np.bincount(community)
+    rank = np.arange(order.size) - running_total(sizes)[community[order]]
+    offsets = running_total(np.minimum(sizes, CENTRAL_MEMBERS)).astype(np.int32)
+    return pa.ListArray.from_arrays(offsets, ids.take(order[rank < CENTRAL_MEMBERS]))
 
 
 def rank_by_size(label: Array) -> Array:

@@ -61,7 +61,7 @@ def checked_edges(
     table = pa.table({"src": src, "dst": dst})
     good = pc.and_(pc.is_valid(src), pc.is_valid(dst))
     if len(columns) > 2:
-        weight = _as_weights(columns[2], origin)
+        weight = as_numbers(columns[2], origin)
         table = table.append_column("weight", weight)
         usable = pc.and_(pc.is_finite(weight), pc.greater_equal(weight, 0))
         good = pc.and_(good, pc.fill_null(usable, False))
@@ -132,13 +132,13 @@ def as_plain_integers(ids: pa.ChunkedArray) -> pa.ChunkedArray | None:
         return None
 
 
-def _as_weights(column: pa.ChunkedArray, origin: str) -> pa.ChunkedArray:
+def as_numbers(column: pa.ChunkedArray, origin: str) -> pa.ChunkedArray:
     kind = column.type
     if pa.types.is_dictionary(kind):
-        return _as_weights(column.cast(kind.value_type), origin)
+        return as_numbers(column.cast(kind.value_type), origin)
     if pa.types.is_decimal(kind) or pa.types.is_string_view(kind):
         # Arrow's direct cast of a decimal is not correctly rounded, and Spark's is.
-        return _as_weights(column.cast(pa.large_string()), origin)
+        return as_numbers(column.cast(pa.large_string()), origin)
     if is_text(kind):
         text = pc.utf8_trim(column, " ")
         column = pc.if_else(pc.match_substring_regex(text, _edges.DECIMAL_NUMBER), text, None)

@@ -62,8 +62,8 @@ def _number(columns: list[pa.ChunkedArray], threads: int) -> tuple[pa.Array, lis
 
     encoded = pc.dictionary_encode(ends).combine_chunks()
     distinct = pa.chunked_array([encoded.dictionary])
-    as_numbers = as_plain_integers(distinct)
-    order = pc.sort_indices(distinct.cast(pa.large_string()) if as_numbers is None else as_numbers)
+    integers = as_plain_integers(distinct)
+    order = pc.sort_indices(distinct.cast(pa.large_string()) if integers is None else integers)
     number = np.empty(len(order), np.uint32)
     number[order.to_numpy()] = np.arange(len(order), dtype=np.uint32)
     cuts = np.cumsum([len(column) for column in columns[:-1]])

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from dpa_spark._engines import engine_for
+from dpa_spark._engines import Engine, engine_for
 from dpa_spark._errors import InputError
 from dpa_spark._evaluation.agreement import agreement
 from dpa_spark._forms import Edges
 from dpa_spark._resources import Resources
+from dpa_spark._tables import Matched
 
 
 class Assignment(NamedTuple):
@@ -16,17 +17,23 @@ class Assignment(NamedTuple):
     origin: str
 
 
+def covering(partition: Assignment, engine: Engine) -> Matched:
+    """A partition that must name every vertex of the graph."""
+    found, vertices = engine.match(*partition), engine.source.graph.shape.vertices
+    if found.missing:
+        raise InputError(
+            f"{partition.origin} gives no community for {found.missing:,} of the graph's "
+            f"{vertices:,} vertices. Add them, and check that the ids are written alike."
+        )
+    return found
+
+
 def measure(
     edges: Edges, partition: Assignment, truth: Assignment | None, resources: Resources
 ) -> dict[str, Any]:
-    with engine_for(edges, resources) as engine:
+    with engine_for(edges, resources, propagates=False) as engine:
         graph = engine.source.graph
-        shape, found = graph.shape, engine.match(*partition)
-        if found.missing:
-            raise InputError(
-                f"{partition.origin} gives no community for {found.missing:,} of the graph's "
-                f"{shape.vertices:,} vertices. Add them, and check that the ids are written alike."
-            )
+        shape, found = graph.shape, covering(partition, engine)
         score = graph.score(found.labels)
         figures = {
             "vertices": shape.vertices,

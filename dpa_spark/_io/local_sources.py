@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -24,9 +25,10 @@ from dpa_spark._driver.edge_list import (
 from dpa_spark._errors import InputError
 from dpa_spark._io.csv_output import unescaped
 from dpa_spark._io.formats import markup, matrix_market, metis, pajek, spreadsheet
-from dpa_spark._io.formats.file_graph import FileGraph, check_claim, max_file_bytes, on_two_sides
+from dpa_spark._io.formats.file_graph import FileGraph, max_file_bytes
 from dpa_spark._io.options import Reading
 from dpa_spark._io.text import in_arrow
+from dpa_spark._io.text.conventions import as_konect_says, without_dictionaries
 from dpa_spark._io.text.layout import Layout, edge_layout, malformed, table_dialect
 from dpa_spark._io.unpacking import HEAD_BYTES, LocalFile, as_utf8, encoding_of
 from dpa_spark._settings import Columns
@@ -42,11 +44,6 @@ GRAPH_FORMATS: dict[str, Callable[[bytes, str], FileGraph]] = {
 COLUMNAR_FORMATS = ("parquet", "orc")
 
 _XML_FORMATS = ("graphml", "gexf")
-#: NetworkX ends each line of an edge list with a dictionary.
-_ATTRIBUTES = re.compile(
-    rb"(?m)(?<=[ \t,;|])\{"
-    rb"(?:(?:[^\r\n]*, )?'weight': (?:np\.\w+\()?([^,})\r\n]*)[^\r\n]*|'[^\r\n]*|)\}(?=\r?$)"
-)
 
 
 @dataclass
@@ -59,7 +56,7 @@ class LocalSource:
     def edges(self, asked: Columns) -> LocalEdges:
         if self.format in COLUMNAR_FORMATS:
             with self._blaming_the_input():
-                dataset = self.dataset()
+                dataset = self._dataset
                 columns = _edges.choose_columns(dataset.schema.names, asked, self.origin)
                 table = dataset.to_table(
                     [dataset.schema.names[at] for at in columns if at is not None]
@@ -78,7 +75,7 @@ class LocalSource:
             )
         with self._blaming_the_input():
             if self.format in COLUMNAR_FORMATS:
-                return self.dataset().to_table()
+                return self._dataset.to_table()
             if self.format == "json":
                 contents = (self._text(file)[0].strip() + b"\n" for file in self.files)
                 return pjson.read_json(io.BytesIO(b"".join(contents)))
@@ -90,7 +87,8 @@ class LocalSource:
         ]
         return pa.table(columns, whole.column_names)
 
-    def dataset(self) -> ds.Dataset:
+    @cached_property
+    def _dataset(self) -> ds.Dataset:
         if self.files[0].packing:
             raise InputError(
                 f"{self.origin} is {self.format} packed with {self.files[0].packing}. Unpack it."
@@ -105,7 +103,7 @@ class LocalSource:
 
     def rows(self) -> int:
         with self._blaming_the_input():
-            return self.dataset().count_rows()
+            return self._dataset.count_rows()
 
     def _graph_file(self, asked: Columns) -> LocalEdges:
         if len(self.files) > 1:
@@ -138,7 +136,7 @@ class LocalSource:
             if not content.strip():
                 continue
             if layout is None or not layout.dialect.has_header:
-                content, asked = _without_dictionaries(content, asked)
+                content, asked = without_dictionaries(content, asked)
             own = self._layout(content, asked, file, layout)
             if layout is None:
                 layout = own
@@ -151,7 +149,7 @@ class LocalSource:
         edges = LocalEdges(
             pa.concat_tables(part.table for part in parts), sum(part.bad_rows for part in parts)
         )
-        return _as_konect_says(edges, layout, self.origin) if layout.dialect.konect_kind else edges
+        return as_konect_says(edges, layout, self.origin) if layout.dialect.konect_kind else edges
 
     def _layout(
         self, content: bytes, asked: Columns, file: LocalFile, first: Layout | None
@@ -160,9 +158,9 @@ class LocalSource:
         if self.format == "xlsx":
             reading = reading.model_copy(update={"delimiter": ","})
         if first is None:
-            return edge_layout(head_of(content), reading, asked, file.origin)
+            return edge_layout(_head_of(content), reading, asked, file.origin)
         # A later part has the first one's lines above its rows, or none. Another header is a fault.
-        lines = re.split(r"\r\n|\r|\n", head_of(content))
+        lines = re.split(r"\r\n|\r|\n", _head_of(content))
         above = first.dialect.preamble
         return replace(
             first,
@@ -171,7 +169,7 @@ class LocalSource:
 
     def _text_table(self, file: LocalFile) -> pa.Table:
         content, _ = self._text(file)
-        dialect = table_dialect(head_of(content), file.origin)
+        dialect = table_dialect(_head_of(content), file.origin)
         fields = in_arrow.read_fields(
             content, dialect, list(range(len(dialect.names))), file.origin
         )
@@ -216,47 +214,12 @@ class LocalSource:
             ) from None
 
 
-def head_of(content: bytes) -> str:
+def _head_of(content: bytes) -> str:
     """The first whole lines."""
     head = content[:HEAD_BYTES]
     if len(content) >= HEAD_BYTES:
         head = head[: max(head.rfind(b"\n"), head.rfind(b"\r"), 0) or None]
     return head.decode(errors="ignore")
-
-
-def _without_dictionaries(content: bytes, asked: Columns) -> tuple[bytes, Columns]:
-    first = next(
-        (
-            line
-            for line in content[:HEAD_BYTES].splitlines()
-            if line.strip() and not line.startswith(b"#")
-        ),
-        b"",
-    )
-    if not _ATTRIBUTES.search(first):
-        return content, asked
-    weighted = b"'weight': " in content and not asked.unweighted
-    content = _ATTRIBUTES.sub(lambda found: (found[1] or b"1") if weighted else b"", content)
-    return content, asked.model_copy(update={"weight": 3 if weighted else None})
-
-
-def _as_konect_says(edges: LocalEdges, layout: Layout, origin: str) -> LocalEdges:
-    """Its first line tells whether the graph has two sides, and its second counts the vertices."""
-    is_bipartite = str(layout.dialect.konect_kind).startswith("bip")
-    if is_bipartite:
-        src, dst = on_two_sides(edges.table["src"], edges.table["dst"])
-        edges = replace(
-            edges, table=edges.table.set_column(0, "src", src).set_column(1, "dst", dst)
-        )
-    counts = re.fullmatch(
-        r"%\s*[0-9]+\s+([0-9]{1,30})\s+([0-9]{1,30})\s*", "".join(layout.dialect.preamble[1:2])
-    )
-    if counts is None:
-        return edges
-    check_claim(int(counts[1]) + int(counts[2]), "vertices", origin)
-    left, right = (pa.array(np.arange(1, int(count) + 1)) for count in counts.groups())
-    ids = pa.concat_arrays(on_two_sides(left, right)) if is_bipartite else left
-    return edges.with_vertices(pa.table({"id": ids}), origin)
 
 
 def _with_integer_ids(edges: LocalEdges) -> LocalEdges:

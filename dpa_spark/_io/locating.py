@@ -47,9 +47,9 @@ _UNREADABLE = {
 
 def local_files(path: str, resources: Resources) -> list[Path]:
     """A file, standard input, the part files under a folder, or what a pattern matches."""
-    place = local_path(path)
-    if path == STANDARD_INPUT or (place.exists() and not (place.is_file() or place.is_dir())):
+    if is_pipe(path):
         return [_spooled(path, resources)]
+    place = local_path(path)
     roots = [place] if place.exists() else list(map(Path, sorted(glob.glob(str(place)))))  # noqa: PTH207
     if not roots:
         raise InputError(
@@ -68,6 +68,11 @@ def local_files(path: str, resources: Resources) -> list[Path]:
     if not files:
         raise InputError(f"{path} holds no data files. Check the path.")
     return files
+
+
+def is_pipe(path: str) -> bool:
+    place = local_path(path)
+    return path == STANDARD_INPUT or (place.exists() and not (place.is_file() or place.is_dir()))
 
 
 def format_of_file(file: LocalFile) -> str:

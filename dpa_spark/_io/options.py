@@ -96,14 +96,17 @@ class Reading(Options):
         return value and codecs.lookup(value).name
 
 
-class Writing(Options):
+class Replacing(Options):
+    overwrite: bool = Field(False, description="Replace outputs that exist.")
+
+
+class Writing(Replacing):
     output_format: OutputFormat | None = Field(
         None, description="The format of the tables written. Default: by name, else parquet."
     )
     escape_formulas: bool = Field(
         True, description="In a CSV file, put ' before text that a spreadsheet would run."
     )
-    overwrite: bool = Field(False, description="Replace outputs that exist.")
 
 
 class Job(Launching, Reading, Settings, Writing):
@@ -112,6 +115,7 @@ class Job(Launching, Reading, Settings, Writing):
     summary: str | None = Field(None, description="Where to write the JSON summary.")
     communities: str | None = Field(None, description="Where to write the table of communities.")
     community_edges: str | None = Field(None, description="Where to write the community graph.")
+    report: str | None = Field(None, description="Where to write the HTML report.")
     vertices: str | None = Field(
         None, description="A table with a column id: isolated vertices, and attributes to keep."
     )

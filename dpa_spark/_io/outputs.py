@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 
 from dpa_spark._errors import InputError
 from dpa_spark._io.csv_output import MEMBER_SEPARATOR, write_csv
-from dpa_spark._io.options import Writing
+from dpa_spark._io.options import Replacing, Writing
 from dpa_spark._ownership import delete_abandoned, new_token
 from dpa_spark._resources import Resources
 from dpa_spark._storage import Files, is_local, local_path, spark_path
@@ -59,7 +59,7 @@ class Output:
     """A file or folder."""
 
     path: str
-    options: Writing
+    options: Replacing
     resources: Resources
     _token: str = field(default_factory=new_token, init=False)
 
@@ -138,7 +138,19 @@ class Output:
             raise InputError(f"{self.path} cannot be written: {nearest} is not a writable folder.")
 
 
+class PageOutput(Output):
+    def check(self) -> None:
+        if not self.path.lower().endswith((".html", ".htm")):
+            raise InputError(f"The report {self.path} is a web page. End its name in .html.")
+        super().check()
+
+    def stage(self, content: str) -> None:
+        super().stage(content.encode())
+
+
 class TableOutput(Output):
+    options: Writing
+
     @property
     def format(self) -> str:
         suffix = posixpath.splitext(self.path)[1].lower()

@@ -8,13 +8,13 @@ from dpa_spark._engines import too_large_for_driver
 from dpa_spark._forms import Edges
 from dpa_spark._io.catalog import is_delta
 from dpa_spark._io.local_sources import COLUMNAR_FORMATS, LocalSource
-from dpa_spark._io.locating import STANDARD_INPUT, format_of_file, local_files
+from dpa_spark._io.locating import STANDARD_INPUT, format_of_file, is_pipe, local_files
 from dpa_spark._io.options import Reading
 from dpa_spark._io.spark_sources import SparkSource
 from dpa_spark._io.unpacking import HEAD_BYTES, MEMORY_A_BYTE, LocalFile, encoding_of
 from dpa_spark._memory import free_memory
 from dpa_spark._resources import Resources
-from dpa_spark._storage import is_local, local_path
+from dpa_spark._storage import is_local
 
 #: Text up to this size is read here whatever the engine, as its messages then give line numbers.
 ALWAYS_LOCAL_BYTES = 64 << 20
@@ -42,8 +42,7 @@ def _open(path: str, reading: Reading, resources: Resources) -> LocalSource | Sp
     files = [LocalFile.at(each, origin if len(paths) == 1 else str(each)) for each in paths]
     first = next((file for file in files if file.head), files[0])
     local = LocalSource(origin, kind or format_of_file(first), files, reading)
-    is_pipe = len(paths) == 1 and paths[0].name == "input" and not local_path(path).is_file()
-    if is_pipe or not _is_for_spark(local, first, resources):
+    if is_pipe(path) or not _is_for_spark(local, first, resources):
         return local
     listed = [] if local.format in COLUMNAR_FORMATS else list(map(str, paths))
     return SparkSource(path, local.format, reading, resources, listed)

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from dpa_spark import _edges, _progress
+from dpa_spark import _progress
 from dpa_spark._errors import InputError, root_cause
 from dpa_spark._forms import Edges
 from dpa_spark._io.catalog import TABLE_PREFIX, table_name
@@ -18,6 +18,7 @@ from dpa_spark._io.text.layout import edge_layout, table_dialect
 from dpa_spark._io.unpacking import is_data_file
 from dpa_spark._resources import Resources
 from dpa_spark._storage import spark_path
+from dpa_spark._text import shown
 
 _SAMPLE_LINES = 2000
 #: What Spark says when the fault is the input's.
@@ -118,7 +119,7 @@ class SparkSource:
         text = "\n".join(row.value for row in lines.take(_SAMPLE_LINES))
         if "\0" in text:
             raise InputError(
-                f"{self.path} is not UTF-8 text, but starts {_edges.shown(text[:12])}. "
+                f"{self.path} is not UTF-8 text, but starts {shown(text[:12])}. "
                 "Pass --input-format, or convert it."
             )
         return text.removeprefix("\ufeff")

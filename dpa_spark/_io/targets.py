@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import pyarrow as pa
-
 from dpa_spark._delivery import Delivery
 from dpa_spark._errors import InputError
 from dpa_spark._forms import as_arrow
 from dpa_spark._io.catalog import TABLE_PREFIX, CatalogOutput, DeltaOutput, is_delta
-from dpa_spark._io.formats.file_graph import optional
 from dpa_spark._io.formats.markup import write_graphml
 from dpa_spark._io.options import Writing
 from dpa_spark._io.outputs import Output, TableOutput, Target
@@ -34,10 +31,6 @@ def table_target(
 class GraphmlOutput(Output):
     """The graph with each vertex's community, for Gephi."""
 
-    def check(self) -> None:
-        optional("networkx", "formats")
-        super().check()
-
     def refuse_if_large(self, rows: int) -> None:
         if rows > MAX_GRAPHML_EDGES:
             raise InputError(
@@ -49,4 +42,4 @@ class GraphmlOutput(Output):
         staged = local_path(self._staged)
         staged.parent.mkdir(parents=True, exist_ok=True)
         edges = as_arrow(content.findings.tables.edges(), "The edges")
-        write_graphml(pa.concat_tables(content.in_arrow()), edges, staged)
+        write_graphml(content.collected, edges, staged)

@@ -14,9 +14,9 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from dpa_spark._edges import shown
 from dpa_spark._errors import InputError
 from dpa_spark._memory import free_memory
+from dpa_spark._text import shown
 
 MAX_LINE_BYTES = 64 << 20
 HEAD_BYTES = 256 << 10
@@ -111,12 +111,15 @@ def too_large_error(origin: str, limit: int) -> InputError:
     )
 
 
+def marked_encoding(content: bytes) -> str | None:
+    return next(
+        (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None
+    )
+
+
 def encoding_of(content: bytes, origin: str, asked: str | None, whole: bool = True) -> str:
-    if asked:
-        return asked
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if content.startswith(mark):
-            return encoding
+    if known := asked or marked_encoding(content):
+        return known
     head = content[:4096]
     even, odd = head[::2].count(0), head[1::2].count(0)
     if min(even, odd) * 8 < max(even, odd) > len(head) / 10:

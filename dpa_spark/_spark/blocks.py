@@ -74,7 +74,9 @@ class BlockForm:
 class BlockRounds:
     def __init__(self, form: BlockForm, state: DataFrame) -> None:
         self._form, self._scratch = form, form.workspace.scratch
-        self._mail = state.mapInArrow(partial(rounds.send_state, form.routes), parcels.SCHEMA)
+        self._mail = state.select(*rounds.COLUMNS).mapInArrow(
+            partial(rounds.send_state, form.routes), parcels.SCHEMA
+        )
         # What the blocks must do before the next round: these end the last one.
         self._pending: tuple[parcels.Step, ...] = (rounds.assemble_state,)
         self._pending_after_exchange: tuple[parcels.Step, ...] = ()

@@ -10,11 +10,12 @@ from pyspark.sql import functions as F
 from dpa_spark._algorithms.arithmetic import scale_factors
 from dpa_spark._algorithms.graph import LEFT_OUT
 from dpa_spark._spark.frames import aggregate, both_directions, triplets
+from dpa_spark._spark.members import central_members, zone
 from dpa_spark._spark.normalising import SparkInput
 from dpa_spark._spark.numbering import numbered
 from dpa_spark._spark.sql import number, quoted
 from dpa_spark._spark.workspace import Workspace, hashed
-from dpa_spark._tables import CENTRAL_MEMBERS, CORE, WHISKER, attribute_names, level_column
+from dpa_spark._tables import attribute_names, level_column
 
 
 class SparkTables:
@@ -59,7 +60,7 @@ class SparkTables:
             "given AS id",
             "community",
             "IF(total > 0, CAST(inner AS DOUBLE) / total, 1D) AS diffusion",
-            _zone("in_whisker"),
+            zone("in_whisker"),
             *self._levels,
             "id AS _number",
         )
@@ -72,14 +73,7 @@ class SparkTables:
             total="sum(inner)",
             whiskers="sum(CAST(in_whisker AS INT))",
         )
-        rank = "row_number() OVER (PARTITION BY community ORDER BY inner DESC, id) AS rank"
-        leading = self.members.selectExpr("community", "given", rank).where(
-            f"rank <= {CENTRAL_MEMBERS}"
-        )
-        central = aggregate(
-            leading.groupBy("community"),
-            central_members="sort_array(collect_list(struct(rank, given))).given",
-        )
+        central = central_members(self.members, "given", order="inner DESC, id")
         smaller = f"least(volume, {number(self._source.graph.shape.volume)} - volume)"
         return totals.join(central, "community").selectExpr(
             "community",
@@ -87,7 +81,7 @@ class SparkTables:
             f"{self._as_given('total DIV 2')} AS internal_weight",
             f"{self._as_given('volume - total')} AS cut_weight",
             f"IF({smaller} > 0, CAST(volume - total AS DOUBLE) / {smaller}, 0D) AS conductance",
-            _zone("2 * whiskers > size"),
+            zone("2 * whiskers > size"),
             "central_members",
         )
 
@@ -134,7 +128,3 @@ def with_attributes(vertices: DataFrame, given: DataFrame | None) -> DataFrame:
     if given is None or not names:
         return vertices
     return vertices.join(given.select("id", *map(quoted, names)), "id", "left")
-
-
-def _zone(in_whisker: str) -> str:
-    return f"CASE {in_whisker} WHEN true THEN '{WHISKER}' WHEN false THEN '{CORE}' END AS zone"

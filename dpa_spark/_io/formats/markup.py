@@ -12,10 +12,10 @@ from typing import Any
 
 import pyarrow as pa
 
-from dpa_spark._edges import shown
 from dpa_spark._errors import InputError
 from dpa_spark._graph_objects import edge_attributes
 from dpa_spark._io.formats.file_graph import FileGraph, optional
+from dpa_spark._text import shown
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
@@ -49,7 +49,8 @@ def read_gexf(content: bytes, origin: str) -> FileGraph:
 
 
 def write_graphml(vertices: pa.Table, edges: pa.Table, path: Path) -> None:
-    networkx = optional("networkx", "formats")
+    import networkx
+
     graph = networkx.Graph()
     for row in vertices.to_pylist():
         vertex = row.pop("id")
@@ -89,7 +90,8 @@ def _safe_xml(content: bytes, origin: str) -> bytes:
 
 
 def _parsed(parse: Callable[[Any], Any], name: str, origin: str) -> Any:
-    networkx = optional("networkx", "formats")
+    import networkx  # slow to load, and most runs read no such file
+
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

@@ -7,9 +7,9 @@ import re
 import numpy as np
 import pyarrow as pa
 
-from dpa_spark._edges import shown
 from dpa_spark._errors import InputError
 from dpa_spark._io.formats.file_graph import FileGraph, check_claim
+from dpa_spark._text import shown
 
 _HEADER = re.compile(r"\s*([0-9]{1,30})\s+([0-9]{1,30})(?:\s+([01]{1,3})(?:\s+([0-9]{1,4}))?)?\s*")
 

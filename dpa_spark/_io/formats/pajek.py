@@ -8,9 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from dpa_spark._edges import DECIMAL_NUMBER, shown
+from dpa_spark._edges import DECIMAL_NUMBER
 from dpa_spark._errors import InputError
 from dpa_spark._io.formats.file_graph import FileGraph, check_claim
+from dpa_spark._text import shown
 
 _TOKEN = re.compile(r'"((?:[^"\\]|\\.)*)"|(\S+)')
 _EDGE_SECTIONS = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")

@@ -9,10 +9,11 @@ import zipfile
 from itertools import islice
 from typing import Any
 
-from dpa_spark._edges import known_ends, shown
+from dpa_spark._edges import known_ends
 from dpa_spark._errors import InputError
 from dpa_spark._io.formats.file_graph import max_file_bytes, optional
 from dpa_spark._io.unpacking import too_large_error
+from dpa_spark._text import shown
 
 
 def sheet_as_csv(content: bytes, wanted: str | None, origin: str) -> bytes:

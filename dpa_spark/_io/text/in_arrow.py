@@ -17,6 +17,7 @@ from dpa_spark._driver.threads import default_threads, map_threads
 from dpa_spark._io.text.dialect import WEIGHT_REWRITES, Dialect, Grammar
 from dpa_spark._io.text.layout import Layout, malformed
 from dpa_spark._settings import Columns
+from dpa_spark._text import shown
 
 _RECORDS_AT_ONCE = 1 << 18
 _MAX_LINES_OF_A_RECORD = 1000
@@ -201,7 +202,7 @@ def _warn_of_comments_like_rows(
             dialect.names
         ):
             _progress.warn(
-                f"{origin}, line {lines[row]}: {_edges.shown(record)} was skipped as one of "
+                f"{origin}, line {lines[row]}: {shown(record)} was skipped as one of "
                 f"{len(comments):,} comments. If they are data, pass --comment none."
             )
             return

@@ -12,6 +12,7 @@ from dpa_spark._io.options import DELIMITER_NAMES, Reading
 from dpa_spark._io.text.dialect import CLEAR_COMMA, CLEAR_POINT, UNCLEAR, Dialect
 from dpa_spark._io.text.sniffing import sniff
 from dpa_spark._settings import Columns
+from dpa_spark._text import shown
 
 _KONECT_WEIGHTED = {
     "positive",
@@ -40,9 +41,7 @@ class Layout:
     def describe(self, origin: str, traits: Sequence[str | None]) -> None:
         """Say in one line what was understood."""
         dialect, delimiter = self.dialect, self.dialect.grammar.delimiter
-        names = [
-            _edges.shown(name) if dialect.has_header else f"column {name}" for name in dialect.names
-        ]
+        names = [shown(name) if dialect.has_header else f"column {name}" for name in dialect.names]
         src, dst, *weight = (names[at] for at in self.positions)
         above = sum(bool(line.strip()) for line in dialect.preamble) - dialect.has_header
         parts = [
@@ -128,5 +127,5 @@ def malformed(record: str, dialect: Dialect) -> str:
     """Why a record does not match its pattern."""
     values = dialect.grammar.split(record)
     if values is None:
-        return f"{_edges.shown(record)} has a stray or unclosed quote (see --no-quotes)"
-    return f"{_edges.shown(record)} has {len(values)} fields, not {len(dialect.names)}"
+        return f"{shown(record)} has a stray or unclosed quote (see --no-quotes)"
+    return f"{shown(record)} has {len(values)} fields, not {len(dialect.names)}"

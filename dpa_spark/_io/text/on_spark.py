@@ -12,6 +12,7 @@ from dpa_spark._io.text.layout import Layout, malformed
 from dpa_spark._settings import Columns
 from dpa_spark._spark.edge_list import SparkEdges, checked_edges, is_plain_integer
 from dpa_spark._spark.scratch import Scratch
+from dpa_spark._text import shown
 
 
 def read_edges(
@@ -83,13 +84,13 @@ def _refuse_malformed(rows: DataFrame, dialect: Dialect, asked: Columns, origin:
     record = F.col("_malformed")
     for row in rows.where(record.rlike("\ufffd")).take(1):
         raise InputError(
-            f"{row._file or origin}: {_edges.shown(row._malformed)} is not valid UTF-8. "
+            f"{row._file or origin}: {shown(row._malformed)} is not valid UTF-8. "
             "Save the file as UTF-8."
         )
     if dialect.grammar.quotes:
         for row in rows.where(record.rlike(_in_java(dialect.grammar.open_quote))).take(1):
             raise InputError(
-                f"{row._file or origin}: {_edges.shown(row._malformed)} ends inside quotes. "
+                f"{row._file or origin}: {shown(row._malformed)} ends inside quotes. "
                 "Spark reads this file by lines: "
                 "pass --read-option multiLine=true --read-option header=true."
             )

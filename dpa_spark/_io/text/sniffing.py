@@ -8,10 +8,11 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from dpa_spark import _progress
-from dpa_spark._edges import is_column_word, shown
+from dpa_spark._edges import is_column_word
 from dpa_spark._errors import InputError
 from dpa_spark._io.options import DELIMITER_NAMES, Reading
 from dpa_spark._io.text.dialect import PADDING, Dialect, Grammar, comment_pattern
+from dpa_spark._text import shown
 
 #: Whether a row holds the names that the reader is looking for.
 HeaderTest = Callable[[Sequence[str]], bool]

@@ -1,0 +1,51 @@
+"use strict";
+
+const PIXELS_A_CHARACTER = 7;
+
+/** Plotly sizes markers in pixels. Ours keep their radii in the plane, so they never overlap. */
+function fitDiscs(plot) {
+  const span = (axis) => axis.range[1] - axis.range[0];
+  const { xaxis, yaxis, margin } = plot.layout;
+  const width = plot.clientWidth - margin.l - margin.r;
+  const scale = Math.min(width / span(xaxis), plot.clientHeight / span(yaxis));
+  plot.data.forEach((trace, index) => {
+    if (!trace.meta) return;
+    const sizes = trace.meta.radii.map((radius) => 2 * radius * scale);
+    const labels = (trace.meta.labels ?? []).map((label, at) =>
+      sizes[at] >= PIXELS_A_CHARACTER * (label.length + 1) + 4 ? label : "");
+    Plotly.restyle(plot, { "marker.size": [sizes], text: [labels] }, index);
+  });
+}
+
+function zoom(plot, factor) {
+  const scaled = ({ range: [low, high] }) =>
+    [-1, 1].map((side) => (low + high + side * factor * (high - low)) / 2);
+  const { xaxis, yaxis } = plot.layout;
+  Plotly.relayout(plot, { "xaxis.range": scaled(xaxis), "yaxis.range": scaled(yaxis) });
+}
+
+function save(plot, filename, format) {
+  const size = { width: plot.clientWidth, height: plot.clientHeight };
+  Plotly.downloadImage(plot, { filename, format, ...size, scale: format === "png" ? 3 : 1 });
+}
+
+async function draw(card, { name, data, layout }) {
+  const plot = card.querySelector(".plot");
+  await Plotly.newPlot(plot, data, layout, { displayModeBar: false, doubleClick: "reset" });
+  plot.on("plotly_relayout", () => fitDiscs(plot));
+  fitDiscs(plot);
+  new ResizeObserver(() => plot.clientWidth && Plotly.Plots.resize(plot)).observe(plot);
+  for (const button of card.querySelectorAll("button")) {
+    const { format, zoom: factor } = button.dataset;
+    button.onclick = () => (format ? save(plot, name, format) : zoom(plot, Number(factor)));
+  }
+}
+
+const figures = Object.values(JSON.parse(document.getElementById("figures").textContent));
+// All heights first, as the network grows with the figures beside it.
+for (const { name, layout } of figures.filter(({ layout }) => layout.height)) {
+  document.querySelector(`#${name} .plot`).style.height = `${layout.height}px`;
+  delete layout.height;
+}
+Promise.all(figures.map((figure) => draw(document.getElementById(figure.name), figure)))
+  .then(() => document.body.classList.add("drawn"));

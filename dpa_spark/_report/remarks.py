@@ -1,0 +1,92 @@
+"""The report's words: headline figures, warnings, and what it left out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from dpa_spark._report.charts import DRAWN_STAGES
+from dpa_spark._report.digest import Digest, Row, Summary
+from dpa_spark._report.networks import LINKS_A_COMMUNITY
+
+GIANT_SHARE = 0.5
+WEAK_MODULARITY = 0.3
+
+
+def headline(digest: Digest) -> Iterator[tuple[str, str]]:
+    yield "Communities", f"{digest.communities:,}"
+    if digest.summary:
+        yield "Modularity", f"{digest.summary.modularity:.3f}"
+    yield "Vertices", f"{digest.vertices:,}"
+    if digest.summary:
+        yield "Edges", f"{digest.summary.edges:,}"
+    yield "In the largest", percent(digest.share(digest.largest[:1]))
+    if any(each.zone for each in digest.sizes):
+        yield "Whiskers", f"{digest.whiskers:,}"
+
+
+def method(summary: Summary) -> str:
+    chosen = (
+        f"{name} {summary.settings.get(name)}" for name in ("algorithm", "refine", "resolution")
+    )
+    return (
+        f"{', '.join(chosen)}, seed {summary.seed} · "
+        f"core extractions: {summary.core_extractions} · "
+        f"{summary.seconds:,.1f} s on the {summary.engine} engine"
+    )
+
+
+def warnings(digest: Digest) -> Iterator[tuple[str, str]]:
+    summary = digest.summary
+    if not digest.vertices:
+        yield "No vertices.", "Check that the input holds edges."
+        return
+    if summary and (names := [stage.name for stage in summary.stages if not stage.converged]):
+        yield (
+            "Not converged.",
+            f"Vertices were still moving at the end of {len(names)} of {len(summary.stages)} "
+            f"stages, first in “{names[0]}”. Raise max_sweeps, or try restarts.",
+        )
+    if (share := digest.share(digest.largest[:1])) > GIANT_SHARE and digest.communities != 2:
+        yield (
+            "One giant community.",
+            f"It holds {percent(share)} of the vertices. Try refine modularity, or a higher "
+            "resolution.",
+        )
+    if summary and summary.modularity < WEAK_MODULARITY:
+        yield (
+            "Weak structure.",
+            f"Modularity is {summary.modularity:.3f}. Below about {WEAK_MODULARITY}, communities "
+            "may be chance; see whether another seed finds the same ones.",
+        )
+    if summary and (rows := summary.dropped.get("bad_rows")):
+        yield "Bad rows.", f"The input had {rows:,}, which were skipped."
+
+
+def left_out(digest: Digest) -> Iterator[str]:
+    def largest(part: list[Row]) -> str:
+        return (
+            f"the {len(part):,} largest of {digest.communities:,} communities, which hold "
+            f"{percent(digest.share(part))} of the vertices."
+        )
+
+    if not digest.graph and digest.vertices:
+        if len(digest.drawn) < digest.communities:
+            yield f"The network shows {largest(digest.drawn)}"
+        if digest.links is None:
+            yield "The network has no links, as dpa report got no --edges or --community-edges."
+        elif digest.links:
+            yield (
+                f"Of the {len(digest.links):,} links among the drawn communities, only the "
+                f"{LINKS_A_COMMUNITY} heaviest of each community are shown."
+            )
+    if len(digest.largest) < digest.communities:
+        yield f"The table and its search cover {largest(digest.largest)}"
+    if digest.summary is None:
+        yield "Modularity and the stages are missing, as dpa report got no --summary."
+    elif len(digest.summary.stages) > DRAWN_STAGES:
+        yield f"Moves cover the first {DRAWN_STAGES} of {len(digest.summary.stages)} stages."
+    yield "The table names each community's most central members only. Long ids are cut short."
+
+
+def percent(share: float) -> str:
+    return f"{share:.1%}" if share == 0 or share >= 0.001 else "<0.1%"

@@ -1,0 +1,167 @@
+import json
+import re
+from itertools import combinations
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv as pcsv
+import pytest
+
+from dpa_spark import DpaError, InputError, detect_communities
+from dpa_spark._evaluation.measuring import Assignment
+from dpa_spark._report.digest import digest_of
+from dpa_spark._report.layout import place, radii_of
+from dpa_spark._report.page import page_of
+from dpa_spark._report.stored import stored_digest
+from dpa_spark._spark.transfer import upload
+from tests.graphs import table_of
+
+SMALL = nx.les_miserables_graph()
+LARGE = nx.relaxed_caveman_graph(320, 5, 0.1, seed=1)
+
+
+def figures_of(page):
+    return json.loads(re.search(r'type="application/json">(.*?)</script>', page)[1])
+
+
+def warnings_of(page):
+    return re.findall(r'role="note"><strong>(.*?)\.</strong>', page)
+
+
+@pytest.fixture
+def report(tmp_path):
+    def page_for(graph, **settings):
+        with detect_communities(graph, **settings) as result:
+            result.save_report(tmp_path / "page.html")
+        return (tmp_path / "page.html").read_text()
+
+    return page_for
+
+
+def store(dpa, graph, suffix="csv"):
+    pcsv.write_csv(table_of(graph), "edges.csv")
+    outputs = ["--output", f"out.{suffix}", "--community-edges", f"links.{suffix}"]
+    status, _, err = dpa(
+        "detect", "edges.csv", *outputs, "--summary", "s.json", "--report", "a.html"
+    )
+    assert status == 0, err
+    return Path("a.html").read_text()
+
+
+@pytest.mark.parametrize("graph", [SMALL, LARGE], ids=["small", "large"])
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_a_stored_result_gives_the_page_of_its_run(dpa, graph, suffix):
+    page = store(dpa, graph, suffix)
+    stored = [f"out.{suffix}", "--summary", "s.json", "--edges", "edges.csv"]
+    assert dpa("report", *stored, "--output", "b.html")[0] == 0
+    is_same = Path("b.html").read_text() == page  # a diff of 5 MB would take minutes
+    assert is_same
+
+
+def test_a_stored_result_alone_gives_a_page_that_says_what_it_lacks(dpa):
+    whole = figures_of(store(dpa, LARGE))
+    assert dpa("report", "out.csv", "--output", "b.html")[0] == 0
+    page = Path("b.html").read_text()
+    assert figures_of(page).keys() == {"network", "sizes"}
+    assert figures_of(page)["sizes"] == whole["sizes"]
+    assert "got no --summary" in page
+    assert "has no links" in page
+    assert dpa("report", "out.csv", "--community-edges", "links.csv", "--output", "c.html")[0] == 0
+    assert figures_of(Path("c.html").read_text())["network"] == whole["network"]
+
+
+def test_any_table_of_id_and_community_can_be_shown(dpa):
+    Path("groups.csv").write_text("node,label\na,red\nb,red\nc,<blue>\n")
+    assert dpa("report", "groups.csv", "--output", "a.html")[0] == 0
+    assert "&lt;blue&gt;" in Path("a.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["out.csv", "--output", "a.html"], "a.html exists"),
+        (["out.csv", "--output", "b.pdf"], "End its name in .html"),
+        (["edges.csv", "--output", "b.html"], 'no columns "id" and "community"'),
+        (["gap.csv", "--output", "b.html"], "a vertex has no community"),
+        (["one.csv", "--output", "b.html", "--summary", "s.json"], "is of another run"),
+        (["one.csv", "--output", "b.html", "--edges", "edges.csv"], "gives no community for 76"),
+        (["out.csv", "--output", "b.html", "--summary", "cut.json"], 'no valid "stages"'),
+    ],
+)
+def test_bad_input_gets_a_message_and_no_page(dpa, arguments, message):
+    store(dpa, SMALL)
+    Path("one.csv").write_text("id,community\nValjean,0\n")
+    Path("gap.csv").write_text("id,community\na,0\nb,\n")
+    Path("cut.json").write_text(json.dumps(json.loads(Path("s.json").read_text()) | {"stages": 1}))
+    status, _, err = dpa("report", *arguments)
+    assert (status, list(Path().glob("*b.*"))) == (2, [])
+    assert message in err
+
+
+@pytest.mark.parametrize(
+    ("graph", "settings", "expected"),
+    [
+        (SMALL, {}, []),
+        (SMALL, {"max_sweeps": 1}, ["Not converged"]),
+        (nx.complete_graph(9), {}, ["One giant community", "Weak structure"]),
+        ([], {}, ["No vertices"]),
+        (nx.empty_graph(3), {}, ["Weak structure"]),
+    ],
+)
+def test_warnings(report, graph, settings, expected):
+    assert warnings_of(report(graph, **settings)) == expected
+
+
+def test_sizes_are_counted_from_the_largest_down(report):
+    graph = nx.disjoint_union_all(nx.complete_graph(size) for size in (3, 3, 4, 9))
+    (trace,) = figures_of(report(graph, algorithm="lpa"))["sizes"]["data"]
+    assert (trace["x"], trace["y"]) == ([3, 4, 9], [4, 2, 1])
+
+
+def test_the_page_of_a_huge_result_with_the_worst_ids_stays_under_10_mb():
+    count = 60_000  # all of different sizes, which takes 1.8 billion vertices
+    names = pa.array([f"{number}{'<😀' * 100}" for number in range(count)])
+    communities = {
+        "community": names,
+        "size": np.arange(count, 0, -1),
+        "zone": ["core", "whisker"] * (count // 2),
+        "central_members": [['"' * 100] * 5] * count,
+    }
+    src, dst = np.array(list(combinations(range(400), 2))).T
+    links = pa.table({"src": names.take(src), "dst": names.take(dst), "weight": 1.0 + src + dst})
+    page = page_of(digest_of(None, pa.table(communities), links, None))
+    assert len(page.encode()) < 10_000_000
+    assert "the 300 largest of 60,000 communities" in page
+    assert "the 1,000 largest of 60,000 communities" in page
+
+
+def test_no_two_discs_overlap_even_around_a_giant():
+    radii = radii_of(1e6 / np.arange(1, 301) ** 2, 0.012, 0.4)
+    points = place(radii, [(0, other, 1.0) for other in range(1, 300)])
+    for one, other in combinations(range(300), 2):
+        assert np.hypot(*points[one] - points[other]) >= radii[one] + radii[other]
+
+
+def test_spark_aggregates_a_stored_result_as_arrow_does(spark):
+    result = detect_communities(LARGE)
+    local, on_spark = (
+        stored_digest(Assignment(table, "The result"), None)
+        for table in (result.vertices, upload(spark, result.vertices))
+    )
+    assert on_spark == local
+    links = result.community_edges
+    assert digest_of(None, *map(upload, [spark] * 2, [result.communities, links]), None) == (
+        digest_of(None, result.communities, links, None)
+    )
+
+
+def test_a_result_on_spark_has_a_report_until_it_is_closed(spark, report, tmp_path):
+    edges = upload(spark, table_of(SMALL))
+    assert figures_of(report(edges)) == figures_of(report(SMALL))
+    with detect_communities(edges) as result, pytest.raises(InputError, match="html"):
+        result.save_report(tmp_path)
+    assert result._repr_html_() is None
+    with pytest.raises(DpaError, match="closed"):
+        result.save_report(tmp_path / "late.html")
