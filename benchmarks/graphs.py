@@ -15,7 +15,7 @@ RECIPES = {
     "warm-up": f"{_LFR} --vertices 2000",
     "lfr-1m": f"{_LFR} --vertices 102500",
     "lfr-10m": f"{_LFR} --vertices 1025000",
-    "lfr-30m": f"{_LFR} --vertices 3075000",
+    "planted-30m": "planted --mu 0.4 --mean-degree 22 --degree-exponent 4 --vertices 3000000",
     "hubs-10m": f"{_HUBS} --vertices 1000000",
     "hubs-100m": f"{_HUBS} --vertices 10000000",
 }

@@ -26,6 +26,7 @@ from dpa_spark._tables import WHISKER
 from dpa_spark._text import shortened
 
 LINKS_A_COMMUNITY = 2
+_HEAVY_SHARE = 0.1
 _NAMED_COMMUNITIES = 12
 _PALETTE = [*qualitative.D3, *qualitative.Set2, *qualitative.Dark24]
 #: An edge between two communities pulls this much less, so that they stand apart.
@@ -49,9 +50,10 @@ def community_network(digest: Digest) -> Figure:
     links = _strongest(_numbered(digest.links or [], [row["community"] for row in rows]))
     radii = radii_of(np.array([row["size"] for row in rows], float), 0.012, 0.4)
     points = place(radii, [(src, dst, 0.3 + 0.7 * weight) for src, dst, weight in links])
+    heavy = math.ceil(_HEAVY_SHARE * len(links))
     data = [
-        _lines(points, [link for link in links if (link[2] >= 0.5) == heavy], width, colour)
-        for heavy, width, colour in ((False, 0.7, "#cbd2d9"), (True, 1.6, "#9aa5b1"))
+        _lines(points, links[heavy:], 0.7, "#cbd2d9"),
+        _lines(points, links[:heavy], 1.6, "#9aa5b1"),
     ]
     for zone, colour in ZONE_COLOURS.items():
         if members := [at for at, row in enumerate(rows) if row["zone"] == zone]:
@@ -66,8 +68,10 @@ def community_network(digest: Digest) -> Figure:
             discs["textfont"] = {"color": INK if is_hollow else "white", "size": 11}
             data.append(discs | {"name": ZONE_NAMES[zone], "showlegend": digest.whiskers > 0})
     caption = "Each disc is a community, with its area by its members."
+    if len(rows) < digest.communities:
+        caption += f" These are the {len(rows)} largest of {digest.communities:,}."
     if links:
-        caption += " Lines join it to the neighbours with which it shares the most weight."
+        caption += " Lines are the heaviest links of each."
     return Figure("network", "The community network", caption, data, _canvas(points, radii))
 
 
@@ -116,7 +120,7 @@ def _numbered(edges: Sequence[Row], names: Sequence[object]) -> list[Link]:
 
 
 def _strongest(links: list[Link]) -> list[Link]:
-    """Each community's heaviest links. All of them would be a grey mass."""
+    """Each community's heaviest links, by falling weight. All of them would be a grey mass."""
     taken: dict[int, int] = defaultdict(int)
     kept = []
     for src, dst, weight in sorted(links, key=lambda link: -link[2]):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 from dpa_spark._report.charts import DRAWN_STAGES
@@ -19,7 +20,7 @@ def headline(digest: Digest) -> Iterator[tuple[str, str]]:
     yield "Vertices", f"{digest.vertices:,}"
     if digest.summary:
         yield "Edges", f"{digest.summary.edges:,}"
-    yield "In the largest", percent(digest.share(digest.largest[:1]))
+    yield "Largest size", f"{sum(row['size'] for row in digest.largest[:1]):,}"
     if any(each.zone for each in digest.sizes):
         yield "Whiskers", f"{digest.whiskers:,}"
 
@@ -89,4 +90,6 @@ def left_out(digest: Digest) -> Iterator[str]:
 
 
 def percent(share: float) -> str:
-    return f"{share:.1%}" if share == 0 or share >= 0.001 else "<0.1%"
+    """With two digits that count, however small it is."""
+    decimals = max(1, -1 - math.floor(math.log10(share or 1)))
+    return f"{share:.{decimals}%}"

@@ -1,0 +1,115 @@
+"""The two promises of docs/compatibility.md. Lists here may grow; nothing may leave them."""
+
+import inspect
+import json
+import pkgutil
+import shutil
+from pathlib import Path
+
+import pyarrow.csv as pcsv
+import pyarrow.parquet as pq
+import pytest
+
+import dpa_spark
+from dpa_spark import DpaError, InputError, Result, detect_communities, evaluate
+from dpa_spark._cli.main import cli
+from dpa_spark._settings import EvaluationSettings, Settings
+from tests.graphs import ROOT
+
+#: Written by release 0.1.0 from its edges.csv. Never write these files again.
+FORMAT_1 = ROOT / "tests" / "stored" / "format-1"
+
+COLUMNS = "src dst weight unweighted on_bad_rows"
+PLACEMENT = "engine driver_max_edges threads partitions master jars repository"
+SETTINGS = f"""{COLUMNS} {PLACEMENT} algorithm refine resolution seed restarts schedule shuffle
+    colours attenuation max_attenuation max_sweeps tolerance sequential_max_edges rounds levels
+    checkpoint_dir min_modularity max_community_share"""
+READING = (
+    "input_format read_option delimiter header skip_rows encoding decimal comment quotes sheet"
+)
+WRITING = "output output_format escape_formulas overwrite"
+FLAGS = {
+    "detect": f"""input {SETTINGS} {READING} {WRITING} summary communities community_edges report
+        vertices previous previous_summary""",
+    "evaluate": f"input partition truth resolution {COLUMNS} {PLACEMENT} {READING}",
+    "report": f"""result output overwrite summary edges community_edges {COLUMNS} {PLACEMENT}
+        {READING}""",
+    "generate": f"""model {WRITING} truth mu seed vertices mean_degree max_degree degree_exponent
+        min_community max_community master""",
+}
+
+
+def test_only_the_documented_names_are_public():
+    names = ["DpaError", "InputError", "Result", "__version__", "detect_communities", "evaluate"]
+    assert dir(dpa_spark) == names
+    modules = [module.name for module in pkgutil.iter_modules(dpa_spark.__path__)]
+    assert [name for name in modules if not name.startswith("_")] == []
+    members = [name for name in dir(Result) if not name.startswith("_")]
+    assert members == [
+        "close",
+        "communities",
+        "community_edges",
+        "save_report",
+        "summary",
+        "vertices",
+    ]
+    assert {DpaError, ValueError} <= set(InputError.__mro__)
+
+
+def test_arguments_and_settings_keep_their_names():
+    def arguments(function):
+        return " ".join(inspect.signature(function).parameters)
+
+    assert arguments(detect_communities) == "graph vertices previous previous_summary settings"
+    assert arguments(evaluate) == "graph partition truth settings"
+    assert arguments(Result.save_report) == "self path"
+    assert set(Settings.model_fields) == set(SETTINGS.split())
+    assert set(EvaluationSettings.model_fields) == set(f"resolution {COLUMNS} {PLACEMENT}".split())
+
+
+@pytest.mark.parametrize("command", FLAGS)
+def test_flags_keep_their_names_and_are_in_the_manual(command):
+    flags = {parameter.name for parameter in cli.commands[command].params}
+    assert flags == {*FLAGS[command].split(), "config", "conf", "log"}
+    manual = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md")).replace("-", "_")
+    spellings = ("`{}`", "__{}", "__no_{}")
+    missing = {flag for flag in flags if not any(each.format(flag) in manual for each in spellings)}
+    assert missing <= {"input", "partition", "result", "model"}  # the arguments
+
+
+def test_results_keep_the_columns_and_keys_of_format_1():
+    text = pcsv.ConvertOptions(column_types=dict.fromkeys(["src", "dst"], "large_string"))
+    result = detect_communities(pcsv.read_csv(FORMAT_1 / "edges.csv", convert_options=text))
+    for name in ("vertices", "communities", "community_edges"):
+        stored = pq.read_schema(FORMAT_1 / f"{name}.parquet")
+        assert list(getattr(result, name).schema)[: len(stored)] == list(stored)
+    summary = json.loads((FORMAT_1 / "summary.json").read_text())
+    assert result.summary.keys() >= summary.keys()
+    for part in ("settings", "dropped"):
+        assert result.summary[part].keys() >= summary[part].keys()
+    for part in ("levels", "stages"):
+        assert result.summary[part][0].keys() >= summary[part][0].keys()
+
+
+@pytest.mark.parametrize("result", ["vertices.csv", "vertices.parquet"])
+def test_a_result_and_summary_of_format_1_open_whole(dpa, result):
+    shutil.copytree(FORMAT_1, ".", dirs_exist_ok=True)
+    stored = json.loads(Path("summary.json").read_text())
+
+    status, out, _ = dpa("evaluate", "edges.csv", result)
+    assert (status, json.loads(out)["modularity"]) == (0, pytest.approx(stored["modularity"]))
+
+    parts = ["--summary", "summary.json", "--community-edges", "community_edges.parquet"]
+    assert dpa("report", result, *parts, "--output", "page.html")[0] == 0
+    page = Path("page.html").read_text()
+    assert all(f"<bdi>{name}</bdi>" in page for name in ("=1+1", "007", "Zoë"))
+
+    with Path("edges.csv").open("a") as file:
+        file.write("new,newer,1\n")
+    earlier = ["--previous", result, "--previous-summary", "summary.json"]
+    assert dpa("detect", "edges.csv", *earlier, "--output", "next.parquet")[0] == 0
+    before, after = (
+        {row["id"]: row["community"] for row in pq.read_table(path).to_pylist()}
+        for path in ("vertices.parquet", "next.parquet")
+    )
+    assert after == before | dict.fromkeys(["new", "newer"], stored["next_community_id"])
