@@ -134,7 +134,6 @@ class Dialect:
     preamble: list[str]  # the lines above the first row, the header included
     comment: str  # a pattern
     sample: list[list[str]]  # the first rows
-    line_bytes: float  # their mean length
     konect_kind: str | None = None  # the first line's words, such as "sym posweighted"
 
 

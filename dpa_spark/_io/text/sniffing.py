@@ -61,7 +61,6 @@ def sniff(text: str, reading: Reading, is_header: HeaderTest, origin: str) -> Di
         preamble=lines[:top],
         comment=comment,
         sample=data,
-        line_bytes=len(text) / len(lines),
         konect_kind=konect[1] if konect else None,
     )
 
