@@ -134,6 +134,12 @@ def partition_columns(names: Sequence[str], origin: str) -> tuple[int, int]:
     )
 
 
+def result_columns(names: Sequence[str]) -> dict[str, int]:
+    """The positions of diffusion and zone, where a partition is a result of ours."""
+    plain = [plain_name(name) for name in names]
+    return {name: plain.index(name) for name in ("diffusion", "zone") if name in plain}
+
+
 def bad_rows_error(where: str, fault: str, count: int) -> InputError:
     others = f" It is the first of {count:,} bad rows." if count > 1 else ""
     return InputError(f"{where}: {fault}.{others} Fix the row, or pass --on-bad-rows skip.")

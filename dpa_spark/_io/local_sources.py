@@ -178,7 +178,7 @@ class LocalSource:
                 f"{file.origin}, line {fields.lines[row]}: "
                 f"{malformed(fields.records[row].as_py(), dialect)}. Fix the row."
             )
-        is_our_result = dialect.names[:4] == ["id", "community", "diffusion", "zone"]
+        is_our_result = len(_edges.result_columns(dialect.names)) == 2
         return pa.table(
             [unescaped(each) if is_our_result else each for each in fields.columns], dialect.names
         )

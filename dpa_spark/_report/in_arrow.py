@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from dpa_spark import _edges
 from dpa_spark._driver.describing import central_members
-from dpa_spark._driver.edge_list import as_ids, as_numbers, refuse_repeats
+from dpa_spark._driver.edge_list import as_ids, as_numbers, is_text, refuse_repeats
 from dpa_spark._tables import CORE, WHISKER
 
 
@@ -39,10 +39,13 @@ def stored_vertices(table: pa.Table, origin: str) -> pa.Table:
     refuse_repeats(ids, origin)
     if names.null_count:
         raise _edges.no_community_error(origin)
+    ours = _edges.result_columns(table.column_names)
     diffusion, zone = (
-        table[name] if name in table.column_names else pa.chunked_array([pa.nulls(len(table))])
+        table.column(ours[name]) if name in ours else pa.chunked_array([pa.nulls(len(table))])
         for name in ("diffusion", "zone")
     )
+    if is_text(diffusion.type):  # at most 1, so a comma is a spreadsheet's decimal mark
+        diffusion = pc.replace_substring(diffusion, ",", ".")
     zone = zone.cast(pa.string())
     columns = {
         "id": ids,

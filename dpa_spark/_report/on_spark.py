@@ -32,7 +32,7 @@ def naming(table: DataFrame, columns: Sequence[str], names: list[str]) -> pa.Tab
 
 def stored_vertices(table: DataFrame, origin: str) -> DataFrame:
     vertex, community = _edges.partition_columns(table.columns, origin)
-    ours = {name: table.columns.index(name) for name in {"diffusion", "zone"} & {*table.columns}}
+    ours = _edges.result_columns(table.columns)
     table = by_position(table, id=vertex, community=community, **ours)
     for name in ("id", "community"):
         table = table.withColumn(
@@ -42,11 +42,12 @@ def stored_vertices(table: DataFrame, origin: str) -> DataFrame:
     if not table.where("community IS NULL").isEmpty():
         raise _edges.no_community_error(origin)
     diffusion, given = (name if name in ours else "NULL" for name in ("diffusion", "zone"))
+    with_point = f"replace(CAST({diffusion} AS STRING), ',', '.')"
     known = f"CAST({given} AS STRING) IN ('{CORE}', '{WHISKER}')"
     return table.selectExpr(
         "id",
         "community",
-        f"coalesce(try_cast({diffusion} AS DOUBLE), 0D) AS diffusion",
+        f"coalesce(try_cast({with_point} AS DOUBLE), 0D) AS diffusion",
         f"IF({known}, CAST({given} AS STRING), NULL) AS zone",
     )
 

@@ -72,6 +72,15 @@ def test_a_stored_result_alone_gives_a_page_that_says_what_it_lacks(dpa):
     assert figures_of(Path("c.html").read_text())["network"] == whole["network"]
 
 
+def test_a_result_that_went_through_a_spreadsheet_keeps_its_zones_and_central_members(dpa):
+    rows = ["Zone;Community;ID;Diffusion", "whisker;0;'=1+1;0,25", "whisker;0;b;0,75"]
+    Path("saved.csv").write_text("\n".join(rows))
+    assert dpa("report", "saved.csv", "--output", "a.html")[0] == 0
+    page = Path("a.html").read_text()
+    assert "<bdi>b</bdi> <bdi>=1+1</bdi>" in page
+    assert "<td>whisker</td>" in page
+
+
 def test_any_table_of_id_and_community_can_be_shown(dpa):
     Path("groups.csv").write_text("node,label\na,red\nb,red\nc,<blue>\n")
     assert dpa("report", "groups.csv", "--output", "a.html")[0] == 0
