@@ -69,7 +69,8 @@ def follow_choices(state: State, voters: Array, choices: Choices, sweep: Sweep) 
 def hear_move(state: State, listener: int, old: int, new: int, sweep: Sweep) -> None:
     """A neighbour of `listener` went from one label to another."""
     label = state.label[listener]
-    if label != new:
+    # Writing only once keeps the threads from taking the cache lines from each other.
+    if (label != new) & ~state.active[listener]:
         state.active[listener] = True
     if sweep.divisor == _INNER_DEGREE and (label == new) | (label == old):
         atomic_add(state.divisor, listener, 1 if label == new else -1)

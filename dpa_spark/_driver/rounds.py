@@ -7,8 +7,8 @@ import numpy as np
 from dpa_spark._algorithms.graph import Tally
 from dpa_spark._algorithms.rules import Sweep
 from dpa_spark._driver import moves
-from dpa_spark._driver.arrays import Array, Ballot, Csr, Labelling, degrees, new_ballot
-from dpa_spark._driver.compiled import kernel, step
+from dpa_spark._driver.arrays import Array, Ballot, Csr, Labelling, degree_of, degrees, new_ballot
+from dpa_spark._driver.compiled import atomic_add, kernel, step
 from dpa_spark._driver.hashing import vertex_hashes
 from dpa_spark._driver.moves import State
 from dpa_spark._driver.threads import in_parallel
@@ -60,12 +60,12 @@ class ColouredRounds(_DriverRounds):
 
     def _round(self, members: Array, sweep: Sweep) -> Tally:
         csr, state, voters = self._csr, self._state, self._voters
-        rows = members[state.active[members]]
+        rows = members.compress(state.active.take(members))
         choices, old = new_choices(rows.size), np.empty(rows.size, np.int32)
         diffusion = np.empty(rows.size, np.int64)
 
         def decide(part: slice) -> None:
-            ballot = new_ballot(int(degrees(csr, rows[part]).max(initial=0)))
+            ballot = new_ballot(_highest_degree(csr, rows[part]))
             vote(csr, rows[part], rows[part], voters, sweep, ballot, _part_of(choices, part))
 
         def move(part: slice) -> None:
@@ -78,13 +78,16 @@ class ColouredRounds(_DriverRounds):
         def diffuse(part: slice) -> None:
             _diffuse(csr, rows[part], old[part], state, sweep, diffusion[part])
 
+        def settle(part: slice) -> None:
+            _settle(rows[part], old[part], diffusion[part], state, voters, sweep)
+
         edges = rows.size * csr.neighbours.size // state.label.size
         in_parallel(decide, rows.size, edges, self._threads)
         in_parallel(move, rows.size, rows.size, self._threads)
         moved = int(np.count_nonzero(choices.label >= 0))
         for phase in (announce, diffuse):
             in_parallel(phase, rows.size, edges * moved // max(rows.size, 1), self._threads)
-        _settle(rows, old, diffusion, state, voters, sweep)
+        in_parallel(settle, rows.size, 4 * moved, self._threads)
         return Tally(moved, int(np.count_nonzero(choices.label == HELD)))
 
 
@@ -111,6 +114,14 @@ class SequentialRounds(_DriverRounds):
 
 def _part_of(choices: Choices, part: slice) -> Choices:
     return Choices(*(column[part] for column in choices))
+
+
+@kernel
+def _highest_degree(csr: Csr, rows: Array) -> int:
+    highest = 0
+    for row in rows:
+        highest = max(highest, degree_of(csr, row))
+    return highest
 
 
 @kernel
@@ -145,8 +156,8 @@ def _settle_one(
         state.diffusion[mover] = diffusion
     voters.strength[mover] = strength_of(sweep, state.diffusion[mover], state.hops[mover])
     if sweep.penalty != 0.0:
-        voters.crowd[old] -= voters.volume[mover]
-        voters.crowd[state.label[mover]] += voters.volume[mover]
+        atomic_add(voters.crowd, old, -voters.volume[mover])
+        atomic_add(voters.crowd, state.label[mover], voters.volume[mover])
 
 
 @kernel

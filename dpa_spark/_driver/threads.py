@@ -4,15 +4,19 @@ Kernels release the GIL, so plain threads serve. Unlike Numba's own pool, they a
 fork and from several callers at once, and the kernels compile in a fraction of the time.
 """
 
-from collections.abc import Callable
+import os
+from collections import deque
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import numba
 
 T = TypeVar("T")
 
-_MIN_EDGES_A_TASK = 50_000
+_MIN_EDGES_A_TASK = 20_000
 _TASKS_A_THREAD = 4
 
 
@@ -31,7 +35,35 @@ def in_parallel(task: Callable[[slice], T], count: int, edges: int, threads: int
 
 
 def map_threads(task: Callable[..., T], items: list[Any], threads: int) -> list[T]:
-    if threads == 1 or len(items) <= 1:
-        return [task(item) for item in items]
-    with ThreadPoolExecutor(min(threads, len(items))) as pool:
-        return list(pool.map(task, items))
+    """The caller works too: waking a thread can take as long as a small task."""
+    waiting, results = deque(enumerate(items)), {}
+
+    def work() -> None:
+        try:
+            for index, item in _drained(waiting):
+                results[index] = task(item)
+        finally:
+            waiting.clear()  # after an error, the others stop too
+
+    helpers = [
+        _pool(os.getpid(), threads - 1).submit(work) for _ in range(min(threads, len(items)) - 1)
+    ]
+    try:
+        work()
+    finally:
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    return [results[index] for index in range(len(items))]
+
+
+def _drained(shared: deque[T]) -> Iterator[T]:
+    with suppress(IndexError):
+        while True:
+            yield shared.popleft()
+
+
+@lru_cache(maxsize=1)
+def _pool(process: int, size: int) -> ThreadPoolExecutor:
+    """Keyed by the process, as threads do not survive a fork."""
+    return ThreadPoolExecutor(size, "dpa")
