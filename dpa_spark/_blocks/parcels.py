@@ -5,7 +5,7 @@ from __future__ import annotations
 import gc
 import sys
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from functools import cache
 from typing import NamedTuple
 from zipimport import zipimporter
@@ -14,9 +14,10 @@ import numpy as np
 import pyarrow as pa
 
 from dpa_spark._driver.arrays import Array
-from dpa_spark._driver.building import group_by
+from dpa_spark._driver.building import group_by, running_total
 
 SCHEMA = "route long, block int, topic string, sender int, kinds string, arrays array<binary>"
+_MIN_NARROWED = 1000
 
 
 class Parcel(NamedTuple):
@@ -109,8 +110,7 @@ def parcels_in(batch: pa.RecordBatch) -> Iterator[Parcel]:
     labels = (batch[name].to_pylist() for name in ("block", "topic", "sender", "kinds"))
     contents = iter(batch["arrays"].flatten())
     for block, topic, sender, kinds in zip(*labels, strict=True):
-        # Copied, as the kernels need arrays that are aligned and writable.
-        arrays = [np.frombuffer(next(contents).as_buffer(), kind).copy() for kind in kinds.split()]
+        arrays = [_unpacked(next(contents).as_buffer(), kind) for kind in kinds.split()]
         yield Parcel(block, topic, sender, arrays)
 
 
@@ -130,17 +130,44 @@ def as_batches(mailbox: Mailbox, routes: Sequence[int]) -> Iterator[pa.RecordBat
 
 def _as_batch(parcels: list[Parcel], routes: Sequence[int]) -> pa.RecordBatch:
     blocks, topics, senders, contents = zip(*parcels, strict=True)
+    kinds, packed = [], []
+    for arrays in contents:
+        narrow = list(map(_narrowed, arrays))
+        pairs = zip(narrow, arrays, strict=True)
+        kinds.append(" ".join(f"{sent.dtype.str},{meant.dtype.str}" for sent, meant in pairs))
+        packed += [array.view(np.uint8) for array in narrow]
+    buffers = [None, *map(pa.py_buffer, (_offsets(packed), np.concatenate(packed)))]
     columns = {
         "route": pa.array([routes[block] for block in blocks], pa.int64()),
         "block": pa.array(blocks, pa.int32()),
         "topic": pa.array(topics),
         "sender": pa.array(senders, pa.int32()),
-        "kinds": pa.array([" ".join(array.dtype.str for array in arrays) for arrays in contents]),
-        "arrays": pa.array(
-            [[array.tobytes() for array in arrays] for arrays in contents], pa.list_(pa.binary())
+        "kinds": pa.array(kinds),
+        "arrays": pa.ListArray.from_arrays(
+            _offsets(contents), pa.Array.from_buffers(pa.binary(), len(packed), buffers)
         ),
     }
     return pa.RecordBatch.from_pydict(columns)
+
+
+def _narrowed(array: Array) -> Array:
+    """In the smallest type that holds its values: moving bytes is most of a superstep's time."""
+    if array.size < _MIN_NARROWED or array.dtype.kind not in "iu" or array.min() < 0:
+        return np.ascontiguousarray(array)
+    return np.ascontiguousarray(array, np.min_scalar_type(array.max()))
+
+
+def _unpacked(buffer: pa.Buffer, kind: str) -> Array:
+    """Always a copy, as the kernels need arrays that are aligned and writable."""
+    sent, meant = kind.split(",")
+    return np.frombuffer(buffer, sent).astype(meant)
+
+
+def _offsets(items: Sequence[Sized]) -> Array:
+    offsets = running_total(np.array(list(map(len, items))))
+    if offsets[-1] > np.iinfo(np.int32).max:
+        raise OverflowError("A block holds more than 2 GB of one array. Raise partitions.")
+    return offsets.astype(np.int32)
 
 
 def _speed_up_the_next_task() -> None:
