@@ -101,4 +101,5 @@ def _continued(level: Level, start: Start, run: Run) -> Partition:
 def _connected(level: Level, found: Partition) -> Partition:
     """A label can outlive the vertex through which it spread, and leave a community in two."""
     labels = level.graph.split(found.labels)
-    return replace(found, score=level.graph.score(labels), fetch=lambda: labels)
+    score = level.graph.score(labels, found.score.internal)  # no edge joins two of the parts
+    return replace(found, score=score, fetch=lambda: labels)

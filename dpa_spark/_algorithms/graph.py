@@ -91,8 +91,8 @@ class Graph(ABC):
         """Each vertex on its own."""
 
     @abstractmethod
-    def score(self, labels: Labels) -> Score:
-        """The modularity terms of these communities."""
+    def score(self, labels: Labels, internal: int | None = None) -> Score:
+        """The modularity terms of these communities. A known `internal` spares the edges."""
 
     @abstractmethod
     def checksum(self, labels: Labels | None = None) -> str:

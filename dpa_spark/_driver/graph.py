@@ -43,12 +43,14 @@ class DriverGraph(Graph):
     def singletons(self) -> Labelling:
         return Labelling(np.arange(self.shape.vertices, dtype=np.int32))
 
-    def score(self, labels: Labelling) -> Score:
-        inner = communities.inner_weights(self.csr, labels.label, self.threads)
+    def score(self, labels: Labelling, internal: int | None = None) -> Score:
+        if internal is None:
+            inner = communities.inner_weights(self.csr, labels.label, self.threads)
+            internal = int(inner.sum() + self.internal.sum())
         volumes = self._totals(labels, self.volume)[self._in_use(labels)]
         shares = volumes / float(max(self.shape.volume, 1))
         squares = (shares * shares * SQUARE_SCALE).astype(np.int64)
-        return Score(int(inner.sum() + self.internal.sum()), int(squares.sum()), volumes.size)
+        return Score(internal, int(squares.sum()), volumes.size)
 
     def checksum(self, labels: Labelling | None = None) -> str:
         if labels is None:

@@ -14,6 +14,14 @@ def triplets(vertices: DataFrame, edges: DataFrame) -> DataFrame:
     return GraphFrame(vertices, edges).triplets
 
 
+def ends_agree(attribute: str) -> str:
+    """A condition on triplets.
+
+    Spark would make a second join key of a plain `=`, and give up its fast table for one number.
+    """
+    return f"(src.{attribute} ^ dst.{attribute}) = 0"
+
+
 def both_directions(edges: DataFrame) -> DataFrame:
     return edges.selectExpr(
         "inline(array(struct(src, dst), struct(dst AS src, src AS dst)))", *edges.columns[2:]

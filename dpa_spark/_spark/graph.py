@@ -20,7 +20,7 @@ from dpa_spark._driver.threads import default_threads
 from dpa_spark._spark import transfer
 from dpa_spark._spark.blocks import BlockForm
 from dpa_spark._spark.components import components
-from dpa_spark._spark.frames import aggregate, both_directions, lowest_member, triplets
+from dpa_spark._spark.frames import aggregate, both_directions, ends_agree, lowest_member, triplets
 from dpa_spark._spark.numbering import numbered
 from dpa_spark._spark.rows import RowForm, first_state
 from dpa_spark._spark.sql import number
@@ -54,15 +54,17 @@ class SparkGraph(Graph):
     def singletons(self) -> DataFrame:
         return self.vertices.selectExpr("id", "id AS label")
 
-    def score(self, labels: DataFrame) -> Score:
+    def score(self, labels: DataFrame, internal: int | None = None) -> Score:
         self.workspace.describe("modularity")
         share = f"CAST(volume AS DOUBLE) / {number(float(max(self.shape.volume, 1)))}"
-        communities = self._totals(labels).selectExpr(
+        terms = self._totals(labels).selectExpr(
             "internal", f"CAST({share} * ({share}) * {number(SQUARE_SCALE)} AS BIGINT)", "1L"
         )
-        edges = self.inner_edges(labels).selectExpr("2 * weight", "0L", "0L")
-        sums = communities.union(edges).toDF(*Score._fields).groupBy().sum().collect()[0]
-        return Score(*(total or 0 for total in sums))
+        if internal is None:
+            terms = terms.union(self.inner_edges(labels).selectExpr("2 * weight", "0L", "0L"))
+        sums = terms.toDF(*Score._fields).groupBy().sum().collect()[0]
+        score = Score(*(total or 0 for total in sums))
+        return score if internal is None else score._replace(internal=internal)
 
     def checksum(self, labels: DataFrame | None = None) -> str:
         frame = self.edges if labels is None else labels
@@ -144,7 +146,7 @@ class SparkGraph(Graph):
         )
 
     def inner_edges(self, labels: DataFrame) -> DataFrame:
-        within = self._labelled_edges(labels).where("src.label = dst.label")
+        within = self._labelled_edges(labels).where(ends_agree("label"))
         return within.selectExpr("edge.src", "edge.dst", "edge.weight")
 
     def weights_between(self, labels: DataFrame) -> DataFrame:
@@ -181,7 +183,7 @@ class SparkGraph(Graph):
         placed = self.vertices.join(hashed(members.select("id", "place")), "id", "left")
         places = placed.selectExpr("id", f"coalesce(place, {LEFT_OUT}) AS label")
         within = triplets(self.workspace.lookup(members, count), self.edges.where(F.lit(count > 0)))
-        edges = within.where("src.label = dst.label").selectExpr(
+        edges = within.where(ends_agree("label")).selectExpr(
             "src.place AS src", "dst.place AS dst", "edge.weight"
         )
         vertices = members.selectExpr("place AS id", "size", "volume", "internal")

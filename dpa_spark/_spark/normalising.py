@@ -43,16 +43,7 @@ def normalise(edges: SparkEdges, workspace: Workspace) -> SparkInput:
     for end in ("src", "dst"):
         numbers = ids.select(F.col("given").alias(end), F.col("id").alias(f"{end}_number"))
         rows = rows.join(workspace.lookup(numbers, count), end)
-    pairs = rows.groupBy(
-        F.least("src_number", "dst_number").alias("src"),
-        F.greatest("src_number", "dst_number").alias("dst"),
-    )
-    if weighted:
-        merged = workspace.scratch.store(pairs.agg(F.sum(_as_integer(exponent)).alias("weight")))
-    else:
-        merged = workspace.scratch.store(pairs.count().drop("count")).selectExpr(
-            "*", "1L AS weight"
-        )
+    merged = _merged(rows, _as_integer(exponent) if weighted else None, workspace)
 
     graph = _input_graph(ids, count, merged, workspace)
     zero_weights = edges.rows - self_loops - counted
@@ -74,6 +65,19 @@ def _number(edges: SparkEdges, workspace: Workspace) -> tuple[DataFrame, int]:
     if count > MAX_VERTICES:
         raise InputError(f"The graph has {count:,} vertices, and the limit is {MAX_VERTICES:,}.")
     return ids, count
+
+
+def _merged(rows: DataFrame, weight: Column | None, workspace: Workspace) -> DataFrame:
+    """One stored row for each pair of numbers, src < dst."""
+    # One key, grouped only after the shuffle: few rows repeat, so summing before it gains nothing.
+    pair = "shiftleft(least(src_number, dst_number), 32) | greatest(src_number, dst_number)"
+    pairs = rows.withColumn("pair", F.expr(pair)).repartition("pair").groupBy("pair")
+    ends = "shiftright(pair, 32) AS src", "pair & 4294967295L AS dst"
+    if weight is None:
+        distinct = workspace.scratch.store(pairs.count().selectExpr(*ends))
+        return distinct.selectExpr("*", "1L AS weight")
+    summed = pairs.agg(F.sum(weight).alias("weight"))
+    return workspace.scratch.store(summed.selectExpr(*ends, "weight"))
 
 
 def _as_integer(exponent: int) -> Column:
