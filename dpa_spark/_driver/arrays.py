@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dpa_spark._driver.compiled import step
+from dpa_spark._driver.compiled import prefetch, step
 
 Array = NDArray[Any]
 
 NO_WEIGHTS = np.empty(0, np.int64)
 _FREE = -1
+_ROWS_AHEAD = 2
 
 
 class Csr(NamedTuple):
@@ -58,6 +59,19 @@ def degrees(csr: Csr, rows: Array | None = None) -> Array:
 def edges_of(csr: Csr, row: int) -> range:
     # Unsigned indices spare Numba's check for negative ones.
     return range(np.uint64(csr.offsets[row]), np.uint64(csr.offsets[row + 1]))
+
+
+@step
+def look_ahead(csr: Csr, rows: Array, index: int, first: Array, second: Array) -> None:
+    """Start loading what the coming rows will read: their edges, then their neighbours' entries."""
+    if index + 3 * _ROWS_AHEAD < rows.size:
+        prefetch(csr.offsets, rows[index + 3 * _ROWS_AHEAD])
+        row = rows[index + 2 * _ROWS_AHEAD]
+        prefetch(csr.neighbours, csr.offsets[row])
+        prefetch(csr.neighbours, csr.offsets[row + 1])
+        for edge in edges_of(csr, rows[index + _ROWS_AHEAD]):
+            prefetch(first, csr.neighbours[edge])
+            prefetch(second, csr.neighbours[edge])
 
 
 @step

@@ -15,6 +15,7 @@ from dpa_spark._driver.arrays import (
     degrees,
     edges_of,
     find_slot,
+    look_ahead,
     new_ballot,
     slot_mask,
     weight_of,
@@ -197,6 +198,7 @@ def _merge_rows(
         mask = slot_mask(ballot, rows.offsets[index + 1] - bound)
         bound, count = rows.offsets[index + 1], 0
         for member in range(groups.offsets[group], groups.offsets[group + 1]):
+            look_ahead(csr, groups.members, member, groups.group_of, groups.group_of)
             for edge in edges_of(csr, groups.members[member]):
                 other = groups.group_of[csr.neighbours[edge]]
                 slot = find_slot(ballot, mask, other)
@@ -217,6 +219,7 @@ def _merge_rows(
 def _keep_inner_edges(csr: Csr, rows: Array, label: Array, place: Array, kept: Csr) -> None:
     filled = 0
     for index, row in enumerate(rows):
+        look_ahead(csr, rows, index, label, label)
         for edge in edges_of(csr, row):
             if label[csr.neighbours[edge]] == label[row]:
                 kept.neighbours[filled] = place[csr.neighbours[edge]]

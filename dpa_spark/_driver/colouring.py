@@ -4,7 +4,7 @@ import numpy as np
 
 from dpa_spark._algorithms.colouring import RANK_STEPS, SLICES, slice_bounds
 from dpa_spark._algorithms.graph import Schedule
-from dpa_spark._driver.arrays import Array, Csr, degree_of, degrees, edges_of
+from dpa_spark._driver.arrays import Array, Csr, degree_of, degrees, edges_of, look_ahead
 from dpa_spark._driver.compiled import kernel, step
 from dpa_spark._driver.hashing import salted_hash
 from dpa_spark._driver.threads import in_parallel
@@ -64,6 +64,7 @@ def _pick_least_used(
     csr: Csr, rows: Array, colour: Array, salt: int, uses: Array, chosen: Array
 ) -> None:
     for index, row in enumerate(rows):
+        look_ahead(csr, rows, index, colour, colour)
         for each in range(uses.size):
             uses[each] = 0
         for edge in edges_of(csr, row):

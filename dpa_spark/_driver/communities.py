@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dpa_spark._driver.arrays import Array, Csr, edges_of, weight_of
+from dpa_spark._driver.arrays import Array, Csr, edges_of, look_ahead, weight_of
 from dpa_spark._driver.building import Groups, group_by
 from dpa_spark._driver.compiled import kernel
 from dpa_spark._driver.threads import in_parallel
@@ -78,6 +78,7 @@ def _search(csr: Csr, starts: Array, label: Array, root: Array, queue: Array) ->
         root[start] = queue[tail] = start
         tail += 1
         while head < tail:
+            look_ahead(csr, queue[:tail], head, label, label)
             for edge in edges_of(csr, queue[head]):
                 neighbour = csr.neighbours[edge]
                 if label[neighbour] == label[start] and root[neighbour] < 0:

@@ -7,7 +7,16 @@ import numpy as np
 from dpa_spark._algorithms.graph import Tally
 from dpa_spark._algorithms.rules import Sweep
 from dpa_spark._driver import moves
-from dpa_spark._driver.arrays import Array, Ballot, Csr, Labelling, degree_of, degrees, new_ballot
+from dpa_spark._driver.arrays import (
+    Array,
+    Ballot,
+    Csr,
+    Labelling,
+    degree_of,
+    degrees,
+    look_ahead,
+    new_ballot,
+)
 from dpa_spark._driver.compiled import atomic_add, kernel, step
 from dpa_spark._driver.hashing import vertex_hashes
 from dpa_spark._driver.moves import State
@@ -22,6 +31,9 @@ from dpa_spark._driver.vote import (
     strength_of,
     vote,
 )
+
+#: Settling a move writes to scattered places, and costs about as much as this many edges.
+_EDGES_A_SETTLING = 4
 
 
 class _DriverRounds:
@@ -59,36 +71,44 @@ class ColouredRounds(_DriverRounds):
         return Tally(*(sum(counts) for counts in zip(*tallies, strict=True)))
 
     def _round(self, members: Array, sweep: Sweep) -> Tally:
-        csr, state, voters = self._csr, self._state, self._voters
+        csr, state = self._csr, self._state
         rows = members.compress(state.active.take(members))
-        choices, old = new_choices(rows.size), np.empty(rows.size, np.int32)
-        diffusion = np.empty(rows.size, np.int64)
+        choices = new_choices(rows.size)
 
         def decide(part: slice) -> None:
             ballot = new_ballot(_highest_degree(csr, rows[part]))
-            vote(csr, rows[part], rows[part], voters, sweep, ballot, _part_of(choices, part))
+            vote(csr, rows[part], rows[part], self._voters, sweep, ballot, _part_of(choices, part))
 
         def move(part: slice) -> None:
-            state.label.take(rows[part], out=old[part])
             moves.follow_choices(state, rows[part], _part_of(choices, part), sweep)
 
+        in_parallel(decide, rows.size, self._edges_at(rows), self._threads)
+        movers = rows.compress(choices.label >= 0)
+        old = state.label.take(movers)
+        in_parallel(move, rows.size, rows.size, self._threads)
+        self._follow_moves(movers, old, sweep)
+        return Tally(movers.size, int(np.count_nonzero(choices.label == HELD)))
+
+    def _follow_moves(self, movers: Array, old: Array, sweep: Sweep) -> None:
+        csr, state, diffusion = self._csr, self._state, np.empty(movers.size, np.int64)
+
         def announce(part: slice) -> None:
-            _announce(csr, rows[part], old[part], state, sweep)
+            _announce(csr, movers[part], old[part], state, sweep)
 
         def diffuse(part: slice) -> None:
-            _diffuse(csr, rows[part], old[part], state, sweep, diffusion[part])
+            _diffuse(csr, movers[part], state, sweep, diffusion[part])
 
         def settle(part: slice) -> None:
-            _settle(rows[part], old[part], diffusion[part], state, voters, sweep)
+            _settle(movers[part], old[part], diffusion[part], state, self._voters, sweep)
 
-        edges = rows.size * csr.neighbours.size // state.label.size
-        in_parallel(decide, rows.size, edges, self._threads)
-        in_parallel(move, rows.size, rows.size, self._threads)
-        moved = int(np.count_nonzero(choices.label >= 0))
-        for phase in (announce, diffuse):
-            in_parallel(phase, rows.size, edges * moved // max(rows.size, 1), self._threads)
-        in_parallel(settle, rows.size, 4 * moved, self._threads)
-        return Tally(moved, int(np.count_nonzero(choices.label == HELD)))
+        in_parallel(announce, movers.size, self._edges_at(movers), self._threads)
+        if sweep.divisor:
+            in_parallel(diffuse, movers.size, self._edges_at(movers), self._threads)
+        in_parallel(settle, movers.size, _EDGES_A_SETTLING * movers.size, self._threads)
+
+    def _edges_at(self, rows: Array) -> int:
+        """An estimate, from the mean degree."""
+        return rows.size * self._csr.neighbours.size // self._state.label.size
 
 
 class SequentialRounds(_DriverRounds):
@@ -125,26 +145,25 @@ def _highest_degree(csr: Csr, rows: Array) -> int:
 
 
 @kernel
-def _announce(csr: Csr, rows: Array, old: Array, state: State, sweep: Sweep) -> None:
-    for index, row in enumerate(rows):
-        if state.label[row] != old[index]:
-            moves.announce_move(csr, row, old[index], state, sweep)
+def _announce(csr: Csr, movers: Array, old: Array, state: State, sweep: Sweep) -> None:
+    for index, mover in enumerate(movers):
+        look_ahead(csr, movers, index, state.label, state.active)
+        moves.announce_move(csr, mover, old[index], state, sweep)
 
 
 @kernel
-def _diffuse(csr: Csr, rows: Array, old: Array, state: State, sweep: Sweep, new: Array) -> None:
-    for index, row in enumerate(rows):
-        if sweep.divisor and state.label[row] != old[index]:
-            new[index] = moves.new_diffusion(csr, row, state, sweep)
+def _diffuse(csr: Csr, movers: Array, state: State, sweep: Sweep, new: Array) -> None:
+    for index, mover in enumerate(movers):
+        look_ahead(csr, movers, index, state.label, state.label)
+        new[index] = moves.new_diffusion(csr, mover, state, sweep)
 
 
 @kernel
 def _settle(
-    rows: Array, old: Array, diffusion: Array, state: State, voters: Electorate, sweep: Sweep
+    movers: Array, old: Array, diffusion: Array, state: State, voters: Electorate, sweep: Sweep
 ) -> None:
-    for index, row in enumerate(rows):
-        if state.label[row] != old[index]:
-            _settle_one(row, old[index], diffusion[index], state, voters, sweep)
+    for index, mover in enumerate(movers):
+        _settle_one(mover, old[index], diffusion[index], state, voters, sweep)
 
 
 @step

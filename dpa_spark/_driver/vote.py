@@ -15,15 +15,15 @@ from dpa_spark._driver.arrays import (
     degree_of,
     edges_of,
     find_slot,
+    look_ahead,
     slot_mask,
     weight_of,
 )
-from dpa_spark._driver.compiled import kernel, prefetch, step
+from dpa_spark._driver.compiled import kernel, step
 from dpa_spark._driver.hashing import extend_hash, salted_hash
 
 STAYS = -1
 HELD = -2
-_LOOK_AHEAD = 2
 
 
 class Electorate(NamedTuple):
@@ -169,10 +169,7 @@ def vote(
 ) -> None:
     """Fill in the choices of `rows`, whose numbers in the whole graph are `vertices`."""
     for index in range(rows.size):
-        if index + _LOOK_AHEAD < rows.size:
-            for edge in edges_of(csr, rows[index + _LOOK_AHEAD]):
-                prefetch(voters.label, csr.neighbours[edge])
-                prefetch(voters.strength, csr.neighbours[edge])
+        look_ahead(csr, rows, index, voters.label, voters.strength)
         label, hops, supporters = choose(csr, rows[index], vertices[index], voters, sweep, ballot)
         choices.label[index] = label
         choices.hops[index] = hops
