@@ -9,7 +9,9 @@ import pyarrow as pa
 
 from dpa_spark._algorithms.colouring import SLICES
 from dpa_spark._algorithms.graph import Schedule
-from dpa_spark._blocks.parcels import Mailbox, as_batches, mailboxes
+from dpa_spark._blocks.mailbox import Mailbox
+from dpa_spark._blocks.parcels import as_batches
+from dpa_spark._blocks.supersteps import mailboxes
 from dpa_spark._driver.arrays import NO_WEIGHTS, Array, Csr, degrees
 from dpa_spark._driver.building import group_by, take_rows
 from dpa_spark._driver.colouring import cut_slices, least_used
@@ -45,7 +47,7 @@ def send_edges(
         weights = np.concatenate(2 * weight) if weight else NO_WEIGHTS
         neighbours = np.concatenate([dst, src]).astype(np.uint32)
         mailbox.send_to_owners("edges", np.concatenate([src, dst]), neighbours, weights)
-        yield from as_batches(mailbox, routes)
+        yield from as_batches(mailbox.outgoing(), routes)
 
 
 def build(bounds: list[int], schedule: Schedule, mail: Mailbox) -> None:

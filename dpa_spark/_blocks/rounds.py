@@ -16,8 +16,10 @@ import numpy as np
 import pyarrow as pa
 
 from dpa_spark._algorithms.rules import Sweep
+from dpa_spark._blocks.mailbox import Mailbox
 from dpa_spark._blocks.packing import in_large_pieces, rows_topic
-from dpa_spark._blocks.parcels import Mailbox, Step, as_batches, mailboxes
+from dpa_spark._blocks.parcels import as_batches
+from dpa_spark._blocks.supersteps import Step, mailboxes
 from dpa_spark._driver import moves
 from dpa_spark._driver.arrays import Array, Ballot, Csr, degrees, find_slot, new_ballot
 from dpa_spark._driver.building import take_rows
@@ -48,7 +50,7 @@ def send_state(
         mailbox = Mailbox(0, len(routes))
         kinds = (in_block for _, in_block in COLUMNS.values())
         mailbox.send_to_owners("attributes", *map(np.ndarray.astype, columns, kinds))
-        yield from as_batches(mailbox, routes)
+        yield from as_batches(mailbox.outgoing(), routes)
 
 
 def assemble_state(mail: Mailbox) -> None:

@@ -16,6 +16,7 @@ from dpa_spark._algorithms.colouring import SLICES
 from dpa_spark._algorithms.graph import Schedule, Tally
 from dpa_spark._algorithms.rules import Sweep
 from dpa_spark._blocks import packing, parcels, rounds
+from dpa_spark._blocks.supersteps import Step, superstep
 from dpa_spark._errors import DpaError
 from dpa_spark._spark import transfer
 from dpa_spark._spark.colouring import bounds_of
@@ -61,10 +62,10 @@ class BlockForm:
     def release(self) -> None:
         self.workspace.scratch.release(*self.rows, self.vertices)
 
-    def exchange(self, mail: DataFrame, *steps: parcels.Step) -> DataFrame:
+    def exchange(self, mail: DataFrame, *steps: Step) -> DataFrame:
         """Deliver the parcels, and run the steps on each block."""
         return self.delivered(mail).mapInArrow(
-            partial(parcels.superstep, steps, self.routes), parcels.SCHEMA
+            partial(superstep, steps, self.routes), parcels.SCHEMA
         )
 
     def delivered(self, mail: DataFrame) -> DataFrame:
@@ -78,15 +79,15 @@ class BlockRounds:
             partial(rounds.send_state, form.routes), parcels.SCHEMA
         )
         # What the blocks must do before the next round: these end the last one.
-        self._pending: tuple[parcels.Step, ...] = (rounds.assemble_state,)
-        self._pending_after_exchange: tuple[parcels.Step, ...] = ()
+        self._pending: tuple[Step, ...] = (rounds.assemble_state,)
+        self._pending_after_exchange: tuple[Step, ...] = ()
         self._as_rows: DataFrame | None = None
 
     def sweep(self, sweep: Sweep) -> Tally:
         exchange, mail = self._form.exchange, self._mail
         self._pending += (partial(rounds.begin_sweep, sweep),)
         for colour, rows in enumerate(self._form.rows):
-            asking: list[parcels.Step] = [*self._pending, partial(rounds.ask, colour)]
+            asking: list[Step] = [*self._pending, partial(rounds.ask, colour)]
             if sweep.penalty:
                 mail = exchange(mail.union(rows), *asking, rounds.report_volumes)
                 mail = exchange(mail, rounds.total_volumes)

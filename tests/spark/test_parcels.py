@@ -1,6 +1,7 @@
 import numpy as np
 
-from dpa_spark._blocks.parcels import Mailbox, as_batches, parcels_in
+from dpa_spark._blocks.mailbox import Mailbox
+from dpa_spark._blocks.parcels import as_batches, parcels_in
 
 
 def test_arrays_arrive_with_their_values_and_types():
@@ -10,7 +11,9 @@ def test_arrays_arrive_with_their_values_and_types():
     mailbox = Mailbox(0, 2)
     mailbox.send(1, "topic", *sent)
 
-    ((parcel,),) = (list(parcels_in(batch)) for batch in as_batches(mailbox, routes=[7, 8]))
+    ((parcel,),) = (
+        list(parcels_in(batch)) for batch in as_batches(mailbox.outgoing(), routes=[7, 8])
+    )
 
     assert parcel[:3] == (1, "topic", 0)
     for received, array in zip(parcel.arrays, sent, strict=True):
@@ -21,5 +24,5 @@ def test_arrays_arrive_with_their_values_and_types():
 def test_small_numbers_travel_in_few_bytes():
     mailbox = Mailbox(0, 1)
     mailbox.keep("topic", np.arange(10_000) % 200)
-    (batch,) = as_batches(mailbox, routes=[0])
+    (batch,) = as_batches(mailbox.outgoing(), routes=[0])
     assert len(batch["arrays"][0][0].as_py()) == 10_000
