@@ -23,6 +23,7 @@ from benchmarks.graphs import graph_files
 from dpa_spark import detect_communities
 
 THREADS = len(psutil.Process().cpu_affinity())
+_HEAP_RETURN_SECONDS = 3  # the JVM gives freed heap back in the background
 SPARK_SETTINGS = {
     "spark.driver.memory": "10g",
     "spark.sql.shuffle.partitions": str(2 * THREADS),
@@ -113,7 +114,7 @@ def run_on_spark(contender: Callable[..., None], graph: str, folder: Path) -> di
     with SparkSession.builder.master("local[*]").config(map=settings).getOrCreate() as spark:
         contender(spark.read.parquet(str(graph_files("warm-up")[0])), str(folder / "warm"), True)
         spark.sparkContext.setJobGroup("timed", "timed")
-        with _measured(_memory("VmRSS")) as figures:
+        with _measured(_idle_memory(spark)) as figures:
             contender(spark.read.parquet(str(graph_files(graph)[0])), str(folder / "labels"), False)
         return figures | {"steps": _steps(spark)}
 
@@ -133,6 +134,13 @@ def _measured(idle: int) -> Iterator[dict[str, Any]]:
     began = time.perf_counter()
     yield figures
     figures.update(seconds=time.perf_counter() - began, bytes=_memory("VmHWM") - idle)
+
+
+def _idle_memory(spark: Any) -> int:
+    """Without the warm-up's garbage, whose room a small job would get for nothing."""
+    spark.sparkContext._jvm.System.gc()
+    time.sleep(_HEAP_RETURN_SECONDS)
+    return _memory("VmRSS")
 
 
 def _processes() -> list[psutil.Process]:

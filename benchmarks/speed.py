@@ -8,11 +8,14 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import click
+import psutil
 import pyarrow.parquet as pq
 
 from benchmarks.contenders import LOCAL, ON_SPARK
@@ -20,9 +23,13 @@ from benchmarks.graphs import RECIPES, graph_files
 from dpa_spark import evaluate
 
 Figures = dict[str, Any]
+Outcome = Figures | str  # or why there are none
 
 _QUICK_SECONDS = 30
+#: Only the faster mode of the peer counts, so the second is stopped when it is this far behind.
+_GRACE_SECONDS = 60
 _GRAPHS = ("lfr-1m", "lfr-10m", "hubs-10m")
+_PEER_MODES = ("graphframes", "graphframes-graphx")
 _CONTENDERS = [name for name in LOCAL | ON_SPARK if name != "spark-small-driver"]
 
 
@@ -48,8 +55,8 @@ def main(graphs: list[str], only: list[str], repeats: int, steps: bool) -> None:
         )
         finished = {}
         for name, row in _results(only, graph, repeats):
-            if row is None:
-                print(f"| {name} | failed | | | | |", flush=True)
+            if isinstance(row, str):
+                print(f"| {name} | {row} | | | | |", flush=True)
                 continue
             row |= evaluate(
                 edges, row["labels"], truth, engine="driver", driver_max_edges=len(edges)
@@ -66,40 +73,63 @@ def main(graphs: list[str], only: list[str], repeats: int, steps: bool) -> None:
                 _print_steps(name, row["steps"])
 
 
-def _results(names: list[str], graph: str, repeats: int) -> Iterator[tuple[str, Figures | None]]:
+def _results(names: list[str], graph: str, repeats: int) -> Iterator[tuple[str, Outcome]]:
     """Quick contenders take turns, so that a slow spell of the machine falls on all of them."""
     runs = {name: [_run(name, graph)] for name in names if name in LOCAL}
     for _ in range(repeats - 1):
         for name, (first, *_) in runs.items():
-            if first and first["seconds"] < _QUICK_SECONDS:
+            if isinstance(first, dict) and first["seconds"] < _QUICK_SECONDS:
                 runs[name].append(_run(name, graph))
+    peer_limit = None
     for name in names:
-        yield name, _median(runs.get(name) or [_run(name, graph)])
+        if name in runs:
+            yield name, _median(runs[name])
+            continue
+        began, is_peer = time.monotonic(), name in _PEER_MODES
+        outcome = _run(name, graph, peer_limit if is_peer else None)
+        if is_peer and isinstance(outcome, dict):
+            peer_limit = time.monotonic() - began + _GRACE_SECONDS
+        yield name, outcome
 
 
-def _median(runs: list[Figures | None]) -> Figures | None:
-    done = [run for run in runs if run]
+def _median(runs: list[Outcome]) -> Outcome:
+    done = [run for run in runs if isinstance(run, dict)]
     if len(done) < len(runs):
-        return None
+        return "failed"
     return done[0] | {
         key: statistics.median(run[key] for run in done) for key in ("seconds", "bytes")
     }
 
 
-def _run(name: str, graph: str) -> Figures | None:
+def _run(name: str, graph: str, limit: float | None = None) -> Outcome:
     environment = {**os.environ, "PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "benchmarks.contenders", name, graph, folder]
-        done = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
-        if done.returncode:
-            print(done.stderr[-6000:], file=sys.stderr)
-            return None
+        environment["SPARK_LOCAL_DIRS"] = folder  # a stopped Spark cannot clean up
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+        with psutil.Popen(command, env=environment, **quiet) as process:
+            try:
+                errors = process.communicate(timeout=limit)[1]
+            except subprocess.TimeoutExpired:
+                _stop(process)
+                return "stopped, as the slower mode"
+        if process.returncode:
+            print(errors[-6000:], file=sys.stderr)
+            return "failed"
         labels = pq.read_table(Path(folder, "labels"), columns=["id", "community"])
         return json.loads(Path(folder, "figures.json").read_text()) | {"labels": labels}
 
 
+def _stop(process: psutil.Process) -> None:
+    tree = [process, *process.children(recursive=True)]
+    for member in tree:
+        with suppress(psutil.NoSuchProcess):
+            member.kill()
+    psutil.wait_procs(tree, timeout=10)
+
+
 def _print_ratios(seconds: dict[str, float]) -> None:
-    modes = [name for name in seconds if name.startswith("graphframes")]
+    modes = [name for name in seconds if name in _PEER_MODES]
     peer = min(modes, key=seconds.__getitem__, default="")
     pairs = [("driver", other) for other in ("plm", "leiden", "driver-1-thread")]
     pairs += [(ours, peer) for ours in ("auto", "spark", "spark-rows")]
