@@ -12,7 +12,7 @@ from dpa_spark._algorithms.arithmetic import SUM_BITS, UNIFORM_DIFFUSION
 from dpa_spark._algorithms.graph import Schedule, Tally
 from dpa_spark._algorithms.rules import DEGREE_EXPONENT, DEGREE_STEPS, Divisor, Rule, Sweep
 from dpa_spark._spark.colouring import colour_vertices
-from dpa_spark._spark.frames import aggregate, both_directions, triplets, updated
+from dpa_spark._spark.frames import aggregate, both_directions, ends_agree, triplets, updated
 from dpa_spark._spark.sql import number, varying
 from dpa_spark._spark.workspace import Workspace, hashed
 
@@ -207,7 +207,7 @@ def diffuse(state: DataFrame, edges: DataFrame, sweep: Sweep) -> DataFrame:
     share = f"least(ceil(CAST(dst.diffusion AS DOUBLE) / dst.divisor), {number(sweep.max_share)})"
     shares = (
         _edges_of_movers(state, edges)
-        .where("src.label = dst.label")
+        .where(ends_agree("label"))
         .selectExpr("src.id AS id", f"{share} AS share")
     )
     sums = aggregate(shares.groupBy("id"), shares="sum(share)")
