@@ -13,13 +13,10 @@ EDGES = table_of(nx.les_miserables_graph())
 OUTPUTS = ["--output", "out", "--summary", "s.json", "--overwrite"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("moment", "rounds"),
-    [
-        ("ddalpa, sweep 3", "blocks"),
-        pytest.param("bdpa, sweep 2", "rows", marks=pytest.mark.slow),
-        pytest.param("Writing", "blocks", marks=pytest.mark.slow),
-    ],
+    [("ddalpa, sweep 3", "blocks"), ("bdpa, sweep 2", "rows"), ("Writing", "blocks")],
 )
 def test_the_earlier_output_stays_whole_and_the_rerun_resumes(tmp_path, moment, rounds):
     def kill(process):
