@@ -138,6 +138,7 @@ def _part_of(choices: Choices, part: slice) -> Choices:
 
 @kernel
 def _highest_degree(csr: Csr, rows: Array) -> int:
+    """A kernel, as NumPy's `degrees` would hold the GIL and make the other threads wait."""
     highest = 0
     for row in rows:
         highest = max(highest, degree_of(csr, row))
