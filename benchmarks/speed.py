@@ -39,10 +39,11 @@ _CONTENDERS = [name for name in LOCAL | ON_SPARK if name != "spark-small-driver"
     "--only", multiple=True, type=click.Choice(list(LOCAL | ON_SPARK)), default=_CONTENDERS
 )
 @click.option("--repeats", default=5, help="Runs of a quick contender without Spark.")
+@click.option("--patience", default=1500, help="Seconds after which GraphFrames is stopped.")
 @click.option(
     "--steps", is_flag=True, help="Show the jobs, seconds and shuffle of each Spark step."
 )
-def main(graphs: list[str], only: list[str], repeats: int, steps: bool) -> None:
+def main(graphs: list[str], only: list[str], repeats: int, patience: int, steps: bool) -> None:
     """Print one Markdown table for each graph."""
     graph_files("warm-up")
     for graph in graphs:
@@ -54,7 +55,7 @@ def main(graphs: list[str], only: list[str], repeats: int, steps: bool) -> None:
             + "|"
         )
         finished = {}
-        for name, row in _results(only, graph, repeats):
+        for name, row in _results(only, graph, repeats, patience):
             if isinstance(row, str):
                 print(f"| {name} | {row} | | | | |", flush=True)
                 continue
@@ -73,22 +74,23 @@ def main(graphs: list[str], only: list[str], repeats: int, steps: bool) -> None:
                 _print_steps(name, row["steps"])
 
 
-def _results(names: list[str], graph: str, repeats: int) -> Iterator[tuple[str, Outcome]]:
+def _results(
+    names: list[str], graph: str, repeats: int, patience: float
+) -> Iterator[tuple[str, Outcome]]:
     """Quick contenders take turns, so that a slow spell of the machine falls on all of them."""
     runs = {name: [_run(name, graph)] for name in names if name in LOCAL}
     for _ in range(repeats - 1):
         for name, (first, *_) in runs.items():
             if isinstance(first, dict) and first["seconds"] < _QUICK_SECONDS:
                 runs[name].append(_run(name, graph))
-    peer_limit = None
     for name in names:
         if name in runs:
             yield name, _median(runs[name])
             continue
         began, is_peer = time.monotonic(), name in _PEER_MODES
-        outcome = _run(name, graph, peer_limit if is_peer else None)
+        outcome = _run(name, graph, patience if is_peer else None)
         if is_peer and isinstance(outcome, dict):
-            peer_limit = time.monotonic() - began + _GRACE_SECONDS
+            patience = min(patience, time.monotonic() - began + _GRACE_SECONDS)
         yield name, outcome
 
 
@@ -112,7 +114,7 @@ def _run(name: str, graph: str, limit: float | None = None) -> Outcome:
                 errors = process.communicate(timeout=limit)[1]
             except subprocess.TimeoutExpired:
                 _stop(process)
-                return "stopped, as the slower mode"
+                return f"stopped after {limit:.0f}"
         if process.returncode:
             print(errors[-6000:], file=sys.stderr)
             return "failed"
