@@ -44,6 +44,13 @@ def submit(cluster, installed, folder, edges, *options, **interruption):
     return pq.read_table(folder / "out").sort_by("id").to_pydict(), printed
 
 
+def is_executor(process):
+    try:
+        return "CoarseGrainedExecutorBackend" in " ".join(process.cmdline())
+    except psutil.NoSuchProcess:  # Spark's launch script can leave a zombie
+        return False
+
+
 def test_it_gives_the_driver_engines_output(cluster, installed, tmp_path):
     found, printed = submit(
         cluster, installed, tmp_path, EDGES, "--rounds", "blocks", "--colours", "2"
@@ -58,9 +65,7 @@ def test_an_executor_killed_in_mid_sweep_changes_nothing(cluster, installed, tmp
     def kill_an_executor(_):
         time.sleep(0.5)
         ours = psutil.Process(cluster[1]).children(recursive=True)
-        next(
-            each for each in ours if "CoarseGrainedExecutorBackend" in " ".join(each.cmdline())
-        ).kill()
+        next(filter(is_executor, ours)).kill()
 
     options = ["--rounds", rounds, "--colours", "2", "--algorithm", "ddalpa"]
     found, printed = submit(
