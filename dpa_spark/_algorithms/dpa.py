@@ -32,13 +32,16 @@ def dpa(level: Level, run: Run, extracted: list[Derived]) -> Iterator[Partition]
     yield network.lift(merged)
 
     if network.communities(merged) == 1:
+        network.graph.free_edges()
         # The paper runs all of BDPA here. Its first half is `cores`, which we have.
         yield _regrow_borders(f"bdpa{where}", level, cores, run)
         return
     core = network.core(merged)
+    network.graph.free_edges()
     extracted.append(core)
     for partition in dpa(core, run, extracted):
         yield network.lift(core.lift(partition))
+    core.graph.free_edges()
 
 
 def _regrow_borders(name: str, level: Level, cores: Partition, run: Run) -> Partition:

@@ -186,7 +186,7 @@ class Graph(ABC):
 
     @abstractmethod
     def free_edges(self) -> None:
-        """Give back what propagation needs. Labels can still be pulled and overlaid."""
+        """Give back all that is as large as the edges. Labels can still be pulled and overlaid."""
 
     @abstractmethod
     def singletons(self) -> Labels:

@@ -50,6 +50,7 @@ def merge(level: Level, found: Partition, run: Run) -> Merged:
         network = level.contract(found)
         merged = merge_vertices(network, Components.of(network), run)
         merged = merged and divided(network, merged, run, _are_loose)
+        network.graph.free_edges()
         if merged is None or merged.score.communities == found.score.communities:
             break
         is_notable, last = run.gains(merged, found, NOTABLE_GAIN), network

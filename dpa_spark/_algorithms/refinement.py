@@ -53,7 +53,9 @@ def splits_of(level: Level, found: Partition, run: Run) -> list[Partition]:
     suspects = level.inside(found, min_volume=min(harmless, shape.volume) + 1)
     if not suspects.graph.shape.vertices:
         return []
-    return list(map(suspects.lift, _levels("repair: split", suspects, run)))
+    splits = list(map(suspects.lift, _levels("repair: split", suspects, run)))
+    suspects.graph.free_edges()
+    return splits
 
 
 def maximise_modularity(level: Level, found: Partition, run: Run) -> Partition:
@@ -97,6 +99,7 @@ def _levels(name: str, level: Level, run: Run, start: Labels | None = None) -> I
     if level.communities(moved) < level.graph.shape.vertices:
         network = level.contract(moved)
         yield from map(network.lift, _levels(name, network, run))
+        network.graph.free_edges()
 
 
 def _leiden(level: Level, start: Partition, run: Run) -> Partition:

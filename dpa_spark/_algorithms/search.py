@@ -129,9 +129,6 @@ def _search(level: Level, run: Run, start: Start | None) -> Detection:
     candidates = [] if start is None else [_continued(level, start, run)]
     if start is None or start.unknown > MAX_UNKNOWN_SHARE * level.graph.shape.vertices:
         candidates += _levels_of_algorithm(level, run, extracted)
-    for core in extracted:
-        core.graph.free_edges()
-        core.parent.graph.free_edges()
     refine = _shortest if run.settings.refinement == "auto" else _highest
     winner, refinements, kept = refine(level, candidates, run)
     final = connected(level, kept)

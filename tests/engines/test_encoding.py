@@ -14,6 +14,8 @@ def test_arrays_arrive_with_their_values_and_types():
     sent += [np.full(2001, top, np.int32) for top in (0, 255, 256, -1)]
     sent += [np.repeat([-(2**63), 2**63 - 1], 1000), np.arange(2000, dtype=np.uint32) << 9]
     sent += [np.empty(0, np.uint32), np.ones(2000, np.bool_), np.linspace(0, 1, 4000)[::2]]
+    sent += [np.r_[5000:6000, 0:5000:3, 9000:9999].astype(each) for each in ("i4", "u4", "i8")]
+    sent += [np.arange(2000) * 1000 - 77, np.r_[:100, rng.permutation(5000)]]
     sent.append(rng.integers(0, 2**62, 1_000_000))  # in several rows, and two batches
 
     batches = list(as_batches([Parcel(1, 9, 0, sent)], routes=[7, 8]))
@@ -33,11 +35,16 @@ def test_tuples_keep_their_classes():
 
 @pytest.mark.parametrize(
     "array",
-    [np.arange(10_000) % 200, np.arange(10_000) * 200 + 2**40, (np.arange(10_000) % 200) << 33],
-    ids=["small", "sorted", "whole weights"],
+    [
+        np.arange(10_000) * 7 % 200,
+        np.arange(10_000) * 200 + 2**40,
+        (np.arange(10_000) % 200) << 33,
+        np.r_[10**6 : 10**6 + 1000, 0:9000:2, 2 * 10**6 : 2 * 10**6 + 4500],
+    ],
+    ids=["small", "sorted", "whole weights", "vertices, then ghosts"],
 )
 def test_these_travel_in_a_byte_each(array):
-    assert len(encode(array)) < 10_100
+    assert len(encode(array)) < 10_150
 
 
 def test_a_parcel_cannot_name_a_function():

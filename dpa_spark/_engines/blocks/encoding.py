@@ -15,6 +15,8 @@ from dpa_spark._engines.kernels.arrays import Array
 
 _LENGTH = struct.Struct("<I")
 _MIN_NARROWED = 1000
+#: So many steps of more than a byte may stand in the header. A block's vertex numbers have three.
+_MAX_LEAPS = 16
 _OURS = "dpa_spark._"
 
 
@@ -33,7 +35,7 @@ def decode(content: Array) -> Any:
         if isinstance(outline, dict):
             sent = np.frombuffer(content.data, outline["sent"], outline["size"], start)
             start += sent.nbytes
-            return _widened(sent, outline["kind"], outline.get("shift"), outline.get("first"))
+            return _widened(sent, outline["kind"], outline.get("shift"), outline.get("leaps"))
         if isinstance(outline, list):
             return _rebuilt(outline[0], map(restored, outline[1:]))
         return outline
@@ -52,14 +54,19 @@ def _outline(value: object, arrays: list[Array]) -> object:
     return value
 
 
-def _narrowed(array: Array) -> tuple[Array, dict[str, int]]:
+def _narrowed(array: Array) -> tuple[Array, dict[str, Any]]:
     """Moving bytes is most of an exchange's time. So sorted integers travel as their steps, and
     all without the zeros at either end of their bits."""
-    how: dict[str, int] = {}
+    how: dict[str, Any] = {}
     if array.size < _MIN_NARROWED or array.dtype.kind not in "iu":
         return array, how
-    if _is_sorted(array[:64]) and _is_sorted(array):
-        how["first"], array = int(array[0]), np.ediff1d(array, to_begin=array[:1] * 0)
+    if _is_sorted(array[:64]):
+        steps = np.ediff1d(array, to_begin=array[:1])
+        leaps = np.flatnonzero(steps.view(f"u{steps.itemsize}") > 0xFF)
+        if leaps.size <= _MAX_LEAPS or _is_sorted(array):
+            leaps = leaps if leaps.size <= _MAX_LEAPS else np.zeros(1, np.int64)
+            how["leaps"], array = [leaps.tolist(), steps[leaps].tolist()], steps
+            steps[leaps] = 0
     bits = int(np.bitwise_or.reduce(array))
     if bits < 0:
         return array, how
@@ -69,13 +76,13 @@ def _narrowed(array: Array) -> tuple[Array, dict[str, int]]:
     return array.astype(np.min_scalar_type(bits), copy=False), how
 
 
-def _widened(sent: Array, kind: str, shift: int | None, first: int | None) -> Array:
+def _widened(sent: Array, kind: str, shift: int | None, leaps: list[list[int]] | None) -> Array:
     """Always a copy, as the kernels need arrays that are aligned and writable."""
     array = sent.astype(kind)
     if shift:
         array <<= shift
-    if first is not None:
-        array[0] = first
+    if leaps is not None:
+        array[leaps[0]] = leaps[1]
         np.cumsum(array, out=array)
     return array
 

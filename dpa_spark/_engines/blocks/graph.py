@@ -98,7 +98,10 @@ class BlockGraph(Graph):
         self.runner.announce(step)
 
     def free_edges(self) -> None:
-        self._coloured = None
+        vertices = self._vertices  # which reads the layout when it is first asked for
+        self.layout, self._coloured = self.layout.without_nodes(), None
+        if vertices:
+            vertices.layout = self.layout
 
     def singletons(self) -> BlockLabels:
         if vertices := self._vertices:

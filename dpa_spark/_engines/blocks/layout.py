@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -99,6 +99,11 @@ class Layout:
     def known(self) -> Node[Array]:
         """The numbers of a block's vertices, then those of its ghosts."""
         return self.given_numbers or self.around(numbers(self.starts)).resident()
+
+    def without_nodes(self) -> Layout:
+        """They are stored together, and so are freed only when none is referred to."""
+        gone: Node[Any] = Node()
+        return replace(self, rows=gone, halo=gone, members=gone, degree=gone, given_numbers=gone)
 
     def shape_of_input(self) -> Shape:
         return Shape.of_input(int(self.starts[-1]), self.edges, self.volume, self.lightest)

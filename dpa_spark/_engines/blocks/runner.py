@@ -34,6 +34,7 @@ class _Shelf:
     is_delivered: bool = False  # each parcel lies in the partition of its block
     is_posted: bool = False  # it is yet to be computed, from any number of partitions
     origin: _Shelf | None = None  # which must outlive it
+    is_filled: bool = True  # a cache is filled by the first job that reads it
 
 
 class _Shared(Generic[T]):
@@ -102,6 +103,10 @@ class SparkRunner(Runner):
         self._cleaner.clean_if_due()
         with configured(self._spark, _small_batches(made)):
             batches = self._job(made, wanted, max(1, math.ceil(size / self._piece_bytes)))
+        for shelf in {node.stored for loads in made.loads for node in loads}:
+            if not shelf.is_filled:
+                jvm.free_shuffles(shelf.frame)
+                shelf.is_filled = True
         return [parcel for _, (parcel,) in parcels.parcels_by_block(batches)]
 
     def _job(self, made: Plan, wanted: Node[Any], chunks: int) -> list[pa.RecordBatch]:
@@ -168,7 +173,7 @@ class SparkRunner(Runner):
         if shelf.is_delivered or not self._resides(node):
             return shelf
         cached = self._scratch.cache(self._routed(_of_nodes(shelf.frame, [node])))
-        return self._watched(_Shelf(cached, is_delivered=True, origin=shelf))
+        return self._watched(_Shelf(cached, is_delivered=True, origin=shelf, is_filled=False))
 
     def _resides(self, node: Node[Any]) -> bool:
         return node.tenure == "alone" or (node.tenure == "resident" and self._has_residents)

@@ -165,6 +165,17 @@ def free_checkpoint(checkpoint: DataFrame) -> None:
         rdd.context().unpersistRDD(rdd.id(), False)
 
 
+def free_shuffles(cached: DataFrame) -> None:
+    """Those that filled a cache. Spark would keep them as long, and makes them anew if need be."""
+    if is_connect(cached.sparkSession):
+        return
+    with suppress(JavaError):  # a platform's own classes may lack a method
+        caches = cached.sparkSession._jsparkSession.sharedState().cacheManager()
+        if (entry := caches.lookupCachedData(cached._jdf)).isDefined():
+            builder = entry.get().cachedRepresentation().cacheBuilder()
+            builder.cachedColumnBuffers().cleanShuffleDependencies(True)
+
+
 def has_class(spark: SparkSession, name: str) -> bool:
     with suppress(JavaError):
         _jvm(spark).Thread.currentThread().getContextClassLoader().loadClass(name)
