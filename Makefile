@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 LARGE ?= $(GRAPHS)/../large
+RECORDS ?= $(GRAPHS)/../records
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 export SPARK_LOCAL_IP ?= 127.0.0.1
 # A tiny job ends before the JVM's optimising compiler pays, and it takes a core meanwhile.
@@ -49,10 +50,11 @@ benchmark: java $(VENV)/.dev  ## Time and memory beside the peers
 billion: $(VENV)/.dev  ## Generates a billion edges, and runs them in the driver: 24 GB, and 50 GB of disk
 	$(VENV)/bin/python -m benchmarks.scale driver 50000000
 
-quality: $(VENV)/.dev  ## The default beside Leiden and Infomap: make quality GRAPHS=folder LARGE=folder
+quality: $(VENV)/.dev  ## The default beside Leiden and Infomap: make quality GRAPHS=folder LARGE=folder RECORDS=folder
 	$(VENV)/bin/python -m benchmarks.quality $(GRAPHS)
 	$(VENV)/bin/python -m benchmarks.large_quality $(LARGE)
 	$(VENV)/bin/python -m benchmarks.following $(GRAPHS)
+	$(VENV)/bin/python -m benchmarks.entities $(RECORDS)
 
 paper: $(VENV)/.dev  ## The paper's evaluation: make paper GRAPHS=folder
 	$(VENV)/bin/python -m benchmarks.paper $(GRAPHS) $(ARGS)

@@ -80,6 +80,17 @@ def label_propagation(edges: Any, output: str, warming: bool, mode: str) -> None
     labels.unpersist()
 
 
+def connected_components(edges: Any, output: str, warming: bool, mode: str) -> None:
+    from graphframes import GraphFrame
+
+    graph = GraphFrame(edges.selectExpr("explode(array(src, dst)) AS id").distinct(), edges)
+    edges.sparkSession.sparkContext.setCheckpointDir(f"{output}-checkpoints")
+    # As its manual advises, the joins are left to adaptive execution.
+    labels = graph.connectedComponents(mode, broadcastThreshold=-1, use_local_checkpoints=True)
+    labels.selectExpr("id", "component AS community").write.parquet(output)
+    labels.unpersist()
+
+
 LOCAL: dict[str, Callable[..., np.ndarray]] = {
     "driver": driver,
     "driver-1-thread": partial(driver, threads=1),
@@ -98,6 +109,13 @@ ON_SPARK: dict[str, Callable[..., None]] = {
     "graphframes": partial(label_propagation, mode="graphframes"),
     "graphframes-graphx": partial(label_propagation, mode="graphx"),
 }
+FOR_ENTITIES: dict[str, Callable[..., None]] = {
+    "spark-density": partial(ours_on_spark, engine="spark", density=0.3),
+    "components": partial(connected_components, mode="two_phase"),
+    "components-contraction": partial(connected_components, mode="randomized_contraction"),
+    "components-graphx": partial(connected_components, mode="graphx"),
+}
+CONTENDERS: dict[str, Callable[..., Any]] = {**LOCAL, **ON_SPARK, **FOR_ENTITIES}
 
 
 def run_local(contender: Callable[..., np.ndarray], graph: str, folder: Path) -> dict[str, Any]:
@@ -188,6 +206,4 @@ def _steps(spark: Any) -> dict[str, dict[str, float]]:
 if __name__ == "__main__":
     name, graph_name, place = sys.argv[1], sys.argv[2], Path(sys.argv[3])
     run = run_local if name in LOCAL else run_on_spark
-    (place / "figures.json").write_text(
-        json.dumps(run((LOCAL | ON_SPARK)[name], graph_name, place))
-    )
+    (place / "figures.json").write_text(json.dumps(run(CONTENDERS[name], graph_name, place)))

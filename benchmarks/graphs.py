@@ -7,6 +7,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pyarrow.parquet as pq
+
+from benchmarks.match_graphs import scored_pairs
+
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "dpa-spark" / "graphs"
 _SMALL_GROUPS = "--min-community 20 --max-community 100"
 _LFR = f"lfr --mu 0.4 --mean-degree 20 --max-degree 50 {_SMALL_GROUPS}"
@@ -21,11 +25,16 @@ RECIPES = {
     "hubs-10m": f"{_HUBS} --vertices 1000000",
     "hubs-100m": f"{_HUBS} --vertices 10000000",
 }
+#: The entities, and the share of them in huge components.
+SCORED_PAIRS = {"pairs-10m": (1_250_000, 0.0), "chained-pairs-10m": (1_200_000, 0.3)}
 
 
 def graph_files(name: str) -> tuple[Path, Path]:
     """The edges and the truth, as Parquet. The vertices are 0 to n-1, and none is isolated."""
     edges, truth = CACHE / f"{name}.parquet", CACHE / f"{name}.truth.parquet"
+    if name in SCORED_PAIRS and not truth.exists():
+        for table, path in zip(scored_pairs(*SCORED_PAIRS[name]), (edges, truth), strict=True):
+            pq.write_table(table, path, use_dictionary=False)
     if not truth.exists():
         command = [sys.executable, "-m", "dpa_spark", "generate", *RECIPES[name].split()]
         command += ["--output", str(edges), "--truth", str(truth), "--overwrite"]

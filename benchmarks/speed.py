@@ -19,8 +19,8 @@ import click
 import psutil
 import pyarrow.parquet as pq
 
-from benchmarks.contenders import BEGUN, LOCAL, ON_SPARK
-from benchmarks.graphs import RECIPES, graph_files
+from benchmarks.contenders import BEGUN, CONTENDERS, FOR_ENTITIES, LOCAL, ON_SPARK
+from benchmarks.graphs import RECIPES, SCORED_PAIRS, graph_files
 from dpa_spark import evaluate
 
 Figures = dict[str, Any]
@@ -35,16 +35,20 @@ Outcome = Figures | Stopped | None  # None if it failed
 _QUICK_SECONDS = 30
 #: Only the faster mode of the peer counts, so the second is stopped when it is this far behind.
 _GRACE_SECONDS = 5
-_GRAPHS = ("lfr-1m", "lfr-10m", "hubs-10m", "planted-10m")
-_PEER_MODES = ("graphframes", "graphframes-graphx")
+_GRAPHS = ("lfr-1m", "lfr-10m", "hubs-10m", "planted-10m", *SCORED_PAIRS)
+_PEER_MODES = [name for name in CONTENDERS if name.startswith(("graphframes", "components"))]
 _CONTENDERS = [name for name in LOCAL | ON_SPARK if name != "spark-small-driver"]
 
 
 @click.command()
-@click.option("--graph", "graphs", multiple=True, type=click.Choice(list(RECIPES)), default=_GRAPHS)
 @click.option(
-    "--only", multiple=True, type=click.Choice(list(LOCAL | ON_SPARK)), default=_CONTENDERS
+    "--graph",
+    "graphs",
+    multiple=True,
+    type=click.Choice([*RECIPES, *SCORED_PAIRS]),
+    default=_GRAPHS,
 )
+@click.option("--only", multiple=True, type=click.Choice(list(CONTENDERS)))
 @click.option("--repeats", default=5, help="Runs of a quick contender without Spark.")
 @click.option("--patience", default=1500, help="Seconds after which GraphFrames is stopped.")
 @click.option("--lead", default=100.0, help="Or when it has taken so many times as long as spark.")
@@ -60,16 +64,17 @@ def main(
         edges, truth = (pq.read_table(path) for path in graph_files(graph))
         print(f"\n{graph}: {len(truth):,} vertices, {len(edges):,} edges\n")
         print(
-            "| Contender | Seconds | Peak MB | Bytes an edge | NMI | Modularity |\n"
-            + "|---" * 6
+            "| Contender | Seconds | Peak MB | Bytes an edge | NMI | Modularity | F1 |\n"
+            + "|---" * 7
             + "|"
         )
         finished, stopped = {}, {}
-        for name, row in _results(only, graph, repeats, patience, lead):
+        names = only or list(FOR_ENTITIES if graph in SCORED_PAIRS else _CONTENDERS)
+        for name, row in _results(names, graph, repeats, patience, lead):
             if not isinstance(row, dict):
                 stopped |= {name: row.seconds} if row else {}
                 fate = f"stopped after {row.seconds:.0f}" if row else "failed"
-                print(f"| {name} | {fate} | | | | |", flush=True)
+                print(f"| {name} | {fate} | | | | | |", flush=True)
                 continue
             row |= evaluate(
                 edges, row["labels"], truth, engine="driver", driver_max_edges=len(edges)
@@ -77,7 +82,8 @@ def main(
             finished[name] = row
             print(
                 f"| {name} | {row['seconds']:.2f} | {row['bytes'] / 1e6:,.0f} | "
-                f"{row['bytes'] / len(edges):.0f} | {row['nmi']:.4f} | {row['modularity']:.4f} |",
+                f"{row['bytes'] / len(edges):.0f} | {row['nmi']:.4f} | {row['modularity']:.4f} | "
+                f"{row['pairwise_f1']:.4f} |",
                 flush=True,
             )
         _print_ratios({name: row["seconds"] for name, row in finished.items()}, stopped)
@@ -104,7 +110,7 @@ def _results(
         outcome = _run(name, graph, patience if is_peer else None)
         if is_peer and isinstance(outcome, dict):
             patience = min(patience, outcome["seconds"] + _GRACE_SECONDS)
-        if name == "spark" and isinstance(outcome, dict):
+        if name in ("spark", "spark-density") and isinstance(outcome, dict):
             patience = min(patience, lead * outcome["seconds"])
         yield name, outcome
 
@@ -153,7 +159,7 @@ def _print_ratios(finished: dict[str, float], stopped: dict[str, float]) -> None
     peer = min(modes, key=seconds.__getitem__, default="")
     pairs = [("driver", other) for other in ("plm", "plp", "leiden", "driver-1-thread")]
     pairs += [(ours, "driver-repair") for ours in ("driver", "driver-hierarchy")]
-    pairs += [(ours, peer) for ours in ("auto", "spark", "spark-32", "spark-rows")]
+    pairs += [(ours, peer) for ours in ("auto", "spark", "spark-32", "spark-rows", "spark-density")]
     print()
     for ours, other in pairs:
         if ours in seconds and other in seconds:

@@ -1,7 +1,7 @@
 """Makes text safe to show: it must not leak a credential, steer a terminal or forge a log line."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 HIDDEN = "***"
 
@@ -53,3 +53,7 @@ def counted(count: int, noun: str) -> str:
     """As in "1 community" and "1,200 vertices"."""
     plural = {"vertex": "vertices", "community": "communities"}.get(noun, f"{noun}s")
     return f"{count:,} {noun if count == 1 else plural}"
+
+
+def listing(names: Sequence[str]) -> str:
+    return ", ".join(shown(name) for name in names[:12]) + (", …" if len(names) > 12 else "")

@@ -77,7 +77,16 @@ class Resolution(Options):
     )
 
 
-class Method(Resolution):
+class Density(Options):
+    density: float | None = Field(
+        None,
+        ge=0,
+        description="A community holds together only where the mean weight of its pairs of members "
+        "is about this or more. It allows negative weights.",
+    )
+
+
+class Method(Density, Resolution):
     """The settings that decide which communities are found."""
 
     algorithm: Algorithm = Field("dpa", description="The propagation algorithm.")
@@ -119,6 +128,9 @@ class Method(Resolution):
     min_size: int | None = Field(
         None, ge=1, description="A community with fewer vertices joins a neighbour, if it can."
     )
+    distinct: str | None = Field(
+        None, description="A column of the vertices. No community has one of its values twice."
+    )
     leaf_size: int | None = Field(
         None, ge=1, description="Split the hierarchy until no leaf has more vertices."
     )
@@ -134,8 +146,8 @@ class Method(Resolution):
         return self.refine or ("auto" if self.algorithm == "dpa" else "none")
 
 
-class Columns(Options):
-    """Which columns of the input are the edges."""
+class Columns(Density):
+    """Which columns and rows of the input are the edges."""
 
     src: str | int | None = Field(
         None, description="The column of one end, by name or position from 1. Default: src."
@@ -147,6 +159,9 @@ class Columns(Options):
         None, description="The column of weights, by name or position. Default: weight, if any."
     )
     unweighted: bool = Field(False, description="Ignore any weights.")
+    min_weight: float | None = Field(
+        None, description="Drop the edges that weigh less, and keep their vertices."
+    )
     bipartite: bool = Field(
         False, description="The two columns hold different kinds of thing, whose ids may coincide."
     )
@@ -159,6 +174,10 @@ class Columns(Options):
         if self.unweighted and self.weight is not None:
             raise ValueError('"weight" and "unweighted" contradict each other. Drop one of them.')
         return self
+
+    @property
+    def allows_negative_weights(self) -> bool:
+        return self.density is not None
 
 
 class Placement(Options):

@@ -19,12 +19,12 @@ from tests.graphs import ROOT
 #: Written by release 0.1.0 from its edges.csv. Never write these files again.
 FORMAT_1 = ROOT / "tests" / "stored" / "format-1"
 
-COLUMNS = "src dst weight unweighted on_bad_rows bipartite"
+COLUMNS = "src dst weight unweighted on_bad_rows bipartite density min_weight"
 PLACEMENT = "engine driver_max_edges threads partitions master jars repository scratch_dir"
 SETTINGS = f"""{COLUMNS} {PLACEMENT} algorithm refine resolution seed restarts schedule shuffle
     colours attenuation max_attenuation max_sweeps tolerance sequential_max_edges rounds levels
     checkpoint_dir min_modularity max_community_share max_size min_size leaf_size hierarchy
-    memberships consensus"""
+    memberships consensus distinct"""
 READING = (
     "input_format read_option delimiter header skip_rows encoding decimal comment quotes sheet"
 )
@@ -33,7 +33,7 @@ FLAGS = {
     "detect": f"""input {SETTINGS} {READING} {WRITING} summary communities community_edges report
         vertices previous previous_summary dry_run changes fixed previous_hierarchy run_id
         allow_missing_previous""",
-    "evaluate": f"input partition truth resolution {COLUMNS} {PLACEMENT} {READING}",
+    "evaluate": f"input partition truth vertices resolution {COLUMNS} {PLACEMENT} {READING}",
     "report": f"""result output overwrite summary edges community_edges {COLUMNS} {PLACEMENT}
         {READING} hierarchy""",
     "generate": f"""model {WRITING} truth mu seed vertices mean_degree max_degree degree_exponent
@@ -70,7 +70,7 @@ def test_arguments_and_settings_keep_their_names():
         arguments(detect_communities)
         == "graph vertices previous previous_summary previous_hierarchy fixed settings"
     )
-    assert arguments(evaluate) == "graph partition truth settings"
+    assert arguments(evaluate) == "graph partition truth vertices settings"
     assert arguments(dpa_spark.label_propagation) == "graph maxIter settings"
     assert arguments(Result.save_report) == "self path"
     assert set(Settings.model_fields) == set(SETTINGS.split())

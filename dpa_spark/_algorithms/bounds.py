@@ -11,9 +11,11 @@ from dpa_spark._algorithms.levels import Level, Partition
 from dpa_spark._algorithms.propagation import Run
 
 
-def within_bounds(level: Level, found: Partition, run: Run, pins: Labels | None) -> Partition:
+def within_bounds(
+    level: Level, found: Partition, run: Run, pins: Labels | None, sizes: tuple[int, int]
+) -> Partition:
     """`found` itself if it keeps them."""
-    least, most = run.settings.min_size or 1, run.settings.max_size or level.graph.shape.vertices
+    least, most = sizes
     bounded = _at_most(level, found, run, most, pins) if found.score.largest > most else found
     if min(bounded.score.sizes, default=least) < least:
         bounded = join(level, bounded, run, below=least, most=most, needs_gain=False, pins=pins)

@@ -9,6 +9,7 @@ from dpa_spark._algorithms.bounds import within_bounds
 from dpa_spark._algorithms.fixing import bind
 from dpa_spark._algorithms.graph import Graph, Labels
 from dpa_spark._algorithms.outliers import Outliers
+from dpa_spark._algorithms.potts import Division
 from dpa_spark._algorithms.propagation import Journal
 from dpa_spark._algorithms.renewal import Start
 from dpa_spark._algorithms.search import Detection, Search
@@ -21,7 +22,10 @@ def detect(
     start: Start | None = None,
     journal: Journal | None = None,
     pins: Labels | None = None,
+    division: Division | None = None,
 ) -> Detection:
+    if settings.density is not None:
+        start = None  # a warm start merges reluctantly, and new scores must count at once
     # The other refinements promise the paper's result, or the modularity of the user's weights.
     is_default, is_settled = settings.refinement == "auto", bool(start and start.is_unchanged)
     outliers = Outliers.of(graph) if is_default else Outliers.none(graph)
@@ -40,9 +44,14 @@ def detect(
         found = found.then(outliers.placed(found.final, found.run, pins))
         if pins:  # a label's community need not be connected, and so may have been split
             found = found.then(bind(found.level, found.final, pins, found.run, is_settled=True))
-    found = found.then(within_bounds(found.level, found.final, found.run, pins))
+    least, most = settings.min_size or 1, settings.max_size or graph.shape.vertices
+    # The density knows better where to cut.
+    sizes = least, most if settings.density is None else graph.shape.vertices
+    found = found.then(within_bounds(found.level, found.final, found.run, pins, sizes))
     if capped is not graph:
         found = replace(found.scored_on(graph), level=found.level)
+    if division:
+        found = found.then(division.of(graph, found.final, pins, (least, most)))
     return replace(
         found,
         outliers=outliers if is_default else None,

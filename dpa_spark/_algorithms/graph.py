@@ -13,12 +13,14 @@ from numpy.typing import NDArray
 from typing_extensions import Self
 
 from dpa_spark._algorithms.arithmetic import SQUARE_SCALE
-from dpa_spark._algorithms.rules import Evidence, Joining, Rule, Sweep
+from dpa_spark._algorithms.rules import Evidence, Joining, Potts, Rule, Sweep
 
 #: The label of a vertex that a derived graph leaves out.
 LEFT_OUT = -1
 #: The hops of a vertex that never moves under the modularity rule.
 PINNED = -1
+#: The weight of the lightest of no edges.
+NO_LINK = (1 << 63) - 1
 
 Integers = NDArray[np.integer]
 
@@ -119,6 +121,7 @@ class Limits(NamedTuple):
     heavy: int = (1 << 63) - 1  # an edge of at least this weight
     counts_as: int = 0  # gets this one
     max_degree: int = (1 << 63) - 1  # a vertex with more edges loses them
+    lightest: int = 1  # a lighter edge is dropped
 
 
 class Agreement(NamedTuple):
@@ -171,11 +174,19 @@ class Graph(ABC):
     """An undirected graph on the vertices 0 to n-1.
 
     A vertex stands for `size` input vertices, and keeps their `volume` and the weight among them,
-    so that the input's modularity can be computed on any level.
+    so that the input's modularity can be computed on any level. A graph with weights of 0 or less
+    offers only `within`, `degree_totals` and `divide`.
     """
 
     form: ClassVar[str]  # graphs of one form can load each other's labels
     shape: Shape
+
+    @classmethod
+    def of(cls, graph: Graph) -> Self:
+        """A graph that must be in this class's form."""
+        if not isinstance(graph, cls):
+            raise TypeError(f"A {type(graph).__name__} is the graph of another engine.")
+        return graph
 
     @abstractmethod
     def rounds(self, rule: Rule, schedule: Schedule, start: Labels | None) -> Rounds:
@@ -274,6 +285,16 @@ class Graph(ABC):
     def confidence(self, labels: Labels, runs: Sequence[Labels], divisor: int) -> Labels:
         """In place of each label, in CONFIDENCE_STEPS: of the weight of a vertex's edges that a run
         or `labels` puts inside a community, the share that both do, summed over the runs."""
+
+    @abstractmethod
+    def divide(
+        self, labels: Labels, potts: Potts, values: Labels | None, pins: Labels | None
+    ) -> Labels:
+        """The parts of an input's communities under the constant Potts model.
+
+        No part has one of the `values` twice, or two of the `pins`. The vertices of a pin lie in
+        one community, and stay together.
+        """
 
     @abstractmethod
     def census(self) -> Census:

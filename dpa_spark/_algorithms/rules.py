@@ -79,3 +79,11 @@ class Joining(NamedTuple):
     penalty: float  # resolution / 2m
     needs_gain: bool
     salt: int
+
+
+class Potts(NamedTuple):
+    """The terms of the constant Potts model, and the bounds on a community's size."""
+
+    density: float  # the cost of each pair of members
+    min_size: int
+    max_size: int

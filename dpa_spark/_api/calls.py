@@ -19,9 +19,9 @@ from dpa_spark._job.summary import check_version
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading.graph_objects import is_instance, tables_of
 from dpa_spark._reading.objects import edges_of, form_of, named_table, session_of
-from dpa_spark._reading.two_sides import of_vertices
 from dpa_spark._report.page import framed, page_of
 from dpa_spark._settings import EvaluationSettings, Settings
+from dpa_spark._tables.keys import CompoundKeys, Keys
 from dpa_spark._tables.table import Named
 from dpa_spark._writing.options import Replacing
 from dpa_spark._writing.outputs import PageOutput
@@ -95,7 +95,7 @@ def detect_communities(
             Backing(
                 table=table,
                 groups=lambda: _groups(
-                    findings.table("vertices").in_arrow(), tables.originals, checked.bipartite
+                    findings.table("vertices").in_arrow(), tables.originals, findings.keys
                 ),
                 graphframe=graphframe,
                 frame=lambda: framed(page_of(digest())),
@@ -120,26 +120,33 @@ def label_propagation(graph: Any, maxIter: int | None = None, **settings: Any) -
         )
     if maxIter is not None:
         settings = {"max_sweeps": maxIter, **settings}
-    with detect_communities(graph, vertices=graph.vertices.select("id"), **settings) as result:
+    vertices = graph.vertices if settings.get("distinct") else graph.vertices.select("id")
+    with detect_communities(graph, vertices=vertices, **settings) as result:
         return _graphframes().with_labels(graph.vertices, result.vertices)
 
 
-def evaluate(graph: Any, partition: Any, truth: Any = None, **settings: Any) -> dict[str, Any]:
+def evaluate(
+    graph: Any, partition: Any, truth: Any = None, *, vertices: Any = None, **settings: Any
+) -> dict[str, Any]:
     """Measure any partition of a graph, and compare it with a known one.
 
     Args:
         graph: As for `detect_communities`.
         partition: A Result, or a table of `id` and `community` that covers every vertex.
         truth: The same, for all or some of the vertices.
-        **settings: `resolution`, and those that choose columns and the engine.
+        vertices: A table with a column `id`, for isolated vertices.
+        **settings: `resolution`, `density`, and those that choose columns and the engine.
 
     Returns:
         modularity, coverage and conductance (the mean over the communities), the counts behind
-        them, and with `truth` also nmi, ami and ari.
+        them, and with `truth` also nmi, ami, ari, and the pairwise precision, recall and F1.
     """
     checked = EvaluationSettings.of(settings)
     tables = tables_of(graph, checked.bipartite)
-    with Platform(checked.widened(), session_of(tables.edges, partition, truth)) as platform:
+    if vertices is not None:
+        tables = tables._replace(vertices=vertices)
+    session = session_of(tables.edges, tables.vertices, partition, truth)
+    with Platform(checked.widened(), session) as platform:
         known = None if truth is None else _partition(truth, "The truth", platform)
         edges = edges_of(tables, platform)
         return figures_of(edges, _partition(partition, "The partition", platform), known, platform)
@@ -157,7 +164,7 @@ def _graphframes() -> ModuleType:
 
 def _partition(given: object, origin: str, platform: Platform) -> Named:
     rows = given.vertices if isinstance(given, Result) else given
-    return of_vertices(named_table(rows, origin, platform), platform.settings)
+    return named_table(rows, origin, platform)
 
 
 def _earlier(
@@ -187,12 +194,10 @@ def _save_page(page: str, path: str, platform: Platform) -> None:
     publish([filled(output, page)])
 
 
-def _groups(
-    vertices: pa.Table, originals: Mapping[str, Any] | None, has_sides: bool
-) -> list[set[Any]]:
+def _groups(vertices: pa.Table, originals: Mapping[str, Any] | None, keys: Keys) -> list[set[Any]]:
     members = vertices["id"].to_pylist()
-    if has_sides:
-        members = list(zip(members, vertices["side"].to_pylist(), strict=True))
+    if isinstance(keys, CompoundKeys):
+        members = list(zip(members, vertices[keys.qualifier].to_pylist(), strict=True))
     groups: dict[Any, set[Any]] = {}
     for vertex, community in zip(members, vertices["community"].to_pylist(), strict=True):
         groups.setdefault(community, set()).add(

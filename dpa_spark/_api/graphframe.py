@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from graphframes import GraphFrame
 from pyspark.errors import PySparkException
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from dpa_spark._errors import DpaError
@@ -13,6 +13,7 @@ from dpa_spark._platform.spark import jars
 from dpa_spark._platform.spark.scratch import Scratch
 from dpa_spark._platform.spark.sql import quoted
 from dpa_spark._tables.columns import SIDES, choose_columns
+from dpa_spark._tables.spark_keys import label
 from dpa_spark._tables.table import Table
 
 
@@ -24,14 +25,17 @@ def graphframe_of(vertices: Table, edges: Table, platform: Platform, is_open: bo
         table.on_spark(platform) if is_open else Scratch(spark, None, 0).upload(table.pieces())
         for table in (vertices, edges)
     )
-    src, dst, _ = choose_columns(links.columns, platform.settings, "The edges")
+    roles = choose_columns(links.columns, platform.settings, "The edges").roles
     kind = members.schema["id"].dataType
-    ends = [F.col(f"_{at}").cast(kind).alias(name) for at, name in ((src, "src"), (dst, "dst"))]
-    if platform.settings.bipartite:
-        ends = [
-            F.concat(end, F.lit(f" ({side})")).alias(side)
-            for end, side in zip(ends, SIDES, strict=True)
-        ]
+    src, dst = roles["src"], roles["dst"]
+
+    def end(side: str) -> Column:
+        ids = F.col(f"_{roles[side]}").cast(kind)
+        if f"{side}_dataset" in roles:
+            return label(ids, F.col(f"_{roles[f'{side}_dataset']}"))
+        return label(ids, F.lit(side)) if platform.settings.bipartite else ids
+
+    ends = [end(side).alias(side) for side in SIDES]
     others = [
         F.col(f"_{at}").alias(name)
         for at, name in enumerate(links.columns)

@@ -42,7 +42,10 @@ class Result:
 
     @property
     def communities(self) -> Any:
-        """community, size, internal_weight, cut_weight, conductance, zone, central_members."""
+        """community, size, internal_weight, cut_weight, conductance, zone, central_members.
+
+        With `density`, also density and weakest_link.
+        """
         return self._table("communities")
 
     @property

@@ -12,7 +12,8 @@ from dpa_spark._algorithms.graph import Graph, Integers, Labels
 from dpa_spark._algorithms.hierarchy import Tier
 from dpa_spark._algorithms.rules import Evidence
 from dpa_spark._tables.columns import Dropped
-from dpa_spark._tables.table import Edges, Named, Table
+from dpa_spark._tables.edges import Edges
+from dpa_spark._tables.table import Named, Table
 
 #: How many sets there are of each size. A partition of n vertices has under √(2n) sizes.
 Sizes = dict[int, int]
@@ -43,6 +44,12 @@ class Source(Protocol):
     def weight_exponent(self) -> int:
         """The graph's weights are the user's times 2 to this power."""
 
+    def with_graph(self, graph: Graph) -> Source:
+        """Another input on the same vertices."""
+
+    def vertex_ids(self) -> Table:
+        """One column, id."""
+
     def ids_of(self, numbers: Integers) -> pa.Array:
         """Of a few vertices."""
 
@@ -62,6 +69,7 @@ class Found(NamedTuple):
     levels: Sequence[Labels] = ()
     tiers: Sequence[Tier] = ()
     confidence: Labels | None = None  # as `Graph.confidence` gives it
+    signed: Graph | None = None  # on which densities are measured, if they are wanted
 
     def first_ids(self, communities: int) -> list[int]:
         """Of each tier, whose communities are numbered on from those above."""
@@ -77,7 +85,7 @@ class Description(Protocol):
 
     def communities(self) -> Table:
         """community, size, internal_weight, cut_weight, conductance, zone, central_members, and
-        any confidence."""
+        any confidence, density and weakest_link."""
 
     def community_edges(self) -> Table:
         """src, dst, weight: one row for each pair of adjacent communities, with src < dst."""
@@ -93,6 +101,9 @@ class Description(Protocol):
 
         Another needs two links or more, which pass the test with the volumes in place of the cuts.
         """
+
+    def signed_weight(self) -> float:
+        """Of all edges of `Found.signed` that lie inside communities."""
 
     def mean_conductance(self) -> float: ...
 

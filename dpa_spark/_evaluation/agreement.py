@@ -1,4 +1,4 @@
-"""NMI, AMI and ARI from counts of sizes, which stay small for any number of vertices.
+"""NMI, AMI, ARI and pairwise F1 from counts of sizes, which stay small for any graph.
 
 The definitions are scikit-learn's, which needs both labellings in memory.
 """
@@ -14,7 +14,16 @@ from dpa_spark._engines.kernels.compiled import kernel
 _NEGLIGIBLE = 1e-18
 
 
-def agreement(first: Sizes, second: Sizes, overlaps: Sizes) -> dict[str, float]:
+def agreement(truth: Sizes, found: Sizes, overlaps: Sizes) -> dict[str, float]:
+    true_pairs, found_pairs, shared = map(pairs_within, (truth, found, overlaps))
+    return _beyond_chance(truth, found, overlaps) | {
+        "pairwise_precision": shared / found_pairs if found_pairs else 1.0,
+        "pairwise_recall": shared / true_pairs if true_pairs else 1.0,
+        "pairwise_f1": 2 * shared / (true_pairs + found_pairs) if true_pairs + found_pairs else 1.0,
+    }
+
+
+def _beyond_chance(first: Sizes, second: Sizes, overlaps: Sizes) -> dict[str, float]:
     if sum(first.values()) == sum(second.values()) == sum(overlaps.values()):
         return {"nmi": 1.0, "ami": 1.0, "ari": 1.0}  # the same partition
     total = sum(size * count for size, count in overlaps.items())
@@ -23,7 +32,7 @@ def agreement(first: Sizes, second: Sizes, overlaps: Sizes) -> dict[str, float]:
     tables = (np.array(sorted(sizes.items()), np.int64) for sizes in (first, second))
     expected = _expected_mutual_information(*tables, total)
 
-    pairs_first, pairs_second, shared = map(_pairs, (first, second, overlaps))
+    pairs_first, pairs_second, shared = map(pairs_within, (first, second, overlaps))
     by_chance, pairs = pairs_first * pairs_second, math.comb(total, 2)
     return {
         "nmi": mutual / mean_entropy,
@@ -40,7 +49,7 @@ def _entropy(sizes: Sizes, total: int) -> float:
     )
 
 
-def _pairs(sizes: Sizes) -> int:
+def pairs_within(sizes: Sizes) -> int:
     return sum(count * math.comb(size, 2) for size, count in sizes.items())
 
 

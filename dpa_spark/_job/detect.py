@@ -6,9 +6,13 @@ import time
 
 from dpa_spark._algorithms.detection import detect
 from dpa_spark._algorithms.evidence import evidence_of_membership
+from dpa_spark._algorithms.graph import Labels
+from dpa_spark._algorithms.potts import Division
 from dpa_spark._engines.interface import Found
+from dpa_spark._evaluation.measuring import objective
 from dpa_spark._job.checkpoints import checkpoints_for, delete_those_of_earlier_attempts
 from dpa_spark._job.destinations import Destinations
+from dpa_spark._job.distinct import Distinct
 from dpa_spark._job.engine_choice import engine_for
 from dpa_spark._job.findings import Findings
 from dpa_spark._job.fixed import Fixed
@@ -23,9 +27,12 @@ from dpa_spark._job.printout import printout
 from dpa_spark._job.retries import attempt_of
 from dpa_spark._job.summary import summarise
 from dpa_spark._job.verdicts import pass_gates, tell_of_graph, warn_if_unconverged
+from dpa_spark._job.weights import Loaded, as_integer_weight, load
 from dpa_spark._platform.access import Platform
-from dpa_spark._reading.sources import read_edges, read_vertices
-from dpa_spark._tables.table import Edges, Named
+from dpa_spark._reading.sources import read_edges, read_table
+from dpa_spark._settings import Settings
+from dpa_spark._tables.edges import Edges
+from dpa_spark._tables.table import Named
 
 
 def run(job: Job) -> str:
@@ -46,13 +53,12 @@ def run(job: Job) -> str:
         require_whole(platform, *inputs, job.previous_summary)
 
         previous = read_previous(job, platform)
-        fixed = read_vertices(job.fixed, platform) if job.fixed else None
+        fixed = read_table(job.fixed, platform) if job.fixed else None
         edges = read_edges(job.input, job, platform)
         if job.vertices:
-            edges = edges.with_vertex_table(read_vertices(job.vertices, platform), platform)
-        destinations.check_fit(
-            edges.size, lambda: preview(edges, _given(previous, fixed), platform)
-        )
+            edges = edges.with_vertex_table(read_table(job.vertices, platform), platform)
+        given = list(map(edges.keys.keyed, _given(previous, fixed)))
+        destinations.check_fit(edges.size, lambda: preview(edges, given, platform))
 
         findings = find_communities(edges, platform, previous, fixed)
 
@@ -67,17 +73,22 @@ def find_communities(
 ) -> Findings:
     """Normalise, detect, refine and describe. The Python call enters here."""
     began, settings = time.perf_counter(), platform.settings
+    keys, has_density = edges.keys, settings.density is not None
+    previous, known = previous and previous.keyed(keys), known and keys.keyed(known)
+    distinct = None if settings.distinct is None else Distinct(settings.distinct, edges)
     with engine_for(edges, platform, *_given(previous, known)) as engine:
-        source = engine.normalise(edges)
-        graph, checksum = source.graph, source.graph.checksum()
-        tell_of_graph(source, settings)
+        loaded = load(edges, engine, settings)
+        source, graph = loaded.source, loaded.source.graph
+        checksum = graph.checksum()
+        tell_of_graph(loaded, keys)
 
         earlier = Earlier(previous, source, checksum, settings) if previous else None
         fixed = Fixed(known, source, settings) if known else None
         start, pins = earlier.start if earlier else None, fixed.pins if fixed else None
         deeper = [each.labels for each in earlier.tiers] if earlier else []
         checkpoints = checkpoints_for(graph, checksum, start, [pins, *deeper], platform)
-        detection = detect(graph, settings, start, checkpoints, pins)
+        division = _division(loaded, settings, distinct.labels(source, pins) if distinct else None)
+        detection = detect(graph, settings, start, checkpoints, pins, division)
         warn_if_unconverged(detection, settings)
 
         score, core = detection.final.score, detection.core_members()
@@ -85,23 +96,25 @@ def find_communities(
         levels = [each.labels for each in detection.candidates] if settings.levels else []
         keeps = bool(earlier and earlier.keeps_tiers and not fixed)
         tiers = detection.tiers(deeper, keeps) if settings.hierarchy else []
+        signed = loaded.signed if has_density else None
         description = source.describe(
-            Found(detection.final.labels, core, levels, tiers, detection.confidence)
+            Found(detection.final.labels, core, levels, tiers, detection.confidence, signed)
         )
         names, next_id, changes = identify(description, score, tiers, earlier, fixed)
         counts = [score.communities, *(tier.communities for tier in tiers)]
         summary = summarise(
             detection,
             graph.shape,
-            source.dropped,
+            loaded.dropped(),
             settings,
             engine=engine.name,
             rounds=engine.rounds,
+            negative_edges=loaded.negative_edges,
+            objective=objective(description, score, settings.density),
             hierarchy=counts if settings.hierarchy else None,
             next_community_id=next_id,
             changes=changes.counts() if earlier else None,
-            outliers=detection.outliers
-            and name_outliers(detection.outliers, source, settings.bipartite),
+            outliers=detection.outliers and name_outliers(detection.outliers, source, keys),
             checksum=checksum,
             seconds=round(time.perf_counter() - began, 3),
         )
@@ -114,10 +127,16 @@ def find_communities(
         edges.attributes(),
         summary,
         checkpoints,
-        edges.id_type,
+        keys,
         changes,
         overlap,
     )
+
+
+def _division(loaded: Loaded, settings: Settings, distinct: Labels | None) -> Division | None:
+    if settings.density is not None:
+        return Division(loaded.signed, as_integer_weight(settings.density, loaded.source), distinct)
+    return Division(loaded.signed, None, distinct) if distinct else None
 
 
 def _given(previous: Previous | None, fixed: Named | None) -> list[Named]:

@@ -12,7 +12,8 @@ from dpa_spark._platform import yarn
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.memory import COMPILER_BYTES
 from dpa_spark._platform.threads import default_threads
-from dpa_spark._tables.table import Edges, Named, fits_driver
+from dpa_spark._tables.edges import Edges, fits_driver
+from dpa_spark._tables.table import Named
 
 
 def engine_for(

@@ -13,7 +13,7 @@ from dpa_spark._job.checkpoints import Checkpoints
 from dpa_spark._job.summary import Summary
 from dpa_spark._platform.access import Platform
 from dpa_spark._report.digest import Digest, digest_of_run, with_bridges, with_flow, with_tree
-from dpa_spark._tables import sides
+from dpa_spark._tables.keys import Keys
 from dpa_spark._tables.results import adding_attributes, renaming
 from dpa_spark._tables.table import ArrowTable, Table
 
@@ -37,7 +37,7 @@ class Findings:
     attributes: Table | None = None
     summary: Summary = field(default_factory=dict)
     checkpoints: Checkpoints | None = None
-    id_type: pa.DataType | None = None  # of the user's ids, if the graph has two sides
+    keys: Keys = field(default_factory=Keys)
     changes: Changes | None = None
     overlap: Evidence | None = None  # the test of a further membership
     _tables: dict[str, Table] = field(default_factory=dict, init=False)
@@ -46,14 +46,13 @@ class Findings:
         return bool(getattr(self.platform.settings, name)) if name in _OPTIONAL else True
 
     def table(self, name: str) -> Table:
-        table = self.keyed(name)
-        return table.changed(sides.unkeying(self.id_type)) if self._has_sides else table
+        return self.keys.unkeyed(self.keyed(name))
 
     def labelled(self, name: str) -> Table:
-        """With one name for each vertex, whatever its side. Also of `edges`, the graph itself."""
+        """With a single name for each vertex. Also of `edges`, the graph itself."""
         table = self.description.edges() if name == "edges" else self.keyed(name)
         columns = ["src", "dst"] if name == "edges" else ["id"]
-        return table.changed(sides.labelling(*columns)) if self._has_sides else table
+        return self.keys.labelled(table, *columns)
 
     def keyed(self, name: str) -> Table:
         if name not in self._tables:
@@ -79,10 +78,6 @@ class Findings:
         """For when the result is safe."""
         if self.checkpoints:
             self.checkpoints.delete()
-
-    @property
-    def _has_sides(self) -> bool:
-        return self.platform.settings.bipartite
 
     def _built(self, name: str) -> Table:
         if name == "changes" and self.changes:

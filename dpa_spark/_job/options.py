@@ -99,3 +99,4 @@ class EvaluationJob(Launching, Reading, EvaluationSettings):
     input: str = Field(description="Give the edge list as the first argument.")
     partition: str = Field(description="Give a table of id and community as the second argument.")
     truth: str | None = Field(None, description="A known partition to compare with.")
+    vertices: str | None = Field(None, description="A table with a column id: isolated vertices.")

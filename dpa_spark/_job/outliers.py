@@ -12,19 +12,18 @@ from dpa_spark._algorithms.graph import Integers
 from dpa_spark._algorithms.outliers import Outliers
 from dpa_spark._engines.interface import Source
 from dpa_spark._messages import counted, shown
-from dpa_spark._tables import sides
+from dpa_spark._tables.keys import Keys
 
 NAMED = 10
 
 
-def name_outliers(outliers: Outliers, source: Source, has_sides: bool) -> dict[str, Any]:
+def name_outliers(outliers: Outliers, source: Source, keys: Keys) -> dict[str, Any]:
     """For the summary. The log gets a line for each kind."""
     first, second = scale_factors(-source.weight_exponent)
 
     def ids(numbers: Integers) -> list[int | str]:
-        named = pa.table({"id": source.ids_of(numbers)})
-        named = sides.labelling("id").in_arrow(named) if has_sides else named
-        return [each if isinstance(each, int) else str(each) for each in named["id"].to_pylist()]
+        named = keys.labels_of(pa.chunked_array([source.ids_of(numbers)]))
+        return [each if isinstance(each, int) else str(each) for each in named.to_pylist()]
 
     heaviest, hubs, cap = [], [], None
     if outliers.cap:

@@ -13,7 +13,8 @@ from dpa_spark._job.continuity import Overlaps, kind_of_names
 from dpa_spark._job.findings import Findings
 from dpa_spark._platform.access import Platform
 from dpa_spark._tables.columns import partition_columns
-from dpa_spark._tables.table import ArrowTable, Edges, Named
+from dpa_spark._tables.edges import Edges
+from dpa_spark._tables.table import ArrowTable, Named
 
 
 def preview(edges: Edges, partitions: list[Named], platform: Platform) -> Findings:
@@ -23,12 +24,14 @@ def preview(edges: Edges, partitions: list[Named], platform: Platform) -> Findin
     labels = graph.singletons()
     kind = kind_of_names([_first_name(each) for each in partitions])
     names = pa.array([], kind)
+    confidence = labels if platform.settings.consensus else None
+    signed = None if platform.settings.density is None else graph
     return Findings(
-        source.describe(Found(labels, confidence=labels if platform.settings.consensus else None)),
+        source.describe(Found(labels, confidence=confidence, signed=signed)),
         platform,
         names,
         attributes and ArrowTable(attributes.head(0)),
-        id_type=edges.id_type,
+        keys=edges.keys,
         changes=Changes(Overlaps.none(kind), names, np.zeros(0, np.int64)),
         overlap=evidence_of_membership(graph.shape, graph.score(labels)),
     )

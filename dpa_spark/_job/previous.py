@@ -18,14 +18,23 @@ from dpa_spark._job.summary import Summary, read_summary
 from dpa_spark._messages import counted
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.storage import TABLE_PREFIX
-from dpa_spark._reading.sources import read_vertices
+from dpa_spark._reading.sources import read_table
 from dpa_spark._settings import Settings
 from dpa_spark._tables.columns import find_column, partition_columns, result_columns
+from dpa_spark._tables.keys import Keys
 from dpa_spark._tables.results import WHISKER, rows_with
 from dpa_spark._tables.table import Named
 
 #: With other values of these, an unchanged graph still calls for other communities.
-_DECISIVE_SETTINGS = ("algorithm", "resolution", "max_size", "min_size", "consensus")
+_DECISIVE_SETTINGS = (
+    "algorithm",
+    "resolution",
+    "max_size",
+    "min_size",
+    "consensus",
+    "density",
+    "distinct",
+)
 
 
 class Previous(NamedTuple):
@@ -33,12 +42,16 @@ class Previous(NamedTuple):
     summary: Summary | None
     hierarchy: Named | None
 
+    def keyed(self, keys: Keys) -> Previous:
+        hierarchy = self.hierarchy and keys.keyed(self.hierarchy)
+        return Previous(keys.keyed(self.partition), self.summary, hierarchy)
+
 
 def read_previous(job: Job, platform: Platform) -> Previous | None:
     def read(path: str | None) -> Named | None:
         if path is None or (job.allow_missing_previous and _is_missing(path, platform)):
             return None
-        return read_vertices(path, platform)
+        return read_table(path, platform)
 
     partition = read(job.previous)
     if partition is None or (job.allow_missing_previous and not len(partition.table.head(1))):

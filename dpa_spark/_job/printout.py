@@ -19,6 +19,8 @@ def printout(findings: Findings) -> str:
     ]
     if dropped:
         lines.append(f"Rows dropped or merged: {', '.join(dropped)}")
+    if summary["objective"] is not None:
+        lines.append(f"Inner weight beyond the density: {summary['objective']:,.6g}")
     if summary["below_min_size"]:
         lines.append(f"Left below min_size, with none to join: {summary['below_min_size']:,}")
     if summary["hierarchy"]:

@@ -9,17 +9,18 @@ from dpa_spark._job.findings import Findings
 from dpa_spark._job.options import ReportJob
 from dpa_spark._job.paths import platform_for, require_whole, subject_of
 from dpa_spark._job.summary import read_summary
+from dpa_spark._job.weights import load
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading.options import Reading
 from dpa_spark._reading.sources import read_edges, read_table
-from dpa_spark._reading.two_sides import of_vertices
 from dpa_spark._report.digest import Digest
 from dpa_spark._report.page import page_of
 from dpa_spark._report.stored import Stored, with_hierarchy, with_summary
 from dpa_spark._settings import Columns
-from dpa_spark._tables import sides
 from dpa_spark._tables.columns import SIDE
-from dpa_spark._tables.table import Edges, Named
+from dpa_spark._tables.edges import Edges
+from dpa_spark._tables.keys import Datasets, Keys, Sides
+from dpa_spark._tables.table import Named
 from dpa_spark._writing.outputs import PageOutput
 from dpa_spark._writing.publishing import filled, prepare, publish
 
@@ -33,12 +34,11 @@ def run(job: ReportJob) -> str:
         require_whole(platform, *inputs)
         summary = read_summary(job.summary, platform) if job.summary else None
         result = read_table(job.result, platform)
-        # A result of a graph with two sides tells so itself.
-        has_sides = job.bipartite or result.table.head(0).column_names[:2] == ["id", SIDE]
-        platform.settings = asked = platform.settings.model_copy(update={"bipartite": has_sides})
-        result = of_vertices(result, asked)
-        shown = result.table.changed(sides.labelling("id")) if has_sides else result.table
-        stored = Stored(Named(shown, result.origin))
+        keys = Sides() if job.bipartite else _keys_of(result.table.column_names())
+        has_sides = isinstance(keys, Sides)
+        platform.settings = platform.settings.model_copy(update={"bipartite": has_sides})
+        result = keys.keyed(result)
+        stored = Stored(Named(keys.labelled(result.table, "id"), result.origin))
         if job.edges:
             digest = _digest_with_graph(
                 stored, result, read_edges(job.edges, job, platform), platform
@@ -56,11 +56,20 @@ def run(job: ReportJob) -> str:
     return f"Wrote {page.path}."
 
 
+def _keys_of(names: list[str]) -> Keys:
+    """A result has its qualifier between the id and the community."""
+    if names[:2] == ["id", SIDE]:
+        return Sides()
+    is_ours = names[:1] == ["id"] and names[2:4] == ["community", "diffusion"]
+    return Datasets(qualifier=names[1]) if is_ours else Keys()
+
+
 def _digest_with_graph(stored: Stored, result: Named, edges: Edges, platform: Platform) -> Digest:
+    has_density = platform.settings.density is not None
     with engine_for(edges, platform, result) as engine:
-        source = engine.normalise(edges)
+        source, signed, _ = load(edges, engine, platform.settings)
         matched = covering(result, source)
-        description = source.describe(Found(matched.labels))
+        description = source.describe(Found(matched.labels, signed=signed if has_density else None))
         names = description.overlaps(matched).sort_by("community")["known"].combine_chunks()
-    measured = Findings(description, platform, names)
+    measured = Findings(description, platform, names, keys=edges.keys)
     return stored.digest_with_graph(measured.labelled, source.graph.shape.edges)

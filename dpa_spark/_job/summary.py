@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any
 
 from dpa_spark._algorithms.graph import Shape
@@ -14,7 +13,6 @@ from dpa_spark._errors import InputError
 from dpa_spark._messages import redact
 from dpa_spark._platform.access import Platform
 from dpa_spark._settings import Settings
-from dpa_spark._tables.columns import Dropped
 from dpa_spark._version import FORMAT_VERSION, VERSION
 
 #: As in its JSON, the values are of any type.
@@ -22,7 +20,7 @@ Summary = dict[str, Any]
 
 
 def summarise(
-    detection: Detection, shape: Shape, dropped: Dropped, settings: Settings, **facts: object
+    detection: Detection, shape: Shape, dropped: dict[str, int], settings: Settings, **facts: object
 ) -> Summary:
     run, score, troubled = detection.run, detection.final.score, detection.troubled_stages()
     too_small = sum(count for size, count in score.sizes.items() if size < (settings.min_size or 1))
@@ -41,7 +39,7 @@ def summarise(
         "core_extractions": len(detection.extracted),
         "seed": run.seed,
         **facts,
-        "dropped": asdict(dropped),
+        "dropped": dropped,
         "settings": _without_secrets(settings),
         "levels": [
             {

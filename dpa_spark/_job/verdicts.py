@@ -1,19 +1,25 @@
 """What is said against a result: warnings, and the gates that refuse it."""
 
+import pyarrow as pa
+
 from dpa_spark import _progress
 from dpa_spark._algorithms.search import Detection
-from dpa_spark._engines.interface import Source
 from dpa_spark._errors import GateError
 from dpa_spark._job.summary import Summary
+from dpa_spark._job.weights import Loaded
 from dpa_spark._messages import counted, shown
 from dpa_spark._settings import Settings
+from dpa_spark._tables.keys import Keys
 
 
-def tell_of_graph(source: Source, settings: Settings) -> None:
-    shape = source.graph.shape
-    _progress.note(f"Graph: {counted(shape.vertices, 'vertex')}, {counted(shape.edges, 'edge')}.")
-    if pair := source.lookalikes():
-        first, second = (shown(each[:-1] if settings.bipartite else each) for each in pair)
+def tell_of_graph(loaded: Loaded, keys: Keys) -> None:
+    shape, negative = loaded.source.graph.shape, loaded.negative_edges
+    _progress.note(
+        f"Graph: {counted(shape.vertices, 'vertex')}, {counted(shape.edges, 'edge')}"
+        + (f" and {counted(negative, 'negative edge')}." if negative else ".")
+    )
+    if pair := loaded.source.lookalikes():
+        first, second = map(shown, keys.labels_of(pa.chunked_array([pair])).to_pylist())
         _progress.warn(
             f"The ids {first} and {second} differ only in case or Unicode form, and are two "
             "vertices. If such ids are one, write them alike."

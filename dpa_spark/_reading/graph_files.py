@@ -23,9 +23,9 @@ from dpa_spark._reading.formats.file_graph import FileGraph, max_file_bytes
 from dpa_spark._reading.local_source import LocalSource, with_integer_ids
 from dpa_spark._reading.options import Reading
 from dpa_spark._settings import Columns
-from dpa_spark._tables import sides
 from dpa_spark._tables.arrow_edges import LocalEdges, checked_edges
 from dpa_spark._tables.columns import choose_columns
+from dpa_spark._tables.keys import Sides
 
 _XML: dict[str, Callable[[bytes, str], FileGraph]] = {
     "graphml": markup.read_graphml,
@@ -77,19 +77,19 @@ def edges_of_graph(graph: FileGraph, asked: Columns, kind: str, origin: str) -> 
         )
     if graph.has_sides and not asked.bipartite:
         graph = graph.on_one_side()
-    columns = choose_columns(graph.edges.column_names, asked, origin)
+    chosen = choose_columns(graph.edges.column_names, asked, origin)
     _progress.note(
         f"{origin}: {kind}, {counted(len(graph.vertices), 'vertex')}, "
-        f"{'no weights' if columns.weight is None else 'weighted'}."
+        f"{'weighted' if 'weight' in chosen.roles else 'no weights'}."
     )
 
     def explain(row: int) -> tuple[str, None]:
         return f"{origin}, line {graph.lines[row]}" if graph.lines else origin, None
 
-    chosen = [graph.edges.column(at) for at in columns if at is not None]
-    edges = checked_edges(chosen, asked, origin, explain)
+    columns = list(map(graph.edges.column, chosen.roles.values()))
+    edges = replace(checked_edges(columns, chosen, asked, origin, explain), end_names=())
     if not asked.bipartite:
         return with_integer_ids(edges.with_vertices(graph.vertices, origin))
     typed = with_integer_ids(replace(edges, vertices=graph.vertices))
-    keyed = sides.with_keys(typed.vertices, origin)
+    keyed = Sides().with_keys(typed.vertices, origin)
     return replace(typed, vertices=None).on_two_sides(None).with_vertices(keyed, origin)

@@ -9,9 +9,10 @@ import pyarrow as pa
 from dpa_spark._errors import InputError
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading.graph_objects import GraphTables, column_of, is_instance
-from dpa_spark._reading.two_sides import of_vertices, with_sides_as_asked
+from dpa_spark._reading.two_sides import with_sides_as_asked
 from dpa_spark._tables.arrow_edges import edges_of_table
-from dpa_spark._tables.table import ArrowTable, Edges, Named
+from dpa_spark._tables.edges import Edges
+from dpa_spark._tables.table import ArrowTable, Named
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -39,8 +40,7 @@ def edges_of(tables: GraphTables, platform: Platform) -> Edges:
     edges = with_sides_as_asked(edges, settings, platform)
     if tables.vertices is None:
         return edges
-    vertices = of_vertices(named_table(tables.vertices, "The vertices", platform), settings)
-    return edges.with_vertex_table(vertices, platform)
+    return edges.with_vertex_table(named_table(tables.vertices, "The vertices", platform), platform)
 
 
 def named_table(rows: object, origin: str, platform: Platform | None = None) -> Named:

@@ -17,13 +17,14 @@ from dpa_spark._reading.local_source import LocalSource
 from dpa_spark._reading.locating import STANDARD_INPUT, format_of_file, is_pipe, local_files
 from dpa_spark._reading.options import Reading
 from dpa_spark._reading.text_files import TextFiles
-from dpa_spark._reading.two_sides import of_vertices, with_sides_as_asked
+from dpa_spark._reading.two_sides import with_sides_as_asked
 from dpa_spark._reading.typed_files import ColumnarFiles, JsonFiles
 from dpa_spark._reading.unpacking import MEMORY_A_BYTE, LocalFile, too_large_error
 from dpa_spark._settings import Columns
+from dpa_spark._tables.edges import Edges, fits_driver
 from dpa_spark._tables.spool import Spool
 from dpa_spark._tables.survey import extent_of
-from dpa_spark._tables.table import ArrowTable, Edges, Named, fits_driver
+from dpa_spark._tables.table import ArrowTable, Named
 
 if TYPE_CHECKING:
     from dpa_spark._reading.spark_sources import SparkSource
@@ -80,10 +81,6 @@ def read_extent(path: str, reading: Reading, platform: Platform) -> Extent:
         )
         return extent_of(table for each in pieces for table in each.spool)
     return read_edges(path, reading, platform).extent()
-
-
-def read_vertices(path: str, platform: Platform) -> Named:
-    return of_vertices(read_table(path, platform), platform.settings)
 
 
 def read_table(path: str, platform: Platform) -> Named:

@@ -25,9 +25,9 @@ from dpa_spark._reading.text.layout import edge_layout, shape_of, table_dialect
 from dpa_spark._reading.text.shapes import Sample
 from dpa_spark._reading.unpacking import is_data_file
 from dpa_spark._settings import Columns
+from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.spark_edges import SparkEdges, edges_of_frame
 from dpa_spark._tables.spark_table import SparkTable
-from dpa_spark._tables.table import Edges
 
 _SAMPLE_LINES = 2000
 #: What Spark says when the fault is the input's.

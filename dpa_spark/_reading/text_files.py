@@ -134,7 +134,6 @@ class TextFiles(LocalSource):
                 several, is_first = f"{len(self.files)} files" * (len(self.files) > 1), False
                 layout.describe(self.origin, [several, file.packing, self._encoding(file)])
             edges = in_arrow.edges_of_fields(fields, layout, head.asked, file.origin)
-            edges = replace(edges, end_names=layout.end_names)
             yield conventions.with_letters(edges) if has_letters else with_integer_ids(edges)
 
     def _layout(self, head: _Head) -> Layout:

@@ -6,14 +6,14 @@ from dpa_spark import _progress
 from dpa_spark._messages import shown
 from dpa_spark._platform.access import Platform
 from dpa_spark._settings import Columns
-from dpa_spark._tables import sides
 from dpa_spark._tables.columns import may_be_two_kinds
-from dpa_spark._tables.table import Edges, Named
+from dpa_spark._tables.edges import Edges
+from dpa_spark._tables.keys import Sides
 
 
 def with_sides_as_asked(edges: Edges, asked: Columns, platform: Platform) -> Edges:
     if asked.bipartite:
-        return edges if edges.id_type else edges.on_two_sides(platform.shelf)
+        return edges if isinstance(edges.keys, Sides) else edges.on_two_sides(platform.shelf)
     if may_be_two_kinds(edges.end_names) and edges.ends_overlap():
         first, second = map(shown, edges.end_names)
         _progress.note(
@@ -21,8 +21,3 @@ def with_sides_as_asked(edges: Edges, asked: Columns, platform: Platform) -> Edg
             "different kinds of thing, pass --bipartite."
         )
     return edges
-
-
-def of_vertices(table: Named, asked: Columns) -> Named:
-    """A table with a row for each vertex, under the ids that the graph has."""
-    return sides.keyed(table) if asked.bipartite else table

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 
 import pyarrow as pa
@@ -36,16 +35,13 @@ class ColumnarFiles(LocalSource):
     def pieces(self, asked: Columns) -> Iterator[LocalEdges]:
         with self._blaming_the_input():
             names, meter, row = self._dataset.schema.names, Meter("Reading", self.rows()), 0
-            chosen = [
-                names[at] for at in choose_columns(names, asked, self.origin) if at is not None
-            ]
-            for table in read_ahead(self._tables(chosen)):
+            chosen = choose_columns(names, asked, self.origin)
+            for table in read_ahead(self._tables([names[at] for at in chosen.roles.values()])):
 
                 def explain(at: int, first: int = row) -> tuple[str, None]:
                     return f"{self.origin}, row {first + at + 1}", None
 
-                edges = checked_edges(table.columns, asked, self.origin, explain)
-                yield replace(edges, end_names=chosen[:2])
+                yield checked_edges(table.columns, chosen, asked, self.origin, explain)
                 row += len(table)
                 meter.advance(len(table))
 

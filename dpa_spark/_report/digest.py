@@ -70,6 +70,7 @@ class Summary(BaseModel):
     levels: list[Level]
     stages: list[Stage]
     outliers: Outliers | None = None
+    objective: float | None = None
 
 
 class SizeCount(NamedTuple):

@@ -12,12 +12,15 @@ from dpa_spark._report.networks import LINKS_A_COMMUNITY
 
 GIANT_SHARE = 0.5
 WEAK_MODULARITY = 0.3
+_OPTIONAL_SETTINGS = ("consensus", "density", "distinct", "min_weight")
 
 
 def headline(digest: Digest) -> Iterator[tuple[str, str]]:
     yield "Communities", f"{digest.communities:,}"
     if digest.summary:
         yield "Modularity", f"{digest.summary.modularity:.3f}"
+    if digest.summary and digest.summary.objective is not None:
+        yield "Objective", f"{digest.summary.objective:,.6g}"
     yield "Vertices", f"{digest.vertices:,}"
     if digest.summary:
         yield "Edges", f"{digest.summary.edges:,}"
@@ -28,8 +31,8 @@ def headline(digest: Digest) -> Iterator[tuple[str, str]]:
 
 def method(summary: Summary) -> str:
     names = ["algorithm", "refine", "resolution"]
-    names += ["consensus"] * bool(summary.settings.get("consensus"))
-    chosen = (f"{name} {summary.settings.get(name)}" for name in names)
+    names += (name for name in _OPTIONAL_SETTINGS if summary.settings.get(name) is not None)
+    chosen = (f"{name} {shortened(summary.settings.get(name))}" for name in names)
     return (
         f"{', '.join(chosen)}, seed {summary.seed} · "
         f"core extractions: {summary.core_extractions} · "
@@ -55,7 +58,7 @@ def warnings(digest: Digest) -> Iterator[tuple[str, str]]:
             f"It holds {percent(share)} of the vertices. Try refine modularity, or a higher "
             "resolution.",
         )
-    if summary and summary.modularity < WEAK_MODULARITY:
+    if summary and summary.objective is None and summary.modularity < WEAK_MODULARITY:
         yield (
             "Weak structure.",
             f"Modularity is {summary.modularity:.3f}. Below about {WEAK_MODULARITY}, communities "

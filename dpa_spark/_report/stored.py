@@ -20,6 +20,8 @@ from dpa_spark._report.digest import (
 )
 from dpa_spark._tables.table import Named, Table
 
+_OF_THE_GRAPH = ("conductance", "density", "weakest_link")
+
 
 class Stored:
     def __init__(self, result: Named) -> None:
@@ -32,10 +34,12 @@ class Stored:
         """The graph gives the links and the conductance, and is drawn if it is small."""
         digest = self.digest(table("community_edges"))
         measured = rows_about(digest.largest, table("communities"), "community")
-        conductance = {row["community"]: row["conductance"] for row in measured}
-        largest = [
-            row | {"conductance": conductance.get(row["community"], 0.0)} for row in digest.largest
-        ]
+        figures = {
+            row["community"]: {name: row[name] for name in _OF_THE_GRAPH if name in row}
+            for row in measured
+        }
+        absent = dict.fromkeys(next(iter(figures.values()), ())) | {"conductance": 0.0}
+        largest = [row | figures.get(row["community"], absent) for row in digest.largest]
         is_drawn = is_small(digest.vertices, edge_count)
         graph = small_graph(self._vertices, table("edges")) if is_drawn else None
         return replace(digest, largest=largest, graph=graph)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import reduce
 from itertools import islice
 
 import pyarrow as pa
@@ -14,15 +15,16 @@ from dpa_spark._platform.access import Platform
 from dpa_spark._platform.footprint import Extent
 from dpa_spark._platform.shelf import Shelf
 from dpa_spark._settings import Columns
-from dpa_spark._tables import sides
 from dpa_spark._tables.columns import (
     DECIMAL_NUMBER,
+    EdgeColumns,
     bad_rows_error,
     choose_columns,
     find_column,
     row_fault,
     weight_type_error,
 )
+from dpa_spark._tables.edges import CollectedEdges
 from dpa_spark._tables.ids import (
     as_ids,
     common_type,
@@ -32,14 +34,19 @@ from dpa_spark._tables.ids import (
     refuse_repeats,
     spelled_as,
 )
+from dpa_spark._tables.keys import Datasets, Keys, Sides
 from dpa_spark._tables.spool import Spool
-from dpa_spark._tables.table import ArrowTable, CollectedEdges, Named, Table
+from dpa_spark._tables.table import ArrowTable, Named, Table
 
 
 class LocalEdges(CollectedEdges):
     @property
     def size(self) -> int:
         return max(self.spool.rows, len(self.vertices or ()))
+
+    @property
+    def is_weighted(self) -> bool:
+        return "weight" in self.schema.names
 
     def extent(self) -> Extent:
         found = self.spool.extent()
@@ -66,19 +73,22 @@ class LocalEdges(CollectedEdges):
     def on_two_sides(self, shelf: Shelf | None) -> LocalEdges:
         def keyed(piece: pa.Table) -> LocalEdges:
             table = piece.cast(self.schema)
-            ends = of_one_type(sides.keys(table["src"], 1), sides.keys(table["dst"], 2))
+            ends = of_one_type(*map(Sides.with_digit, table.columns[:2], pa.array([1, 2])))
             return LocalEdges.of(pa.table(ends + table.columns[2:], table.column_names))
 
         edges = spooled(map(keyed, self.spool or [self.table]), Spool(shelf))
         self.spool.discard()
-        return replace(edges, bad_rows=self.bad_rows, id_type=self.schema.field("src").type)
+        keys = Sides(self.keys.id_name, id_type=self.schema.field("src").type)
+        return replace(edges, bad_rows=self.bad_rows, keys=keys)
 
     def ends_overlap(self) -> bool:
         pieces = list(islice(self.spool, 1))
         return any(pc.any(pc.is_in(each["src"], pc.unique(each["dst"]))).as_py() for each in pieces)
 
     def with_vertex_table(self, vertices: Named, platform: Platform) -> LocalEdges:
-        merged = self.with_vertices(vertices.table.in_arrow(), vertices.origin)
+        table, origin = self.keys.keyed(vertices)
+        merged = replace(self, keys=self.keys.covering(vertices))
+        merged = merged.with_vertices(table.in_arrow(), origin)
         return merged if self.vertices is None else merged._with_more_ids(self.vertices["id"])
 
     def with_vertices(self, vertices: pa.Table, origin: str) -> LocalEdges:
@@ -90,9 +100,7 @@ class LocalEdges(CollectedEdges):
         ids = given.cast(kind)
         refuse_repeats(ids if vertices.num_columns > 1 else pc.unique(ids), origin)
         vertices = vertices.remove_column(position).add_column(0, "id", ids)
-        id_type = self.id_type if kind == own or not self.id_type else kind
-        schema = with_id_type(self.schema, kind)
-        return replace(self, schema=schema, vertices=vertices, id_type=id_type)
+        return replace(self, schema=with_id_type(self.schema, kind), vertices=vertices)
 
     def _with_more_ids(self, more: pa.ChunkedArray) -> LocalEdges:
         """The vertices of a graph file, beside a table of attributes that may lack some."""
@@ -107,14 +115,16 @@ class LocalEdges(CollectedEdges):
 
 def spooled(pieces: Iterable[LocalEdges], spool: Spool) -> LocalEdges:
     """At least one piece. Integers are taken for the text that spells them, if any ids are text."""
-    bad_rows, kinds = 0, []
+    bad_rows, kinds, keys = 0, [], []
     for piece in pieces:
         bad_rows += piece.bad_rows
         kinds += [piece.schema.field("src").type] * bool(piece.spool.rows)
+        keys += [piece.keys] * bool(piece.spool.rows)
         for table in piece.spool:
             spool.append(_narrowed(table))
     schema = with_id_type(piece.schema, common_type(kinds)) if kinds else piece.schema
-    return LocalEdges(spool, schema, bad_rows, end_names=piece.end_names)
+    united = reduce(lambda some, more: some.united(more), keys or [piece.keys])
+    return LocalEdges(spool, schema, bad_rows, end_names=piece.end_names, keys=united)
 
 
 def _narrowed(table: pa.Table) -> pa.Table:
@@ -129,38 +139,52 @@ def with_id_type(schema: pa.Schema, kind: pa.DataType) -> pa.Schema:
 
 
 def edges_of_table(table: pa.Table, asked: Columns, origin: str) -> LocalEdges:
-    columns = choose_columns(table.column_names, asked, origin)
-    chosen = [table.column(position) for position in columns if position is not None]
-    names = [table.column_names[at] for at in (columns.src, columns.dst)]
-    return replace(checked_edges(chosen, asked, origin), end_names=names)
+    chosen = choose_columns(table.column_names, asked, origin)
+    return checked_edges(list(map(table.column, chosen.roles.values())), chosen, asked, origin)
 
 
 def checked_edges(
-    columns: list[pa.ChunkedArray],
+    columns: Sequence[pa.ChunkedArray],
+    chosen: EdgeColumns,
     asked: Columns,
     origin: str,
     explain: Callable[[int], tuple[str, str | None]] | None = None,
 ) -> LocalEdges:
-    """From the two ends and perhaps the weight. `explain` gives a bad row's place and fault."""
-    src, dst = of_one_type(as_ids(columns[0], origin), as_ids(columns[1], origin))
-    table = pa.table({"src": src, "dst": dst})
-    if len(columns) == 2 and not (src.null_count or dst.null_count):
-        return LocalEdges.of(table)
-    good = pc.and_(pc.is_valid(src), pc.is_valid(dst))
-    if len(columns) > 2:
-        weight = as_numbers(columns[2], origin)
-        table = table.append_column("weight", weight)
-        usable = pc.and_(pc.is_finite(weight), pc.greater_equal(weight, 0))
-        good = pc.and_(good, pc.fill_null(usable, False))
-    bad_rows = len(table) - (pc.sum(good).as_py() or 0)
-    if not bad_rows:
-        return LocalEdges.of(table)
-    if asked.on_bad_rows == "skip":
-        return LocalEdges.of(table.filter(good), bad_rows)
-    row = pc.index(good, False).as_py()
-    where, fault = explain(row) if explain else (f"{origin}, row {row + 1}", None)
-    fault = fault or row_fault(src[row].as_py(), dst[row].as_py(), columns[-1][row].as_py())
-    raise bad_rows_error(where, fault, bad_rows, len(table))
+    """From a column for each role. `explain` gives a bad row's place and fault."""
+    given = dict(zip(chosen.roles, columns, strict=True))
+    src, dst = ids = of_one_type(as_ids(given["src"], origin), as_ids(given["dst"], origin))
+    keys = Keys(chosen.id_name)
+    if chosen.dataset_name:
+        keys = Datasets(chosen.id_name, qualifier=chosen.dataset_name, id_type=src.type)
+        src = keys.keys_of(src, given["src_dataset"], origin)
+        dst = keys.keys_of(dst, given["dst_dataset"], origin)
+    table, bad_rows = pa.table({"src": src, "dst": dst}), 0
+    if "weight" in given:
+        table = table.append_column("weight", as_numbers(given["weight"], origin))
+    if "weight" in given or src.null_count or dst.null_count:
+        good = _is_good(table, asked)
+        bad_rows = len(table) - (pc.sum(good).as_py() or 0)
+    if bad_rows and asked.on_bad_rows == "stop":
+        row = pc.index(good, False).as_py()
+        where, fault = explain(row) if explain else (f"{origin}, row {row + 1}", None)
+        one, other = (
+            own[row].as_py() if key[row].is_valid else None
+            for own, key in zip(ids, (src, dst), strict=True)
+        )
+        fault = fault or row_fault(one, other, given.get("weight", src)[row].as_py())
+        raise bad_rows_error(where, fault, bad_rows, len(table))
+    edges = LocalEdges.of(table.filter(good) if bad_rows else table, bad_rows)
+    return replace(edges, end_names=chosen.end_names, keys=keys)
+
+
+def _is_good(rows: pa.Table, asked: Columns) -> pa.ChunkedArray:
+    good = pc.and_(pc.is_valid(rows["src"]), pc.is_valid(rows["dst"]))
+    if "weight" not in rows.column_names:
+        return good
+    usable = pc.is_finite(rows["weight"])
+    if not asked.allows_negative_weights:
+        usable = pc.and_(usable, pc.greater_equal(rows["weight"], 0))
+    return pc.and_(good, pc.fill_null(usable, False))
 
 
 def as_numbers(column: pa.ChunkedArray, origin: str) -> pa.ChunkedArray:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from dpa_spark._errors import InputError
-from dpa_spark._messages import shown
+from dpa_spark._messages import listing, shown
 from dpa_spark._settings import Columns
+from dpa_spark._tables.scored_pairs import ScoredPairs, scored_pairs
 
 #: Text ids that all match this, and fit 64 bits, are ordered as numbers. 007 and +7 are text.
 PLAIN_INTEGER = r"^(0|-?[1-9][0-9]{0,18})$"
@@ -23,6 +25,8 @@ DIGITS, FRACTION = r"^-?[0-9]+$", r"^-?[0-9]+\.[0-9]+$"
 SIDE, SIDES = "side", ["src", "dst"]
 #: With its side, a larger id would not fit 64 bits.
 MAX_KEYED_INTEGER = 9 * 10**17
+#: Between a data set's name and an id: ASCII's unit separator.
+KEY_SEPARATOR = "\x1f"
 
 _END_NAMES = (
     ("src", "dst"),
@@ -51,16 +55,16 @@ _KINDS = (
     "id|name|node|vertex|user|item|movie|product|customer|author|paper|person|friend|follower|"
     "followee|gene|protein|account|entity|actor|word|character|parent|child|caller|callee|tag|col"
 )
-_VERTEX_NAMES = ("id", "vertex", "node")
-_COMMUNITY_NAMES = ("community", "label", "cluster", "group")
+_VERTEX_NAMES = ("id", "vertex", "node", "uniqueid")
+_COMMUNITY_NAMES = ("community", "label", "cluster", "group", "clusterid")
 
 
 class EdgeColumns(NamedTuple):
-    """Positions from 0."""
-
-    src: int
-    dst: int
-    weight: int | None
+    #: The positions, from 0, of src, dst, and perhaps weight, src_dataset and dst_dataset.
+    roles: dict[str, int]
+    end_names: Sequence[str] = ()
+    id_name: str = "id"  # as a table of the vertices may have it
+    dataset_name: str | None = None
 
 
 @dataclass(frozen=True)
@@ -97,7 +101,7 @@ def may_be_two_kinds(names: Sequence[str]) -> bool:
     """Whether the names of two ends are neither a known pair nor one word with two endings."""
     marks = "|".join(word for pair in _END_NAMES for word in pair if len(word) > 1)
     stems = {re.sub(f"{marks}|[0-9]+|[abxy]$", "", plain_name(name)) for name in names}
-    return len(stems) == 2 and not known_ends(names)
+    return len(stems) == 2 and not names_edges(names)
 
 
 def known_ends(names: Sequence[str]) -> tuple[int, int] | None:
@@ -110,18 +114,26 @@ def known_ends(names: Sequence[str]) -> tuple[int, int] | None:
     return None
 
 
+def names_edges(names: Sequence[str]) -> bool:
+    """Whether this is the header of an edge list."""
+    return bool(known_ends(names) or scored_pairs(names))
+
+
 def choose_columns(names: Sequence[str], asked: Columns, origin: str) -> EdgeColumns:
     asked = _by_integer_names(names, asked)
     named = [at for at, name in enumerate(names) if name and not is_weight_name(name)]
     is_plain = list(names) in (["0", "1"], ["0", "1", "2"]) or (asked.bipartite and len(named) == 2)
     src, dst = known_ends(names) or (named[:2] if is_plain else (None, None))
+    is_open = src is None and asked.src is None and asked.dst is None
+    if pairs := scored_pairs(names) if is_open else None:
+        _, src, dst = pairs.ids
     if asked.src is not None:
         src = find_column(names, asked.src, origin)
     if asked.dst is not None:
         dst = find_column(names, asked.dst, origin)
     if src is None or dst is None:
         raise InputError(
-            f'{origin} has no columns "src" and "dst", only {_listing(names)}. '
+            f'{origin} has no columns "src" and "dst", only {listing(names)}. '
             "Name the two ends with --src and --dst."
         )
     weight = None
@@ -130,12 +142,29 @@ def choose_columns(names: Sequence[str], asked: Columns, origin: str) -> EdgeCol
     elif not asked.unweighted:
         weights = (at for at, name in enumerate(names) if is_weight_name(name))
         weight = next((at for at in weights if at not in (src, dst)), None)
+        weight = pairs.score if pairs and pairs.score is not None else weight
     if len({src, dst, weight}) < 3:
         raise InputError(f"{origin}: --src, --dst and --weight must be different columns.")
-    for position in (src, dst, weight):
-        if position is not None:
-            _refuse_twins(names, position, origin, asked)
-    return EdgeColumns(src, dst, weight)
+    roles = {"src": src, "dst": dst} | ({} if weight is None else {"weight": weight})
+    chosen = EdgeColumns(roles, [names[src], names[dst]])
+    chosen = _of_scored_pairs(chosen, pairs, asked, origin) if pairs else chosen
+    for position in chosen.roles.values():
+        _refuse_twins(names, position, origin, asked)
+    return chosen
+
+
+def _of_scored_pairs(
+    chosen: EdgeColumns, pairs: ScoredPairs, asked: Columns, origin: str
+) -> EdgeColumns:
+    if pairs.datasets is None:
+        return chosen._replace(id_name=pairs.ids.name)
+    name, left, right = pairs.datasets
+    if asked.bipartite:
+        raise InputError(f"{origin}: {shown(name)} keeps its ids apart already. Drop --bipartite.")
+    if chosen.roles.get("weight") in (left, right):
+        raise InputError(f"{origin}: {shown(name)} is part of the ids. Give another --weight.")
+    roles = chosen.roles | {"src_dataset": left, "dst_dataset": right}
+    return EdgeColumns(roles, chosen.end_names, pairs.ids.name, name)
 
 
 def _by_integer_names(names: Sequence[str], asked: Columns) -> Columns:
@@ -158,7 +187,7 @@ def find_column(names: Sequence[str], wanted: str | int, origin: str) -> int:
     if re.fullmatch(r"[0-9]{1,9}", str(wanted)) and 1 <= int(wanted) <= len(names):
         return int(wanted) - 1
     raise InputError(
-        f'{origin} has no column "{wanted}", only {_listing(names)}. '
+        f'{origin} has no column "{wanted}", only {listing(names)}. '
         "Give one of those, or a position from 1."
     )
 
@@ -173,18 +202,21 @@ def partition_columns(names: Sequence[str], origin: str) -> tuple[int, int]:
     if len(names) == 2:
         return (1, 0) if vertex == 1 or community == 0 else (0, 1)
     raise InputError(
-        f'{origin} has no columns "id" and "community", only {_listing(names)}. Rename them.'
+        f'{origin} has no columns "id" and "community", only {listing(names)}. Rename them.'
     )
 
 
-def id_and_side(names: list[str], origin: str) -> tuple[int, int]:
-    if SIDE not in map(plain_name, names):
-        raise InputError(
-            f'{origin} has no column "side". With bipartite, each vertex needs one: src or dst.'
-        )
+def id_and_qualifier(names: list[str], qualifier: str, origin: str) -> tuple[int, int]:
     plain = [plain_name(name) for name in names]
+    if plain_name(qualifier) not in plain:
+        reason = (
+            "With bipartite, each vertex needs one: src or dst."
+            if qualifier == SIDE
+            else "The edges tell their vertices apart by it, so add it."
+        )
+        raise InputError(f"{origin} has no column {shown(qualifier)}. {reason}")
     vertex = next((plain.index(name) for name in _VERTEX_NAMES if name in plain), 0)
-    return vertex, plain.index(SIDE)
+    return vertex, plain.index(plain_name(qualifier))
 
 
 def side_error(origin: str) -> InputError:
@@ -231,7 +263,9 @@ def row_fault(src: object, dst: object, weight: object) -> str:
         return f"{edge} has no weight"
     if isinstance(weight, str) and not re.match(DECIMAL_NUMBER, weight.strip()):
         return f"weight {shown(weight)} of {edge} is not a number"
-    return f"weight {shown(weight)} of {edge} is not a finite number of at least 0"
+    if -math.inf < float(str(weight)) < 0:
+        return f"weight {shown(weight)} of {edge} is negative, which needs --density"
+    return f"weight {shown(weight)} of {edge} is not a finite number"
 
 
 def id_type_error(origin: str, kind: object) -> InputError:
@@ -255,10 +289,6 @@ def vertex_list_error(origin: str, repeated: object | None) -> InputError:
 
 def no_community_error(origin: str) -> InputError:
     return InputError(f"{origin}: a vertex has no community. Give it one, or drop its row.")
-
-
-def _listing(names: Sequence[str]) -> str:
-    return ", ".join(shown(name) for name in names[:12]) + (", …" if len(names) > 12 else "")
 
 
 def _refuse_twins(names: Sequence[str], position: int, origin: str, asked: Columns) -> None:

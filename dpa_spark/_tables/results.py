@@ -11,6 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from dpa_spark._errors import InputError
+from dpa_spark._messages import shown
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.storage import quoted_name
 from dpa_spark._tables.ids import of_one_type
@@ -91,6 +93,26 @@ def pairs_of(vertex: int, community: int) -> Change:
         return _by_position(frame).selectExpr(f"_{vertex} AS id", f"_{community} AS community")
 
     return Change(lambda rows: _pairs_in_arrow(rows, vertex, community), on_spark)
+
+
+def values_as_text(position: int, name: str) -> Change:
+    """id, which comes first, and a column's values as its community. NaN and "" are missing."""
+
+    def in_arrow(rows: pa.Table) -> pa.Table:
+        values = rows.column(position)
+        try:
+            text = values.cast(pa.large_string())
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            raise InputError(f"{shown(name)} holds {values.type}. Cast it to text.") from None
+        is_missing = pc.or_kleene(pc.is_null(values, nan_is_null=True), pc.equal(text, ""))
+        return pa.table({"id": rows.column(0), "community": pc.if_else(is_missing, None, text)})
+
+    def on_spark(frame: DataFrame) -> DataFrame:
+        is_float = frame.dtypes[position][1] in ("float", "double")
+        text = f"nullif(CAST(_{position} AS STRING), '{'NaN' * is_float}')"
+        return _by_position(frame).selectExpr("_0 AS id", f"{text} AS community")
+
+    return Change(in_arrow, on_spark)
 
 
 def distinct_rows(vertex: int, community: int) -> Change:

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_schema, to_arrow_type
@@ -29,23 +28,27 @@ from dpa_spark._tables import arrow_edges
 from dpa_spark._tables.arrow_edges import LocalEdges
 from dpa_spark._tables.columns import (
     DECIMAL_NUMBER,
+    KEY_SEPARATOR,
+    EdgeColumns,
     bad_rows_error,
     choose_columns,
     find_column,
     row_fault,
     weight_type_error,
 )
+from dpa_spark._tables.edges import Edges
+from dpa_spark._tables.keys import Datasets, Keys, Sides
 from dpa_spark._tables.spark_ids import (
     common_id_type,
     refuse_repeats,
     spelled_as,
     with_whole_numbers,
 )
-from dpa_spark._tables.spark_sides import with_key_columns
+from dpa_spark._tables.spark_keys import dataset_key, with_digits
 from dpa_spark._tables.spark_table import SparkTable
 from dpa_spark._tables.spool import ROWS_A_PIECE, Spool
 from dpa_spark._tables.survey import are_dense
-from dpa_spark._tables.table import Edges, Named, Table
+from dpa_spark._tables.table import Named, Table
 
 #: Smaller files cost more to open again than to copy.
 _MIN_BYTES_A_FILE = 1 << 20
@@ -56,20 +59,20 @@ class Tally(NamedTuple):
     good_rows: int  # the others are of these alone
     self_loops: int
     counted: int  # the rows that are no self-loop, and weigh something
-    heaviest: float  # of those
+    heaviest: float  # of those, whatever its sign
 
     @classmethod
-    def of(cls, rows: DataFrame) -> Tally:
+    def of(cls, rows: DataFrame, allows_negative: bool = True) -> Tally:
         """In one pass, which reads every value. Any weights are doubles."""
         weight = F.col("weight") if "weight" in rows.columns else F.lit(1.0)
-        good = _is_good(weight)
-        counts = good & (F.col("src") != F.col("dst")) & (weight > 0)
+        good = _is_good(weight, allows_negative)
+        counts = good & (F.col("src") != F.col("dst")) & (weight != 0)
         figures = rows.agg(
             F.count("*"),
             F.count_if(good),
             F.count_if(good & (F.col("src") == F.col("dst"))),
             F.count_if(counts),
-            F.coalesce(F.max(F.when(counts, weight)), F.lit(0.0)),
+            F.coalesce(F.max(F.when(counts, F.abs(weight))), F.lit(0.0)),
         )
         return cls(*figures.collect()[0])
 
@@ -85,13 +88,17 @@ class SparkEdges:
     vertices: DataFrame | None = None
     vertex_rows: int = 0
     end_names: Sequence[str] = ()
-    id_type: pa.DataType | None = None
+    keys: Keys = field(default_factory=Keys)
     tally: Tally | None = None  # if it is known
     copies: Sequence[DataFrame] = ()  # the stored frames that `frame` reads
 
     @property
     def size(self) -> int:
         return max(self.edge_rows, self.vertex_rows)
+
+    @property
+    def is_weighted(self) -> bool:
+        return "weight" in self.frame.columns
 
     def extent(self) -> Extent:
         ends = self.frame.selectExpr("explode(array(src, dst)) AS id")
@@ -100,8 +107,7 @@ class SparkEdges:
         measure = span if is_integer else "avg(octet_length(CAST(id AS STRING)))"
         vertices, size = ends.selectExpr("approx_count_distinct(id)", measure).collect()[0]
         id_bytes = 8 * (not are_dense(size or 0, 2 * self.size)) if is_integer else (size or 0) + 4
-        is_weighted = "weight" in self.frame.columns
-        return Extent(self.size, max(vertices, self.vertex_rows), is_weighted, id_bytes)
+        return Extent(self.size, max(vertices, self.vertex_rows), self.is_weighted, id_bytes)
 
     def with_other_ends(self, frame: DataFrame) -> SparkEdges:
         """Which may make self-loops, or undo them."""
@@ -123,15 +129,15 @@ class SparkEdges:
         return SparkTable(self.vertices, self.scratch)
 
     def on_two_sides(self, shelf: Shelf | None) -> SparkEdges:
-        frame = with_key_columns(self.frame, {"src": F.lit(1), "dst": F.lit(2)})
+        frame = with_digits(self.frame, {"src": F.lit(1), "dst": F.lit(2)})
         id_type = to_arrow_type(self.frame.schema["src"].dataType)
-        return replace(self.with_other_ends(frame), id_type=id_type)
+        return replace(self.with_other_ends(frame), keys=Sides(self.keys.id_name, id_type=id_type))
 
     def ends_overlap(self) -> bool:
         return LocalEdges.of(transfer.collect(self.frame.limit(ROWS_A_PIECE))).ends_overlap()
 
     def with_vertex_table(self, vertices: Named, platform: Platform) -> SparkEdges:
-        given, origin = vertices.table.on_spark(platform), vertices.origin
+        given, origin = self.keys.keyed(vertices).table.on_spark(platform), vertices.origin
         name = given.columns[find_column(given.columns, "id", origin)]
         own = self.frame.schema["src"].dataType
         others = [F.col(quoted(other)) for other in given.columns if other != name]
@@ -141,10 +147,8 @@ class SparkEdges:
         stored = platform.cluster.scratch.store(typed)
         refuse_repeats(stored if others else stored.distinct(), origin)
         frame = self.frame.withColumns({end: F.col(end).cast(kind) for end in ("src", "dst")})
-        id_type = self.id_type if kind == own or not self.id_type else to_arrow_type(kind)
-        return replace(
-            self, frame=frame, vertices=stored, vertex_rows=stored.count(), id_type=id_type
-        )
+        keys = self.keys.covering(vertices)
+        return replace(self, frame=frame, vertices=stored, vertex_rows=stored.count(), keys=keys)
 
     def collect(self, shelf: Shelf) -> LocalEdges:
         ids = None
@@ -172,55 +176,70 @@ def on_spark(given: Edges, scratch: Scratch) -> SparkEdges:
 
 
 def edges_of_frame(frame: DataFrame, asked: Columns, origin: str, scratch: Scratch) -> Edges:
-    columns = choose_columns(frame.columns, asked, origin)
-    chosen, names = (
-        by_position(frame, **columns._asdict()),
-        [frame.columns[at] for at in (columns.src, columns.dst)],
-    )
-    if scratch.has_room:
-        is_stored = jvm.bytes_a_scanned_file(frame) >= _MIN_BYTES_A_FILE
-        return replace(checked_edges(chosen, asked, origin, scratch, is_stored), end_names=names)
-    edges = arrow_edges.checked_edges(scratch.collect(chosen).columns, asked, origin)
-    return replace(edges, end_names=names)
+    chosen = choose_columns(frame.columns, asked, origin)
+    rows = by_position(frame, **chosen.roles)
+    if not scratch.has_room:
+        return arrow_edges.checked_edges(scratch.collect(rows).columns, chosen, asked, origin)
+    is_stored = jvm.bytes_a_scanned_file(frame) >= _MIN_BYTES_A_FILE
+    return checked_edges(rows, chosen, asked, origin, scratch, is_stored)
 
 
-def by_position(frame: DataFrame, **positions: int | None) -> DataFrame:
+def by_position(frame: DataFrame, **positions: int) -> DataFrame:
     """Users' column names may hold dots or backticks, or differ only in case."""
     plain = frame.toDF(*(f"_{at}" for at in range(len(frame.columns))))
-    return plain.selectExpr(
-        *(f"_{at} AS {name}" for name, at in positions.items() if at is not None)
-    )
+    return plain.selectExpr(*(f"_{at} AS {name}" for name, at in positions.items()))
 
 
 def checked_edges(
-    frame: DataFrame, asked: Columns, origin: str, scratch: Scratch, is_stored: bool = False
+    frame: DataFrame,
+    chosen: EdgeColumns,
+    asked: Columns,
+    origin: str,
+    scratch: Scratch,
+    is_stored: bool = False,
 ) -> SparkEdges:
-    """From the columns src, dst and perhaps weight, in any types. Unless stored, it is copied."""
+    """From a column for each role, in any types. Unless stored, it is copied."""
     copies = []
     if {"double", "float"} & {kind for _, kind in frame.dtypes[:2]}:
         copies = [] if is_stored else [frame := scratch.store(frame)]
         frame = with_whole_numbers(frame, "src", "dst")
     kind = common_id_type([frame.schema[end].dataType for end in ("src", "dst")], origin)
-    frame = frame.withColumns({end: F.col(end).cast(kind) for end in ("src", "dst")})
+    ends, keys = {end: F.col(end).cast(kind) for end in ("src", "dst")}, Keys(chosen.id_name)
+    if chosen.dataset_name:
+        keys = Datasets(chosen.id_name, qualifier=chosen.dataset_name, id_type=to_arrow_type(kind))
+        ends = {end: dataset_key(ids, F.col(f"{end}_dataset")) for end, ids in ends.items()}
+    frame = frame.withColumns(ends).drop("src_dataset", "dst_dataset")
     is_weighted = "weight" in frame.columns
     weight = _as_weight(frame.schema["weight"].dataType, origin) if is_weighted else F.lit(1.0)
     if not (is_stored or copies):
         copies = [frame := scratch.store(frame)]
     columns = [F.col("src"), F.col("dst"), *[weight.alias("weight")] * is_weighted]
-    tally = Tally.of(frame.select(*columns))
+    tally = Tally.of(frame.select(*columns), asked.allows_negative_weights)
     if bad_rows := tally.rows - tally.good_rows:
+        is_good = _is_good(weight, asked.allows_negative_weights)
         if asked.on_bad_rows == "stop":
-            first = frame.where(~_is_good(weight)).take(1)[0]
-            fault = row_fault(first.src, first.dst, first[-1])
-            raise bad_rows_error(origin, fault, bad_rows, tally.rows)
-        frame = frame.where(_is_good(weight))
-    edges = frame.select(*columns)
-    return SparkEdges(edges, scratch, tally.good_rows, bad_rows, tally=tally, copies=copies)
+            first = frame.where(~is_good).take(1)[0]
+            src, dst = (
+                end.split(KEY_SEPARATOR, 1)[1] if end and chosen.dataset_name else end
+                for end in first[:2]
+            )
+            raise bad_rows_error(origin, row_fault(src, dst, first[-1]), bad_rows, tally.rows)
+        frame = frame.where(is_good)
+    return SparkEdges(
+        frame.select(*columns),
+        scratch,
+        tally.good_rows,
+        bad_rows,
+        end_names=chosen.end_names,
+        keys=keys,
+        tally=tally,
+        copies=copies,
+    )
 
 
-def _is_good(weight: Column) -> Column:
-    is_usable = F.coalesce((weight >= 0) & (weight < float("inf")), F.lit(False))
-    return F.col("src").isNotNull() & F.col("dst").isNotNull() & is_usable
+def _is_good(weight: Column, allows_negative: bool) -> Column:
+    is_usable = (F.abs(weight) < float("inf")) & ((weight >= 0) | F.lit(allows_negative))
+    return F.col("src").isNotNull() & F.col("dst").isNotNull() & F.coalesce(is_usable, F.lit(False))
 
 
 def _as_weight(kind: DataType, origin: str) -> Column:

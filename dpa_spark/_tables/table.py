@@ -5,17 +5,13 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import pyarrow as pa
-from typing_extensions import Self
 
 from dpa_spark import _progress
 from dpa_spark._platform.access import Platform
-from dpa_spark._platform.footprint import Extent
 from dpa_spark._platform.pieces import with_wide_text
-from dpa_spark._platform.shelf import Shelf
-from dpa_spark._tables.spool import Spool
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -122,75 +118,3 @@ class Named(NamedTuple):
 
     table: Table
     origin: str
-
-
-@dataclass(frozen=True)
-class CollectedEdges:
-    """No id is missing. Weights, if any, are finite doubles of at least 0."""
-
-    spool: Spool  # src, dst and perhaps weight
-    schema: pa.Schema  # to which each piece can be cast, with one type for both ends
-    bad_rows: int = 0
-    vertices: pa.Table | None = None  # id and any attributes
-    end_names: Sequence[str] = ()  # of the two columns, as the user has them
-    id_type: pa.DataType | None = None  # of the user's ids, once keys stand for them
-
-    @classmethod
-    def of(cls, table: pa.Table, bad_rows: int = 0, vertices: pa.Table | None = None) -> Self:
-        spool = Spool()
-        spool.append(table)
-        return cls(spool, table.schema, bad_rows, vertices)
-
-    @property
-    def table(self) -> pa.Table:
-        pieces = [piece.cast(self.schema) for piece in self.spool]
-        return pa.concat_tables(pieces or [self.schema.empty_table()])
-
-
-class Edges(Protocol):
-    """A checked edge list, perhaps with a table of vertices."""
-
-    @property
-    def size(self) -> int: ...
-
-    @property
-    def end_names(self) -> Sequence[str]: ...
-
-    @property
-    def id_type(self) -> pa.DataType | None: ...
-
-    def on_two_sides(self, shelf: Shelf | None) -> Edges:
-        """With the keys of `sides` in place of the ids."""
-
-    def ends_overlap(self) -> bool:
-        """Whether, among the first rows, an id stands in both columns."""
-
-    def extent(self) -> Extent:
-        """An estimate, which costs a pass."""
-
-    def rows(self) -> Table:
-        """src, dst and perhaps weight."""
-
-    def without_rows(self) -> Edges:
-        """In the driver, with the same types."""
-
-    def attributes(self) -> Table | None:
-        """The vertices, if they hold more than their ids."""
-
-    def with_vertex_table(self, vertices: Named, platform: Platform) -> Edges: ...
-
-    def collect(self, shelf: Shelf) -> CollectedEdges:
-        """The edges and the ids of the vertices, in the driver."""
-
-
-def fits_driver(edges: Edges, platform: Platform, tables: Sequence[Table] = ()) -> bool:
-    """With these tables beside it. The ids are surveyed only if the answer depends on them."""
-    if not platform.may_fit_driver(edges.size):
-        return False
-    beside = sum(each.bytes_in_arrow() for each in filter(None, [*tables, edges.attributes()]))
-    at_worst = Extent(
-        edges.size, 2 * edges.size, is_weighted=True, id_bytes=100, table_bytes=beside
-    )
-    return platform.fits_driver(at_worst) or platform.fits_driver(
-        edges.extent()._replace(table_bytes=beside)
-    )

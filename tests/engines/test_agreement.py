@@ -78,6 +78,33 @@ def test_the_hierarchy_and_the_bounds_with_every_level_on_spark(rounds):
     assert_engines_agree(edges, rounds=rounds, colours=2, max_sweeps=3, **bounds, **ALL_ON_SPARK)
 
 
+@pytest.mark.parametrize(
+    ("rounds", "more"),
+    [
+        ("rows", {}),
+        ("blocks", {"partitions": 2}),
+        pytest.param("rows", {"partitions": 3, **ALL_ON_SPARK}, marks=pytest.mark.slow),
+        pytest.param("blocks", {"partitions": 3, **ALL_ON_SPARK}, marks=pytest.mark.slow),
+    ],
+)
+def test_entities_of_signed_pairs_from_several_data_sets(rounds, more):
+    rng = np.random.default_rng(0)
+    left = rng.integers(0, 24, 150)
+    columns = {
+        "match_probability": rng.uniform(-0.5, 1, left.size),
+        "source_dataset_l": rng.choice(list("abc"), left.size),
+        "source_dataset_r": rng.choice(list("abc"), left.size),
+        "unique_id_l": left,
+        "unique_id_r": left // 4 * 4 + rng.integers(0, 5, left.size),
+    }
+    fixed = pa.table({"unique_id": [0, 9], "source_dataset": ["a", "b"], "community": [5, 5]})
+    rules = {"density": 0.1, "distinct": "source_dataset", "min_weight": -0.4, "fixed": fixed}
+    brief = {"algorithm": "lpa", "colours": 2, "max_sweeps": 2}
+    result = assert_engines_agree(pa.table(columns), rounds=rounds, **rules, **brief, **more)
+    assert result.summary["largest_community"] == 3
+    assert result.summary["negative_edges"] and result.summary["dropped"]["light_edges"]
+
+
 @pytest.mark.parametrize("rounds", ["rows", "blocks"])
 def test_the_operations_on_a_community_graph(rounds, spark):
     edges = LocalEdges.of(table_of(LES_MISERABLES))

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from dpa_spark._algorithms import rules
 from dpa_spark._algorithms.detection import detect
-from dpa_spark._algorithms.graph import Schedule
+from dpa_spark._algorithms.graph import Limits, Schedule
+from dpa_spark._algorithms.potts import Division
 from dpa_spark._algorithms.propagation import Run, Stage
 from dpa_spark._engines.blocks import (
     assembly,
@@ -153,6 +154,33 @@ def test_any_graph_and_method_give_the_drivers_result(rows, method, blocks, max_
     in_driver, in_blocks = both_graphs(rows, Loop(blocks, max_copied), chosen)
     assert outcome(in_blocks, chosen) == outcome(in_driver, chosen)
     assert in_blocks.checksum() == str(int(in_driver.checksum()))
+
+
+@settings(max_examples=50)
+@given(
+    st.lists(st.tuples(ids, ids, st.integers(-5, 12)), min_size=1, max_size=70),
+    st.sampled_from([None, 0, 1, 4]),
+    st.integers(1, 4),
+    st.sampled_from([0, 1000]),
+    st.randoms(),
+)
+def test_any_signed_graph_is_divided_as_in_the_driver(rows, density, blocks, most_edges, random):
+    chosen = Settings(density=density, driver_max_edges=most_edges, sequential_max_edges=0)
+    graphs = both_graphs(rows, Loop(blocks, encodes=True), chosen)
+    values = np.array(
+        [random.randrange(-1, min(3, at + 1)) for at in range(graphs[0].shape.vertices)]
+    )
+    pins = np.array([at if random.random() < 0.1 else -1 for at in range(values.size)])
+
+    def divided(signed):
+        graph, division = (
+            signed.within(Limits()),
+            Division(signed, density, signed.as_labels(values)),
+        )
+        found = detect(graph, chosen, pins=graph.as_labels(pins), division=division).final
+        return found.score, graph.as_array(found.labels).tolist()
+
+    assert divided(graphs[1]) == divided(graphs[0])
 
 
 def test_a_larger_graph_in_encoded_parcels_with_an_empty_block():

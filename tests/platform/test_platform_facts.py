@@ -18,7 +18,8 @@ from dpa_spark._platform.spark.stores import HadoopFiles, spark_path
 from dpa_spark._platform.storage import is_local, local_path
 from dpa_spark._settings import Settings
 from dpa_spark._tables.arrow_edges import LocalEdges
-from dpa_spark._tables.table import ArrowTable, fits_driver
+from dpa_spark._tables.edges import fits_driver
+from dpa_spark._tables.table import ArrowTable
 
 MIB = 1 << 20
 EDGES = pa.table({"src": ["a", "x"], "dst": ["b", "y"]})

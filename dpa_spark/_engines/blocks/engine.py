@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -12,15 +12,16 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import to_arrow_type
 
-from dpa_spark._algorithms.graph import LEFT_OUT, Integers, Labels
+from dpa_spark._algorithms.graph import LEFT_OUT, Graph, Integers, Labels
 from dpa_spark._engines.blocks import steps
 from dpa_spark._engines.blocks.flow import Node, local
 from dpa_spark._engines.blocks.frames import LabelFrames
+from dpa_spark._engines.blocks.graph import BlockGraph
 from dpa_spark._engines.blocks.keys import look_up
 from dpa_spark._engines.blocks.layout import BlockLabels, label_of, numbers
 from dpa_spark._engines.blocks.packing import Packed, pack
 from dpa_spark._engines.blocks.runner import SparkRunner
-from dpa_spark._engines.blocks.vertices import BroadcastLabels
+from dpa_spark._engines.blocks.vertices import BroadcastLabels, around
 from dpa_spark._engines.driver import DriverEngine
 from dpa_spark._engines.interface import Description, Found, Matched, Source
 from dpa_spark._engines.spark.describing import SparkDescription, tier_column
@@ -31,12 +32,13 @@ from dpa_spark._platform.access import Platform
 from dpa_spark._platform.footprint import BYTES_A_HANDED_EDGE, COPIES_OF_A_TABLE
 from dpa_spark._platform.spark import transfer
 from dpa_spark._tables.columns import partition_columns
+from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.ids import lookalikes
 from dpa_spark._tables.results import level_column, pairs_of
 from dpa_spark._tables.spark_edges import on_spark
 from dpa_spark._tables.spark_ids import suspects
 from dpa_spark._tables.spark_table import SparkTable
-from dpa_spark._tables.table import Edges, Named
+from dpa_spark._tables.table import Named, Table
 
 _EDGE_SCHEMA = pa.schema((name, pa.int64()) for name in ("src", "dst", "weight"))
 #: Of the driver's memory, for one of the user's tables and the ids.
@@ -62,6 +64,12 @@ class _BlockSource:
         self.weight_exponent = packed.weight_exponent
         self._packed, self._platform = packed, platform
         self._runner, self._workspace = packed.runner, packed.runner.workspace
+
+    def with_graph(self, graph: Graph) -> Source:
+        return _BlockSource(replace(self._packed, graph=BlockGraph.of(graph)), self._platform)
+
+    def vertex_ids(self) -> Table:
+        return SparkTable(self._ids.selectExpr("given AS id"), self._workspace.scratch)
 
     def ids_of(self, numbers: Integers) -> pa.Array:
         return ids_of(numbers, self._ids)
@@ -96,6 +104,11 @@ class _BlockSource:
             columns[tier_column(number)] = label_of(tier.labels)
         if found.confidence:
             columns["confidence"] = label_of(found.confidence)
+        if found.signed:
+            layout = BlockGraph.of(found.signed).layout
+            known = around(ranks, layout)
+            columns["signed"] = local(steps.inner_weights, layout.rows, known)
+            columns["weakest"] = local(steps.weakest_links, layout.rows, known)
         in_whisker = f"in_core = {LEFT_OUT}" if found.core_members else "CAST(NULL AS BOOLEAN)"
         members = self._packed.rows(**columns).selectExpr("*", f"{in_whisker} AS in_whisker")
 

@@ -32,7 +32,7 @@ from dpa_spark._algorithms.graph import (
     Shape,
     Store,
 )
-from dpa_spark._algorithms.rules import Evidence, Joining, Rule
+from dpa_spark._algorithms.rules import Evidence, Joining, Potts, Rule
 from dpa_spark._engines.blocks import adjacency, assembly, steps
 from dpa_spark._engines.blocks.adjacency import Rows
 from dpa_spark._engines.blocks.assembly import Assembled, Members
@@ -44,6 +44,7 @@ from dpa_spark._engines.blocks.flow import HERE, Node, Runner, bundle, exchange,
 from dpa_spark._engines.blocks.keys import Grouping, cut, distinct, joined, look_up
 from dpa_spark._engines.blocks.layout import BlockLabels, Layout, Standing, label_of, numbers
 from dpa_spark._engines.blocks.medians import lower_medians
+from dpa_spark._engines.blocks.potts import divided
 from dpa_spark._engines.blocks.rounds import BlockRounds
 from dpa_spark._engines.blocks.vertices import Vertices, around
 from dpa_spark._engines.driver import DriverGraph
@@ -252,6 +253,12 @@ class BlockGraph(Graph):
     def confidence(self, labels: Labels, runs: Sequence[Labels], divisor: int) -> Labels:
         label, *known = (around(each, self.layout) for each in (labels, *runs))
         return self._labels(local(steps.confidence, self.layout.rows, label, divisor, *known))
+
+    def divide(
+        self, labels: Labels, potts: Potts, values: Labels | None, pins: Labels | None
+    ) -> Labels:
+        parts = self._labels(divided(self.layout, labels, potts, values, pins))
+        return self.as_labels(self.as_array(parts)) if self._vertices else parts
 
     def census(self) -> Census:
         return Census(*self._joined(local(steps.census, self.layout.rows, self.layout.members)))

@@ -87,7 +87,7 @@ class Layout:
             degree,
             by_degree,
             volume=sum(each.volume for each in extents),
-            lightest=min((each.lightest for each in extents if each.lightest), default=1),
+            lightest=min({each.lightest for each in extents if each.lightest is not None} or {1}),
             given_numbers=known,
         )
 

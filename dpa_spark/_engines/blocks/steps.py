@@ -18,6 +18,10 @@ def inner_weights(rows: Rows, label: Array) -> Array:
     return communities.inner_weights(rows.csr, label, 1)
 
 
+def weakest_links(rows: Rows, label: Array) -> Array:
+    return communities.weakest_links(rows.csr, label)
+
+
 def internal_weight(inner: Array, members: Members) -> int:
     return int(inner.sum() + members.internal.sum())
 

@@ -11,14 +11,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpa_spark._algorithms.arithmetic import CONFIDENCE_STEPS, scale_factors
-from dpa_spark._algorithms.graph import LEFT_OUT
+from dpa_spark._algorithms.graph import LEFT_OUT, NO_LINK
 from dpa_spark._algorithms.rules import Evidence
+from dpa_spark._engines.driver.graph import DriverGraph
 from dpa_spark._engines.driver.normalising import LocalInput
 from dpa_spark._engines.interface import Found, Matched
 from dpa_spark._engines.kernels.arrays import Array, Csr, Labelling, degrees
-from dpa_spark._engines.kernels.communities import inner_weights, lowest_member, sum_by
+from dpa_spark._engines.kernels.communities import (
+    inner_weights,
+    lowest_member,
+    sum_by,
+    weakest_links,
+)
 from dpa_spark._engines.kernels.filling import rows_of, stretches
 from dpa_spark._engines.kernels.links import further_communities
+from dpa_spark._engines.kernels.scattering import reduce_at
 from dpa_spark._platform.pieces import detached
 from dpa_spark._platform.threads import slices
 from dpa_spark._tables.results import CORE, NO_PARENT, WHISKER, central_members, level_column
@@ -72,7 +79,7 @@ class LocalDescription:
         if self.found.confidence:
             steps = sum_by(self._community, Labelling.of(self.found.confidence).label, sizes.size)
             columns["confidence"] = steps / sizes / CONFIDENCE_STEPS
-        return ArrowTable(pa.table(columns))
+        return ArrowTable(pa.table(columns | (self._densities() if self.found.signed else {})))
 
     def community_edges(self) -> Table:
         network, _ = self.source.graph.contract(Labelling(self._community))
@@ -130,6 +137,9 @@ class LocalDescription:
     def overlaps(self, matched: Matched) -> pa.Table:
         return matched.overlaps(Labelling(self._community))
 
+    def signed_weight(self) -> float:
+        return float(self._as_given(self._signed_totals.sum() // 2))
+
     def mean_conductance(self) -> float:
         return pc.mean(self.communities().in_arrow()["conductance"]).as_py() or 0.0
 
@@ -148,6 +158,26 @@ class LocalDescription:
     @cached_property
     def _inner_totals(self) -> Array:
         return sum_by(self._community, self._inner, self._sizes.size)
+
+    @property
+    def _signed(self) -> DriverGraph:
+        return DriverGraph.of(self.found.signed or self.source.graph)
+
+    @cached_property
+    def _signed_totals(self) -> Array:
+        inner = inner_weights(self._signed.csr, self._community, self._signed.threads)
+        return sum_by(self._community, inner, self._sizes.size)
+
+    def _densities(self) -> dict[str, pa.Array]:
+        sizes, weakest = self._sizes, np.full(self._sizes.size, NO_LINK)
+        of_members = weakest_links(self._signed.csr, self._community)
+        reduce_at(np.minimum, weakest, self._community, of_members)
+        density = self._as_given(self._signed_totals) / np.maximum(sizes * (sizes - 1), 1)
+        has_none = weakest == NO_LINK
+        return {
+            "density": pa.array(density, mask=sizes == 1),
+            "weakest_link": pa.array(self._as_given(weakest * ~has_none), mask=has_none),
+        }
 
     @cached_property
     def _in_whisker(self) -> Array:

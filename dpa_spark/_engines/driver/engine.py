@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
 
 from dpa_spark._algorithms.graph import Graph, Integers
 from dpa_spark._engines.driver.describing import LocalDescription
+from dpa_spark._engines.driver.graph import DriverGraph
 from dpa_spark._engines.driver.id_codes import CodingSpool
 from dpa_spark._engines.driver.matching import LocalMatched
 from dpa_spark._engines.driver.normalising import LocalInput, normalise
 from dpa_spark._engines.interface import Description, Found, Matched, Source
 from dpa_spark._platform.shelf import Shelf
+from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.ids import is_text, lookalikes
 from dpa_spark._tables.spool import Spool
-from dpa_spark._tables.table import Edges, Named
+from dpa_spark._tables.table import ArrowTable, Named, Table
 
 #: The table of ids may treble for a moment, as it grows.
 _CODING_SHARE = 1 / 8
@@ -43,6 +45,12 @@ class DriverEngine:
 
 
 class _LocalSource(LocalInput):
+    def with_graph(self, graph: Graph) -> Source:
+        return replace(self, graph=DriverGraph.of(graph))
+
+    def vertex_ids(self) -> Table:
+        return ArrowTable(pa.table({"id": self.ids}))
+
     def ids_of(self, numbers: Integers) -> pa.Array:
         return self.ids.take(numbers)
 

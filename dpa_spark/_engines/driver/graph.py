@@ -29,7 +29,7 @@ from dpa_spark._algorithms.graph import (
     Shape,
     Store,
 )
-from dpa_spark._algorithms.rules import Evidence, Joining, Rule
+from dpa_spark._algorithms.rules import Evidence, Joining, Potts, Rule
 from dpa_spark._engines.driver.rounds import ColouredRounds, SequentialRounds
 from dpa_spark._engines.kernels import building, communities, links, reweighting
 from dpa_spark._engines.kernels.arrays import Array, Csr, Labelling, degrees
@@ -38,6 +38,7 @@ from dpa_spark._engines.kernels.communities import lowest_member, sum_by
 from dpa_spark._engines.kernels.filling import Fill, filled, rows_of, stretches
 from dpa_spark._engines.kernels.hashing import edge_checksum
 from dpa_spark._engines.kernels.moves import first_state
+from dpa_spark._engines.kernels.potts import divide
 from dpa_spark._platform.shelf import Shelf
 from dpa_spark._platform.threads import in_parallel
 
@@ -194,6 +195,13 @@ class DriverGraph(Graph):
             )
         )
         return Labelling(steps)
+
+    def divide(
+        self, labels: Labels, potts: Potts, values: Labels | None, pins: Labels | None
+    ) -> Labelling:
+        none = np.broadcast_to(np.int32(LEFT_OUT), self.shape.vertices)
+        first, second = (_label(each) if each else none for each in (values, pins))
+        return Labelling(divide(self.csr, _label(labels), first, second, potts, self.threads))
 
     def census(self) -> Census:
         return Census(self.size, self.volume, self.internal, building.row_weights(self.csr))

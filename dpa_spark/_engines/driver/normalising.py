@@ -16,7 +16,7 @@ from dpa_spark._engines.kernels.loading import EdgeList, Piece, load_graph
 from dpa_spark._platform.shelf import Shelf
 from dpa_spark._platform.threads import in_waves
 from dpa_spark._tables.columns import Dropped
-from dpa_spark._tables.table import CollectedEdges
+from dpa_spark._tables.edges import CollectedEdges
 
 
 @dataclass(frozen=True)
@@ -41,9 +41,10 @@ def normalise(edges: CollectedEdges, threads: int, shelf: Shelf | None = None) -
         if not weighted:
             return src, dst, NO_WEIGHTS
         given, (first, second) = piece["weight"].to_numpy(), scale_factors(exponent)
-        kept = (src != dst) & (given > 0)
-        weights = np.maximum(np.ceil(given[kept] * first * second), 1).astype(np.int64)
-        return src[kept], dst[kept], weights
+        kept = (src != dst) & (given != 0)
+        given = given[kept]
+        steps = np.maximum(np.ceil(np.abs(given) * first * second), 1)
+        return src[kept], dst[kept], np.copysign(steps, given).astype(np.int64)
 
     csr = load_graph(EdgeList(load, len(spool), len(numbering.ids), weighted), threads, shelf)
     spool.discard()
@@ -62,5 +63,5 @@ def _weigh(piece: pa.Table) -> tuple[int, int, float]:
     self_loops = len(piece) - pc.sum(are_apart).as_py()
     if "weight" not in piece.column_names:
         return self_loops, len(piece) - self_loops, 1.0
-    weights = piece["weight"].filter(are_apart).to_numpy()
+    weights = np.abs(piece["weight"].filter(are_apart).to_numpy())
     return self_loops, int(np.count_nonzero(weights)), float(weights.max(initial=0.0))

@@ -14,10 +14,10 @@ from dpa_spark._engines.kernels.arrays import Array
 from dpa_spark._engines.kernels.compiled import kernel
 from dpa_spark._platform.shelf import Shelf
 from dpa_spark._platform.threads import in_waves
+from dpa_spark._tables.edges import CollectedEdges
 from dpa_spark._tables.ids import as_plain_integers, is_text
 from dpa_spark._tables.spool import Spool
 from dpa_spark._tables.survey import are_dense
-from dpa_spark._tables.table import CollectedEdges
 
 
 class Numbering(NamedTuple):

@@ -62,6 +62,13 @@ def within_labels(
 ) -> Csr:
     """The edges within one label, among the vertices that have a place, renumbered to it."""
     rows = np.flatnonzero(place[: csr.offsets.size - 1] >= 0)
+    return inner_rows(csr, rows, label, place, threads, shelf)
+
+
+def inner_rows(
+    csr: Csr, rows: Array, label: Array, place: Array, threads: int = 1, shelf: Shelf | None = None
+) -> Csr:
+    """These rows, with the neighbours that have their label, renumbered to their places."""
     bounds = running_total(degrees(csr, rows))
 
     def keep(part: slice, kept: Csr) -> None:

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from dpa_spark._algorithms.arithmetic import SQUARE_SCALE
-from dpa_spark._algorithms.graph import LEFT_OUT, PINNED, Pairs, Score
+from dpa_spark._algorithms.graph import LEFT_OUT, NO_LINK, PINNED, Pairs, Score
 from dpa_spark._engines.kernels.arrays import Array, Csr, edges_of, look_ahead, weight_of
 from dpa_spark._engines.kernels.building import Groups, group_by
 from dpa_spark._engines.kernels.compiled import kernel
@@ -59,6 +59,13 @@ def inner_weights(csr: Csr, label: Array, threads: int) -> Array:
     return inner
 
 
+def weakest_links(csr: Csr, label: Array) -> Array:
+    """For each vertex, its lightest edge to its own community, or NO_LINK."""
+    weakest = np.full(csr.offsets.size - 1, NO_LINK, np.int64)
+    _find_weakest(csr, label, weakest)
+    return weakest
+
+
 def connected_parts(csr: Csr, label: Array, threads: int) -> Array:
     """For each vertex, the lowest vertex that it reaches within its community."""
     groups = group_by(label, label.size)
@@ -93,6 +100,14 @@ def _sum_inner_weights(csr: Csr, label: Array, first: int, inner: Array) -> None
         for edge in edges_of(csr, first + index):
             total += weight_of(csr, edge) * (label[csr.neighbours[edge]] == own)
         inner[index] = total
+
+
+@kernel
+def _find_weakest(csr: Csr, label: Array, weakest: Array) -> None:
+    for row in range(weakest.size):
+        for edge in edges_of(csr, row):
+            if label[csr.neighbours[edge]] == label[row]:
+                weakest[row] = min(weakest[row], weight_of(csr, edge))
 
 
 @kernel

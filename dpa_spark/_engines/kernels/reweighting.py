@@ -31,7 +31,8 @@ def fill_within(rows: Csr, first: int, degree: Array, limits: Limits, kept: Csr)
     for row in range(rows.offsets.size - 1):
         for edge in edges_of(rows, row):
             other = rows.neighbours[edge]
-            if max(degree[first + row], degree[other]) <= limits.max_degree:
+            is_ordinary = max(degree[first + row], degree[other]) <= limits.max_degree
+            if is_ordinary and weight_of(rows, edge) >= limits.lightest:
                 kept.neighbours[filled] = other
                 if rows.weights.size:
                     weight = rows.weights[edge]

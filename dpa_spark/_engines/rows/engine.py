@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from dpa_spark._algorithms.graph import LEFT_OUT, Integers, Labels
+from dpa_spark._algorithms.graph import LEFT_OUT, NO_LINK, Graph, Integers, Labels
 from dpa_spark._engines.interface import Description, Found, Matched, Source
-from dpa_spark._engines.rows.frames import with_weights
+from dpa_spark._engines.rows.frames import both_directions, with_weights
+from dpa_spark._engines.rows.graph import RowGraph
 from dpa_spark._engines.rows.normalising import RowInput, normalise
 from dpa_spark._engines.rows.state import LabelRows, frame_of
 from dpa_spark._engines.spark.describing import SparkDescription, tier_column
@@ -18,12 +19,14 @@ from dpa_spark._engines.spark.matching import SparkMatched
 from dpa_spark._engines.spark.numbering import ids_of, numbered
 from dpa_spark._engines.spark.workspace import Workspace, hashed
 from dpa_spark._platform.access import Platform
-from dpa_spark._platform.spark.sql import aggregate
+from dpa_spark._platform.spark.sql import aggregate, number
+from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.ids import lookalikes
 from dpa_spark._tables.results import level_column
 from dpa_spark._tables.spark_edges import on_spark
 from dpa_spark._tables.spark_ids import suspects
-from dpa_spark._tables.table import Edges, Named
+from dpa_spark._tables.spark_table import SparkTable
+from dpa_spark._tables.table import Named, Table
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,12 @@ class RowEngine:
 class _RowSource(RowInput):
     platform: Platform
 
+    def with_graph(self, graph: Graph) -> Source:
+        return replace(self, graph=RowGraph.of(graph))
+
+    def vertex_ids(self) -> Table:
+        return SparkTable(self.ids.selectExpr("given AS id"), self.graph.workspace.scratch)
+
     def ids_of(self, numbers: Integers) -> pa.Array:
         return ids_of(numbers, self.ids)
 
@@ -58,14 +67,14 @@ class _RowSource(RowInput):
         graph.announce("describe the communities")
         ranks, count = self._ranked(found.labels, "community")
         columns = [self.ids, ranks]
-        for number, level in enumerate(found.levels):
-            columns.append(self._ranked(level, level_column(number))[0])
-        for number, tier in enumerate(found.tiers):
-            columns.append(
-                frame_of(tier.labels).selectExpr("id", f"label AS {tier_column(number)}")
-            )
+        for at, level in enumerate(found.levels):
+            columns.append(self._ranked(level, level_column(at))[0])
+        for at, tier in enumerate(found.tiers):
+            columns.append(frame_of(tier.labels).selectExpr("id", f"label AS {tier_column(at)}"))
         if found.confidence:
             columns.append(frame_of(found.confidence).selectExpr("id", "label AS confidence"))
+        if found.signed:
+            columns.append(_signed_links(RowGraph.of(found.signed), found.labels))
         in_whisker = f"label = {LEFT_OUT}" if found.core_members else "CAST(NULL AS BOOLEAN)"
         zones = frame_of(found.core_members or found.labels)
         columns.append(zones.selectExpr("id", f"{in_whisker} AS in_whisker"))
@@ -96,3 +105,12 @@ class _RowSource(RowInput):
             sizes, [F.desc("size"), F.col("lowest")], name, self.graph.workspace
         )
         return frame_of(labels).join(hashed(ranks), "label").select("id", name), count
+
+
+def _signed_links(graph: RowGraph, labels: Labels) -> DataFrame:
+    """id, and the sum and the weakest of its edges inside its community."""
+    ends = both_directions(graph.inner_edges(labels)).selectExpr("src AS id", "weight")
+    links = aggregate(ends.groupBy("id"), signed="sum(weight)", weakest="min(weight)")
+    return graph.vertices.join(hashed(links), "id", "left").selectExpr(
+        "id", "coalesce(signed, 0L) AS signed", f"coalesce(weakest, {number(NO_LINK)}) AS weakest"
+    )

@@ -29,7 +29,7 @@ from dpa_spark._algorithms.graph import (
     Shape,
     Store,
 )
-from dpa_spark._algorithms.rules import Evidence, Joining, Rule
+from dpa_spark._algorithms.rules import Evidence, Joining, Potts, Rule
 from dpa_spark._engines.driver import DriverGraph
 from dpa_spark._engines.kernels.arrays import Array, Labelling
 from dpa_spark._engines.kernels.communities import count_pairs
@@ -37,6 +37,7 @@ from dpa_spark._engines.kernels.loading import EdgeList, load_graph
 from dpa_spark._engines.rows import links, reweighting
 from dpa_spark._engines.rows.components import components
 from dpa_spark._engines.rows.frames import both_directions, ends_agree, triplets, with_weights
+from dpa_spark._engines.rows.potts import divided
 from dpa_spark._engines.rows.rounds import RowForm
 from dpa_spark._engines.rows.state import LabelRows, degree_counts, frame_of
 from dpa_spark._engines.spark.numbering import lowest_member, numbered
@@ -208,6 +209,16 @@ class RowGraph(Graph):
         )
         return LabelRows(self.workspace.scratch.keep(steps))
 
+    def divide(
+        self, labels: Labels, potts: Potts, values: Labels | None, pins: Labels | None
+    ) -> Labels:
+        given = {
+            "value": frame_of(values) if values else None,
+            "pin": frame_of(pins) if pins else None,
+        }
+        inner, count = self.inner_edges(labels, "src.label"), self.shape.vertices
+        return LabelRows(divided(frame_of(labels), inner, given, count, potts, self.workspace))
+
     def census(self) -> Census:
         census = with_weights(self.vertices, self.edges, "cut")
         return Census(*_by_id(self.workspace, census, self.shape.vertices, *Census._fields))
@@ -253,9 +264,9 @@ class RowGraph(Graph):
             both.selectExpr("id", f"IF(patch = {LEFT_OUT}, label, -1 - patch) AS key")
         )
 
-    def inner_edges(self, labels: Labels) -> DataFrame:
+    def inner_edges(self, labels: Labels, *more: str) -> DataFrame:
         within = self._labelled_edges(labels).where(ends_agree("label"))
-        return within.selectExpr("edge.src", "edge.dst", "edge.weight")
+        return within.selectExpr("edge.src", "edge.dst", "edge.weight", *more)
 
     def weights_between(self, labels: Labels) -> DataFrame:
         """One row for each pair of adjacent labels, src <= dst."""
@@ -321,8 +332,8 @@ def input_graph(ids: DataFrame, count: int, edges: DataFrame, workspace: Workspa
         "0L AS internal",
         "coalesce(degree, 0L) AS degree",
     )
-    total = edges.selectExpr("count(*)", "2 * sum(weight)", "min(weight)").collect()[0]
-    shape = Shape.of_input(count, total[0], total[1] or 0, total[2] or 1)
+    totals = "count(*)", "coalesce(2 * sum(weight), 0L)", "coalesce(min(weight), 1L)"
+    shape = Shape.of_input(count, *edges.selectExpr(*totals).collect()[0])
     return RowGraph(shape, workspace.scratch.keep(vertices), edges, workspace)
 
 

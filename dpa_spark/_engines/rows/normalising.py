@@ -27,7 +27,7 @@ def normalise(edges: SparkEdges, workspace: Workspace) -> RowInput:
     ids, count = number_ids(edges, workspace)
     weighing = Weighing.of(edges, workspace)
     workspace.describe("merge repeated edges")
-    counts = "weight > 0" if "weight" in weighing.rows.columns else "src != dst"
+    counts = "weight != 0" if "weight" in weighing.rows.columns else "src != dst"
     merged = _merged(with_numbers(weighing.rows.where(counts), ids, count, workspace), workspace)
     edges.discard()
     graph = input_graph(ids, count, merged, workspace)

@@ -20,8 +20,8 @@ def weight_counts(edges: DataFrame) -> dict[int, int]:
 
 
 def within(vertices: DataFrame, edges: DataFrame, limits: Limits) -> DataFrame:
-    heavy, counts_as, max_degree = map(number, limits)
-    ends = triplets(hashed(vertices.select("id", "degree")), edges)
+    heavy, counts_as, max_degree, lightest = map(number, limits)
+    ends = triplets(hashed(vertices.select("id", "degree")), edges.where(f"weight >= {lightest}"))
     return ends.where(f"greatest(src.degree, dst.degree) <= {max_degree}").selectExpr(
         "edge.src", "edge.dst", f"IF(edge.weight >= {heavy}, {counts_as}, edge.weight) AS weight"
     )

@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from dpa_spark._algorithms.arithmetic import CONFIDENCE_STEPS, scale_factors
-from dpa_spark._algorithms.graph import LEFT_OUT, Labels, Shape
+from dpa_spark._algorithms.graph import LEFT_OUT, NO_LINK, Labels, Shape
 from dpa_spark._algorithms.rules import Evidence
 from dpa_spark._engines.interface import Found, Matched
 from dpa_spark._engines.spark.evidence import is_significant
@@ -31,7 +31,7 @@ class SparkDescription:
     """Lazy views of one stored frame of the members, and of the graph's edges."""
 
     #: id, given, community, volume, inner, its community's total, in_whisker, and as found
-    #: the confidence, levels and tiers.
+    #: the confidence, levels and tiers, and the sum and the weakest of its signed inner edges.
     members: DataFrame
     ranks: Labels  # the same communities
     count: int  # of the communities
@@ -62,9 +62,15 @@ class SparkDescription:
             total="sum(inner)",
             whiskers="sum(CAST(in_whisker AS INT))",
             confidence="sum(confidence)" if self.found.confidence else "sum(0)",
+            signed="sum(signed)" if self.found.signed else "sum(0)",
+            weakest=f"nullif(min(weakest), {number(NO_LINK)})" if self.found.signed else "sum(0)",
         )
         central = central_members(self.members, "given", order="inner DESC, id")
         smaller = f"least(volume, {number(self.shape.volume)} - volume)"
+        densities = [
+            f"{self._as_given('signed')} / nullif(size * (size - 1), 0) AS density",
+            f"{self._as_given('weakest')} AS weakest_link",
+        ]
         rows = totals.join(central, "community").selectExpr(
             "community",
             "size",
@@ -74,6 +80,7 @@ class SparkDescription:
             zone("2 * whiskers > size"),
             "central_members",
             *self._confidence("CAST(confidence AS DOUBLE) / size"),
+            *densities * bool(self.found.signed),
         )
         return self._ordered(rows, ["community"], self.count)
 
@@ -135,6 +142,9 @@ class SparkDescription:
             "_further",
         )
         return self._ordered(rows, ["_number", "_further", "community"], self.shape.vertices)
+
+    def signed_weight(self) -> float:
+        return self.members.selectExpr(self._as_given("sum(signed) DIV 2")).collect()[0][0] or 0.0
 
     def mean_conductance(self) -> float:
         return self.communities().frame.agg(F.avg("conductance")).collect()[0][0] or 0.0

@@ -29,8 +29,10 @@ class Weighing:
         if "weight" in rows.columns:
             exponent = weight_exponent(tally.heaviest, tally.counted)
             first, second = map(number, scale_factors(exponent))
-            scaled = f"greatest(ceil(weight * {first} * {second}), 1L)"
-            weight = f"IF(src != dst AND weight > 0, {scaled}, 0L) AS weight"
+            scaled = (
+                f"IF(weight < 0, -1L, 1L) * greatest(ceil(abs(weight) * {first} * {second}), 1L)"
+            )
+            weight = f"IF(src != dst AND weight != 0, {scaled}, 0L) AS weight"
             rows = rows.selectExpr("src", "dst", weight)
         zero_weights = edges.edge_rows - tally.self_loops - tally.counted
         return cls(rows, exponent, zero_weights, edges.bad_rows, tally)

@@ -13,7 +13,7 @@ from dpa_spark._errors import InputError
 from dpa_spark._messages import shown
 from dpa_spark._reading.formats.file_graph import max_file_bytes, optional
 from dpa_spark._reading.unpacking import LocalFile, too_large_error
-from dpa_spark._tables.columns import known_ends
+from dpa_spark._tables.columns import names_edges
 
 
 def is_workbook(file: LocalFile) -> bool:
@@ -54,7 +54,7 @@ def _choose(sheets: dict[str, Any], wanted: str | None, origin: str) -> Any:
             if any(len([*filter(None, map(_as_text, row))]) > 1 for row in rows)
         ]
         named = [
-            name for name in wide if any(known_ends([*map(_as_text, row)]) for row in tops[name])
+            name for name in wide if any(names_edges([*map(_as_text, row)]) for row in tops[name])
         ]
         if len(named) == 1 or len(wide) <= 1:
             return sheets[next(iter([*named, *wide, *sheets]))]

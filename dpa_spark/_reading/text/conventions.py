@@ -12,8 +12,8 @@ from dpa_spark._messages import shown
 from dpa_spark._reading.formats.file_graph import check_claim, on_two_sides, two_sides
 from dpa_spark._reading.text.layout import Layout
 from dpa_spark._settings import Columns
-from dpa_spark._tables import sides
 from dpa_spark._tables.arrow_edges import LocalEdges
+from dpa_spark._tables.keys import Sides
 
 #: NetworkX ends each line of an edge list with a dictionary.
 _ATTRIBUTES = re.compile(
@@ -70,7 +70,7 @@ def counted_vertices(layout: Layout, asked: Columns, origin: str) -> pa.Table | 
     check_claim(sum(map(len, ranges)), "vertices", origin)
     ids = [pa.array(np.arange(each.start, each.stop)) for each in ranges]
     if asked.bipartite:
-        return sides.with_keys(two_sides(*ids), origin)
+        return Sides().with_keys(two_sides(*ids), origin)
     return pa.table(
         {"id": pa.concat_arrays(on_two_sides(*ids)) if is_two_sided(layout) else ids[0]}
     )

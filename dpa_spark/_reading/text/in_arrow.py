@@ -21,6 +21,7 @@ from dpa_spark._reading.text.layout import Layout, malformed
 from dpa_spark._settings import Columns
 from dpa_spark._tables.arrow_edges import LocalEdges, checked_edges
 from dpa_spark._tables.columns import other_header_error
+from dpa_spark._tables.ids import as_plain_integers
 
 _RECORDS_AT_ONCE = 1 << 16
 _MAX_LINES_OF_A_RECORD = 1000
@@ -38,8 +39,11 @@ class Fields:
 
 
 def edges_of_fields(fields: Fields, layout: Layout, asked: Columns, origin: str) -> LocalEdges:
-    src, dst, *weight = fields.columns
-    columns = [src, dst, *(_rewritten(each, layout.decimal) for each in weight)]
+    columns = [
+        _rewritten(column, layout.decimal) if role == "weight" else column
+        for role, column in zip(layout.chosen.roles, fields.columns, strict=True)
+    ]
+    src, dst = columns[:2]
     lines, is_malformed, records = fields.lines, fields.is_malformed, fields.records
     if layout.header_ends:
         named = [
@@ -59,7 +63,10 @@ def edges_of_fields(fields: Fields, layout: Layout, asked: Columns, origin: str)
         )
         return f"{origin}, line {lines[row]}", fault
 
-    return checked_edges(columns, asked, origin, explain)
+    if layout.chosen.dataset_name:  # their type no longer shows once they are part of a key
+        integers = list(map(as_plain_integers, columns[:2]))
+        columns[:2] = columns[:2] if any(each is None for each in integers) else integers
+    return checked_edges(columns, layout.chosen, asked, origin, explain)
 
 
 def read_fields(

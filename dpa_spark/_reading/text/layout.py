@@ -15,7 +15,7 @@ from dpa_spark._reading.text.dialect import CLEAR_COMMA, CLEAR_POINT, UNCLEAR, D
 from dpa_spark._reading.text.shapes import Sample, Shape, recognise
 from dpa_spark._reading.text.sniffing import sniff, warn_of_possible_header
 from dpa_spark._settings import Columns
-from dpa_spark._tables.columns import choose_columns, known_ends, names_vertices
+from dpa_spark._tables.columns import EdgeColumns, choose_columns, names_edges, names_vertices
 
 _KONECT_WEIGHTED = {
     "positive",
@@ -31,32 +31,35 @@ _KONECT_WEIGHTED = {
 @dataclass(frozen=True)
 class Layout:
     dialect: Dialect
-    positions: list[int]  # of src, dst and perhaps the weight
+    chosen: EdgeColumns
     decimal: str | None
     vertices: range = range(0)  # that a line of counts adds
 
     @property
     def header_ends(self) -> list[str]:
         """A row with these ends is the header again, as in files that were joined."""
-        return [name.lower() for name in self.end_names if not all(map(is_number, self.end_names))]
+        names = self.chosen.end_names
+        return [name.lower() for name in names if not all(map(is_number, names))]
 
     @property
-    def end_names(self) -> list[str]:
-        return [self.dialect.names[at] for at in self.positions[:2] if self.dialect.has_header]
+    def positions(self) -> list[int]:
+        return list(self.chosen.roles.values())
 
     def describe(self, origin: str, traits: Sequence[str | None]) -> None:
         """Say in one line what was understood."""
         dialect, delimiter = self.dialect, self.dialect.grammar.delimiter
         names = [shown(name) if dialect.has_header else f"column {name}" for name in dialect.names]
-        src, dst, *weight = (names[at] for at in self.positions)
+        roles = {role: names[at] for role, at in self.chosen.roles.items()}
+        weight, datasets = roles.get("weight"), self.chosen.dataset_name
         above = sum(bool(line.strip()) for line in dialect.preamble) - dialect.has_header
         parts = [
             *filter(None, traits),
             f"separated by {DELIMITER_NAMES.get(delimiter, repr(delimiter))}",
             "a header" if dialect.has_header else "no header",
             *([f"{counted(above, 'line')} above it skipped"] if above > 0 else []),
-            f"edges from {src} to {dst}",
-            f"weights in {weight[0]}" if weight else "no weights",
+            f"edges from {roles['src']} to {roles['dst']}",
+            *([f"with {shown(datasets)} as part of the ids"] if datasets else []),
+            f"weights in {weight}" if weight else "no weights",
             *(["decimal commas"] if self.decimal == "," else []),
         ]
         unused = [name for at, name in enumerate(names) if at not in self.positions]
@@ -77,7 +80,7 @@ def shape_of(sample: Sample, reading: Reading, asked: Columns) -> Shape:
     def is_header(values: Sequence[str]) -> bool:
         if wanted:
             return set(wanted) <= {value.strip().casefold() for value in values}
-        return known_ends(values) is not None
+        return names_edges(values)
 
     if "0" in (str(asked.src), str(asked.dst)) and reading.header is None:  # which is no position
         reading = reading.model_copy(update={"header": True})
@@ -103,10 +106,12 @@ def edge_layout(shape: Shape, reading: Reading, asked: Columns, origin: str) -> 
         asked = asked.model_copy(
             update={key: at for key, at in by_position.items() if getattr(asked, key) is None}
         )
-    positions = [at for at in choose_columns(dialect.names, asked, origin) if at is not None]
-    weights = [row[at] for row in dialect.sample for at in positions[2:] if at < len(row)]
+    chosen = choose_columns(dialect.names, asked, origin)
+    chosen = chosen if dialect.has_header else chosen._replace(end_names=())
+    at = chosen.roles.get("weight")
+    weights = [row[at] for row in dialect.sample if at is not None and at < len(row)]
     decimal = reading.decimal or _decimal_mark(weights, dialect, origin)
-    return Layout(dialect, positions, decimal, shape.vertices)
+    return Layout(dialect, chosen, decimal, shape.vertices)
 
 
 def table_dialect(text: str, origin: str) -> Dialect:

@@ -24,15 +24,8 @@ def read_edges(
     lines: DataFrame, layout: Layout, asked: Columns, origin: str, scratch: Scratch
 ) -> SparkEdges:
     with scratch.scope() as survivors:
-        names = ["src", "dst", "weight"][: len(layout.positions)]
-        rows = read_fields(
-            lines,
-            layout.dialect,
-            dict(zip(names, layout.positions, strict=True)),
-            asked,
-            origin,
-            scratch,
-        )
+        chosen = layout.chosen
+        rows = read_fields(lines, layout.dialect, chosen.roles, asked, origin, scratch)
         if layout.header_ends:
             ends = [F.lower(end) for end in ("src", "dst")]
             named = F.coalesce(
@@ -41,13 +34,15 @@ def read_edges(
             if not rows.where(named & (ends[0] != layout.header_ends[0])).isEmpty():
                 raise other_header_error(origin)
             rows = rows.where(~named)
-        if "weight" in names:
+        if "weight" in chosen.roles:
             rows = rows.withColumn("weight", _rewritten(F.col("weight"), layout.decimal))
-        edges = checked_edges(rows, asked, origin, scratch)
+        if chosen.dataset_name:  # their type no longer shows once they are part of a key
+            rows = with_integer_ids(rows, "src", "dst")
+        edges = checked_edges(rows, chosen, asked, origin, scratch)
         edges = edges.with_other_ends(respelled(edges.frame))
         typed = scratch.store(with_integer_ids(edges.frame, "src", "dst"))
         survivors.append(typed)
-    return replace(edges, frame=typed, copies=[typed], end_names=layout.end_names)
+    return replace(edges, frame=typed, copies=[typed])
 
 
 def read_fields(

@@ -25,7 +25,7 @@ from dpa_spark._reading.text.cells import (
 from dpa_spark._reading.text.dialect import Dialect, Grammar, Row
 from dpa_spark._reading.text.sniffing import SAMPLE_ROWS, usual_width
 from dpa_spark._settings import Columns
-from dpa_spark._tables.columns import known_ends
+from dpa_spark._tables.columns import names_edges
 
 _AS_EDGES = "--src 1 --dst 2"
 #: With so many rows, a first line that counts them is no coincidence.
@@ -107,7 +107,7 @@ def _by_vertex(dialect: Dialect, sample: Sample) -> Guess | None:
     titles = len(dialect.rows) - len(rows)
     total = sample.count_rows(dialect) - titles if may_be_square else len(rows)
     names = [name for name in dialect.names if name]
-    if dialect.has_header and known_ends(names) and not are_default_names(names):
+    if dialect.has_header and names_edges(names) and not are_default_names(names):
         frame = matrices.frame_of(rows, total)
         if not (frame and frame.is_named_alike):
             return None

@@ -1,0 +1,49 @@
+"""Scored pairs of records, and signed graphs, with their true groups."""
+
+from __future__ import annotations
+
+import numpy as np
+import pyarrow as pa
+
+_LARGEST_ENTITY, _HUGE_COMPONENTS = 30, 3
+
+
+def scored_pairs(entities: int, chained: float = 0.0) -> tuple[pa.Table, pa.Table]:
+    """Entities of about four records, each of which meets some others of its own.
+
+    One entity in ten has a false match with the next. A share of them is `chained` by further false
+    matches into a few huge components. Ids and rows are in a random order.
+    """
+    rng = np.random.default_rng(0)
+    sizes = np.minimum(1 + rng.geometric(1 / 3, entities), _LARGEST_ENTITY)
+    first = np.cumsum(sizes) - sizes
+    parts = []
+    for size in range(2, _LARGEST_ENTITY + 1):
+        one, other = (first[sizes == size, None] + each for each in np.triu_indices(size, 1))
+        is_found = (other == one + 1) | (rng.random(one.shape) < 0.8)
+        parts.append((one[is_found], other[is_found], rng.beta(8, 2, is_found.sum())))
+
+    near = np.flatnonzero(rng.random(entities - 1) < 0.1)
+    span = int(chained * entities) // _HUGE_COMPONENTS
+    far = np.arange(2 * span * _HUGE_COMPONENTS) // 2
+    partners = far // max(span, 1) * span + rng.integers(0, max(span, 1), far.size)
+    one, other = np.r_[near, far[far != partners]], np.r_[near + 1, partners[far != partners]]
+    parts.append((first[one], first[other] + 1, rng.beta(2, 3, one.size)))
+
+    src, dst, weight = map(np.concatenate, zip(*parts, strict=True))
+    ids, order = rng.permutation(sizes.sum()), rng.permutation(src.size)
+    edges = pa.table({"src": ids[src[order]], "dst": ids[dst[order]], "weight": weight[order]})
+    truth = pa.table({"id": ids, "community": np.repeat(np.arange(entities), sizes)})
+    return edges, truth.sort_by("id")
+
+
+def signed_groups(
+    seed: int, groups: int, size: int, degree: int, positive_between: float
+) -> tuple[pa.Table, pa.Table]:
+    """Random edges: nine in ten inside a group are positive, and this share of the others."""
+    rng, count = np.random.default_rng(seed), groups * size
+    pairs = np.unique(np.sort(rng.integers(0, count, (count * degree // 2, 2))), axis=0)
+    src, dst = pairs[pairs[:, 0] != pairs[:, 1]].T
+    chance = np.where(src % groups == dst % groups, 0.9, positive_between)
+    edges = {"src": src, "dst": dst, "weight": np.where(rng.random(src.size) < chance, 1.0, -1.0)}
+    return pa.table(edges), pa.table({"id": range(count), "community": np.arange(count) % groups})

@@ -1,0 +1,51 @@
+"""Divides the communities by the constant Potts model (Traag, Van Dooren and Nesterov 2011).
+
+It maximises the weight inside communities, less the density for each pair of members. Unlike
+modularity it judges each community alone, so each one is a problem of its own.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dpa_spark._algorithms.graph import Graph, Labels
+from dpa_spark._algorithms.levels import Level, Partition
+from dpa_spark._algorithms.rules import Potts
+
+#: Communities that are searched together may have so many edges. Higher reaches further in a large
+#: signed graph, and needs more memory in one task.
+MAX_UNITED_EDGES = 5_000_000
+
+
+@dataclass(frozen=True)
+class Division:
+    signed: Graph  # the input with its negative edges, or the input itself if it has none
+    density: float | None  # in the graph's integer weights
+    distinct: Labels | None  # no two members may share one of these, but for LEFT_OUT
+
+    def of(
+        self, graph: Graph, found: Partition, pins: Labels | None, sizes: tuple[int, int]
+    ) -> Partition:
+        """`graph` has the positive edges. `sizes` are the least and the most."""
+        level = Level(graph)
+        labels = found.labels if self.signed is graph else self._united(level, found)
+        potts = Potts(self.density or 0.0, *sizes)
+        graph.announce("divide by density")
+        parts = self.signed.divide(labels, potts, self.distinct, pins)
+        name = "distinct" if self.density is None else "density"
+        return replace(level.partition(name, parts), stage=found.stage)
+
+    def _united(self, level: Level, found: Partition) -> Labels:
+        """The borders between communities with negative edges were drawn without that evidence.
+        So such neighbours are searched as one."""
+        network = level.contract(found)
+        graph, count = network.graph, network.graph.shape.vertices
+        ends = self.signed.degree_totals(network.places, count)
+        has_negative = ends > level.graph.degree_totals(network.places, count)
+        own = np.arange(count)
+        together = graph.as_labels(np.where(has_negative, np.argmax(has_negative), own))
+        united = graph.as_array(graph.split(together))
+        fits = np.bincount(united, ends)[united] <= 2 * MAX_UNITED_EDGES
+        return network.pull(graph.as_labels(np.where(fits, united, own)))

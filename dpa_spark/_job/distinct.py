@@ -1,0 +1,55 @@
+"""The column whose values no two members of a community may share."""
+
+from __future__ import annotations
+
+import numpy as np
+import pyarrow as pa
+
+from dpa_spark._algorithms.graph import LEFT_OUT, Labels
+from dpa_spark._engines.interface import Source
+from dpa_spark._errors import InputError
+from dpa_spark._messages import listing, shown
+from dpa_spark._tables.columns import find_column
+from dpa_spark._tables.edges import Edges
+from dpa_spark._tables.keys import CompoundKeys
+from dpa_spark._tables.results import values_as_text
+from dpa_spark._tables.table import Named, Table
+
+
+class Distinct:
+    def __init__(self, column: str, edges: Edges) -> None:
+        """It refuses a wrong name before the graph is built."""
+        self._column, self._keys = column, edges.keys
+        self._values: Table | None = None
+        if isinstance(edges.keys, CompoundKeys) and column == edges.keys.qualifier:
+            return
+        attributes = edges.attributes()
+        names = attributes.column_names()[1:] if attributes else []
+        if not attributes or column.strip().casefold() not in (each.casefold() for each in names):
+            raise InputError(
+                f"distinct names the column {shown(column)}, and the vertices have "
+                f"{'only ' + listing(names) if names else 'no attributes'}. "
+                "Pass --vertices, with a table that has id and that column."
+            )
+        position = 1 + find_column(names, column, "The vertices")
+        self._values = attributes.changed(values_as_text(position, column))
+
+    def labels(self, source: Source, pins: Labels | None) -> Labels:
+        values = self._values
+        if values is None:
+            assert isinstance(self._keys, CompoundKeys)
+            values = self._keys.with_qualifiers(source.vertex_ids())
+        labels = source.match(Named(values, "The vertices")).labels_where(matched=True)
+        if pins:
+            self._refuse_fixed_together(labels, pins, source)
+        return labels
+
+    def _refuse_fixed_together(self, labels: Labels, pins: Labels, source: Source) -> None:
+        value, pin, vertices = source.graph.pairs(labels, pins)
+        clashes = np.flatnonzero((value != LEFT_OUT) & (vertices > 1))
+        if clashes.size:
+            member = self._keys.labels_of(pa.chunked_array([source.ids_of(pin[clashes[:1]])]))
+            raise InputError(
+                f"The fixed label of {shown(member[0].as_py())} is given to two vertices with the "
+                f"same {shown(self._column)}. Fix only one of them, or drop distinct."
+            )
