@@ -12,8 +12,8 @@ MIN_EDGES_A_BLOCK, MAX_EDGES_A_BLOCK = 1_000_000, 6_000_000
 CORES_AN_EXECUTOR = 4
 HEAP_GB, OVERHEAD_GB = 8, 4
 _BLOCKS_A_CORE = 2
-#: Scratch, cache and shuffle files together. `benchmarks.scale` measures 120 with few blocks.
-_DISK_BYTES_AN_EDGE = 200
+#: Scratch, cache and shuffle files together: twice what `benchmarks.scale yarn` measures.
+_DISK_BYTES_AN_EDGE = 130
 
 
 class Request(NamedTuple):
