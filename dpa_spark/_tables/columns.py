@@ -147,6 +147,11 @@ def choose_columns(names: Sequence[str], asked: Columns, origin: str) -> EdgeCol
         raise InputError(f"{origin}: --src, --dst and --weight must be different columns.")
     roles = {"src": src, "dst": dst} | ({} if weight is None else {"weight": weight})
     chosen = EdgeColumns(roles, [names[src], names[dst]])
+    if pairs and pairs.lacks_a_dataset:
+        raise InputError(
+            f"{origin} has source_dataset for one end only, so its ids may coincide. "
+            "Add the other column, or name the ends with --src and --dst."
+        )
     chosen = _of_scored_pairs(chosen, pairs, asked, origin) if pairs else chosen
     for position in chosen.roles.values():
         _refuse_twins(names, position, origin, asked)

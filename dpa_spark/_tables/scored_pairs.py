@@ -19,6 +19,7 @@ class ScoredPairs(NamedTuple):
     ids: Pair
     datasets: Pair | None
     score: int | None
+    lacks_a_dataset: bool  # only one end has its column
 
 
 def scored_pairs(names: Sequence[str]) -> ScoredPairs | None:
@@ -39,4 +40,5 @@ def scored_pairs(names: Sequence[str]) -> ScoredPairs | None:
     score = folded.index(_SCORE) if _SCORE in folded else None
     if datasets is None and score is not None and order.index(chosen) == 1:
         datasets = pairs[order[0]]  # under a name of the user's own
-    return ScoredPairs(pairs[chosen], datasets, score)
+    is_lopsided = (f"{_DATASET}_l" in folded) != (f"{_DATASET}_r" in folded)
+    return ScoredPairs(pairs[chosen], datasets, score, is_lopsided)

@@ -53,6 +53,12 @@ def test_every_metric_agrees_with_networkx_or_scikit_learn(engine, weight, spark
         / graph.size(weight),
         "conductance": mean(nx.conductance(graph, group, weight=weight) for group in groups),
     }
+    (_, wrong), (missed, right) = metrics.pair_confusion_matrix(truth, found[:70])
+    expected |= {
+        "pairwise_precision": right / (right + wrong),
+        "pairwise_recall": right / (right + missed),
+        "pairwise_f1": 2 * right / (2 * right + wrong + missed),
+    }
     assert figures == pytest.approx(expected | scikit_learn(truth, found[:70]), abs=1e-9)
 
 

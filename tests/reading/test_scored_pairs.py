@@ -94,6 +94,8 @@ def test_faults_name_the_column_or_the_row():
         detect_communities(PAIRS, vertices=pa.table({"id": [1]}))
     with pytest.raises(InputError, match="Drop --bipartite"):
         detect_communities(PAIRS, bipartite=True)
+    with pytest.raises(InputError, match="for one end only"):
+        detect_communities(PAIRS.drop_columns(["source_dataset_l"]))
     gap = PAIRS.set_column(3, "source_dataset_r", pa.array(["shop", None, "shop", "shop"]))
     with pytest.raises(InputError, match='row 2: the id beside "2" is missing'):
         detect_communities(gap)
@@ -128,7 +130,8 @@ def test_the_commands_follow_a_result_with_data_sets(dpa, ending, write):
 
 
 def test_spark_reads_them_alike(spark, tmp_path, monkeypatch):
-    pcsv.write_csv(PAIRS, tmp_path / "pairs.csv")
+    frame = PAIRS.to_pandas().astype({"unique_id_r": float})  # as beside a gap
+    frame.to_csv(tmp_path / "pairs.csv", index=False)
     job = Job.of({"input": str(tmp_path / "pairs.csv"), "engine": "spark"})
     with Platform(job, spark) as platform:
         here = read_edges(job.input, job, platform)
@@ -136,6 +139,7 @@ def test_spark_reads_them_alike(spark, tmp_path, monkeypatch):
         there = read_edges(job.input, job, platform)
         assert not there.rows().is_local
         assert there.keys == here.keys
+        assert here.keys.id_type == pa.int64()
         assert rows_of(there.collect(platform.shelf)) == rows_of(here)
 
     records = spark.createDataFrame(

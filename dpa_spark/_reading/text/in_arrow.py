@@ -21,7 +21,7 @@ from dpa_spark._reading.text.layout import Layout, malformed
 from dpa_spark._settings import Columns
 from dpa_spark._tables.arrow_edges import LocalEdges, checked_edges
 from dpa_spark._tables.columns import other_header_error
-from dpa_spark._tables.ids import as_plain_integers
+from dpa_spark._tables.ids import as_plain_integers, as_whole_numbers
 
 _RECORDS_AT_ONCE = 1 << 16
 _MAX_LINES_OF_A_RECORD = 1000
@@ -64,7 +64,7 @@ def edges_of_fields(fields: Fields, layout: Layout, asked: Columns, origin: str)
         return f"{origin}, line {lines[row]}", fault
 
     if layout.chosen.dataset_name:  # their type no longer shows once they are part of a key
-        integers = list(map(as_plain_integers, columns[:2]))
+        integers = [as_plain_integers(as_whole_numbers(end)) for end in columns[:2]]
         columns[:2] = columns[:2] if any(each is None for each in integers) else integers
     return checked_edges(columns, layout.chosen, asked, origin, explain)
 

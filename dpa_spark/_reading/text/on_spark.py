@@ -37,7 +37,9 @@ def read_edges(
         if "weight" in chosen.roles:
             rows = rows.withColumn("weight", _rewritten(F.col("weight"), layout.decimal))
         if chosen.dataset_name:  # their type no longer shows once they are part of a key
-            rows = with_integer_ids(rows, "src", "dst")
+            whole = rows.withColumns({end: as_whole_number(F.col(end)) for end in ("src", "dst")})
+            integers = with_integer_ids(whole, "src", "dst")
+            rows = rows if integers is whole else integers
         edges = checked_edges(rows, chosen, asked, origin, scratch)
         edges = edges.with_other_ends(respelled(edges.frame))
         typed = scratch.store(with_integer_ids(edges.frame, "src", "dst"))
