@@ -159,6 +159,9 @@ class Columns(Density):
         None, description="The column of weights, by name or position. Default: weight, if any."
     )
     unweighted: bool = Field(False, description="Ignore any weights.")
+    id_column: str | None = Field(
+        None, description="The column of ids in the tables of vertices and labels. Default: id."
+    )
     min_weight: float | None = Field(
         None, description="Drop the edges that weigh less, and keep their vertices."
     )

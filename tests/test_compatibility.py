@@ -19,7 +19,7 @@ from tests.graphs import ROOT
 #: Written by release 0.1.0 from its edges.csv. Never write these files again.
 FORMAT_1 = ROOT / "tests" / "stored" / "format-1"
 
-COLUMNS = "src dst weight unweighted on_bad_rows bipartite density min_weight"
+COLUMNS = "src dst weight unweighted on_bad_rows bipartite density min_weight id_column"
 PLACEMENT = "engine driver_max_edges threads partitions master jars repository scratch_dir"
 SETTINGS = f"""{COLUMNS} {PLACEMENT} algorithm refine resolution seed restarts schedule shuffle
     colours attenuation max_attenuation max_sweeps tolerance sequential_max_edges rounds levels

@@ -17,11 +17,13 @@ from dpa_spark._job.evaluate import figures_of
 from dpa_spark._job.previous import Previous
 from dpa_spark._job.summary import check_version
 from dpa_spark._platform.access import Platform
-from dpa_spark._reading.graph_objects import is_instance, tables_of
-from dpa_spark._reading.objects import edges_of, form_of, named_table, session_of
+from dpa_spark._reading.frames import as_pandas, is_instance, is_spark_frame
+from dpa_spark._reading.graph_objects import tables_of
+from dpa_spark._reading.objects import edges_of, named_table, session_of
 from dpa_spark._report.page import framed, page_of
 from dpa_spark._settings import EvaluationSettings, Settings
-from dpa_spark._tables.keys import CompoundKeys, Keys
+from dpa_spark._tables.compound_keys import CompoundKeys
+from dpa_spark._tables.keys import Keys
 from dpa_spark._tables.table import Named
 from dpa_spark._writing.options import Replacing
 from dpa_spark._writing.outputs import PageOutput
@@ -41,8 +43,9 @@ def detect_communities(
     """Find the communities of an undirected graph with the Diffusion and Propagation Algorithm.
 
     Args:
-        graph: A GraphFrame; edges (src, dst and perhaps weight) as a Spark or pandas DataFrame, a
-            NumPy array or anything that exports Arrow; or a NetworkX, igraph or SciPy sparse graph.
+        graph: A GraphFrame; edges (src, dst and perhaps weight) as a Spark, pandas or Polars
+            frame, a DuckDB relation, a NumPy array or anything that exports Arrow; a NetworkX,
+            igraph or SciPy sparse graph; or a square pandas frame with labels.
         vertices: A table with a column `id`, for isolated vertices and for vertex attributes.
         previous: An earlier Result, or a table of `id` and `community` for all or some vertices.
             The run starts from it, and surviving communities keep their ids.
@@ -60,17 +63,16 @@ def detect_communities(
         InputError: The graph or a setting is at fault.
     """
     checked = Settings.of(settings)
-    tables = tables_of(graph, checked.bipartite)
-    form = form_of(tables)
-    if vertices is not None:
-        tables = tables._replace(vertices=vertices)
+    tables = tables_of(graph, checked)
+    is_pandas = is_instance(graph, "pandas", "DataFrame")
+    form = "spark" if is_spark_frame(tables.edges) else "pandas" if is_pandas else "arrow"
     with ExitStack() as stack:
         platform = stack.enter_context(
-            Platform(checked, session_of(tables.edges, tables.vertices, previous, fixed))
+            Platform(checked, session_of(tables.edges, vertices, previous, fixed))
         )
         earlier = _earlier(previous, previous_summary, previous_hierarchy, platform)
         known = None if fixed is None else _partition(fixed, "The fixed labels", platform)
-        findings = find_communities(edges_of(tables, platform), platform, earlier, known)
+        findings = find_communities(edges_of(tables, vertices, platform), platform, earlier, known)
         findings.delete_checkpoints()
         digest = cache(findings.digest)
 
@@ -78,13 +80,11 @@ def detect_communities(
             if form == "spark":
                 return findings.table(name).on_spark(platform)
             collected = findings.table(name).in_arrow()
-            return collected.to_pandas() if form == "pandas" else collected
+            return as_pandas(collected) if form == "pandas" else collected
 
         def graphframe() -> object:
             edges = named_table(tables.edges, "The edges").table
-            return _graphframes().graphframe_of(
-                findings.labelled("vertices"), edges, platform, is_open=form == "spark"
-            )
+            return _graphframes().graphframe_of(findings, edges, is_open=form == "spark")
 
         if form != "spark" and not findings.table("vertices").is_local:
             # Now, as a session that was started for this call ends with it.
@@ -120,8 +120,9 @@ def label_propagation(graph: Any, maxIter: int | None = None, **settings: Any) -
         )
     if maxIter is not None:
         settings = {"max_sweeps": maxIter, **settings}
-    vertices = graph.vertices if settings.get("distinct") else graph.vertices.select("id")
-    with detect_communities(graph, vertices=vertices, **settings) as result:
+    has_sides, distinct = bool(settings.get("bipartite")), settings.get("distinct")
+    needed = _graphframes().with_needed_attributes(graph, has_sides, distinct)
+    with detect_communities(needed, **settings) as result:
         return _graphframes().with_labels(graph.vertices, result.vertices)
 
 
@@ -142,13 +143,11 @@ def evaluate(
         them, and with `truth` also nmi, ami, ari, and the pairwise precision, recall and F1.
     """
     checked = EvaluationSettings.of(settings)
-    tables = tables_of(graph, checked.bipartite)
-    if vertices is not None:
-        tables = tables._replace(vertices=vertices)
-    session = session_of(tables.edges, tables.vertices, partition, truth)
+    tables = tables_of(graph, checked)
+    session = session_of(tables.edges, vertices, partition, truth)
     with Platform(checked.widened(), session) as platform:
         known = None if truth is None else _partition(truth, "The truth", platform)
-        edges = edges_of(tables, platform)
+        edges = edges_of(tables, vertices, platform)
         return figures_of(edges, _partition(partition, "The partition", platform), known, platform)
 
 

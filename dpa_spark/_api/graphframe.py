@@ -7,22 +7,31 @@ from pyspark.errors import PySparkException
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from dpa_spark._errors import DpaError
-from dpa_spark._platform.access import Platform
+from dpa_spark._errors import DpaError, InputError
+from dpa_spark._job.findings import Findings
 from dpa_spark._platform.spark import jars
 from dpa_spark._platform.spark.scratch import Scratch
 from dpa_spark._platform.spark.sql import quoted
-from dpa_spark._tables.columns import SIDES, choose_columns
+from dpa_spark._tables.columns import SIDE, SIDES, choose_columns
+from dpa_spark._tables.compound_keys import CompoundKeys
+from dpa_spark._tables.id_types import for_spark, without_views
 from dpa_spark._tables.spark_keys import label
 from dpa_spark._tables.table import Table
 
 
-def graphframe_of(vertices: Table, edges: Table, platform: Platform, is_open: bool) -> GraphFrame:
+def graphframe_of(findings: Findings, edges: Table, is_open: bool) -> GraphFrame:
     """A result of local input holds no session, and takes the caller's."""
+    platform, keys = findings.platform, findings.keys
     spark = platform.spark if is_open else _active_session()
     jars.require_graphframes(spark, platform.settings)
+    has_labels = isinstance(keys, CompoundKeys)
+    vertices = findings.labelled("vertices") if has_labels else findings.table("vertices")
     members, links = (
-        table.on_spark(platform) if is_open else Scratch(spark, None, 0).upload(table.pieces())
+        table.on_spark(platform)
+        if is_open
+        else Scratch(spark, None, 0).upload(
+            for_spark(without_views(each)) for each in table.pieces()
+        )
         for table in (vertices, edges)
     )
     roles = choose_columns(links.columns, platform.settings, "The edges").roles
@@ -33,7 +42,7 @@ def graphframe_of(vertices: Table, edges: Table, platform: Platform, is_open: bo
         ids = F.col(f"_{roles[side]}").cast(kind)
         if f"{side}_dataset" in roles:
             return label(ids, F.col(f"_{roles[f'{side}_dataset']}"))
-        return label(ids, F.lit(side)) if platform.settings.bipartite else ids
+        return label(ids, F.lit(side)) if has_labels else ids
 
     ends = [end(side).alias(side) for side in SIDES]
     others = [
@@ -45,12 +54,27 @@ def graphframe_of(vertices: Table, edges: Table, platform: Platform, is_open: bo
     return GraphFrame(members, by_position.select(*ends, *others))
 
 
+def with_needed_attributes(graph: GraphFrame, has_sides: bool, distinct: str | None) -> GraphFrame:
+    if has_sides and SIDE not in graph.vertices.columns:
+        raise InputError(
+            'With bipartite, the vertices of the GraphFrame need a column "side": src or dst. '
+            "Add it, or drop bipartite."
+        )
+    needed = graph.vertices if distinct else graph.vertices.select("id", *[SIDE] * has_sides)
+    return GraphFrame(needed, graph.edges)
+
+
 def with_labels(vertices: DataFrame, found: DataFrame) -> DataFrame:
     """As `labelPropagation` returns them, and like its result in need of no scratch space."""
-    labels = found.selectExpr("id AS _dpa_id", "community AS label").localCheckpoint()
+    keys = found.columns[: found.columns.index("community")]
+    named = (F.col(quoted(key)).alias(f"_dpa_{at}") for at, key in enumerate(keys))
+    labels = found.select(*named, F.col("community").alias("label")).localCheckpoint()
     kept = [F.col(quoted(name)) for name in vertices.columns if name.casefold() != "label"]
-    is_same = F.col("id").cast(labels.schema["_dpa_id"].dataType) == F.col("_dpa_id")
-    return vertices.select(*kept).join(labels, is_same).drop("_dpa_id")
+    are_same = [
+        F.col(quoted(key)).cast(field.dataType) == F.col(field.name)
+        for key, field in zip(keys, labels.schema, strict=False)
+    ]
+    return vertices.select(*kept).join(labels, are_same).drop(*labels.columns[:-1])
 
 
 def _active_session() -> SparkSession:

@@ -19,8 +19,9 @@ from dpa_spark._job.retries import Attempt
 from dpa_spark._job.summary import read_summary
 from dpa_spark._platform.access import Platform
 from dpa_spark._report.page import page_of
+from dpa_spark._tables.table import Table
 from dpa_spark._writing.graphml import GraphmlOutput
-from dpa_spark._writing.outputs import DocumentOutput, Output, PageOutput
+from dpa_spark._writing.outputs import DocumentOutput, Output, PageOutput, TableOutput
 from dpa_spark._writing.publishing import check, delete_abandoned, filled, publish, settle
 from dpa_spark._writing.targets import table_target
 
@@ -76,7 +77,7 @@ class Destinations:
         for graphml in self._graphml:
             graphml.edges = findings.labelled("edges")
         contents = [
-            filled(output, (findings.labelled if output in self._graphml else findings.table)(name))
+            filled(output, _content(findings, name, output))
             for name, output in self._tables.items()
         ]
         if self._page:
@@ -88,6 +89,14 @@ class Destinations:
         run_id = attempt.run_id if attempt else self._platform.yarn_application_id
         summary = findings.summary | {"run_id": run_id, "run_key": attempt and attempt.key}
         publish(contents, filled(self._summary, json.dumps(summary, indent=2) + "\n"))
+
+
+def _content(findings: Findings, name: str, output: Output[Table]) -> Table:
+    if isinstance(output, GraphmlOutput):
+        return findings.labelled(name)
+    return findings.table(
+        name, isinstance(output, TableOutput) and output.format in ("csv", "json")
+    )
 
 
 def _receipt(attempt: Attempt) -> str:

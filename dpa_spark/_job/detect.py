@@ -17,6 +17,7 @@ from dpa_spark._job.engine_choice import engine_for
 from dpa_spark._job.findings import Findings
 from dpa_spark._job.fixed import Fixed
 from dpa_spark._job.identity import identify
+from dpa_spark._job.mismatch import check_vertex_table
 from dpa_spark._job.options import Job
 from dpa_spark._job.outliers import name_outliers
 from dpa_spark._job.paths import platform_for, require_whole
@@ -30,6 +31,7 @@ from dpa_spark._job.verdicts import pass_gates, tell_of_graph, warn_if_unconverg
 from dpa_spark._job.weights import Loaded, as_integer_weight, load
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading.sources import read_edges, read_table
+from dpa_spark._reading.vertex_ids import with_given_vertices
 from dpa_spark._settings import Settings
 from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.table import Named
@@ -56,8 +58,8 @@ def run(job: Job) -> str:
         fixed = read_table(job.fixed, platform) if job.fixed else None
         edges = read_edges(job.input, job, platform)
         if job.vertices:
-            edges = edges.with_vertex_table(read_table(job.vertices, platform), platform)
-        given = list(map(edges.keys.keyed, _given(previous, fixed)))
+            edges = with_given_vertices(edges, read_table(job.vertices, platform), platform)
+        given = _given(previous, fixed)
         destinations.check_fit(edges.size, lambda: preview(edges, given, platform))
 
         findings = find_communities(edges, platform, previous, fixed)
@@ -81,9 +83,11 @@ def find_communities(
         source, graph = loaded.source, loaded.source.graph
         checksum = graph.checksum()
         tell_of_graph(loaded, keys)
+        if edges.listed:
+            check_vertex_table(*edges.listed, source, keys)
 
-        earlier = Earlier(previous, source, checksum, settings) if previous else None
-        fixed = Fixed(known, source, settings) if known else None
+        earlier = Earlier(previous, source, keys, checksum, settings) if previous else None
+        fixed = Fixed(known, source, keys, settings) if known else None
         start, pins = earlier.start if earlier else None, fixed.pins if fixed else None
         deeper = [each.labels for each in earlier.tiers] if earlier else []
         checkpoints = checkpoints_for(graph, checksum, start, [pins, *deeper], platform)

@@ -10,8 +10,8 @@ from dpa_spark._engines.interface import Source
 from dpa_spark._errors import InputError
 from dpa_spark._messages import listing, shown
 from dpa_spark._tables.columns import find_column
+from dpa_spark._tables.compound_keys import CompoundKeys
 from dpa_spark._tables.edges import Edges
-from dpa_spark._tables.keys import CompoundKeys
 from dpa_spark._tables.results import values_as_text
 from dpa_spark._tables.table import Named, Table
 

@@ -11,6 +11,7 @@ from dpa_spark._job.paths import platform_for, require_whole
 from dpa_spark._job.weights import load
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading.sources import read_edges, read_table
+from dpa_spark._reading.vertex_ids import with_given_vertices
 from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.table import Named
 
@@ -23,7 +24,7 @@ def run(job: EvaluationJob) -> str:
         truth = read_table(job.truth, platform) if job.truth else None
         edges = read_edges(job.input, job, platform)
         if job.vertices:
-            edges = edges.with_vertex_table(read_table(job.vertices, platform), platform)
+            edges = with_given_vertices(edges, read_table(job.vertices, platform), platform)
         figures = figures_of(edges, partition, truth, platform)
     return json.dumps(figures, indent=2)
 

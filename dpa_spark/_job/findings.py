@@ -45,8 +45,9 @@ class Findings:
     def has(self, name: str) -> bool:
         return bool(getattr(self.platform.settings, name)) if name in _OPTIONAL else True
 
-    def table(self, name: str) -> Table:
-        return self.keys.unkeyed(self.keyed(name))
+    def table(self, name: str, as_text: bool = False) -> Table:
+        """`as_text` is for a format without types."""
+        return (self.keys.for_text() if as_text else self.keys).unkeyed(self.keyed(name))
 
     def labelled(self, name: str) -> Table:
         """With a single name for each vertex. Also of `edges`, the graph itself."""

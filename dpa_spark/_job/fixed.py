@@ -7,21 +7,26 @@ import pyarrow.compute as pc
 from dpa_spark import _progress
 from dpa_spark._engines.interface import Source
 from dpa_spark._errors import InputError
+from dpa_spark._job.mismatch import are_too_few, mismatch
 from dpa_spark._messages import counted, shown
 from dpa_spark._settings import Settings
 from dpa_spark._tables.columns import partition_columns
+from dpa_spark._tables.keys import Keys
 from dpa_spark._tables.results import distinct_rows
 from dpa_spark._tables.table import Named
 
 
 class Fixed:
-    def __init__(self, given: Named, source: Source, settings: Settings) -> None:
+    def __init__(self, given: Named, source: Source, keys: Keys, settings: Settings) -> None:
         table, origin = given
         columns = partition_columns(table.column_names(), origin)
         self.known = known = source.match(Named(table.changed(distinct_rows(*columns)), origin))
         self.sizes, self.pins = known.sizes(), known.labels_where(matched=True)
         matched = source.graph.shape.vertices - known.missing
-        if unknown := (pc.sum(self.sizes["size"]).as_py() or 0) - matched:
+        rows = pc.sum(self.sizes["size"]).as_py() or 0
+        if are_too_few(matched, rows, source.graph.shape.vertices):
+            _progress.warn(mismatch(given, matched, source, keys))
+        if unknown := rows - matched:
             _progress.warn(f"{origin} has {counted(unknown, 'id')} that the graph lacks.")
         if settings.max_size:
             sizes = known.overlaps(self.pins).sort_by(

@@ -14,6 +14,7 @@ from dpa_spark._job.findings import Findings
 from dpa_spark._platform.access import Platform
 from dpa_spark._tables.columns import partition_columns
 from dpa_spark._tables.edges import Edges
+from dpa_spark._tables.id_types import as_ids, for_spark
 from dpa_spark._tables.table import ArrowTable, Named
 
 
@@ -22,7 +23,7 @@ def preview(edges: Edges, partitions: list[Named], platform: Platform) -> Findin
     source = DriverEngine(threads=1).normalise(edges.without_rows())
     graph, attributes = source.graph, edges.attributes()
     labels = graph.singletons()
-    kind = kind_of_names([_first_name(each) for each in partitions])
+    kind = kind_of_names([_first_name(edges.keys.keyed(each)) for each in partitions])
     names = pa.array([], kind)
     confidence = labels if platform.settings.consensus else None
     signed = None if platform.settings.density is None else graph
@@ -30,8 +31,8 @@ def preview(edges: Edges, partitions: list[Named], platform: Platform) -> Findin
         source.describe(Found(labels, confidence=confidence, signed=signed)),
         platform,
         names,
-        attributes and ArrowTable(attributes.head(0)),
-        keys=edges.keys,
+        attributes and ArrowTable(for_spark(attributes.head(0))),
+        keys=edges.keys.for_spark(),
         changes=Changes(Overlaps.none(kind), names, np.zeros(0, np.int64)),
         overlap=evidence_of_membership(graph.shape, graph.score(labels)),
     )
@@ -40,4 +41,4 @@ def preview(edges: Edges, partitions: list[Named], platform: Platform) -> Findin
 def _first_name(partition: Named) -> pa.Table:
     first = partition.table.head(1)
     _, community = partition_columns(first.column_names, partition.origin)
-    return pa.table({"known": first.column(community)})
+    return pa.table({"known": as_ids(first.column(community), partition.origin)})

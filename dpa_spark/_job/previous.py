@@ -8,11 +8,14 @@ from functools import cached_property
 from itertools import count, takewhile
 from typing import NamedTuple
 
+import pyarrow.compute as pc
+
 from dpa_spark import _progress
 from dpa_spark._algorithms.graph import Labels
 from dpa_spark._algorithms.renewal import Start
 from dpa_spark._engines.interface import Matched, Source
 from dpa_spark._errors import InputError
+from dpa_spark._job.mismatch import are_too_few, mismatch
 from dpa_spark._job.options import Job
 from dpa_spark._job.summary import Summary, read_summary
 from dpa_spark._messages import counted
@@ -80,21 +83,19 @@ class Earlier:
     """A previous result, matched with this graph."""
 
     def __init__(
-        self, previous: Previous, source: Source, checksum: str, settings: Settings
+        self, previous: Previous, source: Source, keys: Keys, checksum: str, settings: Settings
     ) -> None:
         self._previous, self._source, self._settings = previous, source, settings
         self.known = known = source.match(previous.partition)
         self.sizes = known.sizes()
         self.next_id = previous.summary["next_community_id"] if previous.summary else 0
         origin, vertices = previous.partition.origin, source.graph.shape.vertices
-        if 0 < vertices == known.missing and len(self.sizes):
-            raise InputError(
-                f"{origin} names no vertex of this graph. Check that the ids are written alike, "
-                "or run without it."
-            )
-        _progress.note(
-            f"{origin} has communities for {counted(vertices - known.missing, 'vertex')}."
-        )
+        shared = vertices - known.missing
+        if are_too_few(shared, vertices, pc.sum(self.sizes["size"]).as_py() or 0):
+            if not shared:
+                raise InputError(mismatch(previous.partition, shared, source, keys))
+            _progress.warn(mismatch(previous.partition, shared, source, keys))
+        _progress.note(f"{origin} has communities for {counted(shared, 'vertex')}.")
         self.start = Start(known.labels, known.missing, self._is_unchanged(checksum))
 
     @cached_property

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from dpa_spark._engines.interface import Found
 from dpa_spark._evaluation.measuring import covering
 from dpa_spark._job.engine_choice import engine_for
@@ -18,8 +20,9 @@ from dpa_spark._report.page import page_of
 from dpa_spark._report.stored import Stored, with_hierarchy, with_summary
 from dpa_spark._settings import Columns
 from dpa_spark._tables.columns import SIDE
+from dpa_spark._tables.compound_keys import Datasets, Sides
 from dpa_spark._tables.edges import Edges
-from dpa_spark._tables.keys import Datasets, Keys, Sides
+from dpa_spark._tables.keys import Keys
 from dpa_spark._tables.table import Named
 from dpa_spark._writing.outputs import PageOutput
 from dpa_spark._writing.publishing import filled, prepare, publish
@@ -37,7 +40,7 @@ def run(job: ReportJob) -> str:
         keys = Sides() if job.bipartite else _keys_of(result.table.column_names())
         has_sides = isinstance(keys, Sides)
         platform.settings = platform.settings.model_copy(update={"bipartite": has_sides})
-        result = keys.keyed(result)
+        result = replace(keys, id_name=job.id_column or keys.id_name).keyed(result)
         stored = Stored(Named(keys.labelled(result.table, "id"), result.origin))
         if job.edges:
             digest = _digest_with_graph(

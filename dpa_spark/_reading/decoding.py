@@ -17,7 +17,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _FALLBACK_ENCODING = "cp1252"
-_CONTROL_BYTES = bytes([*range(9), *range(14, 26), *range(27, 31)])
+_CONTROL_BYTES = bytes([0, *range(2, 9), *range(14, 26), *range(27, 31)])
 
 
 def marked_encoding(content: bytes) -> str | None:

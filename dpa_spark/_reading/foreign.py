@@ -22,7 +22,10 @@ def _by_igraph(reader: str) -> str:
 
 _BY_CONTENT = {
     rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook. Save it as xlsx or CSV",
-    rb"\x28\xb5\x2f\xfd": "packed with Zstandard. Unpack it, or use gzip",
+    rb"\xff\x06\x00\x00sNaPpY": "packed with Snappy. Unpack it, or use gzip or Zstandard",
+    rb"SEQ[\x04-\x06]": "a Hadoop SequenceFile. Export the table as text or Parquet",
+    rb"Obj\x01": "Avro. Convert it to Parquet, or load it in Spark and pass the frame",
+    rb"PGCOPY\n\xff": "PostgreSQL's binary COPY. Export it again with FORMAT csv",
     rb"(?s).{257}ustar[\x00 ]": "a tar archive. Extract the edge list from it",
     rb"\x80[\x02-\x05]": "a Python pickle, which is never run. Load it, and save it as GraphML",
     rb"(?i)\s*<(?:!doctype html|html)": "a web page, not a graph. Download the file again",

@@ -25,7 +25,7 @@ from dpa_spark._reading.options import Reading
 from dpa_spark._settings import Columns
 from dpa_spark._tables.arrow_edges import LocalEdges, checked_edges
 from dpa_spark._tables.columns import choose_columns
-from dpa_spark._tables.keys import Sides
+from dpa_spark._tables.compound_keys import Sides
 
 _XML: dict[str, Callable[[bytes, str], FileGraph]] = {
     "graphml": markup.read_graphml,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -11,7 +11,11 @@ import numpy as np
 import pyarrow as pa
 
 from dpa_spark._errors import InputError
-from dpa_spark._tables.columns import SIDE, SIDES
+from dpa_spark._reading.formats.file_graph import two_sides
+from dpa_spark._reading.frames import as_arrow, column_of, is_instance, is_spark_frame
+from dpa_spark._settings import Columns
+from dpa_spark._tables.columns import SIDE, SIDES, is_weight_name, names_edges, paired_ends
+from dpa_spark._tables.ids import of_one_type
 
 
 class GraphTables(NamedTuple):
@@ -21,13 +25,8 @@ class GraphTables(NamedTuple):
     originals: Mapping[str, Hashable] | None = None
 
 
-def is_instance(value: object, module: str, name: str) -> bool:
-    """Without importing the module: if it is not loaded, the value cannot be of its class."""
-    return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
-
-
-def tables_of(graph: Any, two_sided: bool = False) -> GraphTables:
-    """Tables pass through as they are."""
+def tables_of(graph: Any, asked: Columns) -> GraphTables:
+    """Those that are not on Spark come in Arrow."""
     if is_instance(graph, "graphframes", "GraphFrame"):
         return GraphTables(graph.edges, graph.vertices)
     if is_instance(graph, "networkx", "Graph"):
@@ -35,10 +34,12 @@ def tables_of(graph: Any, two_sided: bool = False) -> GraphTables:
     if is_instance(graph, "igraph", "Graph"):
         return _of_igraph(graph)
     if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(graph):
-        return _of_sides(graph) if two_sided and graph.ndim == 2 else _of_matrix(graph)
+        return _of_sides(graph) if asked.bipartite and graph.ndim == 2 else _of_matrix(graph)
     if isinstance(graph, np.ndarray | list):
         return GraphTables(_of_rows(graph))
-    return GraphTables(graph)
+    if is_instance(graph, "pandas", "DataFrame") and _is_matrix(graph, asked):
+        return _of_labelled_matrix(graph, asked.bipartite)
+    return GraphTables(graph if is_spark_frame(graph) else as_arrow(graph, "The edges"))
 
 
 def _edge_attributes(graph: Any, ids: Mapping[Any, Any], kind: pa.DataType) -> pa.Table:
@@ -47,22 +48,6 @@ def _edge_attributes(graph: Any, ids: Mapping[Any, Any], kind: pa.DataType) -> p
     names = dict.fromkeys(name for *_, attributes in edges for name in attributes)
     ends = [pa.array([ids[edge[end]] for edge in edges], kind) for end in (0, 1)]
     return _edge_table(ends, {name: [edge[2].get(name) for edge in edges] for name in names})
-
-
-def column_of(values: Sequence[Any]) -> pa.Array:
-    try:
-        return pa.array(values, from_pandas=True)
-    except (pa.ArrowException, OverflowError):
-        # Mixed types, or integers beyond 64 bits: as text they lose nothing.
-        is_gap = [
-            value is None
-            or (isinstance(value, float) and np.isnan(value))
-            or type(value).__name__ == "NAType"
-            for value in values
-        ]
-        return pa.array(
-            [None if gap else str(value) for value, gap in zip(values, is_gap, strict=True)]
-        )
 
 
 def _edge_table(ends: list[pa.Array], attributes: Mapping[Any, list[Any]]) -> pa.Table:
@@ -129,6 +114,41 @@ def _of_sides(matrix: Any) -> GraphTables:
     ids = np.concatenate([np.arange(count) for count in matrix.shape])
     vertices = pa.table({"id": ids, SIDE: np.repeat(SIDES, matrix.shape)})
     return GraphTables(pa.table(ends | {"weight": entries.data.real.astype(np.float64)}), vertices)
+
+
+def _is_matrix(frame: Any, asked: Columns) -> bool:
+    """Whether its rows are labelled as its columns are, or are the other side."""
+    names, (height, width) = [str(name) for name in frame.columns], frame.shape
+    are_numbers = all(kind.kind in "biuf" for kind in frame.dtypes)
+    if asked.src is not None or asked.dst is not None or not are_numbers or not width:
+        return False
+    if not (frame.index.is_unique and frame.columns.is_unique):
+        return False
+    is_numbered = is_instance(frame.index, "pandas", "RangeIndex")
+    if height == width and set(map(str, frame.index)) == set(names):
+        if names not in (["0", "1"], ["0", "1", "2"]):
+            return True
+        return not is_numbered and bool((frame.to_numpy() == frame.to_numpy().T).all())
+    is_edge_list = names_edges(names) or paired_ends(names) or any(map(is_weight_name, names))
+    has_labels = frame.index.name is not None or frame.index.dtype.kind not in "iu"
+    return asked.bipartite and width > 2 and has_labels and not is_edge_list
+
+
+def _of_labelled_matrix(frame: Any, two_sided: bool) -> GraphTables:
+    entries = np.nan_to_num(frame.to_numpy(float, na_value=0), posinf=np.inf, neginf=-np.inf)
+    if two_sided:
+        labels = (pa.chunked_array([column_of(list(each))]) for each in frame.axes)
+        left, right = (each.combine_chunks() for each in of_one_type(*labels))
+        vertices, originals, is_listed = two_sides(left, right), None, entries != 0
+    else:
+        column_at = {str(name): at for at, name in enumerate(frame.columns)}
+        entries = entries[:, [column_at[str(name)] for name in frame.index]]
+        left, originals = _ids_of(list(frame.index))
+        right, vertices = left, pa.table({"id": left})
+        is_listed = (np.triu(entries) if np.array_equal(entries, entries.T) else entries) != 0
+    src, dst = np.nonzero(is_listed)
+    edges = pa.table({"src": left.take(src), "dst": right.take(dst), "weight": entries[src, dst]})
+    return GraphTables(edges, vertices, originals)
 
 
 def _of_rows(rows: Any) -> pa.Table:

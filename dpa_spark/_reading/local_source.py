@@ -26,6 +26,7 @@ class LocalSource(ABC):
     format: str
     files: list[LocalFile]
     reading: Reading
+    id_name: str | None = None  # of a table of vertices, if the user has named it
 
     #: Whether its pieces are read one at a time, so that its size is no limit.
     streams: ClassVar[bool] = False
@@ -40,7 +41,12 @@ class LocalSource(ABC):
         return False
 
     def edges(self, asked: Columns, spool: Spool) -> LocalEdges:
-        return spooled(self.pieces(asked), spool) if self.streams else next(self.pieces(asked))
+        if not self.streams:
+            return next(self.pieces(asked))
+        return spooled(self.pieces(asked), spool).without_markers(asked, self._retyped)
+
+    def _retyped(self, edges: LocalEdges) -> LocalEdges:
+        return edges
 
     @abstractmethod
     def pieces(self, asked: Columns) -> Iterator[LocalEdges]:

@@ -15,7 +15,15 @@ InputFormat = Literal[
     "adjlist", "matrix", "sif",
 ]  # fmt: skip
 
-DELIMITER_NAMES = {"\t": "tab", ";": "semicolon", "|": "pipe", ",": "comma", " ": "space"}
+DELIMITER_NAMES = {
+    "\t": "tab",
+    ";": "semicolon",
+    "|": "pipe",
+    ",": "comma",
+    " ": "space",
+    "\x01": "ctrl-a",
+}
+_ESCAPES = {r"\t": "\t", **dict.fromkeys([r"\001", r"\x01", r"\u0001", "^a"], "\x01")}
 
 
 class Reading(Options):
@@ -27,7 +35,8 @@ class Reading(Options):
     )
     delimiter: str | None = Field(
         None,
-        description="Text: comma, semicolon, tab, pipe, space or a character. Default: guessed.",
+        description="Text: comma, semicolon, tab, pipe, space, ctrl-a or a character. "
+        "Default: guessed.",
     )
     header: bool | None = Field(
         None, description="Text: whether it has a header. Default: guessed."
@@ -52,7 +61,7 @@ class Reading(Options):
     @field_validator("delimiter")
     @classmethod
     def _one_character(cls, value: str | None) -> str | None:
-        by_name = {name: character for character, name in DELIMITER_NAMES.items()} | {"\\t": "\t"}
+        by_name = {name: character for character, name in DELIMITER_NAMES.items()} | _ESCAPES
         value = value and by_name.get(value.lower(), value)
         if value is not None and (len(value) != 1 or value in '"\r\n' or not value.isascii()):
             raise ValueError(f"one ASCII character, or {', '.join(DELIMITER_NAMES.values())}")

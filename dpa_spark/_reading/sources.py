@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from dpa_spark._engines.driver import DriverEngine
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.footprint import Extent
 from dpa_spark._platform.memory import BYTES_A_ROW, free_memory
-from dpa_spark._platform.storage import is_local
+from dpa_spark._platform.storage import is_local, local_path
 from dpa_spark._platform.threads import default_threads
 from dpa_spark._reading.decoding import encoding_of
 from dpa_spark._reading.graph_files import GRAPH_FORMATS, GraphFile
 from dpa_spark._reading.local_source import LocalSource
 from dpa_spark._reading.locating import STANDARD_INPUT, format_of_file, is_pipe, local_files
 from dpa_spark._reading.options import Reading
+from dpa_spark._reading.parts import partition_of
 from dpa_spark._reading.text_files import TextFiles
-from dpa_spark._reading.two_sides import with_sides_as_asked
 from dpa_spark._reading.typed_files import ColumnarFiles, JsonFiles
 from dpa_spark._reading.unpacking import MEMORY_A_BYTE, LocalFile, too_large_error
+from dpa_spark._reading.vertex_ids import with_sides_as_asked
 from dpa_spark._settings import Columns
 from dpa_spark._tables.edges import Edges, fits_driver
 from dpa_spark._tables.spool import Spool
@@ -34,7 +34,7 @@ ALWAYS_LOCAL_BYTES = 64 << 20
 
 _USUAL_PACKING_RATIO = 4
 _SPARK_UNPACKS = {None: "", "gzip": ".gz", "bzip2": ".bz2"}
-_SOURCES: dict[str, Callable[[str, str, list[LocalFile], Reading], LocalSource]] = {
+_SOURCES: dict[str, type[LocalSource]] = {
     **dict.fromkeys(["csv", "xlsx"], TextFiles),
     **dict.fromkeys(["parquet", "orc"], ColumnarFiles),
     **dict.fromkeys(GRAPH_FORMATS, GraphFile),
@@ -98,10 +98,13 @@ def _local(
         return None
     paths = local_files(path, platform)
     origin = "Standard input" if path == STANDARD_INPUT else path
-    files = [LocalFile.at(each, origin if len(paths) == 1 else str(each)) for each in paths]
+    are_parts = not is_pipe(path) and paths != [local_path(path)]
+    files = [
+        LocalFile.at(each, origin if len(paths) == 1 else str(each), are_parts) for each in paths
+    ]
     first = next((file for file in files if file.head), files[0])
     kind = reading.input_format or format_of_file(first)
-    source = _SOURCES[kind](origin, kind, files, reading)
+    source = _SOURCES[kind](origin, kind, files, reading, platform.settings.id_column)
     if asked and isinstance(source, TextFiles) and (kind := source.recognised(asked)) != "csv":
         return GraphFile(origin, kind, files, reading)
     return source
@@ -119,6 +122,7 @@ def _on_spark(
     from dpa_spark._reading.spark_sources import SparkSource
 
     paths = [str(file.path) for file in listed]
+    paths = [] if any(map(partition_of, paths)) else paths  # Spark finds those only by itself
     return SparkSource(path, kind, reading, platform.settings, cluster, paths)
 
 

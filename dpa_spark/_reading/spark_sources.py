@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import glob
 import posixpath
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,23 +12,29 @@ from functools import partial
 
 from pyspark.errors import AnalysisException, PySparkException
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
 from dpa_spark import _progress
 from dpa_spark._errors import AccessError, InputError, is_denial, root_cause
 from dpa_spark._messages import shown
 from dpa_spark._platform.spark.cluster import Cluster
 from dpa_spark._platform.spark.jvm import JavaError
+from dpa_spark._platform.spark.session import configured
+from dpa_spark._platform.spark.sql import quoted
 from dpa_spark._platform.storage import TABLE_PREFIX, quoted_name, table_parts
+from dpa_spark._reading import parts, spark_parts
 from dpa_spark._reading.foreign import refuse_foreign
 from dpa_spark._reading.locating import format_of_name
 from dpa_spark._reading.options import Reading
 from dpa_spark._reading.text import on_spark
-from dpa_spark._reading.text.layout import edge_layout, shape_of, table_dialect
-from dpa_spark._reading.text.shapes import Sample
+from dpa_spark._reading.text.dialect import Sample
+from dpa_spark._reading.text.layout import edge_layout, table_dialect
+from dpa_spark._reading.text.shapes import shape_of
 from dpa_spark._reading.unpacking import is_data_file
 from dpa_spark._settings import Columns
 from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.spark_edges import SparkEdges, edges_of_frame
+from dpa_spark._tables.spark_ids import without_markers
 from dpa_spark._tables.spark_table import SparkTable
 
 _SAMPLE_LINES = 2000
@@ -39,7 +47,14 @@ _INPUT_FAULTS = (
     "Could not read footer",
     "DATA_SOURCE_NOT_FOUND",
     "end of input stream",
+    "zStandard library",
+    "PARQUET_TYPE_ILLEGAL",
 )
+_OPTIONS = {
+    "csv": {"mode": "FAILFAST", "escape": '"'},
+    "json": {"mode": "FAILFAST"},
+    **{kind: {"mergeSchema": "true"} for kind in ("parquet", "orc")},
+}
 
 
 @dataclass
@@ -55,33 +70,69 @@ class SparkSource:
         scratch = self.cluster.scratch
         with self._blaming_the_input():
             if not self._is_plain_text():
-                edges = edges_of_frame(self._load(), asked, self.path, scratch)
+                edges = edges_of_frame(self._typed(), asked, self.path, scratch)
                 if self.format == "csv" and isinstance(edges, SparkEdges):
-                    return edges.with_other_ends(on_spark.respelled(edges.frame))
+                    return edges.with_other_ends(on_spark.respelled(edges.frame, self.path))
                 return edges
+            listing, reading = self._load("binaryFile"), self.reading
+            headers = spark_parts.headers_of(listing, self.path)
             lines = self._load("text")
-            text, count = self._sample(lines), partial(on_spark.count_rows, lines)
-            refuse_foreign(text[:8192].encode() * (not self.reading.input_format), "", self.path)
-            sample = Sample(text, text.count("\n") + 1 < _SAMPLE_LINES, count, self.path)
-            shape = shape_of(sample, self.reading, asked)
-            if shape.format != "csv" or ("{'weight': " in text and not asked.unweighted):
+            header = next(iter(headers.values()), "")
+            if header:
+                lines = spark_parts.only(lines, list(headers))
+                reading = reading.model_copy(update={"header": reading.header is not False})
+            sample = self._sample_of_edges(lines, listing, headers)
+            shape = shape_of(sample, reading, asked)
+            if shape.format != "csv" or ("{'weight': " in sample.text and not asked.unweighted):
                 raise self._not_for_spark(shape.format.replace("csv", "NetworkX's edge list"))
-            layout = edge_layout(shape, self.reading, asked, self.path)
+            layout = edge_layout(shape, sample, reading, asked)
             layout.describe(self.path, ["read by Spark"])
-            return on_spark.read_edges(lines, layout, asked, self.path, scratch)
+            groups = spark_parts.by_header(lines, headers, layout)
+            return on_spark.read_edges(groups, asked, self.path, scratch)
 
     def table(self) -> SparkTable:
         scratch = self.cluster.scratch
         with self._blaming_the_input():
             if not self._is_plain_text():
-                return SparkTable(scratch.store(self._load()), scratch)
+                return SparkTable(scratch.store(self._typed()), scratch)
             lines = self._load("text")
-            dialect = table_dialect(self._sample(lines), self.path)
+            dialect = table_dialect(self._sample(lines), self.path, self.asked.id_column)
             columns = {f"column{at}": at for at in range(len(dialect.names))}
-            frame = on_spark.read_fields(lines, dialect, columns, self.asked, self.path, scratch)
-            for column in columns:
-                frame = on_spark.with_integer_ids(frame, column)
-            return SparkTable(frame.toDF(*dialect.names), scratch)
+            partitions = [name for name in lines.columns[1:] if name not in dialect.names]
+            in_path = {f"partition{at}": F.col(quoted(name)) for at, name in enumerate(partitions)}
+            frame = on_spark.read_fields(
+                lines, dialect, columns, self.asked, self.path, scratch, in_path
+            )
+            for column in frame.columns:
+                frame = on_spark.with_integer_ids(without_markers(frame, [column]), column)
+            return SparkTable(frame.toDF(*dialect.names, *partitions), scratch)
+
+    def _sample_of_edges(
+        self, lines: DataFrame, listing: DataFrame, headers: dict[str, str]
+    ) -> Sample:
+        first, header = next(iter(headers.items()), ("", ""))
+        text = parts.below(
+            header, self._sample(spark_parts.only(lines, [first]) if header else lines)
+        )
+        refuse_foreign(text[:8192].encode() * (not self.reading.input_format), "", self.path)
+        is_all, count = text.count("\n") + 1 < _SAMPLE_LINES, partial(on_spark.count_rows, lines)
+        size = 0 if is_all else listing.agg(F.sum("length")).collect()[0][0]
+        return Sample(text, is_all, count, self.path, size, lines.columns[1:])
+
+    def _typed(self) -> DataFrame:
+        if self.path.startswith(TABLE_PREFIX):
+            return self._load()
+        _progress.note(f"{self.path}: {self.format}, read by Spark.")
+        if self.format == "delta":
+            return self._load()
+        try:
+            frame = self._load()
+        except (PySparkException, JavaError) as error:
+            if not spark_parts.is_merge_failure(error):
+                raise
+            paths = spark_parts.paths_of(self._load("binaryFile"))
+            frame = spark_parts.merged(partial(self._load, None), paths)
+        return spark_parts.with_integer_partitions(frame)
 
     def _is_plain_text(self) -> bool:
         """With reader options, Spark's own CSV reader takes over from our dialect."""
@@ -102,20 +153,32 @@ class SparkSource:
                 self._load("binaryFile").inputFiles()[:20],
             ),
         ]
-        return next(filter(None, map(format_of_name, names)), "parquet")
-
-    def _load(self, kind: str | None = None) -> DataFrame:
-        spark, kind = self.cluster.spark, kind or self.format or ""
-        strict = {"csv": {"mode": "FAILFAST", "escape": '"'}, "json": {"mode": "FAILFAST"}}.get(
-            kind, {}
+        named = next(filter(None, map(format_of_name, names)), None)
+        if named or not (first := self._load("text").take(1)):
+            return named or "parquet"
+        starts = {"PAR1": "parquet", "ORC": "orc", "{": "json"}  # Hive gives its files no ending
+        return next(
+            (kind for start, kind in starts.items() if first[0].value.startswith(start)), "csv"
         )
-        reader = spark.read.options(**strict | self.reading.read_option)
+
+    def _load(self, kind: str | None = None, parts: Sequence[str] = ()) -> DataFrame:
+        spark, kind = self.cluster.spark, kind or self.format or ""
+        options = _OPTIONS.get(kind, {}) | self.reading.read_option
         if self.path.startswith(TABLE_PREFIX):
-            return reader.table(quoted_name(table_parts(self.path)))
-        if kind != "binaryFile" and kind != "text":
-            _progress.note(f"{self.path}: {kind}, read by Spark.")
-        paths = [self.cluster.path(each) for each in self.files or [self.path]]
-        return reader.format(kind).load(paths if len(paths) > 1 else paths[0])
+            return spark.read.options(**options).table(quoted_name(table_parts(self.path)))
+        if parts and not glob.has_magic(self.path):
+            options = {"basePath": self.cluster.path(self.path)} | options
+        escaped = [re.sub(r"([][{}*?\\])", r"\\\1", each) for each in parts]
+        paths = escaped or [self.cluster.path(each) for each in self.files or [self.path]]
+        # Else the partition 007 becomes 7.
+        with configured(spark, {"spark.sql.sources.partitionColumnTypeInference.enabled": "false"}):
+            frame = (
+                spark.read.options(**options)
+                .format(kind)
+                .load(paths if len(paths) > 1 else paths[0])
+            )
+            _ = frame.schema  # which Connect works out only now
+        return frame
 
     def _sample(self, lines: DataFrame) -> str:
         if self.reading.encoding not in (None, "utf-8"):

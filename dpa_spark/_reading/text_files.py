@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
@@ -15,20 +14,23 @@ import pyarrow as pa
 from dpa_spark import _progress
 from dpa_spark._errors import InputError
 from dpa_spark._progress import Meter
+from dpa_spark._reading import parts
 from dpa_spark._reading.decoding import as_utf8, encoding_of, in_whole_lines
 from dpa_spark._reading.formats import spreadsheet
 from dpa_spark._reading.local_source import LocalSource, with_integer_ids
 from dpa_spark._reading.options import Reading
 from dpa_spark._reading.text import conventions, in_arrow, spelling
-from dpa_spark._reading.text.dialect import Dialect
-from dpa_spark._reading.text.layout import Layout, edge_layout, malformed, shape_of, table_dialect
-from dpa_spark._reading.text.shapes import Sample, Shape
+from dpa_spark._reading.text.dialect import Dialect, Sample, Shape
+from dpa_spark._reading.text.layout import Layout, edge_layout, malformed, table_dialect
+from dpa_spark._reading.text.shapes import shape_of
 from dpa_spark._reading.unpacking import HEAD_BYTES, LocalFile
 from dpa_spark._settings import Columns
 from dpa_spark._tables.arrow_edges import LocalEdges
 from dpa_spark._tables.columns import result_columns
 from dpa_spark._tables.csv_text import unescaped
+from dpa_spark._tables.id_types import concatenated
 from dpa_spark._tables.ids import as_plain_integers
+from dpa_spark._tables.missing_ids import with_gaps
 from dpa_spark._tables.spool import Spool
 
 
@@ -39,6 +41,7 @@ class _Head(NamedTuple):
     reading: Reading
     asked: Columns
     clean: Callable[[bytes], bytes]
+    has_lent_header: bool  # the sample's first line is of another file
 
 
 class TextFiles(LocalSource):
@@ -55,21 +58,21 @@ class TextFiles(LocalSource):
 
     def recognised(self, asked: Columns) -> str:
         """The format that the text turns out to have."""
-        if head := self._head(self.first, asked):
+        if head := self._head(self._parts[0], asked):
             self._shape = shape_of(head.sample, head.reading, head.asked)
         return self._shape.format if self._shape else "csv"
 
     def edges(self, asked: Columns, spool: Spool) -> LocalEdges:
-        edges = spelling.as_integers_are(super().edges(asked, spool), spool.shelf)
+        edges = spelling.as_integers_are(super().edges(asked, spool), spool.shelf, self.origin)
         vertices = self._first and conventions.counted_vertices(self._first, asked, self.origin)
-        if not vertices:
+        if not vertices or (self._first and not conventions.keeps_to_its_count(edges, self._first)):
             return edges
         edges = edges.on_two_sides(spool.shelf) if asked.bipartite else edges
         return edges.with_vertices(vertices, self.origin)
 
     def pieces(self, asked: Columns) -> Iterator[LocalEdges]:
         meter = Meter("Reading", sum(file.path.stat().st_size for file in self.files))
-        for file in self.files:
+        for file in self._parts:
             yield from self._pieces_of(file, asked, meter)
         if self._first is None:
             _progress.warn(f"{self.origin} is empty.")
@@ -77,8 +80,8 @@ class TextFiles(LocalSource):
 
     def table(self) -> pa.Table:
         with self._blaming_the_input():
-            whole = pa.concat_tables(self._text_table(file) for file in self.files)
-        integers = (as_plain_integers(column) for column in whole.columns)
+            whole = concatenated(list(map(self._text_table, self._parts)), self.origin)
+        integers = (as_plain_integers(with_gaps(column)) for column in whole.columns)
         columns = [
             text if typed is None else typed
             for text, typed in zip(whole.columns, integers, strict=True)
@@ -113,11 +116,24 @@ class TextFiles(LocalSource):
             ends = {"src": asked.src or 1, "dst": asked.dst or 2}
             asked = asked.model_copy(update=ends | {"weight": 3 if weighted else None})
         text = clean(_head_of(content, is_all).encode()).decode()
-        return _Head(Sample(text, is_all, self._count_rows, file.origin), reading, asked, clean)
+        whole = parts.below(self._headers[file.path], text)
+        if self._headers[file.path] and reading.header is None:
+            reading = reading.model_copy(update={"header": True})
+        size, partitions = file.path.stat().st_size, list(_partition_of(file))
+        sample = Sample(whole, is_all, self._count_rows, file.origin, size, partitions)
+        return _Head(sample, reading, asked, clean, has_lent_header=whole != text)
+
+    @cached_property
+    def _parts(self) -> list[LocalFile]:
+        files = [file for file in self.files if file.path in self._headers]
+        return [file for file in files if file.head.strip()] or files
+
+    def _retyped(self, edges: LocalEdges) -> LocalEdges:
+        return with_integer_ids(edges)
 
     def _count_rows(self, dialect: Dialect) -> int:
         is_no_row = f"{dialect.comment}|{dialect.grammar.blank}"
-        return sum(in_arrow.count_lines(block, is_no_row) for block in self._blocks(self.first))
+        return sum(in_arrow.count_lines(block, is_no_row) for block in self._blocks(self._parts[0]))
 
     @cached_property
     def _has_weights(self) -> bool:
@@ -129,29 +145,42 @@ class TextFiles(LocalSource):
         layout, blocks = self._layout(head), map(head.clean, self._blocks(file, meter))
         is_first, self._first = self._first is None, self._first or layout
         has_letters = conventions.is_two_sided(layout) and not asked.bipartite
-        for fields in in_arrow.read_fields(blocks, layout.dialect, layout.positions, file.origin):
+        dialect = replace(layout.dialect, preamble=layout.dialect.preamble[head.has_lent_header :])
+        positions = list(layout.fields.values()) or [0]
+        for fields in in_arrow.read_fields(blocks, dialect, positions, file.origin):
             if is_first:  # only now, as a damaged start makes the guesses worthless
                 several, is_first = f"{len(self.files)} files" * (len(self.files) > 1), False
                 layout.describe(self.origin, [several, file.packing, self._encoding(file)])
-            edges = in_arrow.edges_of_fields(fields, layout, head.asked, file.origin)
+            edges = in_arrow.edges_of_fields(
+                fields, layout, _partition_of(file), head.asked, file.origin
+            )
             yield conventions.with_letters(edges) if has_letters else with_integer_ids(edges)
 
     def _layout(self, head: _Head) -> Layout:
-        first, (sample, reading, asked, _) = self._first, head
-        if first is None:
-            shape = self._shape or shape_of(sample, reading, asked)
-            return edge_layout(shape, reading, asked, sample.origin)
-        # A later part has the first one's lines above its rows, or none. Another header is a fault.
-        lines = re.split(r"\r\n|\r|\n", sample.text)
-        above = first.dialect.preamble
-        return replace(
-            first,
-            dialect=replace(first.dialect, preamble=above if lines[: len(above)] == above else []),
+        sample, reading, asked, *_ = head
+        if self._first:
+            return self._first.of_part(sample.text, sample.origin)
+        return edge_layout(self._shape or shape_of(sample, reading, asked), sample, reading, asked)
+
+    @cached_property
+    def _headers(self) -> dict[Path, str]:
+        """The files that hold rows, each with the header that another file has for it."""
+        small = {
+            file.path.as_posix(): file.head
+            for file in self.files
+            if len(file.head) <= parts.MAX_HEADER_BYTES
+        }
+        found = parts.with_headers(
+            [file.path.as_posix() for file in self.files], small, self.origin
         )
+        return {Path(path): header for path, header in found.items()}
 
     def _text_table(self, file: LocalFile) -> pa.Table:
         content = b"".join(self._blocks(file))
-        dialect = table_dialect(_head_of(content, len(content) < HEAD_BYTES), file.origin)
+        if header := self._headers[file.path]:
+            content = parts.below(header, content.decode()).encode()
+        text = _head_of(content, len(content) < HEAD_BYTES)
+        dialect = table_dialect(text, file.origin, self.id_name)
         positions = list(range(len(dialect.names)))
         fields = next(in_arrow.read_fields([content], dialect, positions, file.origin))
         for row in np.flatnonzero(fields.is_malformed.to_numpy())[:1].tolist():
@@ -160,9 +189,15 @@ class TextFiles(LocalSource):
                 f"{malformed(fields.records[row].as_py(), dialect)}. Fix the row."
             )
         is_our_result = len(result_columns(dialect.names)) == 2
-        return pa.table(
-            [unescaped(each) if is_our_result else each for each in fields.columns], dialect.names
+        columns = [unescaped(each) if is_our_result else each for each in fields.columns]
+        more = {
+            name: value for name, value in _partition_of(file).items() if name not in dialect.names
+        }
+        columns += (
+            pa.repeat(pa.scalar(each, pa.large_string()), len(fields.lines))
+            for each in more.values()
         )
+        return pa.table(columns, [*dialect.names, *more])
 
     def _blocks(self, file: LocalFile, meter: Meter | None = None) -> Iterator[bytes]:
         """Whole lines, as UTF-8."""
@@ -180,6 +215,10 @@ class TextFiles(LocalSource):
     def _encoding(self, file: LocalFile) -> str:
         is_text = not spreadsheet.is_workbook(file)
         return encoding_of(file.head, file.origin, self.reading.encoding) if is_text else "xlsx"
+
+
+def _partition_of(file: LocalFile) -> parts.Partition:
+    return parts.partition_of(file.path.as_posix()) if file.is_part else {}
 
 
 def _head_of(content: bytes, is_all: bool) -> str:

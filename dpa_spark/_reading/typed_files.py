@@ -5,6 +5,8 @@ from __future__ import annotations
 import io
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import chain
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.dataset as ds
@@ -18,6 +20,8 @@ from dpa_spark._reading.formats import json_graph
 from dpa_spark._reading.formats.file_graph import max_file_bytes
 from dpa_spark._reading.graph_files import edges_of_graph
 from dpa_spark._reading.local_source import LocalSource
+from dpa_spark._reading.parts import partition_columns
+from dpa_spark._reading.unpacking import LocalFile
 from dpa_spark._settings import Columns
 from dpa_spark._tables.arrow_edges import (
     LocalEdges,
@@ -25,18 +29,30 @@ from dpa_spark._tables.arrow_edges import (
     edges_of_table,
 )
 from dpa_spark._tables.columns import choose_columns
+from dpa_spark._tables.id_types import concatenated, is_uuid
 from dpa_spark._tables.spool import ROWS_A_PIECE
+
+#: Without this, Parquet's UUIDs are plain 16 bytes, as they always are before pyarrow 21.
+_WITH_UUIDS = {"arrow_extensions_enabled": True} if int(pa.__version__.split(".")[0]) > 20 else {}
 
 
 class ColumnarFiles(LocalSource):
+    """Each file is read with its own schema, as parts may differ in their types and order."""
+
     streams = True
-    suits_spark = True
+
+    @property
+    def suits_spark(self) -> bool:
+        with self._blaming_the_input():
+            return not any(map(is_uuid, self._parts[0].physical_schema.types))
 
     def pieces(self, asked: Columns) -> Iterator[LocalEdges]:
         with self._blaming_the_input():
-            names, meter, row = self._dataset.schema.names, Meter("Reading", self.rows()), 0
-            chosen = choose_columns(names, asked, self.origin)
-            for table in read_ahead(self._tables([names[at] for at in chosen.roles.values()])):
+            meter, row = Meter("Reading", self.rows()), 0
+            chosen = choose_columns(self._names, asked, self.origin)
+            for table in read_ahead(
+                self._tables([self._names[at] for at in chosen.roles.values()])
+            ):
 
                 def explain(at: int, first: int = row) -> tuple[str, None]:
                     return f"{self.origin}, row {first + at + 1}", None
@@ -47,36 +63,68 @@ class ColumnarFiles(LocalSource):
 
     def table(self) -> pa.Table:
         with self._blaming_the_input():
-            return self._dataset.to_table()
+            return concatenated(list(self._tables(self._names)), self.origin)
 
     def rows(self) -> int:
         with self._blaming_the_input():
-            return self._dataset.count_rows()
+            return sum(part.count_rows() for part in self._parts)
 
-    def _tables(self, columns: list[str]) -> Iterator[pa.Table]:
+    def _tables(self, names: list[str]) -> Iterator[pa.Table]:
         """File by file and row group by row group: Arrow's scanner reads ahead without bound."""
-        schema, is_parquet = self._dataset.schema, self.format == "parquet"
-        scan = {"schema": schema, "columns": columns, "batch_size": ROWS_A_PIECE}
+        is_parquet = self.format == "parquet"
+        scan: dict[str, Any] = {"batch_size": ROWS_A_PIECE}
         if is_parquet:  # buffering pays only on a remote store
-            scan["fragment_scan_options"] = ds.ParquetFragmentScanOptions(pre_buffer=False)
-        for file in self._dataset.get_fragments():
-            for part in file.split_by_row_group() if is_parquet else [file]:
-                yield from (pa.table(batch) for batch in part.to_batches(**scan))
-        yield schema.empty_table().select(columns)
+            scan["fragment_scan_options"] = ds.ParquetFragmentScanOptions(
+                pre_buffer=False, **_WITH_UUIDS
+            )
+        for number, file in enumerate(self._parts):
+            schema = file.physical_schema
+            spelled = {name.casefold(): name for name in schema.names} | {
+                name: name for name in schema.names
+            }
+            own = {name: spelled.get(name) or spelled.get(name.casefold()) for name in names}
+            stored = list(dict.fromkeys(filter(None, own.values())))
+            groups = file.split_by_row_group() if is_parquet else [file]
+            batches = (
+                each for group in groups for each in group.to_batches(schema, stored, **scan)
+            )
+            empty = [schema.empty_table().select(stored)] * (number == 0)
+            for batch in chain(batches, empty):
+                columns = [
+                    batch[column] if column else self._repeated(name, number, batch.num_rows)
+                    for name, column in own.items()
+                ]
+                yield pa.table(columns, names)
+
+    def _repeated(self, name: str, file: int, count: int) -> pa.Array:
+        """A column that a file lacks: its partition's value, or else missing."""
+        return (
+            pa.repeat(self._partitions[name][file], count)
+            if name in self._partitions
+            else pa.nulls(count)
+        )
 
     @cached_property
-    def _dataset(self) -> ds.Dataset:
+    def _names(self) -> list[str]:
+        """Of all files: a weight that only later ones have must not be lost."""
+        first, *others = (part.physical_schema.names for part in self._parts)
+        known = {name.casefold() for name in first}
+        more = {name.casefold(): name for each in (*others, self._partitions) for name in each}
+        return [*first, *(name for folded, name in more.items() if folded not in known)]
+
+    @cached_property
+    def _partitions(self) -> dict[str, pa.ChunkedArray]:
+        return partition_columns(part.path for part in self._parts if self.files[0].is_part)
+
+    @cached_property
+    def _parts(self) -> list[ds.Fragment]:
         if self.files[0].packing:
             raise InputError(
                 f"{self.origin} is {self.format} packed with {self.files[0].packing}. Unpack it."
             )
-        paths = [str(file.path) for file in self.files]
-        # Files of one folder can differ: a weight that only later ones have must not be lost.
-        parts = ds.dataset(
-            paths, format=self.format, partitioning="hive" if len(paths) > 1 else None
-        )
-        schemas = [parts.schema, *(part.physical_schema for part in parts.get_fragments())]
-        return parts.replace_schema(pa.unify_schemas(schemas, promote_options="permissive"))
+        paths = [str(file.path) for file in self.files if file.head] or [str(self.files[0].path)]
+        kind = ds.ParquetFileFormat(**_WITH_UUIDS) if self.format == "parquet" else self.format
+        return list(ds.dataset(paths, format=kind).get_fragments())
 
 
 class JsonFiles(LocalSource):
@@ -96,11 +144,24 @@ class JsonFiles(LocalSource):
         with self._blaming_the_input():
             if self._is_document:
                 return json_graph.table_of(self._document, self.origin)
-            content = b"".join(self._text(file).strip() + b"\n" for file in self.files)
-            json_graph.check_lines(content, self.origin)
-            table = pjson.read_json(io.BytesIO(content))
-            table.validate(full=True)
-            return table
+            files = [file for file in self.files if file.head.strip()] or self.files[:1]
+            partitions = partition_columns(file.path.as_posix() for file in files if file.is_part)
+            tables = list(map(self._lines_of, files))
+            for name, values in partitions.items():
+                tables = [
+                    rows
+                    if name in rows.column_names
+                    else rows.append_column(name, pa.repeat(value, len(rows)))
+                    for rows, value in zip(tables, values, strict=True)
+                ]
+            return concatenated(tables, self.origin)
+
+    def _lines_of(self, file: LocalFile) -> pa.Table:
+        content = self._text(file).strip() + b"\n"
+        json_graph.check_lines(content, file.origin)
+        table = pjson.read_json(io.BytesIO(content))
+        table.validate(full=True)
+        return table
 
     @cached_property
     def _is_document(self) -> bool:

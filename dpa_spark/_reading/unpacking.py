@@ -13,6 +13,8 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
+import pyarrow as pa
+
 from dpa_spark._errors import InputError
 from dpa_spark._messages import shown
 from dpa_spark._platform.memory import free_memory
@@ -27,13 +29,15 @@ CHUNK_BYTES = 8 << 20
 _PACKERS: dict[bytes, tuple[str, Any]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     b"\xfd7zXZ": ("xz", lzma.open),
+    b"\x28\xb5\x2f\xfd": ("zstd", lambda file: _by_arrow(file, "zstd")),
+    b"\x04\x22\x4d\x18": ("lz4", lambda file: _by_arrow(file, "lz4")),
     **{
         b"BZh%d%s" % (level, start): ("bzip2", bz2.open)
         for level in range(1, 10)
         for start in (b"1AY", b"\x17r")
     },
 }
-_PACKED_SUFFIXES = (".gz", ".gzip", ".bz2", ".xz", ".zip")
+_PACKED_SUFFIXES = (".gz", ".gzip", ".bz2", ".xz", ".zip", ".zst", ".zstd", ".lz4")
 _DAMAGE = (
     OSError,
     EOFError,
@@ -52,15 +56,16 @@ class LocalFile:
     packing: str | None
     suffix: str  # of the name, without that of the packing
     head: bytes  # the first unpacked bytes
+    is_part: bool = False  # of a folder or a pattern
 
     @classmethod
-    def at(cls, path: Path, origin: str) -> LocalFile:
+    def at(cls, path: Path, origin: str, is_part: bool = False) -> LocalFile:
         with _opened(path, origin) as (stream, packing, name, _):
             head = stream.read(HEAD_BYTES)
         name = name.lower()
         if name.endswith(_PACKED_SUFFIXES):
             name = name.rpartition(".")[0]
-        return cls(path, origin, packing, PurePosixPath(name).suffix, head)
+        return cls(path, origin, packing, PurePosixPath(name).suffix, head, is_part)
 
     def read(self, max_bytes: int | None = None, has_lines: bool = True) -> bytes:
         limit = min(filter(None, [max_bytes, free_memory() // MEMORY_A_BYTE]), default=0)
@@ -91,7 +96,8 @@ class LocalFile:
             for start in (
                 [0] if self.packing else range(0, self.path.stat().st_size, MAX_LINE_BYTES)
             ):
-                stream.seek(start)
+                if start:
+                    stream.seek(start)
                 chunks = (stream.read(1 << 16) for _ in range(MAX_LINE_BYTES >> 16))
                 if not any(b"\n" in chunk or b"\r" in chunk or not chunk for chunk in chunks):
                     raise self._long_line_error()
@@ -136,6 +142,10 @@ def _opened(path: Path, origin: str) -> Iterator[tuple[IO[bytes], str | None, st
         raise InputError(f"{origin} may not be read. Check its permissions.") from None
     except (*_DAMAGE, UnicodeDecodeError) as error:
         raise InputError(f"{origin} is damaged or cut short ({error}). Copy it again.") from None
+
+
+def _by_arrow(file: IO[bytes], codec: str) -> Any:
+    return pa.CompressedInputStream(pa.PythonFile(file, "r"), codec)
 
 
 def is_data_file(name: str) -> bool:

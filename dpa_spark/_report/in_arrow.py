@@ -15,7 +15,8 @@ from dpa_spark._tables.columns import (
     partition_columns,
     result_columns,
 )
-from dpa_spark._tables.ids import as_ids, is_text, refuse_repeats
+from dpa_spark._tables.id_types import as_ids
+from dpa_spark._tables.ids import is_text, refuse_repeats
 from dpa_spark._tables.results import BRANCH, CORE, WHISKER, central_members
 from dpa_spark._tables.table import ArrowTable, Table
 

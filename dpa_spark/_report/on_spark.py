@@ -17,7 +17,8 @@ from dpa_spark._tables.columns import (
 )
 from dpa_spark._tables.results import BRANCH, CORE, WHISKER
 from dpa_spark._tables.spark_edges import by_position
-from dpa_spark._tables.spark_ids import common_id_type, refuse_repeats
+from dpa_spark._tables.spark_id_types import with_plain_ids
+from dpa_spark._tables.spark_ids import refuse_repeats
 from dpa_spark._tables.spark_members import central_members, zone
 from dpa_spark._tables.spark_table import SparkTable
 from dpa_spark._tables.table import Table
@@ -56,10 +57,7 @@ class SparkAggregates:
         vertex, community = partition_columns(table.columns, origin)
         ours = result_columns(table.columns)
         table = by_position(table, id=vertex, community=community, **ours)
-        for name in ("id", "community"):
-            table = table.withColumn(
-                name, F.col(name).cast(common_id_type([table.schema[name].dataType], origin))
-            )
+        table = with_plain_ids(table, ["id", "community"], origin)
         refuse_repeats(table, origin)
         if not table.where("community IS NULL").isEmpty():
             raise no_community_error(origin)

@@ -4,42 +4,49 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import islice
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dpa_spark._messages import shown
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.footprint import Extent
 from dpa_spark._platform.shelf import Shelf
 from dpa_spark._settings import Columns
 from dpa_spark._tables.columns import (
     DECIMAL_NUMBER,
+    INTEGER_OR_MARKER,
     EdgeColumns,
     bad_rows_error,
     choose_columns,
-    find_column,
     row_fault,
     weight_type_error,
 )
-from dpa_spark._tables.edges import CollectedEdges
+from dpa_spark._tables.compound_keys import Datasets, Sides
+from dpa_spark._tables.edges import CollectedEdges, Listed
+from dpa_spark._tables.id_types import as_ids, decoded, own_type
 from dpa_spark._tables.ids import (
-    as_ids,
+    all_match,
     common_type,
     is_text,
-    is_text_view,
     of_one_type,
     refuse_repeats,
     spelled_as,
 )
-from dpa_spark._tables.keys import Datasets, Keys, Sides
+from dpa_spark._tables.keys import Keys
+from dpa_spark._tables.missing_ids import are_markers, first_marker
 from dpa_spark._tables.spool import Spool
 from dpa_spark._tables.table import ArrowTable, Named, Table
 
 
+@dataclass(frozen=True)
 class LocalEdges(CollectedEdges):
+    #: The place and the fault of the first row with an id such as NULL.
+    first_marker: tuple[str, str] | None = None
+
     @property
     def size(self) -> int:
         return max(self.spool.rows, len(self.vertices or ()))
@@ -78,7 +85,7 @@ class LocalEdges(CollectedEdges):
 
         edges = spooled(map(keyed, self.spool or [self.table]), Spool(shelf))
         self.spool.discard()
-        keys = Sides(self.keys.id_name, id_type=self.schema.field("src").type)
+        keys = Sides(self.keys.id_name, self.keys.id_type or self.schema.field("src").type)
         return replace(edges, bad_rows=self.bad_rows, keys=keys)
 
     def ends_overlap(self) -> bool:
@@ -86,13 +93,15 @@ class LocalEdges(CollectedEdges):
         return any(pc.any(pc.is_in(each["src"], pc.unique(each["dst"]))).as_py() for each in pieces)
 
     def with_vertex_table(self, vertices: Named, platform: Platform) -> LocalEdges:
-        table, origin = self.keys.keyed(vertices)
-        merged = replace(self, keys=self.keys.covering(vertices))
-        merged = merged.with_vertices(table.in_arrow(), origin)
-        return merged if self.vertices is None else merged._with_more_ids(self.vertices["id"])
+        table, origin = keyed = self.keys.keyed(vertices, is_partition=False)
+        rows = table.in_arrow()
+        merged = self.with_vertices(rows, origin)
+        if self.vertices is not None:
+            merged = merged.with_vertices(_joined(merged.vertices, self.vertices), origin)
+        return replace(merged, keys=self.keys.covering(vertices), listed=Listed(keyed, len(rows)))
 
     def with_vertices(self, vertices: pa.Table, origin: str) -> LocalEdges:
-        position = find_column(vertices.column_names, "id", origin)
+        position = vertices.column_names.index("id")
         own = self.schema.field("src").type
         given = spelled_as(as_ids(vertices.column(position), origin), own)
         kinds = [own] * bool(self.spool.rows)
@@ -102,29 +111,57 @@ class LocalEdges(CollectedEdges):
         vertices = vertices.remove_column(position).add_column(0, "id", ids)
         return replace(self, schema=with_id_type(self.schema, kind), vertices=vertices)
 
-    def _with_more_ids(self, more: pa.ChunkedArray) -> LocalEdges:
-        """The vertices of a graph file, beside a table of attributes that may lack some."""
-        assert self.vertices is not None
-        ids, more = of_one_type(self.vertices["id"], more)
-        missing = pa.table({"id": more.filter(pc.invert(pc.is_in(more, ids.combine_chunks())))})
-        both = pa.concat_tables(
-            [self.vertices.set_column(0, "id", ids), missing], promote_options="default"
-        )
-        return self.with_vertices(both, "The vertices")
+    def without_markers(
+        self, asked: Columns, retyped: Callable[[LocalEdges], LocalEdges] = lambda edges: edges
+    ) -> LocalEdges:
+        """Only when all rows are read is it known whether the other ids are integers."""
+        if self.first_marker is None:
+            return self
+
+        def are_integers(end: str) -> bool:
+            columns = (piece[end] for piece in self.spool if is_text(piece[end].type))
+            return all(all_match(each, INTEGER_OR_MARKER) for each in columns)
+
+        def kept(piece: pa.Table) -> LocalEdges:
+            is_bad = reduce(pc.or_, (are_markers(piece[end]) for end in ends))
+            return retyped(self.with_rows(piece.cast(self.schema).filter(pc.invert(is_bad))))
+
+        ends = list(filter(are_integers, ("src", "dst")))
+        if len(ends) < (1 if asked.bipartite else 2):
+            return self
+        edges = spooled(map(kept, self.spool), Spool(self.spool.shelf))
+        count = self.spool.rows - edges.spool.rows
+        if count and asked.on_bad_rows == "stop":
+            raise bad_rows_error(*self.first_marker, count, self.spool.rows)
+        return replace(edges, bad_rows=self.bad_rows + count, first_marker=None)
+
+
+def _joined(given: pa.Table, own: pa.Table) -> pa.Table:
+    """The vertices of both. Of two attributes with one name, the given one counts."""
+    first, second = of_one_type(given["id"], own["id"])
+    ids = pc.unique(pa.chunked_array([*first.chunks, *second.chunks], first.type))
+    columns = {"id": ids}
+    for table, known in ((given, first), (own, second)):
+        rows = table.take(pc.index_in(ids, known.combine_chunks()))
+        columns |= {name: rows[name] for name in rows.column_names if name not in columns}
+    return pa.table(columns)
 
 
 def spooled(pieces: Iterable[LocalEdges], spool: Spool) -> LocalEdges:
     """At least one piece. Integers are taken for the text that spells them, if any ids are text."""
-    bad_rows, kinds, keys = 0, [], []
+    bad_rows, kinds, keys, first_marker = 0, [], [], None
     for piece in pieces:
         bad_rows += piece.bad_rows
+        first_marker = first_marker or piece.first_marker
         kinds += [piece.schema.field("src").type] * bool(piece.spool.rows)
         keys += [piece.keys] * bool(piece.spool.rows)
         for table in piece.spool:
             spool.append(_narrowed(table))
     schema = with_id_type(piece.schema, common_type(kinds)) if kinds else piece.schema
     united = reduce(lambda some, more: some.united(more), keys or [piece.keys])
-    return LocalEdges(spool, schema, bad_rows, end_names=piece.end_names, keys=united)
+    return LocalEdges(
+        spool, schema, bad_rows, end_names=piece.end_names, keys=united, first_marker=first_marker
+    )
 
 
 def _narrowed(table: pa.Table) -> pa.Table:
@@ -140,7 +177,8 @@ def with_id_type(schema: pa.Schema, kind: pa.DataType) -> pa.Schema:
 
 def edges_of_table(table: pa.Table, asked: Columns, origin: str) -> LocalEdges:
     chosen = choose_columns(table.column_names, asked, origin)
-    return checked_edges(list(map(table.column, chosen.roles.values())), chosen, asked, origin)
+    columns = list(map(table.column, chosen.roles.values()))
+    return checked_edges(columns, chosen, asked, origin).without_markers(asked)
 
 
 def checked_edges(
@@ -153,9 +191,9 @@ def checked_edges(
     """From a column for each role. `explain` gives a bad row's place and fault."""
     given = dict(zip(chosen.roles, columns, strict=True))
     src, dst = ids = of_one_type(as_ids(given["src"], origin), as_ids(given["dst"], origin))
-    keys = Keys(chosen.id_name)
+    keys = Keys(chosen.id_name, own_type(given["src"].type, given["dst"].type))
     if chosen.dataset_name:
-        keys = Datasets(chosen.id_name, qualifier=chosen.dataset_name, id_type=src.type)
+        keys = Datasets(chosen.id_name, keys.id_type or src.type, qualifier=chosen.dataset_name)
         src = keys.keys_of(src, given["src_dataset"], origin)
         dst = keys.keys_of(dst, given["dst_dataset"], origin)
     table, bad_rows = pa.table({"src": src, "dst": dst}), 0
@@ -164,9 +202,13 @@ def checked_edges(
     if "weight" in given or src.null_count or dst.null_count:
         good = _is_good(table, asked)
         bad_rows = len(table) - (pc.sum(good).as_py() or 0)
+
+    def place_of(row: int) -> tuple[str, str | None]:
+        return explain(row) if explain else (f"{origin}, row {row + 1}", None)
+
     if bad_rows and asked.on_bad_rows == "stop":
         row = pc.index(good, False).as_py()
-        where, fault = explain(row) if explain else (f"{origin}, row {row + 1}", None)
+        where, fault = place_of(row)
         one, other = (
             own[row].as_py() if key[row].is_valid else None
             for own, key in zip(ids, (src, dst), strict=True)
@@ -174,6 +216,12 @@ def checked_edges(
         fault = fault or row_fault(one, other, given.get("weight", src)[row].as_py())
         raise bad_rows_error(where, fault, bad_rows, len(table))
     edges = LocalEdges.of(table.filter(good) if bad_rows else table, bad_rows)
+    if markers := [
+        (row, end[row].as_py()) for end in ids if (row := first_marker(end)) is not None
+    ]:
+        row, marker = min(markers)
+        fault = f"among integer ids, {shown(marker)} is a missing one"
+        edges = replace(edges, first_marker=(place_of(row)[0], fault))
     return replace(edges, end_names=chosen.end_names, keys=keys)
 
 
@@ -188,10 +236,9 @@ def _is_good(rows: pa.Table, asked: Columns) -> pa.ChunkedArray:
 
 
 def as_numbers(column: pa.ChunkedArray, origin: str) -> pa.ChunkedArray:
+    column = decoded(column)
     kind = column.type
-    if pa.types.is_dictionary(kind):
-        return as_numbers(column.cast(kind.value_type), origin)
-    if pa.types.is_decimal(kind) or is_text_view(kind):
+    if pa.types.is_decimal(kind):
         # Arrow's direct cast of a decimal is not correctly rounded, and Spark's is.
         return as_numbers(column.cast(pa.large_string()), origin)
     if is_text(kind):

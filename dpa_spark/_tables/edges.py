@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import pyarrow as pa
 from typing_extensions import Self
@@ -17,6 +17,13 @@ from dpa_spark._tables.spool import Spool
 from dpa_spark._tables.table import Named, Table
 
 
+class Listed(NamedTuple):
+    """The last table of vertices that was added, with the graph's keys."""
+
+    given: Named
+    rows: int
+
+
 @dataclass(frozen=True)
 class CollectedEdges:
     """No id is missing. Weights, if any, are finite doubles."""
@@ -27,6 +34,7 @@ class CollectedEdges:
     vertices: pa.Table | None = None  # id and any attributes
     end_names: Sequence[str] = ()  # of the two columns, as the user has them
     keys: Keys = field(default_factory=Keys)
+    listed: Listed | None = None
 
     @classmethod
     def of(cls, table: pa.Table, bad_rows: int = 0, vertices: pa.Table | None = None) -> Self:
@@ -53,6 +61,9 @@ class Edges(Protocol):
     def keys(self) -> Keys: ...
 
     @property
+    def listed(self) -> Listed | None: ...
+
+    @property
     def is_weighted(self) -> bool: ...
 
     def on_two_sides(self, shelf: Shelf | None) -> Edges:
@@ -74,7 +85,7 @@ class Edges(Protocol):
         """The vertices, if they hold more than their ids."""
 
     def with_vertex_table(self, vertices: Named, platform: Platform) -> Edges:
-        """As the user gave it."""
+        """As the user gave it. It adds to the vertices that there are, and to their attributes."""
 
     def collect(self, shelf: Shelf) -> CollectedEdges:
         """The edges and the ids of the vertices, in the driver."""

@@ -7,7 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from dpa_spark._tables.columns import FLOAT, PLAIN_INTEGER, id_type_error, vertex_list_error
+from dpa_spark._tables.columns import FLOAT, PLAIN_INTEGER, vertex_list_error
+
+_FIRST_FEW = 100
 
 
 def refuse_repeats(ids: pa.ChunkedArray, origin: str) -> None:
@@ -20,25 +22,6 @@ def refuse_repeats(ids: pa.ChunkedArray, origin: str) -> None:
         raise vertex_list_error(origin, repeated[0].as_py())
 
 
-def as_ids(column: pa.ChunkedArray, origin: str) -> pa.ChunkedArray:
-    kind = column.type
-    if pa.types.is_dictionary(kind):
-        return as_ids(column.cast(kind.value_type), origin)
-    if is_text_view(kind):
-        return column.cast(pa.large_string())
-    if pa.types.is_integer(kind) or is_text(kind) or (pa.types.is_decimal(kind) and not kind.scale):
-        return column
-    if pa.types.is_null(kind) or not len(column):
-        return pa.chunked_array([pa.nulls(len(column), pa.int64())])
-    if pa.types.is_floating(kind):
-        # pandas and NumPy hold whole numbers as floats beside a gap or a weight.
-        present = pc.if_else(pc.is_nan(column), None, column.cast(pa.float64()))
-        exact = pc.and_(pc.equal(pc.floor(present), present), pc.less(pc.abs(present), 2.0**53))
-        if pc.all(exact, min_count=0).as_py():
-            return present.cast(pa.int64())
-    raise id_type_error(origin, kind)
-
-
 def of_one_type(*columns: pa.ChunkedArray) -> list[pa.ChunkedArray]:
     kinds = [column.type for column in columns if column.null_count < len(column)]
     return [column.cast(common_type(kinds or [columns[0].type])) for column in columns]
@@ -47,17 +30,23 @@ def of_one_type(*columns: pa.ChunkedArray) -> list[pa.ChunkedArray]:
 def common_type(kinds: list[pa.DataType]) -> pa.DataType:
     if len(set(kinds)) == 1:
         return kinds[0]
-    fit_64_bits = all(pa.types.is_integer(kind) and kind != pa.uint64() for kind in kinds)
-    return pa.int64() if fit_64_bits else pa.large_string()
+    return pa.int64() if all(map(pa.types.is_integer, kinds)) else pa.large_string()
 
 
 def is_text(kind: pa.DataType) -> bool:
     return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind))
 
 
-def is_text_view(kind: pa.DataType) -> bool:
-    # By name: pyarrow has the type, and a test for it, only from 16 on.
-    return str(kind) == "string_view"
+def is_plain(kind: pa.DataType) -> bool:
+    return is_text(kind) or bool(pa.types.is_signed_integer(kind))
+
+
+def all_match(text: pa.ChunkedArray, pattern: str) -> bool:
+    """Nulls aside. The first few mostly tell."""
+    parts = text[:_FIRST_FEW], text[_FIRST_FEW:]
+    return all(
+        pc.all(pc.match_substring_regex(each, pattern), min_count=0).as_py() for each in parts
+    )
 
 
 def as_bytes(ids: pa.Array) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:
@@ -74,10 +63,8 @@ def as_bytes(ids: pa.Array) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:
 def as_plain_integers(ids: pa.ChunkedArray) -> pa.ChunkedArray | None:
     """The ids as 64-bit integers, unless that would change how one of them is written."""
     try:
-        if is_text(ids.type):
-            plain = pc.match_substring_regex(ids, PLAIN_INTEGER)
-            if not pc.all(plain, min_count=0).as_py():
-                return None
+        if is_text(ids.type) and not all_match(ids, PLAIN_INTEGER):
+            return None
         return ids.cast(pa.int64())
     except pa.ArrowInvalid:
         return None

@@ -15,6 +15,7 @@ from dpa_spark._errors import InputError
 from dpa_spark._messages import shown
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.storage import quoted_name
+from dpa_spark._tables.id_types import as_ids, is_id_type, value_type
 from dpa_spark._tables.ids import of_one_type
 from dpa_spark._tables.table import Change, Table
 
@@ -100,6 +101,7 @@ def values_as_text(position: int, name: str) -> Change:
 
     def in_arrow(rows: pa.Table) -> pa.Table:
         values = rows.column(position)
+        values = as_ids(values, name) if is_id_type(value_type(values.type)) else values
         try:
             text = values.cast(pa.large_string())
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):

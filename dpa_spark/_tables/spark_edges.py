@@ -32,17 +32,18 @@ from dpa_spark._tables.columns import (
     EdgeColumns,
     bad_rows_error,
     choose_columns,
-    find_column,
     row_fault,
     weight_type_error,
 )
-from dpa_spark._tables.edges import Edges
-from dpa_spark._tables.keys import Datasets, Keys, Sides
+from dpa_spark._tables.compound_keys import Datasets, Sides
+from dpa_spark._tables.edges import Edges, Listed
+from dpa_spark._tables.keys import Keys
+from dpa_spark._tables.spark_id_types import SURVEYED, own_type_of, with_plain_ids
 from dpa_spark._tables.spark_ids import (
     common_id_type,
     refuse_repeats,
     spelled_as,
-    with_whole_numbers,
+    without_markers,
 )
 from dpa_spark._tables.spark_keys import dataset_key, with_digits
 from dpa_spark._tables.spark_table import SparkTable
@@ -89,6 +90,7 @@ class SparkEdges:
     vertex_rows: int = 0
     end_names: Sequence[str] = ()
     keys: Keys = field(default_factory=Keys)
+    listed: Listed | None = None
     tally: Tally | None = None  # if it is known
     copies: Sequence[DataFrame] = ()  # the stored frames that `frame` reads
 
@@ -130,25 +132,33 @@ class SparkEdges:
 
     def on_two_sides(self, shelf: Shelf | None) -> SparkEdges:
         frame = with_digits(self.frame, {"src": F.lit(1), "dst": F.lit(2)})
-        id_type = to_arrow_type(self.frame.schema["src"].dataType)
-        return replace(self.with_other_ends(frame), keys=Sides(self.keys.id_name, id_type=id_type))
+        id_type = self.keys.id_type or to_arrow_type(self.frame.schema["src"].dataType)
+        return replace(self.with_other_ends(frame), keys=Sides(self.keys.id_name, id_type))
 
     def ends_overlap(self) -> bool:
         return LocalEdges.of(transfer.collect(self.frame.limit(ROWS_A_PIECE))).ends_overlap()
 
     def with_vertex_table(self, vertices: Named, platform: Platform) -> SparkEdges:
-        given, origin = self.keys.keyed(vertices).table.on_spark(platform), vertices.origin
-        name = given.columns[find_column(given.columns, "id", origin)]
-        own = self.frame.schema["src"].dataType
-        others = [F.col(quoted(other)) for other in given.columns if other != name]
-        given = spelled_as(given.select(F.col(quoted(name)).alias("id"), *others), own)
-        kind = common_id_type([given.schema["id"].dataType, own], origin)
-        typed = given.withColumn("id", F.col("id").cast(kind))
-        stored = platform.cluster.scratch.store(typed)
+        table, origin = self.keys.keyed(vertices, is_partition=False)
+        given, own = table.on_spark(platform), self.frame.schema["src"].dataType
+        others = [F.col(quoted(other)) for other in given.columns if other != "id"]
+        given = spelled_as(given.select("id", *others), own)
+        kind = common_id_type([given.schema["id"].dataType, own])
+        stored = self.scratch.store(given.withColumn("id", F.col("id").cast(kind)))
         refuse_repeats(stored if others else stored.distinct(), origin)
-        frame = self.frame.withColumns({end: F.col(end).cast(kind) for end in ("src", "dst")})
-        keys = self.keys.covering(vertices)
-        return replace(self, frame=frame, vertices=stored, vertex_rows=stored.count(), keys=keys)
+        listed = Listed(Named(SparkTable(stored, self.scratch), origin), stored.count())
+        if self.vertices is not None:
+            before = self.vertices.withColumn("id", F.col("id").cast(kind))
+            before = before.drop(*stored.columns[1:]).dropDuplicates(["id"])
+            stored = self.scratch.store(stored.dropDuplicates(["id"]).join(before, "id", "full"))
+        return replace(
+            self,
+            frame=self.frame.withColumns({end: F.col(end).cast(kind) for end in ("src", "dst")}),
+            vertices=stored,
+            vertex_rows=listed.rows if self.vertices is None else stored.count(),
+            keys=self.keys.covering(vertices),
+            listed=listed,
+        )
 
     def collect(self, shelf: Shelf) -> LocalEdges:
         ids = None
@@ -199,20 +209,25 @@ def checked_edges(
     is_stored: bool = False,
 ) -> SparkEdges:
     """From a column for each role, in any types. Unless stored, it is copied."""
-    copies = []
-    if {"double", "float"} & {kind for _, kind in frame.dtypes[:2]}:
-        copies = [] if is_stored else [frame := scratch.store(frame)]
-        frame = with_whole_numbers(frame, "src", "dst")
-    kind = common_id_type([frame.schema[end].dataType for end in ("src", "dst")], origin)
-    ends, keys = {end: F.col(end).cast(kind) for end in ("src", "dst")}, Keys(chosen.id_name)
+    copies, kinds = [], [frame.schema[end].dataType for end in ("src", "dst")]
+    if not is_stored and any(isinstance(each, SURVEYED) for each in kinds):
+        copies = [frame := scratch.store(frame)]
+    frame = with_plain_ids(frame, ["src", "dst"], origin)
+    kind = common_id_type([frame.schema[end].dataType for end in ("src", "dst")])
+    ends = {end: F.col(end).cast(kind) for end in ("src", "dst")}
+    keys = Keys(chosen.id_name, own_type_of(*kinds))
     if chosen.dataset_name:
-        keys = Datasets(chosen.id_name, qualifier=chosen.dataset_name, id_type=to_arrow_type(kind))
+        id_type = keys.id_type or to_arrow_type(kind)
+        keys = Datasets(chosen.id_name, id_type, qualifier=chosen.dataset_name)
         ends = {end: dataset_key(ids, F.col(f"{end}_dataset")) for end, ids in ends.items()}
     frame = frame.withColumns(ends).drop("src_dataset", "dst_dataset")
     is_weighted = "weight" in frame.columns
     weight = _as_weight(frame.schema["weight"].dataType, origin) if is_weighted else F.lit(1.0)
     if not (is_stored or copies):
         copies = [frame := scratch.store(frame)]
+    if isinstance(kind, StringType):
+        for together in [["src"], ["dst"]] if asked.bipartite else [["src", "dst"]]:
+            frame = without_markers(frame, together)
     columns = [F.col("src"), F.col("dst"), *[weight.alias("weight")] * is_weighted]
     tally = Tally.of(frame.select(*columns), asked.allows_negative_weights)
     if bad_rows := tally.rows - tally.good_rows:

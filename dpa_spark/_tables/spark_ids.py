@@ -7,9 +7,6 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 from pyspark.sql.types import (
     DataType,
-    DecimalType,
-    DoubleType,
-    FloatType,
     IntegralType,
     LongType,
     NullType,
@@ -17,7 +14,13 @@ from pyspark.sql.types import (
 )
 
 from dpa_spark._platform.spark import transfer
-from dpa_spark._tables.columns import FLOAT, PLAIN_INTEGER, id_type_error, vertex_list_error
+from dpa_spark._tables.columns import (
+    FLOAT,
+    INTEGER_OR_MARKER,
+    MARKER,
+    PLAIN_INTEGER,
+    vertex_list_error,
+)
 
 _MAX_SUSPECTS = 500_000
 
@@ -27,16 +30,12 @@ def refuse_repeats(vertices: DataFrame, origin: str) -> None:
         raise vertex_list_error(origin, row.id)
 
 
-def common_id_type(kinds: list[DataType], origin: str) -> DataType:
-    for kind in kinds:
-        whole = isinstance(kind, DecimalType) and kind.scale == 0
-        if not (whole or isinstance(kind, IntegralType | StringType | NullType)):
-            raise id_type_error(origin, kind.simpleString())
+def common_id_type(kinds: list[DataType]) -> DataType:
+    """Of plain ids."""
     present = {kind for kind in kinds if not isinstance(kind, NullType)}
-    if len(present) == 1 and not isinstance(next(iter(present)), StringType):
-        return present.pop()
-    # Plain strings, not collated ones: ids that differ in case are two vertices.
-    return LongType() if all(isinstance(kind, IntegralType) for kind in present) else StringType()
+    if not all(isinstance(kind, IntegralType) for kind in present):
+        return StringType()
+    return present.pop() if len(present) == 1 else LongType()
 
 
 def is_plain_integer(column: str) -> Column:
@@ -46,14 +45,14 @@ def is_plain_integer(column: str) -> Column:
     return plain & F.expr(f"try_cast({column} AS BIGINT)").isNotNull()
 
 
-def with_whole_numbers(frame: DataFrame, *columns: str) -> DataFrame:
-    """pandas holds whole numbers as floats beside a gap. Such columns become integers."""
-    for name in columns:
-        if isinstance(frame.schema[name].dataType, DoubleType | FloatType):
-            value = F.nanvl(F.col(name).cast("double"), F.lit(None).cast("double"))
-            if frame.where(~_is_exact(value)).isEmpty():
-                frame = frame.withColumn(name, value.cast("long"))
-    return frame
+def without_markers(frame: DataFrame, columns: list[str]) -> DataFrame:
+    """As `missing_ids`, for columns of text that count as one."""
+    marker, pattern = (each.replace("$", r"\z") for each in (MARKER, INTEGER_OR_MARKER))
+    if any(frame.where(~F.col(name).rlike(pattern)).take(1) for name in columns):
+        return frame
+    return frame.withColumns(
+        {name: F.when(~F.col(name).rlike(marker), F.col(name)) for name in columns}
+    )
 
 
 def as_whole_number(text: Column) -> Column:
@@ -63,7 +62,6 @@ def as_whole_number(text: Column) -> Column:
 
 def spelled_as(table: DataFrame, kind: DataType) -> DataFrame:
     """Of its column `id`."""
-    table = with_whole_numbers(table, "id")
     if not (isinstance(kind, IntegralType) and isinstance(table.schema["id"].dataType, StringType)):
         return table
     plain = as_whole_number(F.col("id"))

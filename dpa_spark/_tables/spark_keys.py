@@ -6,13 +6,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import IntegralType
 
 from dpa_spark._platform.spark.sql import quoted
-from dpa_spark._platform.spark.transfer import spark_type
 from dpa_spark._tables.columns import (
     KEY_SEPARATOR,
     MAX_KEYED_INTEGER,
@@ -20,13 +18,11 @@ from dpa_spark._tables.columns import (
     id_and_qualifier,
     side_error,
 )
-from dpa_spark._tables.spark_ids import with_whole_numbers
 
 
 @dataclass(frozen=True)
 class SparkKeys(ABC):
     qualifier: str
-    id_type: pa.DataType | None
 
     @abstractmethod
     def _keyed(self, frame: DataFrame, qualifier: Column, origin: str) -> DataFrame:
@@ -39,9 +35,7 @@ class SparkKeys(ABC):
     def _qualifier(self, key: Column) -> Column: ...
 
     def with_keys(self, frame: DataFrame, origin: str) -> DataFrame:
-        positions = id_and_qualifier(frame.columns, self.qualifier, origin)
-        vertex, qualifier = (frame.columns[at] for at in positions)
-        frame = with_whole_numbers(frame.withColumnRenamed(vertex, "id"), "id")
+        qualifier = frame.columns[id_and_qualifier(frame.columns, self.qualifier, origin)[1]]
         return self._keyed(frame, F.col(quoted(qualifier)).cast("string"), origin).drop(qualifier)
 
     def with_qualifiers(self, frame: DataFrame) -> DataFrame:
@@ -49,14 +43,10 @@ class SparkKeys(ABC):
         return frame.select("id", self._qualifier(F.col("id")).alias(self.qualifier), *others)
 
     def unkeyed(self, frame: DataFrame) -> DataFrame:
-        def plain(key: Column, is_integer: bool) -> Column:
-            found = self._id(key, is_integer)
-            return found.cast(spark_type(self.id_type)) if self.id_type else found
-
-        return _mapped(frame, ["id"], plain)
+        return mapped(frame, ["id"], self._id)
 
     def labelled(self, frame: DataFrame, columns: Sequence[str]) -> DataFrame:
-        return _mapped(
+        return mapped(
             frame,
             columns,
             lambda key, is_integer: label(self._id(key, is_integer), self._qualifier(key)),
@@ -115,7 +105,7 @@ def with_digits(frame: DataFrame, digits: dict[str, Column]) -> DataFrame:
     return frame.withColumns(keys)
 
 
-def _mapped(
+def mapped(
     frame: DataFrame, columns: Sequence[str], change: Callable[[Column, bool], Column]
 ) -> DataFrame:
     kinds = dict(frame.dtypes)

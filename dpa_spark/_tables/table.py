@@ -12,6 +12,7 @@ import pyarrow as pa
 from dpa_spark import _progress
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.pieces import with_wide_text
+from dpa_spark._tables.id_types import for_spark
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -80,12 +81,13 @@ class PiecewiseTable(Table):
         return pa.concat_tables(pieces)
 
     def on_spark(self, platform: Platform) -> DataFrame:
-        return self._changed_on_spark(platform.cluster.upload(self._unchanged()))
+        return self._changed_on_spark(platform.cluster.upload(map(for_spark, self._unchanged())))
 
     def frames(self, platform: Platform) -> Iterator[DataFrame]:
         cluster = platform.cluster
         if cluster.is_connect and not cluster.scratch.has_room:
-            return map(self._changed_on_spark, cluster.upload_each(self._unchanged()))
+            pieces = map(for_spark, self._unchanged())
+            return map(self._changed_on_spark, cluster.upload_each(pieces))
         return super().frames(platform)
 
     def bytes_in_arrow(self) -> int:

@@ -15,7 +15,7 @@ from dpa_spark._tables.ids import is_text
 
 MEMBER_SEPARATOR = "; "
 
-_NEEDS_QUOTES = f'[",;|\t\r\n]|^[{PADDING}#%]|[{PADDING}]$|^$'
+_NEEDS_QUOTES = f'[",;|\t\r\n]|^[{PADDING}#%]|[{PADDING}]$|^(\\\\N)?$'
 _BATCH_ROWS = 1 << 18
 
 

@@ -93,7 +93,7 @@ def test_any_table_of_id_and_community_can_be_shown(dpa):
     [
         (["out.csv", "--output", "a.html"], "a.html exists"),
         (["out.csv", "--output", "b.pdf"], "End its name in .html"),
-        (["edges.csv", "--output", "b.html"], 'no columns "id" and "community"'),
+        (["edges.csv", "--output", "b.html"], 'no column "id"'),
         (["gap.csv", "--output", "b.html"], "a vertex has no community"),
         (["one.csv", "--output", "b.html", "--summary", "s.json"], "is of another run"),
         (["one.csv", "--output", "b.html", "--edges", "edges.csv"], "gives no community for 76"),

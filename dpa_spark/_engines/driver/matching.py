@@ -11,7 +11,8 @@ from dpa_spark._engines.interface import Sizes
 from dpa_spark._engines.kernels.arrays import Array
 from dpa_spark._engines.kernels.communities import lowest_member
 from dpa_spark._tables.columns import partition_columns
-from dpa_spark._tables.ids import as_ids, of_one_type, refuse_repeats, spelled_as
+from dpa_spark._tables.id_types import as_ids
+from dpa_spark._tables.ids import of_one_type, refuse_repeats, spelled_as
 
 
 class LocalMatched:

@@ -35,7 +35,7 @@ class Numbering(NamedTuple):
 
 def number_ids(edges: CollectedEdges, threads: int, shelf: Shelf | None) -> Numbering:
     kind, listed = edges.schema.field("src").type, edges.vertices and edges.vertices["id"]
-    if pa.types.is_integer(kind) and kind != pa.uint64() and (edges.spool.rows or listed):
+    if pa.types.is_integer(kind) and (edges.spool.rows or listed):
         lowest, highest = _bounds(edges.spool, listed, threads)
         if are_dense(highest - lowest + 1, 2 * edges.spool.rows + len(listed or ())):
             return _number_dense(edges, lowest, highest - lowest + 1, threads)

@@ -14,11 +14,11 @@ from dpa_spark._engines.spark.numbering import lowest_member
 from dpa_spark._engines.spark.workspace import Workspace, hashed
 from dpa_spark._tables.columns import partition_columns
 from dpa_spark._tables.spark_edges import by_position
+from dpa_spark._tables.spark_id_types import with_plain_ids
 from dpa_spark._tables.spark_ids import (
     common_id_type,
     refuse_repeats,
     spelled_as,
-    with_whole_numbers,
 )
 
 
@@ -35,10 +35,10 @@ class SparkMatched:
         self._scratch = scratch = workspace.scratch
         self._as_frame, self._as_labels = as_frame, as_labels
         vertex, community = partition_columns(table.columns, origin)
-        table = with_whole_numbers(by_position(table, id=vertex, known=community), "known")
+        table = with_plain_ids(by_position(table, id=vertex, known=community), ["known"], origin)
         table = spelled_as(table, ids.schema["given"].dataType)
-        kind = common_id_type([table.schema["id"].dataType, ids.schema["given"].dataType], origin)
-        name_kind = common_id_type([table.schema["known"].dataType], origin)
+        kind = common_id_type([table.schema["id"].dataType, ids.schema["given"].dataType])
+        name_kind = common_id_type([table.schema["known"].dataType])
         self._table = scratch.store(
             table.select(F.col("id").cast(kind), F.col("known").cast(name_kind))
         )

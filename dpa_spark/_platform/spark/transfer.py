@@ -180,8 +180,16 @@ def _spark_type(kind: pa.DataType) -> pa.DataType:
     """Spark has no unsigned, dictionary or large types."""
     if pa.types.is_dictionary(kind):
         return _spark_type(kind.value_type)
-    if pa.types.is_list(kind):
+    if pa.types.is_list(kind) or pa.types.is_large_list(kind):
         return pa.list_(_spark_type(kind.value_type))
+    if pa.types.is_large_binary(kind) or pa.types.is_fixed_size_binary(kind):
+        return pa.binary()
+    if pa.types.is_decimal(kind) and kind.precision <= 38:
+        return pa.decimal128(kind.precision, kind.scale)
     if pa.types.is_unsigned_integer(kind):
         return pa.decimal128(20, 0) if kind == pa.uint64() else pa.int64()
-    return pa.string() if pa.types.is_large_string(kind) or pa.types.is_null(kind) else kind
+    return (
+        pa.string()
+        if pa.types.is_large_string(kind) or pa.types.is_null(kind) or pa.types.is_decimal(kind)
+        else kind
+    )

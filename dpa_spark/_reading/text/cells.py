@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -60,3 +61,8 @@ def are_default_names(cells: Sequence[str]) -> bool:
     return len(cells) > 1 and any(
         all(cell == f"{stem}{at}" for at, cell in enumerate(cells, first)) for stem, first in styles
     )
+
+
+def usual_width(rows: Iterable[Sequence[str]]) -> int:
+    widths = Counter(len(values) for values in rows if len(values) > 1)
+    return max(widths, key=lambda width: (widths[width], width), default=1)

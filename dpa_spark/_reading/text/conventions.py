@@ -6,6 +6,7 @@ import re
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from dpa_spark._errors import InputError
 from dpa_spark._messages import shown
@@ -13,7 +14,7 @@ from dpa_spark._reading.formats.file_graph import check_claim, on_two_sides, two
 from dpa_spark._reading.text.layout import Layout
 from dpa_spark._settings import Columns
 from dpa_spark._tables.arrow_edges import LocalEdges
-from dpa_spark._tables.keys import Sides
+from dpa_spark._tables.compound_keys import Sides
 
 #: NetworkX ends each line of an edge list with a dictionary.
 _ATTRIBUTES = re.compile(
@@ -56,6 +57,15 @@ def with_letters(edges: LocalEdges) -> LocalEdges:
     table = edges.table
     src, dst = on_two_sides(table["src"], table["dst"])
     return edges.with_rows(table.set_column(0, "src", src).set_column(1, "dst", dst))
+
+
+def keeps_to_its_count(edges: LocalEdges, layout: Layout) -> bool:
+    """Else the ids have gaps, and a line of counts does not tell those of isolated vertices."""
+    listed = layout.vertices
+    if not listed or not pa.types.is_integer(edges.schema.field("src").type):
+        return not listed
+    bounds = (each.as_py() for ids in edges.spool.ids() for each in pc.min_max(ids).values())
+    return all(each in listed for each in bounds)
 
 
 def counted_vertices(layout: Layout, asked: Columns, origin: str) -> pa.Table | None:

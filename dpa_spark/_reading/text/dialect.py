@@ -7,7 +7,7 @@ the same file could be two graphs.
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -146,6 +146,23 @@ class Dialect:
     sample: list[list[str]]  # the first rows
     rows: list[Row]  # the same, with any title and header
     konect_kind: str | None = None  # the first line's words, such as "sym posweighted"
+    reason: str = ""  # for `has_header`
+
+
+class Sample(NamedTuple):
+    text: str  # the first lines
+    is_all: bool
+    count_rows: Callable[[Dialect], int]  # of the whole file, with any title and header
+    origin: str
+    size: int = 0  # of the whole file, as it is stored
+    partitions: Sequence[str] = ()  # the columns that the names of its folders hold
+
+
+class Shape(NamedTuple):
+    dialect: Dialect
+    format: str = "csv"
+    ends: tuple[int, int] | None = None  # unless the header names them
+    vertices: range = range(0)  # that a line of counts adds
 
 
 def _without_empty_end(values: list[str]) -> list[str]:

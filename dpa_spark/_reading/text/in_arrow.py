@@ -16,11 +16,12 @@ from dpa_spark import _progress
 from dpa_spark._engines.kernels.arrays import Array
 from dpa_spark._messages import shown
 from dpa_spark._platform.threads import default_threads, map_threads
+from dpa_spark._reading.parts import Partition
 from dpa_spark._reading.text.dialect import WEIGHT_REWRITES, Dialect, Grammar
 from dpa_spark._reading.text.layout import Layout, malformed
 from dpa_spark._settings import Columns
 from dpa_spark._tables.arrow_edges import LocalEdges, checked_edges
-from dpa_spark._tables.columns import other_header_error
+from dpa_spark._tables.columns import NULL_FIELD, other_header_error
 from dpa_spark._tables.ids import as_plain_integers, as_whole_numbers
 
 _RECORDS_AT_ONCE = 1 << 16
@@ -38,10 +39,16 @@ class Fields:
     is_malformed: pa.ChunkedArray
 
 
-def edges_of_fields(fields: Fields, layout: Layout, asked: Columns, origin: str) -> LocalEdges:
+def edges_of_fields(
+    fields: Fields, layout: Layout, partition: Partition, asked: Columns, origin: str
+) -> LocalEdges:
+    found = dict(zip(layout.fields, fields.columns, strict=False))
+    for role, name in layout.in_path.items():
+        value = pa.scalar(partition.get(name), _TEXT)
+        found[role] = pa.chunked_array([pa.repeat(value, len(fields.lines))])
     columns = [
-        _rewritten(column, layout.decimal) if role == "weight" else column
-        for role, column in zip(layout.chosen.roles, fields.columns, strict=True)
+        _rewritten(found[role], layout.decimal) if role == "weight" else found[role]
+        for role in layout.chosen.roles
     ]
     src, dst = columns[:2]
     lines, is_malformed, records = fields.lines, fields.is_malformed, fields.records
@@ -63,9 +70,10 @@ def edges_of_fields(fields: Fields, layout: Layout, asked: Columns, origin: str)
         )
         return f"{origin}, line {lines[row]}", fault
 
-    if layout.chosen.dataset_name:  # their type no longer shows once they are part of a key
-        integers = [as_plain_integers(as_whole_numbers(end)) for end in columns[:2]]
-        columns[:2] = columns[:2] if any(each is None for each in integers) else integers
+    # Once they are part of a key with their data set, 2.0 can no longer be respelled.
+    ends = map(as_whole_numbers, columns[:2]) if layout.chosen.dataset_name else columns[:2]
+    integers = list(map(as_plain_integers, ends))
+    columns[:2] = columns[:2] if any(each is None for each in integers) else integers
     return checked_edges(columns, layout.chosen, asked, origin, explain)
 
 
@@ -204,11 +212,11 @@ def _plain_fields(
 
 def _values(field: pa.Array, grammar: Grammar) -> pa.Array:
     field = pc.utf8_trim(field, grammar.padding)
-    is_quoted = pc.starts_with(field, '"')
+    is_quoted, is_null = pc.starts_with(field, '"'), pc.equal(field, NULL_FIELD)
     if grammar.quotes and pc.any(is_quoted).as_py():
         inner = pc.replace_substring(pc.utf8_slice_codeunits(field, 1, -1), '""', '"')
         field = pc.if_else(is_quoted, inner, field)
-    is_empty = pc.equal(pc.binary_length(field), 0)
+    is_empty = pc.or_(is_null, pc.equal(pc.binary_length(field), 0))
     return pc.if_else(is_empty, None, field) if pc.any(is_empty).as_py() else field
 
 

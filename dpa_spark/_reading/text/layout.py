@@ -4,18 +4,33 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from dpa_spark import _progress
 from dpa_spark._errors import InputError
 from dpa_spark._messages import counted, shown
 from dpa_spark._reading.options import DELIMITER_NAMES, Reading
 from dpa_spark._reading.text.cells import is_number
-from dpa_spark._reading.text.dialect import CLEAR_COMMA, CLEAR_POINT, UNCLEAR, Dialect
-from dpa_spark._reading.text.shapes import Sample, Shape, recognise
-from dpa_spark._reading.text.sniffing import sniff, warn_of_possible_header
+from dpa_spark._reading.text.dialect import (
+    CLEAR_COMMA,
+    CLEAR_POINT,
+    UNCLEAR,
+    Dialect,
+    Sample,
+    Shape,
+)
+from dpa_spark._reading.text.header import warn_of_possible_header
+from dpa_spark._reading.text.sniffing import sniff
 from dpa_spark._settings import Columns
-from dpa_spark._tables.columns import EdgeColumns, choose_columns, names_edges, names_vertices
+from dpa_spark._tables.columns import (
+    EdgeColumns,
+    choose_columns,
+    id_spaces,
+    known_ends,
+    names_edges,
+    names_vertices,
+    plain_name,
+)
 
 _KONECT_WEIGHTED = {
     "positive",
@@ -34,6 +49,8 @@ class Layout:
     chosen: EdgeColumns
     decimal: str | None
     vertices: range = range(0)  # that a line of counts adds
+    partitions: Sequence[str] = ()  # columns after those of the file, in the names of its folders
+    asked: Columns = field(default_factory=Columns)
 
     @property
     def header_ends(self) -> list[str]:
@@ -42,27 +59,70 @@ class Layout:
         return [name.lower() for name in names if not all(map(is_number, names))]
 
     @property
-    def positions(self) -> list[int]:
-        return list(self.chosen.roles.values())
+    def fields(self) -> dict[str, int]:
+        """The positions of the roles that the file itself holds."""
+        return {role: at for role, at in self.chosen.roles.items() if at < len(self.dialect.names)}
+
+    @property
+    def in_path(self) -> dict[str, str]:
+        """The partitions that hold the others."""
+        width, roles = len(self.dialect.names), self.chosen.roles
+        return {role: self.partitions[at - width] for role, at in roles.items() if at >= width}
+
+    def of_part(self, text: str, origin: str) -> Layout:
+        """For the first lines of a later file, which has this header, another one, or none."""
+        dialect, lines = self.dialect, re.split(r"\r\n|\r|\n", text)
+        if dialect.preamble and lines[: len(dialect.preamble)] == dialect.preamble:
+            return self
+        ends = {plain_name(name) for name in self.chosen.end_names} - {
+            *map(plain_name, self.partitions)
+        }
+        for at, line in enumerate(lines[: len(dialect.preamble)] if ends else []):
+            names = dialect.grammar.split(line) or []
+            if not any(map(is_number, ends)) and (
+                ends <= {*map(plain_name, names)} or names_edges(names)
+            ):
+                other = replace(dialect, names=names, preamble=lines[: at + 1])
+                return replace(self, dialect=other, chosen=self._chosen_alike(names, origin))
+        return replace(self, dialect=replace(dialect, preamble=[]))
+
+    def _chosen_alike(self, names: list[str], origin: str) -> EdgeColumns:
+        ours, roles = [*self.dialect.names, *self.partitions], self.chosen.roles
+        named = (role for role in ("src", "dst", "weight") if getattr(self.asked, role) is not None)
+        asked = self.asked.model_copy(update={role: ours[roles[role]] for role in named})
+        chosen = choose_columns([*names, *self.partitions], asked, origin)
+        if ("weight" in chosen.roles) != ("weight" in roles):
+            raise InputError(
+                f"{origin}: only some parts have weights. Add them, or pass --unweighted."
+            )
+        if chosen.roles.keys() != roles.keys() or id_spaces(chosen.end_names) != id_spaces(
+            self.chosen.end_names
+        ):
+            raise InputError(
+                f"{origin}: its ids are of another kind than those of the first part. Give the "
+                "parts of one kind, as a quoted pattern."
+            )
+        return chosen
 
     def describe(self, origin: str, traits: Sequence[str | None]) -> None:
         """Say in one line what was understood."""
         dialect, delimiter = self.dialect, self.dialect.grammar.delimiter
         names = [shown(name) if dialect.has_header else f"column {name}" for name in dialect.names]
+        names += (f"the folders' {shown(name)}" for name in self.partitions)
         roles = {role: names[at] for role, at in self.chosen.roles.items()}
         weight, datasets = roles.get("weight"), self.chosen.dataset_name
         above = sum(bool(line.strip()) for line in dialect.preamble) - dialect.has_header
         parts = [
             *filter(None, traits),
             f"separated by {DELIMITER_NAMES.get(delimiter, repr(delimiter))}",
-            "a header" if dialect.has_header else "no header",
+            f"{'a' if dialect.has_header else 'no'} header ({dialect.reason})",
             *([f"{counted(above, 'line')} above it skipped"] if above > 0 else []),
             f"edges from {roles['src']} to {roles['dst']}",
             *([f"with {shown(datasets)} as part of the ids"] if datasets else []),
             f"weights in {weight}" if weight else "no weights",
             *(["decimal commas"] if self.decimal == "," else []),
         ]
-        unused = [name for at, name in enumerate(names) if at not in self.positions]
+        unused = [name for at, name in enumerate(names) if at not in self.chosen.roles.values()]
         hint = "" if weight else " (--weight would use one)"
         ignored = (
             f"; ignored: {', '.join(unused[:5])}{', …' * (len(unused) > 5)}{hint}" if unused else ""
@@ -70,53 +130,48 @@ class Layout:
         _progress.note(f"{origin}: {', '.join(parts)}{ignored}.")
 
 
-def shape_of(sample: Sample, reading: Reading, asked: Columns) -> Shape:
-    wanted = [
-        name.strip().casefold()
-        for name in (asked.src, asked.dst)
-        if isinstance(name, str) and not name.isdigit()
-    ]
-
-    def is_header(values: Sequence[str]) -> bool:
-        if wanted:
-            return set(wanted) <= {value.strip().casefold() for value in values}
-        return names_edges(values)
-
-    if "0" in (str(asked.src), str(asked.dst)) and reading.header is None:  # which is no position
-        reading = reading.model_copy(update={"header": True})
-    dialect = sniff(sample.text, reading, is_header, sample.origin)
-    return recognise(dialect, sample, reading, asked)
-
-
-def edge_layout(shape: Shape, reading: Reading, asked: Columns, origin: str) -> Layout:
-    dialect, (src, dst) = shape.dialect, shape.ends or (0, 1)
+def edge_layout(shape: Shape, sample: Sample, reading: Reading, asked: Columns) -> Layout:
+    dialect, (src, dst), origin = shape.dialect, shape.ends or (0, 1), sample.origin
+    partitions = [name for name in sample.partitions if name not in dialect.names]
     if shape.ends is None:
         warn_of_possible_header(dialect, reading, origin)
     if not dialect.has_header or shape.ends:
-        third = (
-            dialect.konect_kind
-            and dialect.konect_kind.split()[1] in _KONECT_WEIGHTED
-            and len(dialect.names) > 2
-        )
-        by_position = {
-            "src": src + 1,
-            "dst": dst + 1,
-            "weight": 3 if third and not asked.unweighted else None,
-        }
+        kind = dialect.konect_kind.split()[1] if dialect.konect_kind else None
+        has_third = kind in _KONECT_WEIGHTED and len(dialect.names) > 2 and not asked.unweighted
+        by_position = {"src": src + 1, "dst": dst + 1, "weight": 3 if has_third else None}
+        by_position |= _beside_an_end_in_the_path(partitions, asked, len(dialect.names))
         asked = asked.model_copy(
             update={key: at for key, at in by_position.items() if getattr(asked, key) is None}
         )
-    chosen = choose_columns(dialect.names, asked, origin)
+    try:
+        chosen = choose_columns([*dialect.names, *partitions], asked, origin)
+    except InputError as error:
+        if reading.header is not None or not dialect.has_header:
+            raise
+        raise InputError(
+            f"{error} Its first row was taken for a header, as {dialect.reason}. If it is an "
+            "edge, pass --no-header."
+        ) from None
     chosen = chosen if dialect.has_header else chosen._replace(end_names=())
     at = chosen.roles.get("weight")
     weights = [row[at] for row in dialect.sample if at is not None and at < len(row)]
     decimal = reading.decimal or _decimal_mark(weights, dialect, origin)
-    return Layout(dialect, chosen, decimal, shape.vertices)
+    return Layout(dialect, chosen, decimal, shape.vertices, partitions, asked)
 
 
-def table_dialect(text: str, origin: str) -> Dialect:
+def _beside_an_end_in_the_path(partitions: list[str], asked: Columns, width: int) -> dict[str, int]:
+    """Without a header, the first field is then the other end."""
+    for at, name in enumerate(partitions, width + 1):
+        if name == asked.src or known_ends([name, "dst", "target", "to"]):
+            return {"src": at, "dst": 1}
+        if name == asked.dst or known_ends(["src", "source", "from", name]):
+            return {"src": 1, "dst": at}
+    return {}
+
+
+def table_dialect(text: str, origin: str, id_name: str | None = None) -> Dialect:
     """Of a table of vertices. Without a header, its first column is the id."""
-    dialect = sniff(text, Reading(), names_vertices, origin)
+    dialect = sniff(text, Reading(), lambda row: id_name in row or names_vertices(row), origin)
     warn_of_possible_header(dialect, Reading(), origin)
     if dialect.has_header:
         return dialect

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import reduce
+from operator import and_
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
@@ -11,40 +14,76 @@ from pyspark.sql.types import StringType
 from dpa_spark._errors import InputError
 from dpa_spark._messages import shown
 from dpa_spark._platform.spark.scratch import Scratch
+from dpa_spark._platform.spark.sql import quoted
 from dpa_spark._reading.text.cells import is_number
 from dpa_spark._reading.text.dialect import WEIGHT_REWRITES, Dialect, Grammar
 from dpa_spark._reading.text.layout import Layout, malformed
 from dpa_spark._settings import Columns
-from dpa_spark._tables.columns import DIGITS, FRACTION, bad_rows_error, other_header_error
+from dpa_spark._tables.columns import (
+    DIGITS,
+    FRACTION,
+    INTEGER_OR_MARKER,
+    NULL_FIELD,
+    ROUNDED,
+    bad_rows_error,
+    lost_digits_error,
+    other_header_error,
+    untyped,
+)
 from dpa_spark._tables.spark_edges import SparkEdges, checked_edges
 from dpa_spark._tables.spark_ids import as_whole_number, is_plain_integer
 
+_MAX_HEADERS = 1_000_000
+
 
 def read_edges(
-    lines: DataFrame, layout: Layout, asked: Columns, origin: str, scratch: Scratch
+    parts: list[tuple[DataFrame, Layout]], asked: Columns, origin: str, scratch: Scratch
 ) -> SparkEdges:
+    """From the lines of the files of each layout."""
     with scratch.scope() as survivors:
-        chosen = layout.chosen
-        rows = read_fields(lines, layout.dialect, chosen.roles, asked, origin, scratch)
-        if layout.header_ends:
-            ends = [F.lower(end) for end in ("src", "dst")]
-            named = F.coalesce(
-                ends[0].isin(layout.header_ends) & ends[1].isin(layout.header_ends), F.lit(False)
-            )
-            if not rows.where(named & (ends[0] != layout.header_ends[0])).isEmpty():
-                raise other_header_error(origin)
-            rows = rows.where(~named)
-        if "weight" in chosen.roles:
-            rows = rows.withColumn("weight", _rewritten(F.col("weight"), layout.decimal))
+        chosen = parts[0][1].chosen
+        rows = reduce(
+            lambda some, more: some.union(more),
+            (_rows_of(*each, asked, origin, scratch) for each in parts),
+        )
         if chosen.dataset_name:  # their type no longer shows once they are part of a key
             whole = rows.withColumns({end: as_whole_number(F.col(end)) for end in ("src", "dst")})
             integers = with_integer_ids(whole, "src", "dst")
             rows = rows if integers is whole else integers
         edges = checked_edges(rows, chosen, asked, origin, scratch)
-        edges = edges.with_other_ends(respelled(edges.frame))
+        edges = edges.with_other_ends(respelled(edges.frame, origin))
         typed = scratch.store(with_integer_ids(edges.frame, "src", "dst"))
         survivors.append(typed)
     return replace(edges, frame=typed, copies=[typed])
+
+
+def lines_like_the_header(lines: DataFrame, layout: Layout) -> list[tuple[str, str]]:
+    """Each with its file: those that hold the names of both ends, in any order."""
+    names = [name for name in layout.chosen.end_names if name in layout.dialect.names]
+    grammar = layout.dialect.grammar
+    edge = f'(?:{grammar.separator}|[{grammar.padding}"])'
+    patterns = (rf"(?i)(?:^|{edge})\Q{untyped(name)}\E(?:$|:|{edge})" for name in names)
+    is_like = reduce(and_, map(F.col("value").rlike, patterns), F.lit(bool(names)))
+    found = lines.where(is_like).select(F.input_file_name(), "value")
+    return [(file, line) for file, line in found.distinct().take(_MAX_HEADERS)]
+
+
+def _rows_of(
+    lines: DataFrame, layout: Layout, asked: Columns, origin: str, scratch: Scratch
+) -> DataFrame:
+    in_path = {role: F.col(quoted(name)) for role, name in layout.in_path.items()}
+    rows = read_fields(lines, layout.dialect, layout.fields, asked, origin, scratch, in_path)
+    if layout.header_ends:
+        ends = [F.lower(end) for end in ("src", "dst")]
+        named = F.coalesce(
+            ends[0].isin(layout.header_ends) & ends[1].isin(layout.header_ends), F.lit(False)
+        )
+        if not rows.where(named & (ends[0] != layout.header_ends[0])).isEmpty():
+            raise other_header_error(origin)
+        rows = rows.where(~named)
+    if "weight" in layout.chosen.roles:
+        rows = rows.withColumn("weight", _rewritten(F.col("weight"), layout.decimal))
+    return rows.select(*layout.chosen.roles)
 
 
 def read_fields(
@@ -54,26 +93,34 @@ def read_fields(
     asked: Columns,
     origin: str,
     scratch: Scratch,
+    in_path: Mapping[str, Column],
 ) -> DataFrame:
     """Stored. An empty field is null, as are all of a malformed row that is to be skipped."""
-    grammar, wanted = dialect.grammar, sorted(positions.values())
+    grammar, wanted = dialect.grammar, sorted(positions.values()) or [0]
     record = F.btrim(F.col("value"), F.lit(grammar.padding))
     above = [line.strip(grammar.padding) for line in dialect.preamble]
     twins = _rows_like_the_preamble(lines, record, dialect)
     is_row = ~(record.rlike(_in_java(f"{dialect.comment}|{grammar.blank}")) | record.isin(above))
     pattern = _in_java(grammar.record(len(dialect.names), wanted, named=False))
-    rows = lines.where(is_row).select("value", F.input_file_name().alias("_file"))
-    groups = (rows.union(twins) if twins else rows).select(
+    rows = lines.where(is_row).select(
+        "value",
+        F.input_file_name().alias("_file"),
+        *(value.alias(name) for name, value in in_path.items()),
+    )
+    groups = (rows.unionByName(twins, True) if twins else rows).select(
         *(
             F.regexp_extract(record, pattern, wanted.index(at) + 1).alias(f"_{name}")
             for name, at in positions.items()
         ),
         F.when(~record.rlike(pattern) | record.rlike("\ufffd"), record).alias("_malformed"),
         "_file",
+        *in_path,
     )
     groups = scratch.store(groups)
     _refuse_malformed(groups, dialect, asked, origin)
-    return groups.select(*(_value(F.col(f"_{name}"), grammar).alias(name) for name in positions))
+    return groups.select(
+        *(_value(F.col(f"_{name}"), grammar).alias(name) for name in positions), *in_path
+    )
 
 
 def count_rows(lines: DataFrame, dialect: Dialect) -> int:
@@ -81,18 +128,22 @@ def count_rows(lines: DataFrame, dialect: Dialect) -> int:
     return lines.where(~F.col("value").rlike(is_no_row)).count()
 
 
-def respelled(edges: DataFrame) -> DataFrame:
+def respelled(edges: DataFrame, origin: str) -> DataFrame:
     """As `spelling.as_integers_are`."""
     ids = edges.selectExpr("explode(array(src, dst)) AS id")
     if not isinstance(ids.schema["id"].dataType, StringType):
         return edges
     plain = as_whole_number(F.col("id"))
     is_float = plain != F.col("id")
-    floats, fractions, words = ids.select(
+    rounded, names, floats, fractions, words = ids.select(
+        F.max(F.when(F.col("id").rlike(_in_java(ROUNDED)), F.col("id"))),
+        F.count_if(~F.col("id").rlike(_in_java(INTEGER_OR_MARKER))),
         F.count_if(is_float),
         F.count_if(F.col("id").rlike(_in_java(FRACTION)) & ~is_float),
         F.count_if(~plain.rlike(_in_java(DIGITS))),
     ).collect()[0]
+    if rounded and not names:
+        raise lost_digits_error(origin, rounded, "a spreadsheet or a float")
     if (
         not floats
         or fractions
@@ -144,6 +195,7 @@ def _refuse_malformed(every: DataFrame, dialect: Dialect, asked: Columns, origin
 
 def _value(field: Column, grammar: Grammar) -> Column:
     field = F.btrim(field, F.lit(grammar.padding))
+    field = F.when(field != NULL_FIELD, field)
     if grammar.quotes:
         inner = F.replace(field.substr(F.lit(2), F.length(field) - 2), F.lit('""'), F.lit('"'))
         field = F.when(field.startswith('"'), inner).otherwise(field)

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Sequence
 
 from dpa_spark import _progress
 from dpa_spark._errors import InputError
@@ -16,52 +14,42 @@ from dpa_spark._reading.text.cells import (
     Guess,
     Rows,
     are_default_names,
-    are_distinct,
     column,
-    count_up,
     is_number,
     mostly,
 )
-from dpa_spark._reading.text.dialect import Dialect, Grammar, Row
-from dpa_spark._reading.text.sniffing import SAMPLE_ROWS, usual_width
+from dpa_spark._reading.text.dialect import Dialect, Grammar, Sample, Shape
+from dpa_spark._reading.text.header import without_additions
+from dpa_spark._reading.text.sniffing import SAMPLE_ROWS, sniff
 from dpa_spark._settings import Columns
-from dpa_spark._tables.columns import names_edges
+from dpa_spark._tables.columns import is_column_word, names_edges, untyped
 
 _AS_EDGES = "--src 1 --dst 2"
-#: With so many rows, a first line that counts them is no coincidence.
-_MANY_ROWS = 20
 
 
-class Sample(NamedTuple):
-    text: str  # the first lines
-    is_all: bool
-    count_rows: Callable[[Dialect], int]  # of the whole file, with any title and header
-    origin: str
+def shape_of(sample: Sample, reading: Reading, asked: Columns) -> Shape:
+    """The one place that decides the dialect, the header and the shape of an edge file."""
+    named = (name for name in (asked.src, asked.dst) if isinstance(name, str))
+    wanted = {_folded(name) for name in named if not name.isdigit()}
 
+    def is_header(values: Sequence[str]) -> bool:
+        names = [*values, *sample.partitions]
+        return wanted <= set(map(_folded, names)) if wanted else names_edges(names)
 
-class Shape(NamedTuple):
-    dialect: Dialect
-    format: str = "csv"
-    ends: tuple[int, int] | None = None  # unless the header names them
-    vertices: range = range(0)  # that a line of counts adds
-
-
-def recognise(dialect: Dialect, sample: Sample, reading: Reading, asked: Columns) -> Shape:
-    if dialect.konect_kind or not dialect.rows:
+    if "0" in (str(asked.src), str(asked.dst)) and reading.header is None:  # which is no position
+        reading = reading.model_copy(update={"header": True})
+    dialect = sniff(sample.text, reading, is_header, sample.origin)
+    has_end_in_path = any(
+        is_column_word(name) or _folded(name) in wanted for name in sample.partitions
+    )
+    if dialect.konect_kind or not dialect.rows or has_end_in_path:
         return Shape(dialect)
     sample = sample._replace(is_all=sample.is_all and len(dialect.rows) < SAMPLE_ROWS)
     chose_columns = asked.src is not None or asked.dst is not None
     is_decided = chose_columns or asked.weight is not None or reading.input_format == "csv"
     if not is_decided and (found := _by_vertex(dialect, sample)):
         return _taken(found, Shape(dialect), sample.origin)
-    shape = Shape(dialect)
-    if reading.header is None or (reading.header and all(dialect.names)):
-        shape = _with_row_names(dialect, sample) or shape
-    if reading.header is None and shape.dialect is dialect and not dialect.has_header:
-        if reading.skip_rows is None:
-            shape = _below_counts(dialect, sample) or shape
-        if shape.dialect is dialect:
-            shape = _below_numbers(dialect, sample) or shape
+    shape = without_additions(dialect, sample, reading)
     dialect, first = shape.dialect, shape.ends[0] if shape.ends else 0
     names = [name for name in dialect.names if name]
     if chose_columns or (dialect.has_header and not are_default_names(names)):
@@ -83,11 +71,16 @@ def recognise(dialect: Dialect, sample: Sample, reading: Reading, asked: Columns
     return _taken(found, shape, sample.origin, first) if found else shape
 
 
+def _folded(name: str) -> str:
+    return untyped(name).strip().casefold()
+
+
 def _taken(found: Guess, shape: Shape, origin: str, first: int = 0) -> Shape:
     if not found.is_clear:
+        unless = " (and --no-header if its first row is an edge)" * shape.dialect.has_header
         raise InputError(
             f"{origin} may be an edge list, or {found.what}. For the first pass "
-            f"--src {first + 1} --dst {first + 2}, and for the second {found.flags}."
+            f"--src {first + 1} --dst {first + 2}{unless}, and for the second {found.flags}."
         )
     _progress.note(f"{origin} looks like {found.what}. If not, pass {_AS_EDGES}.")
     return shape._replace(format=found.format, ends=found.ends)
@@ -118,107 +111,6 @@ def _has_title(dialect: Dialect) -> bool:
     """Else what the dialect skips are the first lines of a ragged list."""
     is_regular = len({len(row) for row in dialect.sample}) == 1
     return is_regular and len(dialect.rows) > len(dialect.sample)
-
-
-def _with_row_names(dialect: Dialect, sample: Sample) -> Shape | None:
-    """R's write.table and pandas' to_string name the rows, and leave that column unnamed."""
-    top, *rest = matrices.below_titles(dialect.rows)
-    rows, names = [row.values for row in rest], top.values
-    if dialect.has_header and dialect.names != names:
-        return None
-    is_short = bool(rows) and all(len(row) == len(names) + 1 for row in rows)
-    are_names = not any(map(is_number, names)) or are_default_names(names)
-    is_index = count_up(column(rows, 0)) or (dialect.has_header and are_distinct(column(rows, 0)))
-    if is_short and are_names and is_index:
-        names = ["", *names]
-    elif names[0] or len(names) < 3 or not are_distinct(column(rows, 0)):
-        return None
-    below = _below(dialect, top, sample)
-    if are_default_names(names[1:]) and names[1] == "0":
-        return Shape(below, ends=(1, 2))
-    return Shape(replace(below, names=names, has_header=True))
-
-
-def _below_numbers(dialect: Dialect, sample: Sample) -> Shape | None:
-    """pandas numbers the columns that have no names."""
-    top, *rest = matrices.below_titles(dialect.rows)
-    rows = [row.values for row in rest]
-    is_as_wide = usual_width(rows) == len(top.values)
-    if not (is_as_wide and are_default_names(top.values) and top.values[0] == "0"):
-        return None
-    ends = {cell for row in rows for cell in row[:2]}
-    is_third_foreign = len(top.values) > 2 and not any(map(str.isdecimal, column(rows, 2)))
-    are_words = any(not mostly(map(is_number, column(rows, at))) for at in (0, 1))
-    if dialect.grammar.delimiter == " ":  # pandas would have written commas
-        return None
-    if is_third_foreign or (are_words and not {"0", "1"} & ends):
-        return Shape(_below(dialect, top, sample), ends=(0, 1))
-    if not {"0", "1"} & ends and sample.is_all and _hang_together(rows):
-        raise InputError(
-            f"{sample.origin}: the first row, {shown(','.join(top.values))}, may be an edge or the "
-            "numbers of the columns. Pass --no-header for the first, or --skip-rows "
-            f"{top.stop} for the second."
-        )
-    return None
-
-
-def _below_counts(dialect: Dialect, sample: Sample) -> Shape | None:
-    """Vertices and edges, on one line or on two; or rows, columns and entries."""
-    every = dialect.rows
-    above = every[:2] if [len(row.values) for row in every[:2]] == [1, 1] else every[:1]
-    cells = [cell for row in above for cell in row.values]
-    rows = [row.values for row in every[len(above) :]]
-    if not (rows and len(cells) <= 3 and all(re.fullmatch("[0-9]{1,18}", each) for each in cells)):
-        return None
-    vertices, ends = int(cells[0]), {cell for row in rows for cell in row[:2]}
-    numbers = [int(cell) for cell in ends if re.fullmatch("[0-9]{1,18}", cell)]
-    is_square = len(cells) == 3 and cells[0] == cells[1]
-    claimed = int(cells[2 if is_square else min(1, len(cells) - 1)])
-    if (
-        len(cells) == 1
-        and {len(row) for row in rows} in ({2}, {3})
-        and cells[0] not in column(rows, 0)[:1]
-    ):
-        is_count = (
-            max([len(ends), *numbers]) <= vertices or claimed == sample.count_rows(dialect) - 1
-        )
-        return Shape(_below(dialect, above[-1], sample), ends=(0, 1)) if is_count else None
-    if len(cells) == 1 or len(ends) > vertices or 2 * claimed < len(rows):
-        return None
-    total = len(rows) if sample.is_all else None
-    is_within = max(numbers, default=0) <= vertices and not (0 in numbers and vertices in numbers)
-    if not (is_within or len(ends) == vertices):
-        return None
-    total = total or sample.count_rows(dialect) - len(above)
-    is_tight = vertices in (len(ends), max(numbers, default=-1) + 1, max(numbers, default=-1))
-    is_odd_row = len(above) > 1 or is_square or len(cells) != usual_width(rows) or not numbers
-    if total != claimed and not (total == 2 * claimed and is_tight and total >= _MANY_ROWS):
-        return None
-    are_foreign = not set(cells[:2]) <= ends
-    if is_odd_row or total >= _MANY_ROWS or (are_foreign and vertices == len(ends)):
-        first = 0 if 0 in numbers else 1
-        listed = range(first, first + vertices) if is_within and numbers else range(0)
-        return Shape(_below(dialect, above[-1], sample), ends=(0, 1), vertices=listed)
-    if 2 * len(ends) < vertices or (len(cells) == 3 and not is_tight):
-        return None
-    raise InputError(
-        f"{sample.origin}: the first row, {shown(' '.join(cells))}, may be an edge or the counts "
-        f"of vertices and edges. Pass --no-header for the first, or --skip-rows {above[-1].stop} "
-        "for the second."
-    )
-
-
-def _below(dialect: Dialect, top: Row, sample: Sample) -> Dialect:
-    rows = [row.values for row in dialect.rows if row.start >= top.stop]
-    names = [str(at + 1) for at in range(max(usual_width(rows), 2))]
-    preamble = re.split(r"\r\n|\r|\n", sample.text)[: top.stop]
-    return replace(dialect, names=names, has_header=False, preamble=preamble, sample=rows)
-
-
-def _hang_together(rows: Rows) -> bool:
-    """Whether every edge meets another, so that a lone one would stand out."""
-    ends = [cell for row in rows for cell in row[:2]]
-    return len(rows) > 2 and all(ends.count(row[0]) + ends.count(row[-1]) > 2 for row in rows[:50])
 
 
 def _refuse_rival_separator(dialect: Dialect, sample: Sample) -> None:

@@ -11,17 +11,23 @@ import pyarrow.compute as pc
 from dpa_spark._platform.shelf import Shelf
 from dpa_spark._reading.local_source import with_integer_ids
 from dpa_spark._tables.arrow_edges import LocalEdges, spooled
-from dpa_spark._tables.columns import DIGITS, FRACTION
-from dpa_spark._tables.ids import as_whole_numbers, is_text
+from dpa_spark._tables.columns import (
+    DIGITS,
+    FRACTION,
+    INTEGER_OR_MARKER,
+    ROUNDED,
+    lost_digits_error,
+)
+from dpa_spark._tables.ids import all_match, as_whole_numbers, is_text
 from dpa_spark._tables.spool import Spool
 
 
-def as_integers_are(edges: LocalEdges, shelf: Shelf | None) -> LocalEdges:
+def as_integers_are(edges: LocalEdges, shelf: Shelf | None, origin: str) -> LocalEdges:
     """Whole numbers lose their point: if all ids are such, or if one is also written without.
 
     Beside a fraction, as among the versions 1.0 and 1.1, every id stays as it is.
     """
-    if not is_text(edges.schema.field("src").type) or not _has_two_spellings(edges):
+    if not is_text(edges.schema.field("src").type) or not _has_two_spellings(edges, origin):
         return edges
 
     def respelled(piece: pa.Table) -> LocalEdges:
@@ -34,12 +40,16 @@ def as_integers_are(edges: LocalEdges, shelf: Shelf | None) -> LocalEdges:
     return replace(spooled(map(respelled, edges.spool), Spool(shelf)), bad_rows=edges.bad_rows)
 
 
-def _has_two_spellings(edges: LocalEdges) -> bool:
+def _has_two_spellings(edges: LocalEdges, origin: str) -> bool:
     def ends() -> Iterator[pa.ChunkedArray]:
         return (end.cast(pa.large_string()) for end in edges.spool.ids())
 
     if not any(_may_hold_floats(end) for end in ends()):
         return False
+    if all(all_match(end, INTEGER_OR_MARKER) for end in ends()):
+        for end in ends():
+            for rounded in end.filter(pc.match_substring_regex(end, ROUNDED))[:1]:
+                raise lost_digits_error(origin, rounded.as_py(), "a spreadsheet or a float")
     has_words, floats = False, []
     for end in ends():
         plain = as_whole_numbers(end)

@@ -1,0 +1,91 @@
+"""What a folder says beside its rows: values in the names of partitions, and headers in files."""
+
+from __future__ import annotations
+
+import posixpath
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from urllib.parse import unquote
+
+import pyarrow as pa
+
+from dpa_spark import _progress
+from dpa_spark._messages import listing
+from dpa_spark._tables.columns import names_edges
+from dpa_spark._tables.ids import as_plain_integers
+
+#: A file that holds a header alone is no larger.
+MAX_HEADER_BYTES = 1 << 14
+_NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
+_SEPARATORS = "[,;|\t \x01]+"
+
+Partition = dict[str, str | None]
+
+
+def partition_of(path: str) -> Partition:
+    """As in `edges/src=007/part-0.parquet`."""
+    pairs = (each.split("=", 1) for each in path.split("/")[:-1] if "=" in each)
+    return {unquote(name): None if value == _NO_VALUE else unquote(value) for name, value in pairs}
+
+
+def partition_columns(paths: Iterable[str]) -> dict[str, pa.ChunkedArray]:
+    """A row for each file. Values are integers only if that changes none of them."""
+    partitions = list(map(partition_of, paths))
+    columns = {}
+    for name in dict.fromkeys(name for each in partitions for name in each):
+        text = pa.chunked_array([[each.get(name) for each in partitions]], pa.string())
+        integers = as_plain_integers(text)
+        columns[name] = text if integers is None else integers
+    return columns
+
+
+def with_headers(paths: Sequence[str], small: Mapping[str, bytes], origin: str) -> dict[str, str]:
+    """The text files that hold edges, each with its header from another file, or else "".
+
+    `small` has the content of those that may be headers. Neo4j's exports have one for each kind of
+    edge and of vertex, and the files that share the start of its name go with it.
+    """
+    lines = {path: _header_in(path, content) for path, content in small.items()}
+    headers = {path: line for path, line in lines.items() if line}
+    others = [path for path in paths if path not in headers]
+    if not (headers and others):
+        return dict.fromkeys(paths, "")
+    by_start = {_start_of(path): line for path, line in headers.items()}
+    wanted = [each for each in by_start.values() if names_edges(fields_of(each))]
+    wanted = wanted or list(by_start.values())
+    found = {}
+    for path in others:
+        start = max(filter(path.startswith, by_start), key=len, default=None)
+        if start is not None and by_start[start] in wanted:
+            found[path] = by_start[start]
+    found = found or dict.fromkeys(others, wanted[0])
+    if skipped := [posixpath.basename(path) for path in others if path not in found]:
+        _progress.warn(f"{origin}: no header of edges goes with {listing(skipped)}. Skipped.")
+    return found
+
+
+def below(header: str, text: str) -> str:
+    """The start of a part as if it had its header, which it may have already."""
+    first = re.split(r"\r\n|\r|\n", text, maxsplit=1)[0]
+    return (
+        f"{header}\n{text}" if header and set(fields_of(first)) != set(fields_of(header)) else text
+    )
+
+
+def fields_of(line: str) -> list[str]:
+    """Before the dialect is known."""
+    return re.split(_SEPARATORS, line.replace('"', "").strip())
+
+
+def _header_in(path: str, content: bytes) -> str | None:
+    lines = content.decode("utf-8-sig", "replace").strip().splitlines()
+    if len(lines) != 1 or len(content) > MAX_HEADER_BYTES:
+        return None
+    is_named = "header" in posixpath.basename(path).lower()
+    return lines[0] if is_named or names_edges(fields_of(lines[0])) else None
+
+
+def _start_of(path: str) -> str:
+    folder, name = posixpath.split(path)
+    start = name[: max(name.lower().find("header"), 0)].rstrip("_-.")
+    return posixpath.join(folder, start)
