@@ -26,10 +26,12 @@ DIGITS, FRACTION = r"^-?[0-9]+$", r"^-?[0-9]+\.[0-9]+$"
 ROUNDED = r"^-?([0-9](\.[0-9]+)?(E\+1[1-9]|[eE]\+(1[6-9]|[2-9][0-9]))|[0-9]{17,}\.0+)$"
 #: Hive, MySQL and PostgreSQL write this for a missing value, and never for a name.
 NULL_FIELD = r"\N"
+#: Each follows a #.
+SPREADSHEET_ERRORS = ("N/A", "NULL!", "DIV/0!", "REF!", "VALUE!", "NUM!", "NAME?")
 #: What tools write for a missing value. Either pattern also fits the end of a data set's key.
 _MARKERS = (
     r"(?i:[(<\[]?(?:null|nil|none|na|n/a|-?nan|nat|missing|undefined)[)>\]]?"
-    r"|\\\\?n|#n/a|#null!|[.?-]|)"
+    rf"|\\\\?n|#(?:{'|'.join(map(re.escape, SPREADSHEET_ERRORS))})|[.?-]|)"
 )
 MARKER = rf"(?:^|\x1f){_MARKERS}$"
 INTEGER_OR_MARKER = rf"(?:^|\x1f)(?:-?[0-9]+(?:\.0+|(?:\.[0-9]+)?[eE]\+[0-9]+)?|{_MARKERS})$"

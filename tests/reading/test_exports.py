@@ -44,6 +44,7 @@ FOLDERS = {
     "row of types": ({"e.csv": "src,dst\nUInt64,Nullable(UInt64)\n1,2\n2,3\n3,4\n"}, PATH),
     "table's name": ({"e.csv": "e.src,e.dst,e.weight\n1,2,0.5\n2,3,1.5\n3,4,2.5\n"}, WEIGHTED),
     "paired names": ({"e.txt": "score gene1 gene2\n9 1 2\n9 2 3\n9 3 4\n"}, PATH),
+    "no rows": ({"e.txt": "protein1 protein2 score\n"}, []),
     "headers of their own": (
         {
             "nodes_0.csv": "1,7\n2,8\n",
@@ -154,6 +155,7 @@ def test_a_folder_gives_its_edges(tmp_path, edges_at, name):
 
 
 MARKERS = [r"\N", "NULL", "null", "NA", "N/A", "#N/A", "nan", "NaN", "None", "<NA>", "(null)", "."]
+MARKERS += ["#DIV/0!", "#REF!"]
 
 
 @on_both()
@@ -169,6 +171,13 @@ def test_markers_among_integers_are_bad_rows(tmp_path, edges_at):
 def test_a_marker_is_named_with_its_line(tmp_path, marker):
     with pytest.raises(InputError, match=r"line 3: .* missing.*--on-bad-rows skip"):
         read(tmp_path, f"src,dst\n1,2\n{marker},2\n2,3\n")
+
+
+@on_both(pytest.mark.slow)
+def test_a_spreadsheets_error_starts_no_comment(tmp_path, edges_at):
+    rows = [(at, at + 1) for at in range(3000)]
+    text = "".join(f"{a},{b}\n" for a, b in [*rows, ("#N/A", 1), ("#REF!", 1), ("#N", "ote")])
+    assert edges_at(written(tmp_path, {"e.csv": text}) / "e.csv", on_bad_rows="skip") == (rows, 2)
 
 
 def test_a_marker_is_judged_by_all_parts_and_by_its_own_side(tmp_path, dpa):

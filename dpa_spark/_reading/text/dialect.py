@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from dpa_spark._tables.columns import SPREADSHEET_ERRORS
 from dpa_spark._tables.csv_text import PADDING
 
 _QUOTED = '"[^"]*(?:""[^"]*)*"'
@@ -172,9 +173,16 @@ def _without_empty_end(values: list[str]) -> list[str]:
 
 
 def comment_pattern(always: str, before_a_space: str = "") -> str:
-    starts = [f"[{_escaped(always)}]"] if always else []
+    starts = [f"[{_escaped(always)}]{_none_of(SPREADSHEET_ERRORS)}"] if always else []
     starts += [f"[{_escaped(before_a_space)}](?:[ \t]|$)"] if before_a_space else []
     return f"^[{PADDING}]*(?:{'|'.join(starts)})" if starts else "^$"
+
+
+def _none_of(words: Sequence[str]) -> str:
+    """Matches text that starts with none of them. Arrow's patterns cannot look ahead."""
+    rests = {word[0]: [each[1:] for each in words if each[0] == word[0]] for word in words}
+    longer = (_escaped(first) + _none_of(rest) for first, rest in rests.items() if all(rest))
+    return f"(?:{'|'.join(['$', '[^' + _escaped(''.join(rests)) + ']', *longer])})"
 
 
 def _escaped(characters: str) -> str:

@@ -108,7 +108,7 @@ def _judged(rows: list[list[str]], reading: Reading, is_header: HeaderTest) -> t
     are_kinds = all(map(is_kind_word, first[:2])) or (
         paired_ends(first) and len(_stem(first[0])) > 3
     )
-    if later and is_own_style and are_kinds:
+    if is_own_style and are_kinds:
         return True, "it names kinds of thing"
     return False, "nothing sets the first row apart"
 
