@@ -1,4 +1,7 @@
-"""Progress, as records of the logger `dpa_spark`. The CLI chooses how they look."""
+"""Progress, as records of the logger `dpa_spark`. The CLI chooses how they look.
+
+Notes are for INFO. Sweeps and other details are for DEBUG, but for one that breaks a long silence.
+"""
 
 import logging
 import time
@@ -10,30 +13,46 @@ from dpa_spark._messages import counted
 T = TypeVar("T")
 
 LOGGER = logging.getLogger("dpa_spark")
+#: Shorter shows sooner that a long run is alive, and fills a cluster's log faster.
+MAX_SILENCE_SECONDS = 30.0
 #: A step tells of its progress after this long, and then ever less often.
 FIRST_REPORT_SECONDS = 1.0
 #: Less than this tells too little of the time left.
 _LEAST_SHARE = 0.02
 
+_last_line_at = time.monotonic()
+
 
 def note(message: str) -> None:
-    LOGGER.info("%s", message, extra={"event": "note", "facts": {}})
+    _log(logging.INFO, "note", message)
 
 
 def warn(message: str) -> None:
-    LOGGER.warning("%s", message, extra={"event": "warning", "facts": {}})
+    _log(logging.WARNING, "warning", message)
+
+
+def detail(message: str, event: str = "note", **facts: object) -> None:
+    is_due = time.monotonic() - _last_line_at >= MAX_SILENCE_SECONDS
+    _log(logging.INFO if is_due else logging.DEBUG, event, message, **facts)
 
 
 def swept(stage: str, sweep: int, moves: int, vertices: int) -> None:
-    facts = {"stage": stage, "sweep": sweep, "moves": moves, "vertices": vertices}
     message = f"{stage}, sweep {sweep}: {moves:,} of {counted(vertices, 'vertex')} moved"
-    LOGGER.info("%s", message, extra={"event": "sweep", "facts": facts})
+    detail(message, "sweep", stage=stage, sweep=sweep, moves=moves, vertices=vertices)
 
 
 def stage_ended(stage: str, sweeps: int, communities: int, modularity: float) -> None:
-    facts = {"stage": stage, "sweeps": sweeps, "communities": communities, "modularity": modularity}
     message = f"{stage}: {counted(communities, 'community')}, modularity {modularity:.4f}"
-    LOGGER.info("%s", message, extra={"event": "stage", "facts": facts})
+    detail(
+        message, "stage", stage=stage, sweeps=sweeps, communities=communities, modularity=modularity
+    )
+
+
+def _log(level: int, event: str, message: str, **facts: object) -> None:
+    global _last_line_at
+    if level >= logging.INFO:
+        _last_line_at = time.monotonic()
+    LOGGER.log(level, "%s", message, extra={"event": event, "facts": facts})
 
 
 class Meter:
@@ -50,9 +69,8 @@ class Meter:
             return
         self._due, share = 1.3 * taken + FIRST_REPORT_SECONDS, self._done / self._total
         left = round(taken / share - taken)
-        facts = {"step": self._step, "share": round(share, 3), "seconds_left": left}
         message = f"{self._step}: {share:.0%}, {left // 60}:{left % 60:02} left"
-        LOGGER.info("%s", message, extra={"event": "progress", "facts": facts})
+        detail(message, "progress", step=self._step, share=round(share, 3), seconds_left=left)
 
 
 def metered(step: str, items: Sequence[T]) -> Iterator[T]:

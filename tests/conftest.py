@@ -62,5 +62,5 @@ def dpa(capsys, tmp_path, monkeypatch):
 
 @pytest.fixture
 def notes(caplog):
-    caplog.set_level(logging.INFO, "dpa_spark")
+    caplog.set_level(logging.DEBUG, "dpa_spark")
     return caplog

@@ -29,7 +29,7 @@ class _JsonLines(logging.Formatter):
             "time": datetime.fromtimestamp(record.created, timezone.utc).isoformat(
                 timespec="milliseconds"
             ),
-            "level": record.levelname.lower(),
+            "level": "info" if record.levelno == logging.DEBUG else record.levelname.lower(),
             "event": getattr(record, "event", "note"),
             "message": _message(record),
         }
@@ -53,6 +53,8 @@ class _Bar(logging.Handler):
         elif event == "progress":
             update = {"description": _message(record), "total": 1, "completed": facts["share"]}
             self._progress.update(self._task, **update)
+        elif event == "note" and record.levelno == logging.DEBUG:
+            self._progress.update(self._task, description=_message(record), total=1, completed=0)
         elif event != "stage":
             style = "yellow" if event == "warning" else ""
             self._progress.console.print(Text(_message(record), style), soft_wrap=True)
@@ -66,7 +68,7 @@ def showing_progress(style: str) -> Iterator[None]:
         if style == "auto" and sys.stderr.isatty():
             columns = (
                 SpinnerColumn(),
-                TextColumn("{task.description}"),
+                TextColumn("{task.description}", markup=False),
                 BarColumn(),
                 TimeElapsedColumn(),
             )
@@ -74,8 +76,10 @@ def showing_progress(style: str) -> Iterator[None]:
                 *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
             )
             handler = _Bar(stack.enter_context(bar))
+        has_details = style in ("verbose", "json") or isinstance(handler, _Bar)
+        level = logging.WARNING if style == "quiet" else logging.INFO
         stack.callback(LOGGER.setLevel, LOGGER.level)
-        LOGGER.setLevel(logging.WARNING if style == "quiet" else logging.INFO)
+        LOGGER.setLevel(logging.DEBUG if has_details else level)
         LOGGER.addHandler(handler)
         stack.callback(LOGGER.removeHandler, handler)
         yield

@@ -23,13 +23,10 @@ OptionsT = TypeVar("OptionsT", bound=Options)
 
 
 def flags_of(model: type[Options], *arguments: str) -> Callable[[Any], Any]:
-    """A flag for each field but the positional `arguments`; the model's own fields come first."""
+    """A flag for each field but the positional `arguments`."""
 
     def decorate(command: Any) -> Any:
-        own = [name for name in model.__annotations__ if name in model.model_fields]
-        names = [
-            name for name in dict.fromkeys([*own, *model.model_fields]) if name not in arguments
-        ]
+        names = [name for name in model.model_fields if name not in arguments]
         config = click.option(
             "--config", metavar="FILE.toml", help="Settings, which flags override."
         )
@@ -49,7 +46,7 @@ def settings_from(model: type[OptionsT], flags: dict[str, Any]) -> OptionsT:
     for name, value in given.items():
         if isinstance(value, tuple):
             if not all("=" in pair for pair in value):
-                raise InputError(f"--{name.replace('_', '-')} needs the form KEY=VALUE.")
+                raise InputError(f"{flag_of(name)} needs the form KEY=VALUE.")
             given[name] = dict(pair.split("=", 1) for pair in value)
     return model.of({**({} if config is None else read_config(Path(config))), **given})
 
@@ -72,8 +69,12 @@ def read_config(path: Path) -> dict[str, Any]:
     return {key.replace("-", "_"): value for key, value in values.items()}
 
 
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
 def _flag(name: str, field: FieldInfo) -> Callable[[Any], Any]:
-    flag = "--" + name.replace("_", "-")
+    flag = flag_of(name)
     kinds = [field.annotation, *get_args(field.annotation)]
     if bool in kinds:
         switch = flag if field.default is False else f"{flag}/--no-{flag[2:]}"

@@ -16,6 +16,7 @@ import click
 from dpa_spark._cli.display import error_line, show_error, showing_progress
 from dpa_spark._cli.flags import flags_of, settings_from
 from dpa_spark._cli.glue import without_glue
+from dpa_spark._cli.help import GroupedCommand
 from dpa_spark._errors import DpaError, GateError, InputError, root_cause
 from dpa_spark._evaluation.options import Generation
 from dpa_spark._job.options import EvaluationJob, Job, ReportJob
@@ -26,9 +27,10 @@ from dpa_spark._version import VERSION
 
 _log_flag = click.option(
     "--log",
-    type=click.Choice(["auto", "plain", "json", "quiet"]),
+    type=click.Choice(["auto", "plain", "verbose", "json", "quiet"]),
     default="auto",
-    help="Progress on stderr. auto is a bar on a terminal, else plain lines.",
+    help="The log on stderr. auto is plain, with a bar on a terminal. verbose and json have every "
+    "sweep, and quiet only warnings.",
 )
 
 
@@ -38,11 +40,19 @@ def cli() -> None:
     """Find communities in graphs with the Diffusion and Propagation Algorithm."""
 
 
+cli.command_class = GroupedCommand
+
+
 @cli.command()
 @flags_of(Job, "input")
 @_log_flag
 def detect(**flags: Any) -> None:
-    """Find the communities of the edge list INPUT."""
+    """Find the communities of the edge list INPUT: a file, a folder, a URL or table:NAME.
+
+    \b
+    Example:
+      dpa detect edges.csv --output communities.csv --report report.html
+    """
     _run(Job, flags, "detect")
 
 

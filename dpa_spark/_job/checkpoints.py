@@ -55,6 +55,7 @@ class Checkpoints:
         self._earlier = [f"{folder}/{match[0]}" for match in found if match[1] == fingerprint]
         self._own = f"{folder}/dpa-checkpoint-{fingerprint}-{platform.token}"
         self._last_saved: dict[str, str] = {}
+        self._has_resumed = False
         if found and not self._earlier:
             _progress.note(
                 f"The checkpoints in {folder} are of another input, other settings or another "
@@ -74,7 +75,9 @@ class Checkpoints:
             except Exception:  # damage takes any form, and none may end the run
                 _progress.warn(f"The checkpoint {path} is damaged, and is not used.")
             else:
-                _progress.note(f"Resuming {stage.name} after sweep {sweeps}.")
+                tell = _progress.detail if self._has_resumed else _progress.note
+                tell(f"Resuming {stage.name} after sweep {sweeps}.")
+                self._has_resumed = True
                 return stage, labels
         return None
 

@@ -73,7 +73,11 @@ class Destinations:
 
     def publish(self, findings: Findings) -> None:
         if self._paths:
-            _progress.note(f"Writing {', '.join(self._paths)}.")
+            _progress.detail(f"Writing {', '.join(self._paths)}.")
+            self._publish(findings)
+            _progress.note(f"Wrote {', '.join(self._paths)}.")
+
+    def _publish(self, findings: Findings) -> None:
         for graphml in self._graphml:
             graphml.edges = findings.labelled("edges")
         contents = [

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import pyarrow as pa
 
+from dpa_spark import _progress
 from dpa_spark._errors import InputError
+from dpa_spark._messages import shown
 from dpa_spark._reading.decoding import as_utf8, encoding_of
 from dpa_spark._reading.options import Reading
 from dpa_spark._reading.unpacking import LocalFile
 from dpa_spark._settings import Columns
 from dpa_spark._tables.arrow_edges import LocalEdges, spooled
+from dpa_spark._tables.columns import EdgeColumns
 from dpa_spark._tables.ids import as_plain_integers, is_text
 from dpa_spark._tables.spool import Spool
 
@@ -58,6 +61,13 @@ class LocalSource(ABC):
     def _text(self, file: LocalFile, max_bytes: int | None = None) -> bytes:
         encoding_of(file.head, file.origin, self.reading.encoding)  # refuses a binary file early
         return b"".join(as_utf8([file.read(max_bytes)], file.origin, self.reading.encoding))
+
+    def _describe(self, names: Sequence[str], chosen: EdgeColumns) -> None:
+        """Of a format whose columns have names."""
+        roles = {role: shown(names[at]) for role, at in chosen.roles.items()}
+        weights = f"weights in {roles['weight']}" if "weight" in roles else "no weights"
+        ends = f"edges from {roles['src']} to {roles['dst']}"
+        _progress.note(f"{self.origin}: {self.format}, {ends}, {weights}.")
 
     @contextmanager
     def _blaming_the_input(self) -> Iterator[None]:

@@ -120,10 +120,9 @@ class SparkSource:
         return Sample(text, is_all, count, self.path, size, lines.columns[1:])
 
     def _typed(self) -> DataFrame:
-        if self.path.startswith(TABLE_PREFIX):
-            return self._load()
-        _progress.note(f"{self.path}: {self.format}, read by Spark.")
-        if self.format == "delta":
+        is_table = self.path.startswith(TABLE_PREFIX)
+        _progress.note(f"{self.path}: {'a table' if is_table else self.format}, read by Spark.")
+        if is_table or self.format == "delta":
             return self._load()
         try:
             frame = self._load()

@@ -50,6 +50,7 @@ class ColumnarFiles(LocalSource):
         with self._blaming_the_input():
             meter, row = Meter("Reading", self.rows()), 0
             chosen = choose_columns(self._names, asked, self.origin)
+            self._describe(self._names, chosen)
             for table in read_ahead(
                 self._tables([self._names[at] for at in chosen.roles.values()])
             ):
@@ -138,7 +139,9 @@ class JsonFiles(LocalSource):
         if graph:
             yield edges_of_graph(graph, asked, "node-link JSON", self.origin)
         else:
-            yield edges_of_table(self.table(), asked, self.origin)
+            names = (table := self.table()).column_names
+            self._describe(names, choose_columns(names, asked, self.origin))
+            yield edges_of_table(table, asked, self.origin)
 
     def table(self) -> pa.Table:
         with self._blaming_the_input():

@@ -37,7 +37,7 @@ def test_it_writes_plain_files_shows_progress_and_prints_the_result(dpa, edges):
     assert "2 communities among 6 vertices" in out
     assert "a, b, c" in out
     assert "Engine: driver, as a graph of 6 rows is within" in err
-    assert "ddalpa, sweep 1" in err
+    assert "Wrote out.csv, s.json." in err
     assert sorted(os.listdir()) == ["edges.csv", "out.csv", "s.json"]  # noqa: PTH208
 
 

@@ -1,12 +1,16 @@
+import itertools
 import json
+import re
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import networkx as nx
 import pyarrow.csv as pcsv
 import pyarrow.parquet as pq
 import pytest
 
+from dpa_spark import _progress
 from dpa_spark._messages import redact
 from dpa_spark._writing import outputs
 from tests.cluster.processes import environment, succeeds
@@ -56,6 +60,35 @@ def test_an_output_caught_between_its_two_renames_is_put_back(dpa):
     Path(".out.csv.dpa-old").write_text("the last good one")
     assert dpa("detect", "karate.csv", "--output", "out.csv")[0] == 2
     assert Path("out.csv").read_text() == "the last good one"
+
+
+@pytest.mark.parametrize("name", ["edges.csv", "edges.parquet"])
+def test_the_default_log_says_what_was_read_what_ran_and_what_was_written(dpa, name):
+    dpa("generate", "lfr", "--vertices", 2600, "--output", name)
+    status, out, err = dpa("detect", name, "--output", "out.csv")
+    assert (status, "2,600 vertices and 25," in out) == (0, True)
+    assert len(err.splitlines()) <= 10
+    for said in (f"{name}: ", 'from "src" to "dst"', "Engine: driver, as a graph", "Wrote out.csv"):
+        assert said in err
+    assert len(dpa("detect", name, "--log", "verbose")[2].splitlines()) > 20
+
+
+def test_a_sweep_breaks_a_long_silence(dpa, monkeypatch):
+    clock = itertools.count(step=_progress.MAX_SILENCE_SECONDS / 4)
+    monkeypatch.setattr(_progress, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    monkeypatch.setattr(_progress, "_last_line_at", 0)
+    every, some = (
+        dpa("detect", "karate.csv", "--log", style)[2].count(" moved")
+        for style in ("verbose", "plain")
+    )
+    assert 0 < some < every / 2
+
+
+def test_help_has_the_common_flags_first_and_each_flag_in_a_group(dpa):
+    text = dpa("detect", "--help")[1]
+    assert re.findall(r"(?m)^(\w.*):$", text)[:2] == ["Common options", "What is found"]
+    assert re.findall(r"(?m)^  (--[\w-]+)", text)[:2] == ["--output", "--report"]
+    assert text.partition("Other options:")[2].split()[:2] == ["-h,", "--help"]
 
 
 def test_json_log_lines(dpa):

@@ -39,6 +39,7 @@ def test_the_earlier_output_stays_whole_and_the_rerun_resumes(tmp_path, moment, 
         "2",
         "--checkpoint-dir",
         "saved",
+        "--log=verbose",
         *OUTPUTS,
     ]
 

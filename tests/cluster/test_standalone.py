@@ -29,6 +29,7 @@ def submit(cluster, installed, folder, edges, *options, **interruption):
     command = [
         *submit_command(folder, *spark_options),
         "edges.parquet",
+        "--log=verbose",
         "--engine",
         "spark",
         "--output",

@@ -61,7 +61,7 @@ def test_the_manuals_command_in_cluster_mode(hadoop):
 def test_the_manuals_command_in_client_mode(hadoop):
     hadoop.succeeds(f"hdfs dfs -put -f edges.csv {HOME}/edges.csv")
     status, printed = hadoop.shell(
-        IN_CLIENT_MODE, at="sweep 1", act=lambda _: hadoop.assert_is_on_loopback()
+        IN_CLIENT_MODE, at="Graph:", act=lambda _: hadoop.assert_is_on_loopback()
     )
     assert (status, "Rounds: blocks." in printed) == (0, True), printed[-3000:]
     assert rows(hadoop.parquet(f"{HOME}/communities")) == EXPECTED
@@ -172,5 +172,5 @@ def test_a_place_that_cannot_be_written_is_found_before_the_work(hadoop, output)
         hdfs dfs -chmod 777 /open; hdfs dfs -chmod 1777 /sticky"""
     )
     status, printed = hadoop.locally("edges.csv", f"--output=hdfs://{output}", "--overwrite")
-    assert (status, "no right to use" in printed, "sweep" in printed) == (2, True, False), printed
+    assert (status, "no right to use" in printed, "Engine:" in printed) == (2, True, False), printed
     assert "Traceback" not in printed

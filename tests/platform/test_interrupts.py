@@ -137,7 +137,7 @@ while not (theirs := list(context.statusTracker().getActiveJobsIds())):
     time.sleep(0.1)
 
 logging.getLogger("dpa_spark").addHandler(logging.StreamHandler())
-logging.getLogger("dpa_spark").setLevel("INFO")
+logging.getLogger("dpa_spark").setLevel("DEBUG")
 try:
     detect_communities(spark.read.parquet("edges.parquet"), engine="spark", colours=2)
 except KeyboardInterrupt:

@@ -73,7 +73,7 @@ def test_a_store_whose_credentials_only_spark_has_is_read_and_not_written(dpa, s
         status, out, _ = dpa("detect", "viewfs://unity/d/edges.parquet", *first_run)
         assert (status, "2 communities" in out) == (0, True)
         status, _, err = dpa("detect", "edges.parquet", "--output=viewfs://unity/d/out")
-    assert (status, "under /Volumes" in err, "sweep" in err) == (2, True, False)
+    assert (status, "under /Volumes" in err, "Engine:" in err) == (2, True, False)
 
 
 @pytest.mark.parametrize(

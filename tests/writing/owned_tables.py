@@ -81,7 +81,7 @@ def assert_is_refused(spark, table, kind, columns, message, before_the_work=True
         spark.sql(f"ALTER TABLE {table} {then}")
     before = described(spark, table)
     status, said = detect(f"table:{table}", "--algorithm=lpa")
-    assert (status, message in said, "sweep" not in said) == (2, True, before_the_work), said
+    assert (status, message in said, "Engine:" not in said) == (2, True, before_the_work), said
     assert (described(spark, table), rows(spark, table, "*")) == (before, [])
     spark.sql(f"DROP TABLE {table}")
 

@@ -44,7 +44,7 @@ def test_what_we_did_not_write_is_refused_before_the_work(dpa, store, theirs, ou
     before = sorted(Path().rglob("*"))
     options = ["--output", f"{store}/{output}", "--output-format=parquet", "--overwrite"]
     status, _, err = dpa("detect", "edges.csv", *options)
-    assert (status, message in err, "sweep" in err) == (2, True, False), err
+    assert (status, message in err, "Engine:" in err) == (2, True, False), err
     assert sorted(Path().rglob("*")) == before
 
 

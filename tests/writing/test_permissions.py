@@ -93,7 +93,7 @@ def test_a_folder_that_cannot_be_emptied_is_refused_before_the_work(dpa, monkeyp
     Path("out").mkdir()
     monkeypatch.setattr(os, "access", lambda path, _: Path(path).name != "out")  # root may do all
     status, _, err = dpa("detect", "edges.csv", "--output=out", "--overwrite")
-    assert (status, "not writable" in err, "sweep" in err) == (2, True, False)
+    assert (status, "not writable" in err, "Engine:" in err) == (2, True, False)
 
 
 def test_only_files_that_are_open_for_writing_are_flushed(write, monkeypatch):

@@ -15,6 +15,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from enum import EnumMeta
+from functools import cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -25,6 +26,8 @@ import numpy as np
 from numba.core import config, serialize, types
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+
+from dpa_spark import _progress
 
 _PACKAGE = __name__.partition(".")[0]
 _SUFFIX = ".kernel"
@@ -47,6 +50,7 @@ class KernelCache(NullCache):
                     compiled = CompileResult._rebuild(context, *pickle.loads(content))
                     _trace("loaded from", folder / name)
                     return compiled
+        _tell_of_compiling()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -68,6 +72,11 @@ class KernelCache(NullCache):
         recipe = _describe((self._kernel, tuple(signature)), seen=set())
         digest = hashlib.sha256(repr((tools, np.__version__, machine, recipe)).encode())
         return f"{self._kernel.__name__}-{digest.hexdigest()[:32]}{_SUFFIX}"
+
+
+@cache
+def _tell_of_compiling() -> None:
+    _progress.note("Compiling the kernels. This machine keeps them for later runs.")
 
 
 def _describe(value: Any, seen: set[FunctionType]) -> Any:
