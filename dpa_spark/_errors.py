@@ -14,11 +14,25 @@ _END_OF_TRACEBACK = re.compile(r"Traceback \(most recent call last\):\n(?:[ \t].
 
 
 class DpaError(Exception):
-    """The job cannot run here, or its result was refused. The CLI exits with 1."""
+    """The job cannot run here, or its result was refused. The CLI exits with 1.
+
+    >>> try:
+    ...     detect_communities([("a", "b")], min_modularity=0.3)
+    ... except DpaError as error:
+    ...     print(error)
+    Modularity 0.0000 is below min_modularity, so the result was refused. ...
+    """
 
 
 class InputError(DpaError, ValueError):
-    """Bad input or bad settings. The CLI exits with 2."""
+    """Bad input or bad settings. The CLI exits with 2.
+
+    >>> try:
+    ...     detect_communities([("a", "b")], sede=7)
+    ... except InputError as error:
+    ...     print(error)
+    Unknown setting "sede". Did you mean "seed"?
+    """
 
 
 class GateError(DpaError):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import os
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, get_args, get_origin
 
@@ -31,6 +32,11 @@ def choices_of(field: FieldInfo) -> list[str]:
     return [choice for kind in kinds if get_origin(kind) is Literal for choice in get_args(kind)]
 
 
+def help_of(field: FieldInfo) -> str:
+    has_default = field.default not in (None, {}) and not field.is_required()
+    return f"{field.description}{f' Default: {field.default}.' * has_default}"
+
+
 class Options(BaseModel):
     """Frozen, validated values whose faults are reported as one input error."""
 
@@ -38,7 +44,10 @@ class Options(BaseModel):
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> Self:
-        values = dict(values)
+        values = {
+            name: os.fspath(value) if isinstance(value, os.PathLike) else value
+            for name, value in values.items()
+        }
         for name in values.keys() & cls.model_fields.keys():
             if (
                 str(values[name]).lower() in choices_of(cls.model_fields[name])
@@ -265,7 +274,7 @@ class EvaluationSettings(GraphSettings, Resolution):
 
 def _flattened(table: Any, prefix: str = "") -> Any:
     """TOML reads spark.sql.x = 1 as nested tables."""
-    if not isinstance(table, dict):
+    if not isinstance(table, Mapping):
         return table
     flat = {}
     for key, value in table.items():

@@ -2,111 +2,203 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from contextlib import ExitStack
-from functools import cache
-from types import ModuleType
-from typing import Any
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any, overload
 
-import pyarrow as pa
+from typing_extensions import Unpack
 
-from dpa_spark._api.result import Backing, Result
-from dpa_spark._errors import DpaError, InputError
+from dpa_spark._api.arguments import (
+    DetectArguments,
+    GraphArguments,
+    PandasFrame,
+    Place,
+    RunArguments,
+    SparkFrame,
+    SparkGraph,
+)
+from dpa_spark._api.backing import Backing, graphframes, library_of
+from dpa_spark._api.result import Result
+from dpa_spark._api.settings_help import with_settings_of
+from dpa_spark._errors import InputError
 from dpa_spark._job.detect import find_communities
+from dpa_spark._job.estimate import Estimate, estimate_of
 from dpa_spark._job.evaluate import figures_of
-from dpa_spark._job.previous import Previous
-from dpa_spark._job.summary import check_version
+from dpa_spark._job.inputs import graph_of, path_of, table_of
+from dpa_spark._job.options import DetectOptions, EvaluateOptions, Outputs
+from dpa_spark._job.paths import add_delta_if_needed, require_whole
+from dpa_spark._job.previous import read_previous
+from dpa_spark._job.stored_result import StoredResult
 from dpa_spark._platform.access import Platform
-from dpa_spark._reading.frames import as_pandas, is_instance, is_spark_frame
-from dpa_spark._reading.graph_objects import tables_of
-from dpa_spark._reading.objects import edges_of, named_table, session_of
-from dpa_spark._report.page import framed, page_of
-from dpa_spark._settings import EvaluationSettings, Settings
-from dpa_spark._tables.compound_keys import CompoundKeys
-from dpa_spark._tables.keys import Keys
-from dpa_spark._tables.table import Named
-from dpa_spark._writing.options import Replacing
-from dpa_spark._writing.outputs import PageOutput
-from dpa_spark._writing.publishing import filled, prepare, publish
+from dpa_spark._reading.frames import is_instance
+from dpa_spark._reading.graph_objects import GraphTables, tables_of
+from dpa_spark._reading.objects import session_of
+from dpa_spark._reading.options import Reading
+from dpa_spark._reading.sources import read_extent
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import pyarrow as pa
+    from pyspark.sql import DataFrame
 
 
+@overload
 def detect_communities(
-    graph: Any,
+    graph: PandasFrame, **settings: Unpack[DetectArguments]
+) -> Result[pd.DataFrame]: ...
+@overload
+def detect_communities(
+    graph: SparkFrame | SparkGraph, **settings: Unpack[DetectArguments]
+) -> Result[DataFrame]: ...
+@overload
+def detect_communities(graph: str, **settings: Unpack[DetectArguments]) -> Result[Any]: ...
+@overload
+def detect_communities(graph: object, **settings: Unpack[DetectArguments]) -> Result[pa.Table]: ...
+@with_settings_of(DetectOptions)
+def detect_communities(
+    graph: object,
     *,
-    vertices: Any = None,
-    previous: Any = None,
-    previous_summary: Mapping[str, Any] | None = None,
-    previous_hierarchy: Any = None,
-    fixed: Any = None,
-    **settings: Any,
-) -> Result:
+    vertices: object = None,
+    previous: object = None,
+    previous_summary: Mapping[str, Any] | Place | None = None,
+    previous_hierarchy: object = None,
+    fixed: object = None,
+    **settings: Unpack[RunArguments],
+) -> Result[Any]:
     """Find the communities of an undirected graph with the Diffusion and Propagation Algorithm.
 
+    Examples:
+        >>> import pandas as pd
+        >>> from dpa_spark import detect_communities
+        >>> edges = pd.DataFrame({"src": list("abcxyzc"), "dst": list("bcayzxx")})
+        >>> result = detect_communities(edges, seed=7)
+        >>> result.vertices.groupby("community")["id"].agg(list).to_dict()
+        {0: ['a', 'b', 'c'], 1: ['x', 'y', 'z']}
+
     Args:
-        graph: A GraphFrame; edges (src, dst and perhaps weight) as a Spark, pandas or Polars
-            frame, a DuckDB relation, a NumPy array or anything that exports Arrow; a NetworkX,
-            igraph or SciPy sparse graph; or a square pandas frame with labels.
+        graph: A path, a URL or `table:NAME`; a GraphFrame; edges (src, dst and perhaps weight)
+            as a Spark, pandas or Polars frame, a DuckDB relation, a NumPy array, a list or
+            anything that exports Arrow; a NetworkX, igraph or SciPy sparse graph; or a square
+            pandas frame with labels. Each table below may be a frame or a path too.
         vertices: A table with a column `id`, for isolated vertices and for vertex attributes.
         previous: An earlier Result, or a table of `id` and `community` for all or some vertices.
             The run starts from it, and surviving communities keep their ids.
         previous_summary: The summary that belongs to such a table, so that no id is used twice.
         previous_hierarchy: And its hierarchy, so that the deeper levels keep their ids too.
         fixed: A table of `id` and `community` for vertices that must have those labels.
-        **settings: Those of `dpa detect`, such as `seed=7` or `engine="spark"`. `weight=None`,
-            the default, finds a column of weights by its name; `unweighted=True` ignores it.
+        **settings: Those of `dpa detect`, such as `seed=7` or `engine="spark"`.
 
     Returns:
-        Spark tables for Spark input, pandas for pandas, else Arrow. Close a result on Spark when
-        you are done with it.
+        Spark tables for Spark input, a URL or a table's name; pandas for pandas; else Arrow.
+        Close a result on Spark when you are done with it.
 
     Raises:
         InputError: The graph or a setting is at fault.
     """
-    checked = Settings.of(settings)
-    tables = tables_of(graph, checked)
-    is_pandas = is_instance(graph, "pandas", "DataFrame")
-    form = "spark" if is_spark_frame(tables.edges) else "pandas" if is_pandas else "arrow"
+    options = DetectOptions.of(settings)
+    given = _graph(graph, options)
+    if previous_hierarchy is not None and (previous is None or not options.hierarchy):
+        raise InputError("previous_hierarchy needs previous, and hierarchy=True. Add them.")
+    if isinstance(previous, Result):
+        has = previous._backing.tables.has
+        previous_summary = previous.summary if has("summary") else previous_summary
+        if previous_hierarchy is None and options.hierarchy and has("hierarchy"):
+            previous_hierarchy = previous.hierarchy
+    parts = _rows(previous), previous_summary, previous_hierarchy
+    inputs = given, vertices, _rows(fixed)
     with ExitStack() as stack:
-        platform = stack.enter_context(
-            Platform(checked, session_of(tables.edges, vertices, previous, fixed))
-        )
-        earlier = _earlier(previous, previous_summary, previous_hierarchy, platform)
-        known = None if fixed is None else _partition(fixed, "The fixed labels", platform)
-        findings = find_communities(edges_of(tables, vertices, platform), platform, earlier, known)
+        platform = stack.enter_context(_platform(options, *inputs, *parts))
+        earlier = read_previous(*parts, platform, options.allow_missing_previous)
+        known = None if fixed is None else table_of(_rows(fixed), "The fixed labels", platform)
+        edges = graph_of(given, vertices, options, platform)
+        findings = find_communities(edges, platform, earlier, known)
         findings.delete_checkpoints()
-        digest = cache(findings.digest)
-
-        def table(name: str) -> object:
-            if form == "spark":
-                return findings.table(name).on_spark(platform)
-            collected = findings.table(name).in_arrow()
-            return as_pandas(collected) if form == "pandas" else collected
-
-        def graphframe() -> object:
-            edges = named_table(tables.edges, "The edges").table
-            return _graphframes().graphframe_of(findings, edges, is_open=form == "spark")
-
-        if form != "spark" and not findings.table("vertices").is_local:
-            # Now, as a session that was started for this call ends with it.
-            findings.collect()
-            digest()
-        return Result(
-            findings.summary,
-            Backing(
-                table=table,
-                groups=lambda: _groups(
-                    findings.table("vertices").in_arrow(), tables.originals, findings.keys
-                ),
-                graphframe=graphframe,
-                frame=lambda: framed(page_of(digest())),
-                save_page=lambda path: _save_page(page_of(digest()), path, platform),
-                close=stack.pop_all().close if form == "spark" else None,
-            ),
-        )
+        backing = Backing(findings, platform, library_of(graph), given, _paths(*inputs))
+        return Result(backing.take_over(stack))
 
 
-def label_propagation(graph: Any, maxIter: int | None = None, **settings: Any) -> Any:
+def estimate(graph: object, **settings: Unpack[RunArguments]) -> Estimate:
+    """Say what `detect_communities` would take, as `dpa detect --dry-run` does.
+
+    Examples:
+        >>> from dpa_spark import estimate
+        >>> needs = estimate([(1, 2), (2, 3)])
+        >>> needs["rows"], needs["vertices"], needs["engine"]
+        (2, 3, 'driver')
+
+    Args:
+        graph: As for `detect_communities`. It is read once.
+        **settings: Those of `detect_communities`.
+
+    Returns:
+        rows, vertices (an estimate) and weighted; the engine, and the reason for it;
+        memory_bytes and scratch_bytes; and for Spark the executors and partitions to ask for.
+    """
+    options = DetectOptions.of(settings)
+    given = _graph(graph, options)
+    with _platform(options, given) as platform:
+        if isinstance(given, str):
+            return estimate_of(read_extent(given, options, platform), platform)
+        return estimate_of(graph_of(given, None, options, platform).extent(), platform)
+
+
+def open_result(
+    output: Place,
+    *,
+    summary: Place | None = None,
+    communities: Place | None = None,
+    community_edges: Place | None = None,
+    hierarchy: Place | None = None,
+    memberships: Place | None = None,
+    changes: Place | None = None,
+) -> Result[Any]:
+    """Open what `Result.publish` or `dpa detect` wrote, in this release or an earlier one.
+
+    Examples:
+        >>> from dpa_spark import detect_communities, open_result
+        >>> result = detect_communities([(1, 2), (3, 4)])
+        >>> result.publish("found.parquet", summary="found.json", overwrite=True)
+        >>> stored = open_result("found.parquet", summary="found.json")
+        >>> list(stored), stored.summary["modularity"]
+        ([{1, 2}, {3, 4}], 0.5)
+
+    Args:
+        output: The table of vertices: a path, a URL or `table:NAME`. The other arguments name
+            the other outputs, and the result has those that you name.
+
+    Returns:
+        Arrow tables for a local `output`, else Spark tables. Close a result on Spark.
+    """
+    places = {
+        "output": output,
+        "summary": summary,
+        "communities": communities,
+        "community_edges": community_edges,
+        "hierarchy": hierarchy,
+        "memberships": memberships,
+        "changes": changes,
+    }
+    stored = Outputs.of(places)
+    if not stored.output:
+        raise InputError("open_result needs the table of vertices. Give its path first.")
+    with ExitStack() as stack:
+        platform = stack.enter_context(_platform(DetectOptions(), *places.values()))
+        tables = StoredResult(stored.table_paths, stored.summary, platform)
+        return Result(Backing(tables, platform, library_of(output)).take_over(stack))
+
+
+def label_propagation(
+    graph: SparkGraph, maxIter: int | None = None, **settings: Unpack[DetectArguments]
+) -> DataFrame:
     """In place of `graph.labelPropagation(maxIter)`: the vertices, with a column `label`.
+
+    Examples:
+        >>> from graphframes import GraphFrame
+        >>> from dpa_spark import label_propagation
+        >>> edges = spark.createDataFrame([(0, 1), (2, 3)], "src long, dst long")
+        >>> found = label_propagation(GraphFrame(spark.range(4), edges))
+        >>> [row.label for row in found.orderBy("id").collect()]
+        [0, 0, 1, 1]
 
     Args:
         graph: A GraphFrame.
@@ -119,87 +211,73 @@ def label_propagation(graph: Any, maxIter: int | None = None, **settings: Any) -
             "Use detect_communities for other graphs."
         )
     if maxIter is not None:
-        settings = {"max_sweeps": maxIter, **settings}
+        settings.setdefault("max_sweeps", maxIter)
     has_sides, distinct = bool(settings.get("bipartite")), settings.get("distinct")
-    needed = _graphframes().with_needed_attributes(graph, has_sides, distinct)
+    needed = graphframes().with_needed_attributes(graph, has_sides, distinct)
     with detect_communities(needed, **settings) as result:
-        return _graphframes().with_labels(graph.vertices, result.vertices)
+        return graphframes().with_labels(graph, result.vertices)
 
 
 def evaluate(
-    graph: Any, partition: Any, truth: Any = None, *, vertices: Any = None, **settings: Any
+    graph: object,
+    partition: object,
+    truth: object = None,
+    *,
+    vertices: object = None,
+    **settings: Unpack[GraphArguments],
 ) -> dict[str, Any]:
     """Measure any partition of a graph, and compare it with a known one.
+
+    Examples:
+        >>> import pandas as pd
+        >>> from dpa_spark import detect_communities, evaluate
+        >>> edges = [("a", "b"), ("x", "y")]
+        >>> truth = pd.DataFrame({"id": list("abxy"), "community": ["red", "red", "tan", "tan"]})
+        >>> figures = evaluate(edges, detect_communities(edges), truth)
+        >>> figures["modularity"], figures["ari"]
+        (0.5, 1.0)
 
     Args:
         graph: As for `detect_communities`.
         partition: A Result, or a table of `id` and `community` that covers every vertex.
         truth: The same, for all or some of the vertices.
         vertices: A table with a column `id`, for isolated vertices.
-        **settings: `resolution`, `density`, and those that choose columns and the engine.
+        **settings: `resolution`, `density`, and those for reading and for the engine.
 
     Returns:
         modularity, coverage and conductance (the mean over the communities), the counts behind
         them, and with `truth` also nmi, ami, ari, and the pairwise precision, recall and F1.
     """
-    checked = EvaluationSettings.of(settings)
-    tables = tables_of(graph, checked)
-    session = session_of(tables.edges, vertices, partition, truth)
-    with Platform(checked.widened(), session) as platform:
-        known = None if truth is None else _partition(truth, "The truth", platform)
-        edges = edges_of(tables, vertices, platform)
-        return figures_of(edges, _partition(partition, "The partition", platform), known, platform)
+    options = EvaluateOptions.of(settings)
+    given, partition, truth = _graph(graph, options), _rows(partition), _rows(truth)
+    with _platform(options, given, vertices, partition, truth) as platform:
+        return figures_of(given, vertices, partition, truth, options, platform)
 
 
-def _graphframes() -> ModuleType:
-    try:
-        from dpa_spark._api import graphframe
-    except ModuleNotFoundError as missing:
-        raise DpaError(
-            f"A GraphFrame needs {missing.name}. Install dpa-spark with its extra [spark]."
-        ) from None
-    return graphframe
+def _graph(graph: object, options: DetectOptions | EvaluateOptions) -> str | GraphTables:
+    if (path := path_of(graph)) is not None:
+        return path
+    for name in options.model_fields_set & Reading.model_fields.keys():
+        raise InputError(f'"{name}" says how to read a file, and the graph is none. Drop it.')
+    return tables_of(graph, options)
 
 
-def _partition(given: object, origin: str, platform: Platform) -> Named:
-    rows = given.vertices if isinstance(given, Result) else given
-    return named_table(rows, origin, platform)
+def _rows(given: object) -> object:
+    return given.vertices if isinstance(given, Result) else given
 
 
-def _earlier(
-    previous: object, summary: Mapping[str, Any] | None, hierarchy: object, platform: Platform
-) -> Previous | None:
-    asked = platform.settings
-    if hierarchy is not None and (previous is None or not asked.hierarchy):
-        raise InputError("previous_hierarchy needs previous, and hierarchy=True. Add them.")
-    if previous is None:
-        return None
-    if isinstance(previous, Result):
-        summary = previous.summary
-        if hierarchy is None and asked.hierarchy and summary["hierarchy"]:
-            hierarchy = previous.hierarchy
-    if summary is not None:
-        check_version(summary, "previous_summary")
-    return Previous(
-        _partition(previous, "The previous result", platform),
-        None if summary is None else dict(summary),
-        None if hierarchy is None else _partition(hierarchy, "The previous hierarchy", platform),
+def _paths(*inputs: object) -> list[str]:
+    return list(filter(None, map(path_of, inputs)))
+
+
+@contextmanager
+def _platform(options: DetectOptions | EvaluateOptions, *inputs: object) -> Iterator[Platform]:
+    """With the session of the inputs, if any are on Spark."""
+    settings = options if isinstance(options, DetectOptions) else options.widened()
+    session = session_of(
+        *(each.edges if isinstance(each, GraphTables) else each for each in inputs)
     )
-
-
-def _save_page(page: str, path: str, platform: Platform) -> None:
-    output = PageOutput(path, platform, Replacing(overwrite=True))
-    prepare([output])
-    publish([filled(output, page)])
-
-
-def _groups(vertices: pa.Table, originals: Mapping[str, Any] | None, keys: Keys) -> list[set[Any]]:
-    members = vertices["id"].to_pylist()
-    if isinstance(keys, CompoundKeys):
-        members = list(zip(members, vertices[keys.qualifier].to_pylist(), strict=True))
-    groups: dict[Any, set[Any]] = {}
-    for vertex, community in zip(members, vertices["community"].to_pylist(), strict=True):
-        groups.setdefault(community, set()).add(
-            originals.get(vertex, vertex) if originals else vertex
-        )
-    return sorted(groups.values(), key=len, reverse=True)
+    with Platform(settings, session, spark_conf=options.conf) as platform:
+        add_delta_if_needed(platform, options, *_paths(*inputs))
+        require_whole(platform, *_paths(*inputs))
+        yield platform

@@ -8,7 +8,8 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from dpa_spark._errors import DpaError, InputError
-from dpa_spark._job.findings import Findings
+from dpa_spark._job.result_tables import ResultTables
+from dpa_spark._platform.access import Platform
 from dpa_spark._platform.spark import jars
 from dpa_spark._platform.spark.scratch import Scratch
 from dpa_spark._platform.spark.sql import quoted
@@ -19,21 +20,23 @@ from dpa_spark._tables.spark_keys import label
 from dpa_spark._tables.table import Table
 
 
-def graphframe_of(findings: Findings, edges: Table, is_open: bool) -> GraphFrame:
-    """A result of local input holds no session, and takes the caller's."""
-    platform, keys = findings.platform, findings.keys
+def graphframe_of(
+    result: ResultTables, edges: Table | None, platform: Platform, is_open: bool
+) -> GraphFrame:
+    """Without the user's own `edges`, it has the run's. A local result takes the active session."""
     spark = platform.spark if is_open else _active_session()
     jars.require_graphframes(spark, platform.settings)
-    has_labels = isinstance(keys, CompoundKeys)
-    vertices = findings.labelled("vertices") if has_labels else findings.table("vertices")
-    members, links = (
-        table.on_spark(platform)
-        if is_open
-        else Scratch(spark, None, 0).upload(
-            for_spark(without_views(each)) for each in table.pieces()
-        )
-        for table in (vertices, edges)
-    )
+
+    def on_spark(table: Table) -> DataFrame:
+        if is_open:
+            return table.on_spark(platform)
+        return Scratch(spark, None, 0).upload(map(for_spark, map(without_views, table.pieces())))
+
+    if edges is None:
+        return GraphFrame(*(on_spark(result.labelled(name)) for name in ("vertices", "edges")))
+    has_labels = isinstance(result.keys, CompoundKeys)
+    members = on_spark(result.labelled("vertices") if has_labels else result.table("vertices"))
+    links = on_spark(edges)
     roles = choose_columns(links.columns, platform.settings, "The edges").roles
     kind = members.schema["id"].dataType
     src, dst = roles["src"], roles["dst"]
@@ -64,17 +67,17 @@ def with_needed_attributes(graph: GraphFrame, has_sides: bool, distinct: str | N
     return GraphFrame(needed, graph.edges)
 
 
-def with_labels(vertices: DataFrame, found: DataFrame) -> DataFrame:
+def with_labels(graph: GraphFrame, found: DataFrame) -> DataFrame:
     """As `labelPropagation` returns them, and like its result in need of no scratch space."""
     keys = found.columns[: found.columns.index("community")]
     named = (F.col(quoted(key)).alias(f"_dpa_{at}") for at, key in enumerate(keys))
     labels = found.select(*named, F.col("community").alias("label")).localCheckpoint()
-    kept = [F.col(quoted(name)) for name in vertices.columns if name.casefold() != "label"]
+    kept = [F.col(quoted(name)) for name in graph.vertices.columns if name.casefold() != "label"]
     are_same = [
         F.col(quoted(key)).cast(field.dataType) == F.col(field.name)
         for key, field in zip(keys, labels.schema, strict=False)
     ]
-    return vertices.select(*kept).join(labels, are_same).drop(*labels.columns[:-1])
+    return graph.vertices.select(*kept).join(labels, are_same).drop(*labels.columns[:-1])
 
 
 def _active_session() -> SparkSession:

@@ -1,97 +1,199 @@
-"""What `detect_communities` returns."""
+"""What `detect_communities` and `open_result` return."""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, Generic
 
-from typing_extensions import Self
+from typing_extensions import Self, TypeVar
 
-from dpa_spark._errors import DpaError
+from dpa_spark._errors import DpaError, InputError
 from dpa_spark._messages import counted
 
+if TYPE_CHECKING:
+    from graphframes import GraphFrame
 
-class Backing(NamedTuple):
-    """The work behind a result, each part done when it is asked for."""
+    from dpa_spark._api.arguments import Place
+    from dpa_spark._api.backing import Backing
+    from dpa_spark._writing.options import OutputFormat
 
-    table: Callable[[str], Any]
-    groups: Callable[[], list[set[Any]]]
-    graphframe: Callable[[], Any]
-    frame: Callable[[], str]
-    save_page: Callable[[str], None]
-    close: Callable[[], None] | None
+TableT = TypeVar("TableT", covariant=True, default=Any)
 
 
-class Result:
+class Result(Generic[TableT]):
     """The communities of a graph, as tables in the form of the input: Spark, pandas or Arrow.
 
-    Spark tables are lazy, and read the run's scratch space: use them before `close()`.
+    Spark tables are lazy, and read the run's scratch space: use them before `close()`. Iterating
+    gives each community as a set of vertices.
+
+    Examples:
+        >>> from dpa_spark import detect_communities
+        >>> edges = [(1, 2), (2, 3), (1, 3), (3, 4), (4, 5), (5, 6), (4, 6)]
+        >>> result = detect_communities(edges)
+        >>> result
+        <Result: 2 communities of 6 vertices, modularity 0.3571>
+        >>> list(result)
+        [{1, 2, 3}, {4, 5, 6}]
     """
 
-    def __init__(self, summary: dict[str, Any], backing: Backing) -> None:
-        """Private: only `detect_communities` makes a result."""
-        self._summary, self._backing = summary, backing
-        self._tables: dict[str, Any] = {}
+    def __init__(self, backing: Backing) -> None:
+        """Private: only `detect_communities` and `open_result` make a result."""
+        self._backing = backing
+        self._tables: dict[str, TableT] = {}
         self._closed = False
 
     @property
-    def vertices(self) -> Any:
-        """One row a vertex: id, community, diffusion, zone, then the input's vertex attributes."""
+    def vertices(self) -> TableT:
+        """One row a vertex: id, community, diffusion, zone, then the input's vertex attributes.
+
+        >>> result = detect_communities([("a", "b"), ("b", "c"), ("x", "y")])
+        >>> result.vertices.select(["id", "community"]).to_pydict()
+        {'id': ['a', 'b', 'c', 'x', 'y'], 'community': [0, 0, 0, 1, 1]}
+        """
         return self._table("vertices")
 
     @property
-    def communities(self) -> Any:
+    def communities(self) -> TableT:
         """community, size, internal_weight, cut_weight, conductance, zone, central_members.
 
         With `density`, also density and weakest_link.
+
+        >>> result = detect_communities([("a", "b"), ("b", "c"), ("x", "y")])
+        >>> result.communities.select(["size", "central_members"]).to_pydict()
+        {'size': [3, 2], 'central_members': [['b', 'a', 'c'], ['x', 'y']]}
         """
         return self._table("communities")
 
     @property
-    def community_edges(self) -> Any:
-        """The community graph: src, dst and the summed weight, once for each adjacent pair."""
+    def community_edges(self) -> TableT:
+        """The community graph: src, dst and the summed weight, once for each adjacent pair.
+
+        >>> result = detect_communities([("a", "b", 5), ("b", "x", 1), ("x", "y", 5)])
+        >>> result.community_edges.to_pylist()
+        [{'src': 0, 'dst': 1, 'weight': 1.0}]
+        """
         return self._table("community_edges")
 
     @property
-    def hierarchy(self) -> Any:
-        """With `hierarchy=True`, a row for each vertex and level: id, level, community, parent."""
-        if not self._summary["hierarchy"]:
-            raise DpaError("This result has no hierarchy. Detect again with hierarchy=True.")
+    def hierarchy(self) -> TableT:
+        """With `hierarchy=True`, a row for each vertex and level: id, level, community, parent.
+
+        >>> triangle = [("a", "b"), ("b", "c"), ("a", "c")]
+        >>> result = detect_communities(triangle, hierarchy=True, leaf_size=2)
+        >>> sorted(result.hierarchy["parent"].to_pylist())
+        [-1, -1, -1, 0, 0, 0]
+        """
         return self._table("hierarchy")
 
     @property
-    def memberships(self) -> Any:
-        """With `memberships=True`, each community of each vertex: id, community, share, primary."""
-        if not self._summary["settings"]["memberships"]:
-            raise DpaError("This result has no memberships. Detect again with memberships=True.")
+    def memberships(self) -> TableT:
+        """With `memberships=True`, each community of each vertex: id, community, share, primary.
+
+        >>> edges = [("a", "b", 4), ("b", "x", 1), ("x", "y", 4)]
+        >>> detect_communities(edges, memberships=True).memberships["share"].to_pylist()
+        [1.0, 0.8, 0.8, 1.0]
+        """
         return self._table("memberships")
 
     @property
-    def changes(self) -> Any:
-        """Since `previous`: community, change, related, size_before, size_after, joined, left."""
+    def changes(self) -> TableT:
+        """Since `previous`: community, change, related, size_before, size_after, joined, left.
+
+        >>> monday = detect_communities([("a", "b")])
+        >>> tuesday = detect_communities([("a", "b"), ("x", "y")], previous=monday)
+        >>> tuesday.changes["change"].to_pylist()
+        ['unchanged', 'born']
+        """
         return self._table("changes")
 
     @property
     def summary(self) -> dict[str, Any]:
-        """The figures of the run, as `--summary` writes them."""
-        return self._summary
+        """The figures of the run, as `--summary` writes them.
 
-    def to_graphframe(self) -> Any:
-        """The input's edges, and `vertices`. A result of local input uses the active session."""
+        >>> detect_communities([("a", "b"), ("x", "y")]).summary["modularity"]
+        0.5
+        """
+        return self._backing.tables.summary
+
+    def publish(
+        self,
+        output: Place | None = None,
+        *,
+        summary: Place | None = None,
+        communities: Place | None = None,
+        community_edges: Place | None = None,
+        hierarchy: Place | None = None,
+        memberships: Place | None = None,
+        changes: Place | None = None,
+        report: Place | None = None,
+        overwrite: bool = False,
+        output_format: OutputFormat | None = None,
+        escape_formulas: bool = True,
+    ) -> None:
+        """Write the outputs that are named, all or nothing, as the flags of `dpa detect` do.
+
+        Each is a path, a URL or `table:NAME`. `output` takes `vertices`.
+
+        >>> result = detect_communities([("a", "b")])
+        >>> result.publish("found.csv", summary="found.json", overwrite=True)
+        >>> from pathlib import Path
+        >>> print(Path("found.csv").read_text(), end="")
+        id,community,diffusion,zone
+        a,0,0.5,core
+        b,0,0.5,core
+        """
+        self._refuse_if_closed()
+        places = {
+            "output": output,
+            "summary": summary,
+            "communities": communities,
+            "community_edges": community_edges,
+            "hierarchy": hierarchy,
+            "memberships": memberships,
+            "changes": changes,
+            "report": report,
+        }
+        if not any(places.values()):
+            raise InputError('There is nothing to publish. Name an output, such as "found.csv".')
+        options = {
+            "overwrite": overwrite,
+            "output_format": output_format,
+            "escape_formulas": escape_formulas,
+        }
+        self._backing.publish(places | options)
+
+    def save_report(self, path: Place) -> None:
+        """Write the HTML report, in place of any that is there.
+
+        >>> detect_communities([("Ada", "Bo")]).save_report("report.html")
+        >>> from pathlib import Path
+        >>> "Ada" in Path("report.html").read_text(encoding="utf-8")
+        True
+        """
+        self.publish(report=path, overwrite=True)
+
+    def to_graphframe(self) -> GraphFrame:
+        """The input's edges, and `vertices`. A result of local input uses the active session.
+
+        >>> edges = spark.createDataFrame([("a", "b"), ("x", "y")], "src string, dst string")
+        >>> with detect_communities(edges) as result:
+        ...     result.to_graphframe().filterVertices("community = 1").edges.collect()
+        [Row(src='x', dst='y')]
+        """
         self._refuse_if_closed()
         return self._backing.graphframe()
 
-    def save_report(self, path: str | os.PathLike[str]) -> None:
-        """Write the HTML report, in place of any that is there."""
-        self._refuse_if_closed()
-        self._backing.save_page(os.fspath(path))
-
     def close(self) -> None:
-        """Free what the result holds on Spark. A local result holds nothing there."""
-        if self._backing.close is not None and not self._closed:
+        """Free what the result holds on Spark, as `with` does. A local result holds nothing there.
+
+        >>> result = detect_communities(spark.createDataFrame([(1, 2)], "src long, dst long"))
+        >>> result.vertices.count()
+        2
+        >>> result.close()
+        """
+        if self._backing.resources is not None and not self._closed:
             self._closed = True
-            self._backing.close()
+            self._backing.resources.close()
 
     def __iter__(self) -> Iterator[set[Any]]:
         """Each community as a set of vertices, largest first, as NetworkX takes a partition.
@@ -108,7 +210,9 @@ class Result:
         self.close()
 
     def __repr__(self) -> str:
-        summary = self._summary
+        if not self._backing.tables.has("summary"):
+            return "<Result: stored, without its summary>"
+        summary = self.summary
         return (
             f"<Result: {counted(summary['communities'], 'community')} of "
             f"{counted(summary['vertices'], 'vertex')}, modularity {summary['modularity']:.4f}>"
@@ -116,13 +220,13 @@ class Result:
 
     def _repr_html_(self) -> str | None:
         """A notebook shows the report."""
-        return None if self._closed else self._backing.frame()
+        return None if self._closed else self._backing.report_frame()
 
     def _refuse_if_closed(self) -> None:
         if self._closed:
             raise DpaError("The result is closed. Write or collect its tables before close().")
 
-    def _table(self, name: str) -> Any:
+    def _table(self, name: str) -> TableT:
         self._refuse_if_closed()
         if name not in self._tables:
             self._tables[name] = self._backing.table(name)

@@ -12,7 +12,7 @@ from pydantic.fields import FieldInfo
 
 from dpa_spark._errors import InputError
 from dpa_spark._reading.decoding import marked_encoding
-from dpa_spark._settings import Options, choices_of
+from dpa_spark._settings import Options, choices_of, help_of
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -84,5 +84,4 @@ def _flag(name: str, field: FieldInfo) -> Callable[[Any], Any]:
     choices = choices_of(field)
     numeric = str not in kinds and (int in kinds or float in kinds)
     metavar = "|".join(choices) or ("N" if numeric else "TEXT")
-    default = "" if field.default is None or field.is_required() else f" Default: {field.default}."
-    return click.option(flag, name, metavar=metavar, help=f"{field.description}{default}")
+    return click.option(flag, name, metavar=metavar, help=help_of(field))

@@ -1,9 +1,9 @@
-"""The outputs of `dpa detect`, and what goes into each."""
+"""The outputs of a result, and what goes into each."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache, partial
 
@@ -12,13 +12,13 @@ from typing_extensions import Never
 
 from dpa_spark import _progress
 from dpa_spark._errors import InputError
-from dpa_spark._job.findings import Findings
-from dpa_spark._job.options import Job
-from dpa_spark._job.paths import subject_of
+from dpa_spark._job.options import Outputs
+from dpa_spark._job.result_tables import ResultTables
 from dpa_spark._job.retries import Attempt
 from dpa_spark._job.summary import read_summary
 from dpa_spark._platform.access import Platform
 from dpa_spark._report.page import page_of
+from dpa_spark._tables.id_types import for_spark
 from dpa_spark._tables.table import Table
 from dpa_spark._writing.graphml import GraphmlOutput
 from dpa_spark._writing.outputs import DocumentOutput, Output, PageOutput, TableOutput
@@ -29,7 +29,14 @@ _RECEIPT_FORMAT = 1
 
 
 class Destinations:
-    def __init__(self, job: Job, platform: Platform, attempt: Attempt | None) -> None:
+    def __init__(
+        self,
+        job: Outputs,
+        inputs: Sequence[str | None],
+        platform: Platform,
+        attempt: Attempt | None = None,
+    ) -> None:
+        """No output may replace one of the `inputs`."""
         self._tables = {
             name: table_target(path, job, platform, of_vertices=name == "vertices")
             for name, path in job.table_paths.items()
@@ -37,14 +44,13 @@ class Destinations:
         self._graphml = [each for each in self._tables.values() if isinstance(each, GraphmlOutput)]
         self._summary = DocumentOutput(job.summary, platform, job) if job.summary else None
         self._page = PageOutput(job.report, platform, job) if job.report else None
-        self._subject = subject_of(job.input)
         self._outputs: list[Output[Never]] = [
             *self._tables.values(),
             *filter(None, [self._page, self._summary]),
         ]
         self._paths = [output.path for output in self._outputs]
         self._platform, self._attempt = platform, attempt
-        settle(self._outputs, filter(None, [job.input, job.vertices, job.fixed]))
+        settle(self._outputs, filter(None, inputs))
 
     def are_published(self) -> bool:
         """By an earlier attempt at this run."""
@@ -63,49 +69,46 @@ class Destinations:
     def check(self) -> None:
         check(self._outputs)
 
-    def check_fit(self, rows: int, preview: Callable[[], Findings]) -> None:
+    def check_fit(self, rows: Callable[[], int], preview: Callable[[], ResultTables]) -> None:
         """Once the input is read."""
         for graphml in self._graphml:
-            graphml.refuse_if_large(rows)
+            graphml.refuse_if_large(rows())
         preview = cache(preview)
         for name, output in self._tables.items():
             output.check_columns(partial(_columns, preview, name))
 
-    def publish(self, findings: Findings) -> None:
+    def publish(self, result: ResultTables, subject: str | None) -> None:
         if self._paths:
             _progress.detail(f"Writing {', '.join(self._paths)}.")
-            self._publish(findings)
+            self._publish(result, subject)
             _progress.note(f"Wrote {', '.join(self._paths)}.")
 
-    def _publish(self, findings: Findings) -> None:
+    def _publish(self, result: ResultTables, subject: str | None) -> None:
         for graphml in self._graphml:
-            graphml.edges = findings.labelled("edges")
+            graphml.edges = result.labelled("edges")
         contents = [
-            filled(output, _content(findings, name, output))
-            for name, output in self._tables.items()
+            filled(output, _content(result, name, output)) for name, output in self._tables.items()
         ]
         if self._page:
-            contents.append(filled(self._page, page_of(findings.digest(), self._subject)))
+            contents.append(filled(self._page, page_of(result.digest(), subject)))
         attempt = self._attempt
         if self._summary is None:
             publish(contents, receipt=_receipt(attempt) if attempt else None)
             return
         run_id = attempt.run_id if attempt else self._platform.yarn_application_id
-        summary = findings.summary | {"run_id": run_id, "run_key": attempt and attempt.key}
+        summary = result.summary | {"run_id": run_id, "run_key": attempt and attempt.key}
         publish(contents, filled(self._summary, json.dumps(summary, indent=2) + "\n"))
 
 
-def _content(findings: Findings, name: str, output: Output[Table]) -> Table:
+def _content(result: ResultTables, name: str, output: Output[Table]) -> Table:
     if isinstance(output, GraphmlOutput):
-        return findings.labelled(name)
-    return findings.table(
-        name, isinstance(output, TableOutput) and output.format in ("csv", "json")
-    )
+        return result.labelled(name)
+    return result.table(name, isinstance(output, TableOutput) and output.format in ("csv", "json"))
 
 
 def _receipt(attempt: Attempt) -> str:
     return f"{_RECEIPT_FORMAT}-{attempt.key}"
 
 
-def _columns(preview: Callable[[], Findings], name: str) -> pa.Schema:
-    return preview().table(name).head(0).schema
+def _columns(preview: Callable[[], ResultTables], name: str) -> pa.Schema:
+    return for_spark(preview().table(name).head(0)).schema

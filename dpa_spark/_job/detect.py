@@ -14,14 +14,15 @@ from dpa_spark._job.checkpoints import checkpoints_for, delete_those_of_earlier_
 from dpa_spark._job.destinations import Destinations
 from dpa_spark._job.distinct import Distinct
 from dpa_spark._job.engine_choice import engine_for
+from dpa_spark._job.estimate import estimate_of, estimate_text
 from dpa_spark._job.findings import Findings
 from dpa_spark._job.fixed import Fixed
 from dpa_spark._job.identity import identify
+from dpa_spark._job.inputs import graph_of
 from dpa_spark._job.mismatch import check_vertex_table
 from dpa_spark._job.options import Job
 from dpa_spark._job.outliers import name_outliers
-from dpa_spark._job.paths import platform_for, require_whole
-from dpa_spark._job.plan import plan
+from dpa_spark._job.paths import platform_for, require_whole, subject_of
 from dpa_spark._job.preview import preview
 from dpa_spark._job.previous import Earlier, Previous, read_previous
 from dpa_spark._job.printout import printout
@@ -30,8 +31,7 @@ from dpa_spark._job.summary import summarise
 from dpa_spark._job.verdicts import pass_gates, tell_of_graph, warn_if_unconverged
 from dpa_spark._job.weights import Loaded, as_integer_weight, load
 from dpa_spark._platform.access import Platform
-from dpa_spark._reading.sources import read_edges, read_table
-from dpa_spark._reading.vertex_ids import with_given_vertices
+from dpa_spark._reading.sources import read_extent, read_table
 from dpa_spark._settings import Settings
 from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.table import Named
@@ -44,8 +44,9 @@ def run(job: Job) -> str:
     run_key = attempt.key if attempt else None
     with platform_for(job, job, *paths, beside=job.output, run_key=run_key) as platform:
         if job.dry_run:
-            return plan(job, platform)
-        destinations = Destinations(job, platform, attempt)
+            needs = estimate_of(read_extent(job.input, job, platform), platform)
+            return estimate_text(needs, platform)
+        destinations = Destinations(job, [job.input, job.vertices, job.fixed], platform, attempt)
         if destinations.are_published():
             destinations.delete_abandoned()
             delete_those_of_earlier_attempts(platform)
@@ -54,18 +55,16 @@ def run(job: Job) -> str:
         destinations.check()  # refuses now what would fail after the work
         require_whole(platform, *inputs, job.previous_summary)
 
-        previous = read_previous(job, platform)
+        previous = _previous(job, platform)
         fixed = read_table(job.fixed, platform) if job.fixed else None
-        edges = read_edges(job.input, job, platform)
-        if job.vertices:
-            edges = with_given_vertices(edges, read_table(job.vertices, platform), platform)
+        edges = graph_of(job.input, job.vertices or None, job, platform)
         given = _given(previous, fixed)
-        destinations.check_fit(edges.size, lambda: preview(edges, given, platform))
+        destinations.check_fit(lambda: edges.size, lambda: preview(edges, given, platform))
 
         findings = find_communities(edges, platform, previous, fixed)
 
         text = printout(findings)
-        destinations.publish(findings)
+        destinations.publish(findings, subject_of(job.input))
         findings.delete_checkpoints()
     return text
 
@@ -135,6 +134,14 @@ def find_communities(
         changes,
         overlap,
     )
+
+
+def _previous(job: Job, platform: Platform) -> Previous | None:
+    if not job.previous:
+        return None
+    own = job.summary if job.summary and platform.exists(job.summary) else None
+    parts = job.previous, job.previous_summary or own, job.previous_hierarchy or None
+    return read_previous(*parts, platform, job.allow_missing_previous)
 
 
 def _division(loaded: Loaded, settings: Settings, distinct: Labels | None) -> Division | None:

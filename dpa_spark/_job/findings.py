@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from dpa_spark._algorithms.rules import Evidence
 from dpa_spark._engines.interface import Description
+from dpa_spark._errors import DpaError
 from dpa_spark._job.changes import Changes
 from dpa_spark._job.checkpoints import Checkpoints
 from dpa_spark._job.summary import Summary
@@ -41,16 +42,22 @@ class Findings:
     changes: Changes | None = None
     overlap: Evidence | None = None  # the test of a further membership
     _tables: dict[str, Table] = field(default_factory=dict, init=False)
+    _digest: Digest | None = field(default=None, init=False)
+    _is_collected: bool = field(default=False, init=False)
 
     def has(self, name: str) -> bool:
         return bool(getattr(self.platform.settings, name)) if name in _OPTIONAL else True
 
     def table(self, name: str, as_text: bool = False) -> Table:
-        """`as_text` is for a format without types."""
+        if not self.has(name):
+            raise DpaError(f"This result has no {name}. Detect again with {name}=True.")
         return (self.keys.for_text() if as_text else self.keys).unkeyed(self.keyed(name))
 
     def labelled(self, name: str) -> Table:
-        """With a single name for each vertex. Also of `edges`, the graph itself."""
+        if name == "edges" and self._is_collected and self.summary["engine"] == "spark":
+            raise DpaError(
+                "The graph was on Spark, and is gone. Pass the edges as a Spark DataFrame."
+            )
         table = self.description.edges() if name == "edges" else self.keyed(name)
         columns = ["src", "dst"] if name == "edges" else ["id"]
         return self.keys.labelled(table, *columns)
@@ -61,11 +68,16 @@ class Findings:
         return self._tables[name]
 
     def collect(self) -> None:
-        """Bring every table to the driver, so that it outlives the session."""
         for name in filter(self.has, _TABLES):
             self._tables[name] = ArrowTable(self.keyed(name).in_arrow())
+        self.digest()
+        self._is_collected = True
 
     def digest(self) -> Digest:
+        self._digest = self._digest or self._digested()
+        return self._digest
+
+    def _digested(self) -> Digest:
         digest = digest_of_run(self.summary, self.labelled)
         if self.has("hierarchy"):
             digest = with_tree(digest, self.keyed("hierarchy"))

@@ -10,22 +10,51 @@ from dpa_spark._settings import EvaluationSettings, GraphSettings, Launching, Se
 from dpa_spark._writing.options import Replacing, Writing
 
 
-class Job(Launching, Reading, Settings, Writing):
-    input: str = Field(description="Give the edge list as the first argument.")
+class Outputs(Writing):
     output: str | None = Field(None, description="Where to write each vertex's community.")
     summary: str | None = Field(None, description="Where to write the JSON summary.")
     communities: str | None = Field(None, description="Where to write the table of communities.")
     community_edges: str | None = Field(None, description="Where to write the community graph.")
-    hierarchy: str | None = Field(  # type: ignore[assignment]  # in Python, a switch
+    hierarchy: str | None = Field(
         None, description="Where to write the nested parts of the communities."
     )
-    memberships: str | None = Field(  # type: ignore[assignment]  # in Python, a switch
+    memberships: str | None = Field(
         None, description="Where to write every community that each vertex belongs to."
     )
     changes: str | None = Field(
         None, description="Where to write what happened to each community since --previous."
     )
     report: str | None = Field(None, description="Where to write the HTML report.")
+
+    @property
+    def table_paths(self) -> dict[str, str]:
+        """Where each table of the result goes, if anywhere."""
+        paths = {
+            "vertices": self.output,
+            "communities": self.communities,
+            "community_edges": self.community_edges,
+            "hierarchy": self.hierarchy,
+            "memberships": self.memberships,
+            "changes": self.changes,
+        }
+        return {name: path for name, path in paths.items() if path}
+
+
+class DetectOptions(Launching, Reading, Settings):
+    """What the command and the Python call share."""
+
+    allow_missing_previous: bool = Field(
+        False,
+        description="Start afresh if the previous result does not exist yet, as on a first run.",
+    )
+
+
+class EvaluateOptions(Launching, Reading, EvaluationSettings):
+    """Likewise."""
+
+
+class Job(Outputs, DetectOptions):  # Outputs first: here `hierarchy` is a path, not a switch
+    input: str = Field(description="Give the edge list as the first argument.")
     vertices: str | None = Field(
         None, description="A table with a column id: isolated vertices, and attributes to keep."
     )
@@ -38,9 +67,6 @@ class Job(Launching, Reading, Settings, Writing):
     )
     previous_hierarchy: str | None = Field(
         None, description="Its hierarchy, so that the deeper levels keep their ids too."
-    )
-    allow_missing_previous: bool = Field(
-        False, description="Start afresh if --previous does not exist yet, as on a first run."
     )
     run_id: str | None = Field(
         None,
@@ -59,19 +85,6 @@ class Job(Launching, Reading, Settings, Writing):
         if self.previous_hierarchy and not (self.previous and self.hierarchy):
             raise ValueError('"previous_hierarchy" needs "previous" and "hierarchy". Add them.')
         return self
-
-    @property
-    def table_paths(self) -> dict[str, str]:
-        """Where each table of the result goes, if anywhere."""
-        paths = {
-            "vertices": self.output,
-            "communities": self.communities,
-            "community_edges": self.community_edges,
-            "hierarchy": self.hierarchy,
-            "memberships": self.memberships,
-            "changes": self.changes,
-        }
-        return {name: path for name, path in paths.items() if path}
 
 
 class ReportJob(Launching, Reading, GraphSettings, Replacing):
@@ -95,7 +108,7 @@ class ReportJob(Launching, Reading, GraphSettings, Replacing):
         return self
 
 
-class EvaluationJob(Launching, Reading, EvaluationSettings):
+class EvaluationJob(EvaluateOptions):
     input: str = Field(description="Give the edge list as the first argument.")
     partition: str = Field(description="Give a table of id and community as the second argument.")
     truth: str | None = Field(None, description="A known partition to compare with.")

@@ -11,7 +11,7 @@ from dpa_spark._platform import yarn
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.storage import TABLE_PREFIX
 from dpa_spark._reading.locating import STANDARD_INPUT
-from dpa_spark._settings import Launching, Settings
+from dpa_spark._settings import Launching, Options, Settings
 from dpa_spark._writing.publishing import refuse_unfinished
 
 
@@ -27,14 +27,18 @@ def platform_for(
     if beside and not beside.startswith(TABLE_PREFIX):
         folder = posixpath.dirname(beside.rstrip("/")) or "."
     with Platform(settings, beside_output=folder, spark_conf=job.conf, run_key=run_key) as platform:
-        formats = (getattr(job, name, None) for name in ("input_format", "output_format"))
-        # Names first, as looking into a store starts Spark.
-        named = sorted(filter(None, paths), key=lambda path: ".delta" not in path.lower())
-        if "delta" in formats or any(map(platform.is_delta, named)):
-            platform.add_delta()
+        add_delta_if_needed(platform, job, *paths)
         if yarn.is_cluster_mode():
             _ = platform.cluster  # YARN takes an application that starts no Spark for a failure
         yield platform
+
+
+def add_delta_if_needed(platform: Platform, options: Options, *paths: str | None) -> None:
+    formats = (getattr(options, name, None) for name in ("input_format", "output_format"))
+    # Names first, as looking into a store starts Spark.
+    named = sorted(filter(None, paths), key=lambda path: ".delta" not in path.lower())
+    if "delta" in formats or any(map(platform.is_delta, named)):
+        platform.add_delta()
 
 
 def require_whole(platform: Platform, *paths: str | None) -> None:

@@ -15,13 +15,12 @@ from dpa_spark._algorithms.graph import Labels
 from dpa_spark._algorithms.renewal import Start
 from dpa_spark._engines.interface import Matched, Source
 from dpa_spark._errors import InputError
+from dpa_spark._job.inputs import path_of, table_of
 from dpa_spark._job.mismatch import are_too_few, mismatch
-from dpa_spark._job.options import Job
-from dpa_spark._job.summary import Summary, read_summary
+from dpa_spark._job.summary import Summary, as_summary, read_summary
 from dpa_spark._messages import counted
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.storage import TABLE_PREFIX
-from dpa_spark._reading.sources import read_table
 from dpa_spark._settings import Settings
 from dpa_spark._tables.columns import find_column, partition_columns, result_columns
 from dpa_spark._tables.keys import Keys
@@ -50,25 +49,30 @@ class Previous(NamedTuple):
         return Previous(keys.keyed(self.partition), self.summary, hierarchy)
 
 
-def read_previous(job: Job, platform: Platform) -> Previous | None:
-    def read(path: str | None) -> Named | None:
-        if path is None or (job.allow_missing_previous and _is_missing(path, platform)):
-            return None
-        return read_table(path, platform)
+def read_previous(
+    partition: object, summary: object, hierarchy: object, platform: Platform, allow_missing: bool
+) -> Previous | None:
+    """Each is a path, an object or None."""
 
-    partition = read(job.previous)
-    if partition is None or (job.allow_missing_previous and not len(partition.table.head(1))):
-        if job.previous:
-            _progress.note(f"{job.previous} holds no result yet. Starting afresh.")
+    def is_absent(given: object) -> bool:
+        path = path_of(given)
+        return given is None or bool(allow_missing and path and _is_missing(path, platform))
+
+    def read(given: object, origin: str) -> Named | None:
+        return None if is_absent(given) else table_of(given, origin, platform)
+
+    rows = read(partition, "The previous result")
+    if rows is None or (allow_missing and not len(rows.table.head(1))):
+        if partition is not None:
+            _progress.note(
+                f"{path_of(partition) or 'previous'} holds no result yet. Starting afresh."
+            )
         return None
-    path = job.previous_summary or job.summary
-    is_optional = job.allow_missing_previous or job.previous_summary is None
-    summary = (
-        read_summary(path, platform)
-        if path and (not is_optional or platform.exists(path))
-        else None
-    )
-    return Previous(partition, summary, read(job.previous_hierarchy))
+    figures = None
+    if not is_absent(summary):
+        path = path_of(summary)
+        figures = read_summary(path, platform) if path else as_summary(summary, "previous_summary")
+    return Previous(rows, figures, read(hierarchy, "The previous hierarchy"))
 
 
 def _is_missing(path: str, platform: Platform) -> bool:

@@ -19,10 +19,8 @@ from dpa_spark._report.digest import Digest
 from dpa_spark._report.page import page_of
 from dpa_spark._report.stored import Stored, with_hierarchy, with_summary
 from dpa_spark._settings import Columns
-from dpa_spark._tables.columns import SIDE
-from dpa_spark._tables.compound_keys import Datasets, Sides
+from dpa_spark._tables.compound_keys import Sides, keys_of_result
 from dpa_spark._tables.edges import Edges
-from dpa_spark._tables.keys import Keys
 from dpa_spark._tables.table import Named
 from dpa_spark._writing.outputs import PageOutput
 from dpa_spark._writing.publishing import filled, prepare, publish
@@ -37,7 +35,7 @@ def run(job: ReportJob) -> str:
         require_whole(platform, *inputs)
         summary = read_summary(job.summary, platform) if job.summary else None
         result = read_table(job.result, platform)
-        keys = Sides() if job.bipartite else _keys_of(result.table.column_names())
+        keys = Sides() if job.bipartite else keys_of_result(result.table.column_names())
         has_sides = isinstance(keys, Sides)
         platform.settings = platform.settings.model_copy(update={"bipartite": has_sides})
         result = replace(keys, id_name=job.id_column or keys.id_name).keyed(result)
@@ -57,14 +55,6 @@ def run(job: ReportJob) -> str:
             digest = with_hierarchy(digest, read_table(job.hierarchy, platform))
         publish([filled(page, page_of(digest, subject_of(job.edges or job.result)))])
     return f"Wrote {page.path}."
-
-
-def _keys_of(names: list[str]) -> Keys:
-    """A result has its qualifier between the id and the community."""
-    if names[:2] == ["id", SIDE]:
-        return Sides()
-    is_ours = names[:1] == ["id"] and names[2:4] == ["community", "diffusion"]
-    return Datasets(qualifier=names[1]) if is_ours else Keys()
 
 
 def _digest_with_graph(stored: Stored, result: Named, edges: Edges, platform: Platform) -> Digest:

@@ -79,11 +79,10 @@ def read_summary(path: str, platform: Platform) -> Summary:
         summary = json.loads(files.read(path))
     except ValueError:
         summary = None
-    check_version(summary, path)
-    return summary
+    return as_summary(summary, path)
 
 
-def check_version(summary: object, origin: str) -> None:
+def as_summary(summary: object, origin: str) -> Summary:
     if not isinstance(summary, Mapping) or not all(
         isinstance(summary.get(key), int) for key in ("format_version", "next_community_id")
     ):
@@ -95,6 +94,7 @@ def check_version(summary: object, origin: str) -> None:
             f"{origin} has format version {summary['format_version']}, and this release reads up "
             f"to {FORMAT_VERSION}. Upgrade dpa-spark."
         )
+    return dict(summary)
 
 
 def _without_secrets(settings: Settings) -> Summary:

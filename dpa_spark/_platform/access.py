@@ -81,6 +81,14 @@ class Platform(ExitStack):
         return self.cluster.spark
 
     @property
+    def has_spark(self) -> bool:
+        return self._cluster is not None
+
+    def reopened(self) -> Platform:
+        """For more work once this one is closed."""
+        return Platform(self.settings, self._given, spark_conf=self._conf)
+
+    @property
     def yarn_application_id(self) -> str | None:
         """Of a session that has been started."""
         return self._cluster.yarn_application_id if self._cluster else None

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading.frames import as_arrow, is_spark_frame
 from dpa_spark._reading.graph_objects import GraphTables
-from dpa_spark._reading.vertex_ids import with_given_vertices, with_sides_as_asked
+from dpa_spark._reading.vertex_ids import with_sides_as_asked
 from dpa_spark._tables.arrow_edges import edges_of_table
 from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.table import ArrowTable, Named
@@ -20,8 +20,7 @@ def session_of(*tables: object) -> SparkSession | None:
     return next((each.sparkSession for each in tables if is_spark_frame(each)), None)
 
 
-def edges_of(tables: GraphTables, vertices: object, platform: Platform) -> Edges:
-    """`vertices` add to the graph's own."""
+def edges_of_objects(tables: GraphTables, platform: Platform) -> Edges:
     edges: Edges
     settings, origin = platform.settings, "The edges"
     if is_spark_frame(tables.edges):
@@ -34,9 +33,7 @@ def edges_of(tables: GraphTables, vertices: object, platform: Platform) -> Edges
     if tables.vertices is not None:
         own = named_table(tables.vertices, "The vertices", platform)
         edges = edges.with_vertex_table(own, platform)
-    if vertices is None:
-        return edges
-    return with_given_vertices(edges, named_table(vertices, "The vertices", platform), platform)
+    return edges
 
 
 def named_table(rows: object, origin: str, platform: Platform | None = None) -> Named:

@@ -26,12 +26,12 @@ from dpa_spark._reading.text.shapes import shape_of
 from dpa_spark._reading.unpacking import HEAD_BYTES, LocalFile
 from dpa_spark._settings import Columns
 from dpa_spark._tables.arrow_edges import LocalEdges
-from dpa_spark._tables.columns import result_columns
 from dpa_spark._tables.csv_text import unescaped
 from dpa_spark._tables.id_types import concatenated
 from dpa_spark._tables.ids import as_plain_integers
 from dpa_spark._tables.missing_ids import with_gaps
 from dpa_spark._tables.spool import Spool
+from dpa_spark._tables.stored_types import is_result_header
 
 
 class _Head(NamedTuple):
@@ -188,7 +188,7 @@ class TextFiles(LocalSource):
                 f"{file.origin}, line {fields.lines[row]}: "
                 f"{malformed(fields.records[row].as_py(), dialect)}. Fix the row."
             )
-        is_our_result = len(result_columns(dialect.names)) == 2
+        is_our_result = is_result_header(dialect.names)
         columns = [unescaped(each) if is_our_result else each for each in fields.columns]
         more = {
             name: value for name, value in _partition_of(file).items() if name not in dialect.names

@@ -168,3 +168,11 @@ def _traded(text: pa.ChunkedArray) -> pa.ChunkedArray:
 def _part(keys: pa.ChunkedArray, at: int) -> pa.ChunkedArray:
     parts = pc.split_pattern(keys.cast(pa.string()), KEY_SEPARATOR, max_splits=1)
     return pc.list_element(parts, at)
+
+
+def keys_of_result(names: list[str]) -> Keys:
+    """A result has its qualifier between the id and the community."""
+    if names[:2] == ["id", SIDE]:
+        return Sides()
+    is_ours = names[:1] == ["id"] and names[2:4] == ["community", "diffusion"]
+    return Datasets(qualifier=names[1]) if is_ours else Keys()

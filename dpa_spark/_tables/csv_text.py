@@ -1,10 +1,12 @@
-"""What reading and writing CSV must agree on: padding, and the escaping of formulas."""
+"""What reading and writing CSV must agree on: padding, lists, and the escaping of formulas."""
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 #: Trimmed from unquoted fields: spaces, no-break spaces, and the BOMs of files that were joined.
 PADDING = " \t\u00a0\ufeff"
+#: Between the items of a list.
+MEMBER_SEPARATOR = "; "
 
 # Both patterns look past leading apostrophes, so that escaping can be undone exactly.
 _FORMULA = r"^'*(\s*[=+\-@]|[\t\r])"

@@ -10,10 +10,8 @@ import pyarrow.compute as pc
 
 from dpa_spark import _progress
 from dpa_spark._messages import counted
-from dpa_spark._tables.csv_text import PADDING, is_formula
+from dpa_spark._tables.csv_text import MEMBER_SEPARATOR, PADDING, is_formula
 from dpa_spark._tables.ids import is_text
-
-MEMBER_SEPARATOR = "; "
 
 _NEEDS_QUOTES = f'[",;|\t\r\n]|^[{PADDING}#%]|[{PADDING}]$|^(\\\\N)?$'
 _BATCH_ROWS = 1 << 18

@@ -18,9 +18,10 @@ import pyarrow.parquet as pq
 from dpa_spark._errors import AccessError, InputError
 from dpa_spark._platform import yarn
 from dpa_spark._platform.storage import flush_file, is_local, local_path, quoted_name
+from dpa_spark._tables.csv_text import MEMBER_SEPARATOR
 from dpa_spark._tables.table import Table
 from dpa_spark._writing import guards
-from dpa_spark._writing.csv_file import MEMBER_SEPARATOR, write_csv
+from dpa_spark._writing.csv_file import write_csv
 from dpa_spark._writing.file_place import FilePlace, pass_on_access
 from dpa_spark._writing.options import Replacing, Writing
 from dpa_spark._writing.place import Place

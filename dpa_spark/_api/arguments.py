@@ -1,0 +1,106 @@
+"""The arguments of the Python calls, for editors and type checkers.
+
+Defaults and ranges stand in the settings classes alone. A test holds the names and types here to
+theirs.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import Any, Literal, Protocol
+
+from typing_extensions import TypedDict
+
+from dpa_spark._reading.options import InputFormat
+from dpa_spark._settings import Algorithm, Refinement
+
+#: A local path, a URL, or `table:catalog.schema.name`.
+Place = str | os.PathLike[str]
+
+
+class SparkFrame(Protocol):
+    """Protocols, as a class of a library that is missing or has no types would match anything."""
+
+    def createOrReplaceTempView(self, name: str) -> None: ...
+
+
+class SparkGraph(Protocol):
+    def dropIsolatedVertices(self) -> Any: ...
+
+
+class PandasFrame(Protocol):
+    def itertuples(self) -> Any: ...
+
+
+class GraphArguments(TypedDict, total=False):
+    src: str | int | None
+    dst: str | int | None
+    weight: str | int | None
+    unweighted: bool
+    id_column: str | None
+    min_weight: float | None
+    bipartite: bool
+    on_bad_rows: Literal["stop", "skip"]
+
+    resolution: float
+    density: float | None
+
+    input_format: InputFormat | None
+    read_option: Mapping[str, str]
+    delimiter: str | None
+    header: bool | None
+    skip_rows: int | None
+    encoding: str | None
+    decimal: Literal[".", ","] | None
+    comment: str | None
+    quotes: bool
+    sheet: str | None
+
+    engine: Literal["auto", "spark", "driver"]
+    driver_max_edges: int | None
+    scratch_dir: str | None
+    threads: int | None
+    partitions: int | None
+    master: str | None
+    jars: str | None
+    repository: str | None
+    conf: Mapping[str, str]
+
+
+class RunArguments(GraphArguments, total=False):
+    seed: int
+    max_size: int | None
+    min_size: int | None
+    distinct: str | None
+    consensus: int | None
+    restarts: int
+    hierarchy: bool
+    leaf_size: int | None
+    memberships: bool
+    levels: bool
+
+    algorithm: Algorithm
+    refine: Refinement | None
+    schedule: Literal["coloured", "sequential"]
+    shuffle: Literal["once", "sweep"]
+    colours: int
+    attenuation: Literal["nodes", "communities"] | float
+    max_attenuation: float
+    max_sweeps: int
+    tolerance: float
+    sequential_max_edges: int
+
+    rounds: Literal["auto", "rows", "blocks"]
+    checkpoint_dir: str | None
+    allow_missing_previous: bool
+    min_modularity: float | None
+    max_community_share: float | None
+
+
+class DetectArguments(RunArguments, total=False):
+    vertices: object
+    previous: object
+    previous_summary: Mapping[str, Any] | Place | None
+    previous_hierarchy: object
+    fixed: object
