@@ -11,7 +11,7 @@ PYTEST = $(VENV)/bin/pytest --numprocesses 2 --dist loadfile
 .PHONY: demo test test-quick test-slow test-large test-spark3 cluster hadoop lint browser benchmark billion quality paper wheel lock java
 
 demo: java $(VENV)/.all out/les_miserables.csv  ## The Spark job on a small real graph
-	$(VENV)/bin/spark-submit $(SHORT_JOB) jobs/detect_communities.py out/les_miserables.csv --config conf/demo.toml
+	$(VENV)/bin/spark-submit $(SHORT_JOB) jobs/detect_communities.py out/les_miserables.csv --config conf/demo.toml $(FLAGS)
 
 test: java $(VENV)/.dev  ## The tests
 	$(PYTEST) $(ARGS)
@@ -93,3 +93,5 @@ out/les_miserables.csv: | $(VENV)/.all
 	@mkdir -p out
 	$(VENV)/bin/python -c "import networkx as nx; \
 	nx.to_pandas_edgelist(nx.les_miserables_graph(), 'src', 'dst').to_csv('$@', index=False)"
+	@echo "Compiling the kernels, once."
+	$(VENV)/bin/dpa detect $@ --log quiet >/dev/null

@@ -58,7 +58,7 @@ def test_the_readmes_commands(checkout):
     installed = 'make() { command make --old-file=.venv/.all --old-file=.venv/.dev "$@"; }\n'
     printed = shell(installed + commands, checkout, ARGS=f"--collect-only {__file__}", MAKEFLAGS="")
     summary = json.loads((checkout / "out" / "summary.json").read_text())
-    assert (summary["engine"], summary["rounds"], summary["vertices"]) == ("spark", "rows", 77)
+    assert (summary["engine"], summary["rounds"], summary["vertices"]) == ("spark", "blocks", 77)
     assert "<bdi>Valjean</bdi>" in (checkout / "out" / "report.html").read_text()
     with (checkout / "communities.csv").open() as file:
         assert [row["community"] for row in csv.DictReader(file)] == list("000111")

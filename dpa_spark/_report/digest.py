@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 from dpa_spark._report.in_arrow import ArrowAggregates
 from dpa_spark._tables.results import WHISKER
-from dpa_spark._tables.table import Table
+from dpa_spark._tables.table import ArrowTable, Table
 
 if TYPE_CHECKING:
     from dpa_spark._report.on_spark import SparkAggregates
@@ -134,11 +134,11 @@ def digest_of(
 
 
 def digest_of_run(values: Mapping[str, object], table: Callable[[str], Table]) -> Digest:
-    summary, graph = Summary.model_validate(values), None
-    if is_small(summary.vertices, summary.edges):
-        graph = small_graph(table("vertices"), table("edges"))
-    links = None if graph else table("community_edges")
-    return digest_of(summary, table("communities"), links, graph)
+    summary = Summary.model_validate(values)
+    if not is_small(summary.vertices, summary.edges):
+        return digest_of(summary, table("communities"), table("community_edges"), None)
+    communities = ArrowTable(table("communities").in_arrow(known_bytes=0))
+    return digest_of(summary, communities, None, small_graph(table("vertices"), table("edges")))
 
 
 def with_tree(digest: Digest, hierarchy: Table, origin: str = "The hierarchy") -> Digest:
@@ -176,7 +176,7 @@ def is_small(vertices: int, edges: int) -> bool:
 
 def small_graph(vertices: Table, edges: Table) -> SmallGraph:
     members = vertices.in_arrow().select(["id", "community", "diffusion", "zone"])
-    return SmallGraph(_sorted_rows(members), _sorted_rows(edges.in_arrow()))
+    return SmallGraph(_sorted_rows(members), _sorted_rows(edges.in_arrow(known_bytes=0)))
 
 
 def rows_about(communities: Sequence[Row], table: Table, *columns: str) -> list[Row]:

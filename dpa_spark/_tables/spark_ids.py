@@ -22,7 +22,10 @@ from dpa_spark._tables.columns import (
     vertex_list_error,
 )
 
+#: More finds look-alikes among more ids, and takes more of the driver's memory.
 _MAX_SUSPECTS = 500_000
+#: So few ids are fetched faster than Spark sifts them.
+_FEW_IDS = 10_000
 
 
 def refuse_repeats(vertices: DataFrame, origin: str) -> None:
@@ -69,10 +72,12 @@ def spelled_as(table: DataFrame, kind: DataType) -> DataFrame:
     return table.withColumn("id", plain) if before == after else table
 
 
-def suspects(ids: DataFrame | None) -> pa.Array:
+def suspects(ids: DataFrame | None, count: int) -> pa.Array:
     """Those of the column `given` that may look like another. Spark has no Unicode forms."""
     if ids is None or not isinstance(ids.schema["given"].dataType, StringType):
         return pa.array([], pa.string())
+    if count <= _FEW_IDS:
+        return transfer.collect(ids.select("given"))["given"].combine_chunks()
     # This needs no shuffle, and spares the seconds in which Spark 4 loads its tables of cases.
     if ids.where(F.col("given").rlike(r"[A-Z]|[^\x00-\x7F]")).isEmpty():
         return pa.array([], pa.string())

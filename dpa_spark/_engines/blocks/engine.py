@@ -75,7 +75,7 @@ class _BlockSource:
         return ids_of(numbers, self._ids)
 
     def lookalikes(self) -> list[str]:
-        return lookalikes(suspects(self._packed.other_ids))
+        return lookalikes(suspects(self._packed.other_ids, self.graph.shape.vertices))
 
     def match(self, partition: Named) -> Matched:
         if (pairs := self._in_driver(partition)) is not None:

@@ -56,7 +56,7 @@ class _RowSource(RowInput):
         return ids_of(numbers, self.ids)
 
     def lookalikes(self) -> list[str]:
-        return lookalikes(suspects(self.ids))
+        return lookalikes(suspects(self.ids, self.graph.shape.vertices))
 
     def match(self, partition: Named) -> Matched:
         table, workspace = partition.table.on_spark(self.platform), self.graph.workspace
