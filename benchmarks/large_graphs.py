@@ -16,27 +16,27 @@ from benchmarks.graphs import CACHE
 from dpa_spark._platform.threads import default_threads, map_threads
 
 #: Some rows repeat, which leaves a little over 20 distinct edges a vertex.
-ROWS_A_VERTEX = 21
+ROWS_PER_VERTEX = 21
 _MU, _SHARE_TO_HUBS = 0.3, 0.1
 _SMALLEST, _LARGEST = 100, 1000
-_ROWS_A_PIECE, _PIECES_A_FILE = 1 << 20, 32
+_ROWS_PER_PIECE, _PIECES_PER_FILE = 1 << 20, 32
 
 
 def large_graph(
-    vertices: int, weighted: bool = False, rows_a_vertex: int = ROWS_A_VERTEX
+    vertices: int, weighted: bool = False, rows_per_vertex: int = ROWS_PER_VERTEX
 ) -> tuple[Path, Path]:
     """A folder of edges, and the truth."""
-    folder = CACHE / f"shuffled-{vertices}x{rows_a_vertex}{'-weighted' * weighted}"
+    folder = CACHE / f"shuffled-{vertices}x{rows_per_vertex}{'-weighted' * weighted}"
     truth = folder.with_suffix(".truth.parquet")
     if not truth.exists():
         folder.mkdir(parents=True, exist_ok=True)
-        _write(vertices, vertices * rows_a_vertex, weighted, folder, truth)
+        _write(vertices, vertices * rows_per_vertex, weighted, folder, truth)
     return folder, truth
 
 
-def uuid_graph(vertices: int, rows_a_vertex: int = ROWS_A_VERTEX, rewired: float = 0.0) -> Path:
+def uuid_graph(vertices: int, rows_per_vertex: int = ROWS_PER_VERTEX, rewired: float = 0.0) -> Path:
     """The same graph with UUIDs for ids, in which a share of the rows end at a random vertex."""
-    folder = CACHE / f"uuids-{vertices}x{rows_a_vertex}-{rewired}"
+    folder = CACHE / f"uuids-{vertices}x{rows_per_vertex}-{rewired}"
     if not (folder / "_SUCCESS").exists():
         folder.mkdir(parents=True, exist_ok=True)
         rng = np.random.default_rng(2)
@@ -49,8 +49,8 @@ def uuid_graph(vertices: int, rows_a_vertex: int = ROWS_A_VERTEX, rewired: float
             pa.py_buffer(36 * np.arange(vertices + 1, dtype=np.int32)),
             pa.py_buffer(digits),
         )
-        for path in sorted(large_graph(vertices, rows_a_vertex=rows_a_vertex)[0].iterdir()):
-            for number, rows in enumerate(pq.ParquetFile(path).iter_batches(_ROWS_A_PIECE)):
+        for path in sorted(large_graph(vertices, rows_per_vertex=rows_per_vertex)[0].iterdir()):
+            for number, rows in enumerate(pq.ParquetFile(path).iter_batches(_ROWS_PER_PIECE)):
                 is_rewired = rng.random(len(rows)) < rewired
                 dst = np.where(is_rewired, rng.integers(0, vertices, len(rows)), rows["dst"])
                 named = pa.table({"src": ids.take(rows["src"]), "dst": ids.take(dst)})
@@ -69,7 +69,7 @@ def _write(vertices: int, rows: int, weighted: bool, folder: Path, truth: Path) 
     ids = rng.permutation(vertices)
 
     def piece(first: int) -> pa.Table:
-        rng, count = np.random.default_rng([1, first]), min(_ROWS_A_PIECE, rows - first)
+        rng, count = np.random.default_rng([1, first]), min(_ROWS_PER_PIECE, rows - first)
         src, kind, draw = rng.integers(0, vertices, count), rng.random(count), rng.random(count)
         own = group.take(src)
         low, high = np.where(kind < _MU, [[0], [vertices]], [starts[own], starts[own + 1]])
@@ -81,12 +81,12 @@ def _write(vertices: int, rows: int, weighted: bool, folder: Path, truth: Path) 
         return pa.table({"src": ids.take(src), "dst": dst, **weights})
 
     def write_file(first: int) -> None:
-        last = min(first + _ROWS_A_PIECE * _PIECES_A_FILE, rows)
+        last = min(first + _ROWS_PER_PIECE * _PIECES_PER_FILE, rows)
         path, schema = folder / f"part-{first:011}.parquet", piece(rows - 1).schema
         with pq.ParquetWriter(path, schema, use_dictionary=False) as writer:
-            for start in range(first, last, _ROWS_A_PIECE):
+            for start in range(first, last, _ROWS_PER_PIECE):
                 writer.write_table(piece(start))
 
-    firsts = range(0, rows, _ROWS_A_PIECE * _PIECES_A_FILE)
+    firsts = range(0, rows, _ROWS_PER_PIECE * _PIECES_PER_FILE)
     map_threads(write_file, list(firsts), default_threads())
     pq.write_table(pa.table({"id": ids, "community": group}), truth)

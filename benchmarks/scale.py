@@ -24,7 +24,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from sklearn.metrics import normalized_mutual_info_score
 
-from benchmarks.large_graphs import ROWS_A_VERTEX, large_graph
+from benchmarks.large_graphs import ROWS_PER_VERTEX, large_graph
 
 _POLL_SECONDS = 0.02
 _ROOT = Path(__file__).parents[1]
@@ -152,7 +152,7 @@ def _compile() -> None:
 
 
 def _small_driver(vertices: int) -> list[str]:
-    return ["--engine=spark", f"--driver-max-edges={vertices * ROWS_A_VERTEX // 10}"]
+    return ["--engine=spark", f"--driver-max-edges={vertices * ROWS_PER_VERTEX // 10}"]
 
 
 def _beside_the_driver(run: Run, edges: Path) -> list[object]:

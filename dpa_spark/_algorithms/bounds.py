@@ -5,14 +5,14 @@ from __future__ import annotations
 from dataclasses import replace
 
 from dpa_spark._algorithms.graph import Labels
-from dpa_spark._algorithms.hierarchy import tiers
+from dpa_spark._algorithms.hierarchy import hierarchy_levels
 from dpa_spark._algorithms.joining import join
-from dpa_spark._algorithms.levels import Level, Partition
+from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.propagation import Run
 
 
 def within_bounds(
-    level: Level, found: Partition, run: Run, pins: Labels | None, sizes: tuple[int, int]
+    level: GraphLevel, found: Partition, run: Run, pins: Labels | None, sizes: tuple[int, int]
 ) -> Partition:
     """`found` itself if it keeps them."""
     least, most = sizes
@@ -22,13 +22,15 @@ def within_bounds(
     return found if bounded is found else replace(bounded, name="bounds", stage=found.stage)
 
 
-def _at_most(level: Level, found: Partition, run: Run, most: int, pins: Labels | None) -> Partition:
+def _at_most(
+    level: GraphLevel, found: Partition, run: Run, most: int, pins: Labels | None
+) -> Partition:
     """Split until all parts fit, then let those of one community join as far as they may."""
     labels = found.labels
-    for tier in tiers(level, found, run, most, criterion=None):
-        labels = level.graph.overlay(labels, tier.labels)
+    for hierarchy_level in hierarchy_levels(level, found, run, most, criterion=None):
+        labels = level.graph.overlay(labels, hierarchy_level.labels)
     if pins:  # the vertices of one label stay together, and what they leave may fall apart
         labels = level.graph.overlay(level.graph.split(level.graph.overlay(labels, pins)), pins)
-    within = level.inside(found)
+    within = level.without_cut_edges(found)
     leaves = within.lower(level.partition(found.name, labels))
     return within.lift(join(within, leaves, run, below=most, most=most, needs_gain=True))

@@ -12,8 +12,8 @@ from dpa_spark._algorithms.default import preferred
 from dpa_spark._algorithms.graph import Agreement, Graph, Labels
 from dpa_spark._algorithms.merging import merge
 from dpa_spark._algorithms.refinement import connected, settle
-from dpa_spark._algorithms.renewal import Start
 from dpa_spark._algorithms.search import Detection, Search
+from dpa_spark._algorithms.warm_start import WarmStart
 
 #: An edge whose ends all runs keep together weighs this many times as much as one that none do:
 #: while the runs may still learn from the graph, and for the last. Higher locks in shared errors.
@@ -32,7 +32,9 @@ def independent_runs(graph: Graph, search: Search) -> list[Labels]:
     return [search.best(graph, seed).final.labels for seed in seeds]
 
 
-def combined(graph: Graph, runs: list[Labels], search: Search, start: Start | None) -> Detection:
+def combined(
+    graph: Graph, runs: list[Labels], search: Search, start: WarmStart | None
+) -> Detection:
     """The runs draw together. As many start afresh from their agreement, and one from theirs."""
     settings, search = search.settings, replace(search, purpose="consensus-")
 
@@ -85,7 +87,9 @@ def confidence(graph: Graph, labels: Labels, runs: Sequence[Labels]) -> Labels:
 def _by_agreement(graph: Graph, runs: Sequence[Labels], contrast: int) -> Iterator[Graph]:
     graph.announce("weigh the edges by agreement")
     divisor = _divisor(graph, contrast * len(runs))
-    weighed = graph.agreed(runs, Agreement(base=len(runs), bonus=contrast - 1, divisor=divisor))
+    weighed = graph.agreement_weighted(
+        runs, Agreement(base=len(runs), bonus=contrast - 1, divisor=divisor)
+    )
     yield weighed
     weighed.free_edges()
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from dpa_spark._algorithms.graph import Shape
 from dpa_spark._algorithms.hierarchy import divided, have_structure
 from dpa_spark._algorithms.length import description_length
-from dpa_spark._algorithms.levels import Level, Partition
+from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.merging import merge
 from dpa_spark._algorithms.propagation import Run
 from dpa_spark._algorithms.refinement import Refined, move, repair
@@ -24,7 +24,7 @@ TURN_GAIN, MAX_TURNS = 0.0005, 5
 FEW_PARTS = 0.005
 
 
-def refine_on_evidence(level: Level, candidates: Sequence[Partition], run: Run) -> Refined:
+def refine_on_evidence(level: GraphLevel, candidates: Sequence[Partition], run: Run) -> Refined:
     shape = level.graph.shape
     start = _start(candidates, shape, run)
     repaired = repair(level, start, run)
@@ -39,7 +39,7 @@ def refine_on_evidence(level: Level, candidates: Sequence[Partition], run: Run) 
 
 
 def _in_turns(
-    level: Level, parts: Partition, fine: Partition, run: Run, hides_little: bool
+    level: GraphLevel, parts: Partition, fine: Partition, run: Run, hides_little: bool
 ) -> Iterator[Partition]:
     """Merges and divisions, from `fine`. The communities of `parts` have been searched."""
     whole = None

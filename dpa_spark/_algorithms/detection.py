@@ -10,17 +10,17 @@ from dpa_spark._algorithms.fixing import bind
 from dpa_spark._algorithms.graph import Graph, Labels
 from dpa_spark._algorithms.outliers import Outliers
 from dpa_spark._algorithms.potts import Division
-from dpa_spark._algorithms.propagation import Journal
-from dpa_spark._algorithms.renewal import Start
+from dpa_spark._algorithms.propagation import Checkpointer
 from dpa_spark._algorithms.search import Detection, Search
+from dpa_spark._algorithms.warm_start import WarmStart
 from dpa_spark._settings import Method
 
 
 def detect(
     graph: Graph,
     settings: Method,
-    start: Start | None = None,
-    journal: Journal | None = None,
+    start: WarmStart | None = None,
+    checkpointer: Checkpointer | None = None,
     pins: Labels | None = None,
     division: Division | None = None,
 ) -> Detection:
@@ -29,7 +29,7 @@ def detect(
     # The other refinements promise the paper's result, or the modularity of the user's weights.
     is_default, is_settled = settings.refinement == "auto", bool(start and start.is_unchanged)
     outliers = Outliers.of(graph) if is_default else Outliers.none(graph)
-    search, capped = Search(settings, journal), outliers.capped
+    search, capped = Search(settings, checkpointer), outliers.capped
     searched = capped if is_settled else outliers.ordinary
 
     if runs := consensus.independent_runs(outliers.ordinary, search):

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from dpa_spark._algorithms.levels import Derived, Level, Partition
+from dpa_spark._algorithms.levels import DerivedLevel, GraphLevel, Partition
 from dpa_spark._algorithms.propagation import Run
 from dpa_spark._algorithms.rules import DEFENSIVE, OFFENSIVE
 
 
-def bdpa(level: Level, run: Run) -> Iterator[Partition]:
+def bdpa(level: GraphLevel, run: Run) -> Iterator[Partition]:
     """Find the community cores defensively, then regrow their borders offensively."""
     cores = run.propagate("ddalpa", level, DEFENSIVE)
     yield cores
     yield _regrow_borders("bdpa", level, cores, run)
 
 
-def dpa(level: Level, run: Run, extracted: list[Derived]) -> Iterator[Partition]:
+def dpa(level: GraphLevel, run: Run, extracted: list[DerivedLevel]) -> Iterator[Partition]:
     """Set the whiskers aside and recurse into the core, until offensive propagation floods it.
 
     Each extracted core is appended to `extracted`.
@@ -44,5 +44,5 @@ def dpa(level: Level, run: Run, extracted: list[Derived]) -> Iterator[Partition]
     core.graph.free_edges()
 
 
-def _regrow_borders(name: str, level: Level, cores: Partition, run: Run) -> Partition:
+def _regrow_borders(name: str, level: GraphLevel, cores: Partition, run: Run) -> Partition:
     return run.propagate(name, level, OFFENSIVE, start=level.graph.without_borders(cores.labels))

@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from dpa_spark._algorithms.graph import Census, Integers, Score, Shape
+from dpa_spark._algorithms.graph import Integers, Score, Shape, VertexTotals
 from dpa_spark._algorithms.length import Floats
-from dpa_spark._algorithms.levels import Derived
+from dpa_spark._algorithms.levels import DerivedLevel
 from dpa_spark._algorithms.rules import Evidence
 
 #: A community with less internal weight than this for each vertex is little more than a tree.
-TWIG = 1.2
+TREE_LIKE_WEIGHT = 1.2
 
 
 def link_test(sqrt: Callable[[Any], Any]) -> Callable[[Any, Any, Any], Any]:
@@ -43,36 +43,39 @@ class Components(NamedTuple):
     unit: Floats  # 1 / the mean weight of the input's edges there
 
     @classmethod
-    def of(cls, network: Derived) -> Components:
+    def of(cls, network: DerivedLevel) -> Components:
         """`network` is contracted from the input."""
         graph, count = network.graph, network.graph.shape.vertices
         number = graph.as_array(graph.split(graph.as_labels(np.zeros(count, np.int32))))
-        census = graph.census()
-        ends, volume = _total(number, edge_ends(network, census)), _total(number, census.volume)
+        vertex_totals = graph.vertex_totals()
+        ends, volume = (
+            _total(number, edge_ends(network, vertex_totals)),
+            _total(number, vertex_totals.volume),
+        )
         return cls(number, ends / np.maximum(volume, 1))
 
-    def contracted(self, network: Derived) -> Components:
-        place = network.parent.graph.as_array(network.places)
+    def contracted(self, network: DerivedLevel) -> Components:
+        mapping = network.parent.graph.as_array(network.mapping)
         member = np.empty(network.graph.shape.vertices, np.int64)
-        member[place] = np.arange(place.size)
+        member[mapping] = np.arange(mapping.size)
         return Components(self.number[member], self.unit[member])
 
-    def evidence(self, census: Census, resolution: float) -> Evidence:
+    def evidence(self, vertex_totals: VertexTotals, resolution: float) -> Evidence:
         communities = _total(self.number, np.ones(self.number.size))
-        chance = self.unit / np.maximum(_total(self.number, census.cut), 1)
-        penalty = resolution / np.maximum(_total(self.number, census.volume), 1)
+        chance = self.unit / np.maximum(_total(self.number, vertex_totals.cut), 1)
+        penalty = resolution / np.maximum(_total(self.number, vertex_totals.volume), 1)
         return Evidence(self.unit, chance, np.log(communities), penalty)
 
-    def twigs(self, census: Census) -> NDArray[np.bool_]:
-        return census.internal * self.unit < 2 * TWIG * census.size
+    def tree_like(self, vertex_totals: VertexTotals) -> NDArray[np.bool_]:
+        return vertex_totals.internal * self.unit < 2 * TREE_LIKE_WEIGHT * vertex_totals.size
 
 
-def edge_ends(network: Derived, census: Census) -> Floats:
+def edge_ends(network: DerivedLevel, vertex_totals: VertexTotals) -> Floats:
     """For each community, the sum of its members' degrees."""
     members = network.parent.graph
     if members.shape.is_unweighted:
-        return (census.internal + census.cut).astype(float)
-    return members.degree_totals(network.places, network.graph.shape.vertices).astype(float)
+        return (vertex_totals.internal + vertex_totals.cut).astype(float)
+    return members.degree_totals(network.mapping, network.graph.shape.vertices).astype(float)
 
 
 def evidence_of_membership(shape: Shape, score: Score) -> Evidence:

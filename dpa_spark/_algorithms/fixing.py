@@ -9,66 +9,68 @@ from numpy.typing import NDArray
 
 from dpa_spark._algorithms.arithmetic import MAX_VERTICES, salt
 from dpa_spark._algorithms.graph import LEFT_OUT, Graph, Integers, Labels
-from dpa_spark._algorithms.levels import Derived, Level, Partition
+from dpa_spark._algorithms.levels import DerivedLevel, GraphLevel, Partition
 from dpa_spark._algorithms.propagation import Run
 from dpa_spark._algorithms.refinement import move
-from dpa_spark._algorithms.rules import Joining
+from dpa_spark._algorithms.rules import MergeRule
 
 NAME = "fixed"
 #: A community without a label goes with the neighbour that has this share of its volume.
 ADOPTING_SHARE = 1 / 8
 
 
-def bind(level: Level, found: Partition, pins: Labels, run: Run, is_settled: bool) -> Partition:
+def bind(
+    level: GraphLevel, found: Partition, pins: Labels, run: Run, is_settled: bool
+) -> Partition:
     """Each label gets one community. A community with several is dissolved, and grows again."""
     graph, network = level.graph, level.contract(found)
     count = network.graph.shape.vertices
-    is_contested = np.bincount(graph.pairs(network.places, pins).first, minlength=count) > 1
-    calm = network.graph.as_labels(np.where(is_contested, LEFT_OUT, np.arange(count)))
-    bound = _gathered(level, graph.overlay(graph.singletons(), network.pull(calm)), pins)
+    is_contested = np.bincount(graph.pairs(network.mapping, pins).first, minlength=count) > 1
+    uncontested = network.graph.as_labels(np.where(is_contested, LEFT_OUT, np.arange(count)))
+    bound = _gathered(level, graph.overlay(graph.singletons(), network.pull(uncontested)), pins)
     if is_settled and not is_contested.any():
         return bound
     if is_contested.any():
         bound = move("fixed: move", level, bound, run, pins)
     network = level.contract(bound)
-    host = _hosts(network.graph, has_label(network, pins), run)
-    adopted = np.where(host == LEFT_OUT, np.arange(host.size), host)
+    target = _targets(network.graph, has_label(network, pins), run)
+    adopted = np.where(target == LEFT_OUT, np.arange(target.size), target)
     bound = network.lift(network.partition(NAME, network.graph.as_labels(adopted)))
     moved = move("fixed: move", level, bound, run, pins)
     return replace(_gathered(level, graph.split(moved.labels), pins), stage=moved.stage)
 
 
-def has_label(network: Derived, pins: Labels | None) -> NDArray[np.bool_]:
+def has_label(network: DerivedLevel, pins: Labels | None) -> NDArray[np.bool_]:
     """For each vertex of a community graph."""
     flags = np.zeros(network.graph.shape.vertices, np.bool_)
     if pins:
-        flags[network.parent.graph.pairs(network.places, pins).first] = True
+        flags[network.parent.graph.pairs(network.mapping, pins).first] = True
     return flags
 
 
-def _gathered(level: Level, labels: Labels, pins: Labels) -> Partition:
+def _gathered(level: GraphLevel, labels: Labels, pins: Labels) -> Partition:
     """The communities with one label become one. None has two."""
-    graph, places = level.graph.contract(labels)
-    network = Derived(graph, parent=level, places=places, rest=None)
-    vertex, label, _ = level.graph.pairs(places, pins)
+    graph, mapping = level.graph.contract(labels)
+    network = DerivedLevel(graph, parent=level, mapping=mapping, rest=None)
+    vertex, label, _ = level.graph.pairs(mapping, pins)
     _, first, index = np.unique(label, return_index=True, return_inverse=True)
-    host = np.arange(graph.shape.vertices)
-    host[vertex] = vertex[first][index]
-    return network.lift(network.partition(NAME, graph.as_labels(host)))
+    target = np.arange(graph.shape.vertices)
+    target[vertex] = vertex[first][index]
+    return network.lift(network.partition(NAME, graph.as_labels(target)))
 
 
-def _hosts(graph: Graph, is_fixed: NDArray[np.bool_], run: Run) -> Integers:
+def _targets(graph: Graph, is_fixed: NDArray[np.bool_], run: Run) -> Integers:
     """The fixed vertex that each one leans on, alone or with others; or LEFT_OUT."""
     count = is_fixed.size
-    heaviest = Joining(MAX_VERTICES, MAX_VERTICES, 0.0, False, salt(run.seed, NAME, count))
-    vertex, neighbour, weight = graph.offers(heaviest)
-    leans = ~is_fixed[vertex] & (weight >= ADOPTING_SHARE * graph.census().volume[vertex])
+    heaviest = MergeRule(MAX_VERTICES, MAX_VERTICES, 0.0, False, salt(run.seed, NAME, count))
+    vertex, neighbour, weight = graph.merge_offers(heaviest)
+    leans = ~is_fixed[vertex] & (weight >= ADOPTING_SHARE * graph.vertex_totals().volume[vertex])
     if not leans.any():
         return np.where(is_fixed, np.arange(count), LEFT_OUT)
     ahead, lowest = np.arange(count), np.arange(count)
     ahead[vertex[leans]] = neighbour[leans]
     for _ in range(count.bit_length()):  # each chain ends at a vertex, or in a circle
         lowest, ahead = np.minimum(lowest, lowest[ahead]), ahead[ahead]
-    ends, place = np.unique(lowest[ahead], return_inverse=True)
-    host = _hosts(graph.contract(graph.as_labels(place))[0], is_fixed[ends], run)[place]
-    return np.where(host == LEFT_OUT, LEFT_OUT, ends[host])
+    ends, mapping = np.unique(lowest[ahead], return_inverse=True)
+    target = _targets(graph.contract(graph.as_labels(mapping))[0], is_fixed[ends], run)[mapping]
+    return np.where(target == LEFT_OUT, LEFT_OUT, ends[target])

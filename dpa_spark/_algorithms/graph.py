@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from typing_extensions import Self
 
 from dpa_spark._algorithms.arithmetic import SQUARE_SCALE
-from dpa_spark._algorithms.rules import Evidence, Joining, Potts, Rule, Sweep
+from dpa_spark._algorithms.rules import Evidence, MergeRule, Potts, Rule, Sweep
 
 #: The label of a vertex that a derived graph leaves out.
 LEFT_OUT = -1
@@ -90,7 +90,7 @@ class Shape:
         return cls(vertices, edges, volume, lightest, is_unweighted=volume == 2 * edges)
 
 
-class Census(NamedTuple):
+class VertexTotals(NamedTuple):
     """An entry for each vertex."""
 
     size: Integers
@@ -99,7 +99,7 @@ class Census(NamedTuple):
     cut: Integers  # the weight of its edges
 
 
-class Offers(NamedTuple):
+class MergeOffers(NamedTuple):
     """The neighbour that each of some vertices would best join, in any order."""
 
     vertex: Integers
@@ -107,14 +107,14 @@ class Offers(NamedTuple):
     weight: Integers
 
 
-class Edges(NamedTuple):
+class EdgeArrays(NamedTuple):
     src: Integers
     dst: Integers
     weight: Integers
 
-    def heaviest(self, count: int) -> Edges:
+    def heaviest(self, count: int) -> EdgeArrays:
         order = np.lexsort((self.dst, self.src, -self.weight))[:count]
-        return Edges(*(column[order] for column in self))
+        return EdgeArrays(*(column[order] for column in self))
 
 
 class Limits(NamedTuple):
@@ -140,7 +140,7 @@ class Pairs(NamedTuple):
     vertices: Integers
 
 
-class Tally(NamedTuple):
+class MoveCounts(NamedTuple):
     moved: int
     held: int  # vertices that wait for the next sweep, lest they swap labels with a neighbour
 
@@ -152,7 +152,7 @@ class Schedule(NamedTuple):
     colour_salt: int
 
     @property
-    def rush(self) -> int:
+    def joiner_divisor(self) -> int:
         """Not in the paper: a vertex's inner degree counts one in so many of its other neighbours.
 
         Those that join it in one round must share its p. We expect half of those that vote.
@@ -163,7 +163,7 @@ class Schedule(NamedTuple):
 class Rounds(Protocol):
     """One propagation in progress."""
 
-    def sweep(self, sweep: Sweep) -> Tally:
+    def sweep(self, sweep: Sweep) -> MoveCounts:
         """Run one round for each colour."""
 
     def labels(self) -> Labels:
@@ -235,31 +235,36 @@ class Graph(ABC):
 
     @abstractmethod
     def contract(self, labels: Labels) -> tuple[Graph, Labels]:
-        """The community graph, numbered in the labels' order, and each vertex's place in it."""
+        """The community graph, numbered in the labels' order, and the mapping to it.
+
+        A mapping gives each vertex its number in the derived graph, or LEFT_OUT.
+        """
 
     @abstractmethod
     def core(self, labels: Labels) -> tuple[Graph, Labels]:
-        """The subgraph of the community with the most input vertices, and each vertex's place."""
+        """The subgraph of the community with the most input vertices, and the mapping."""
 
     @abstractmethod
-    def inside(self, labels: Labels, min_volume: int) -> tuple[Graph, Labels]:
-        """The communities of at least this volume, less the edges between them, and the places."""
+    def without_cut_edges(self, labels: Labels, min_volume: int) -> tuple[Graph, Labels]:
+        """The communities of at least this volume, less the edges between them; the mapping."""
 
     @abstractmethod
-    def apart(self, labels: Labels) -> tuple[Graph, Labels]:
-        """Each community that is not LEFT_OUT as a graph of its own, and the places.
+    def community_subgraphs(self, labels: Labels) -> tuple[Graph, Labels]:
+        """Each community that is not LEFT_OUT as a graph of its own, and the mapping.
 
         A vertex's volume becomes its inner volume times √(2m / its community's inner volume). So
         the modularity rule, unchanged, judges each community as if there were no others.
         """
 
     @abstractmethod
-    def significant(self, evidence: Evidence, is_twig: NDArray[np.bool_]) -> tuple[Graph, Labels]:
-        """All vertices, with the edges of twigs and those that pass the test; and the places."""
+    def significant(
+        self, evidence: Evidence, is_tree_like: NDArray[np.bool_]
+    ) -> tuple[Graph, Labels]:
+        """All vertices, the edges that pass the test or have a tree-like end; the mapping."""
 
     @abstractmethod
-    def degree_totals(self, places: Labels, count: int) -> Integers:
-        """For each of `count` places, the sum of the degrees of its vertices."""
+    def degree_totals(self, mapping: Labels, count: int) -> Integers:
+        """For each of `count` numbers, the sum of the degrees of the vertices mapped to it."""
 
     @abstractmethod
     def degree_counts(self) -> Mapping[int, int]:
@@ -270,7 +275,7 @@ class Graph(ABC):
         """How many edges have each `rounded_weight`. This and the next four are for an input."""
 
     @abstractmethod
-    def heaviest(self, least: int, count: int) -> Edges:
+    def heaviest(self, least: int, count: int) -> EdgeArrays:
         """The heaviest of the edges that weigh at least so much, with src < dst."""
 
     @abstractmethod
@@ -278,7 +283,7 @@ class Graph(ABC):
         """Another input on the same vertices, which takes the same labels."""
 
     @abstractmethod
-    def agreed(self, runs: Sequence[Labels], agreement: Agreement) -> Graph:
+    def agreement_weighted(self, runs: Sequence[Labels], agreement: Agreement) -> Graph:
         """The same, with other weights."""
 
     @abstractmethod
@@ -297,11 +302,11 @@ class Graph(ABC):
         """
 
     @abstractmethod
-    def census(self) -> Census:
+    def vertex_totals(self) -> VertexTotals:
         """This and the next three hold an entry for each vertex in the driver."""
 
     @abstractmethod
-    def offers(self, joining: Joining) -> Offers:
+    def merge_offers(self, joining: MergeRule) -> MergeOffers:
         """The allowed neighbour with the highest gain in modularity. Ties go by hash."""
 
     @abstractmethod
@@ -311,11 +316,11 @@ class Graph(ABC):
     def as_labels(self, array: Integers) -> Labels: ...
 
     @abstractmethod
-    def pull(self, places: Labels, derived: Labels) -> Labels:
+    def pull(self, mapping: Labels, derived: Labels) -> Labels:
         """Each vertex's label in a derived graph, or LEFT_OUT."""
 
     @abstractmethod
-    def push(self, places: Labels, labels: Labels, derived: Graph) -> Labels:
+    def push(self, mapping: Labels, labels: Labels, derived: Graph) -> Labels:
         """These communities on a derived graph, none of whose vertices may straddle two."""
 
     @abstractmethod

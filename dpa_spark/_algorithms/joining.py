@@ -6,14 +6,14 @@ import numpy as np
 
 from dpa_spark._algorithms.arithmetic import salt
 from dpa_spark._algorithms.fixing import has_label
-from dpa_spark._algorithms.graph import LEFT_OUT, Census, Integers, Labels, Offers
-from dpa_spark._algorithms.levels import Level, Partition
+from dpa_spark._algorithms.graph import LEFT_OUT, Integers, Labels, MergeOffers, VertexTotals
+from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.propagation import Run
-from dpa_spark._algorithms.rules import Joining
+from dpa_spark._algorithms.rules import MergeRule
 
 
 def join(
-    level: Level,
+    level: GraphLevel,
     found: Partition,
     run: Run,
     *,
@@ -27,44 +27,46 @@ def join(
     network = level.contract(found)
     graph = network.graph
     penalty = run.settings.resolution / max(run.volume, 1)
-    joining = Joining(below, most, penalty, needs_gain, salt(run.seed, graph.shape.vertices))
-    offers = graph.offers(joining)
-    if not offers.vertex.size:
+    rule = MergeRule(below, most, penalty, needs_gain, salt(run.seed, graph.shape.vertices))
+    merge_offers = graph.merge_offers(rule)
+    if not merge_offers.vertex.size:
         return found
     is_fixed = has_label(network, pins)
-    hosts = _admit(offers, graph.census(), joining, is_fixed.tolist())
-    if np.array_equal(hosts, np.arange(hosts.size)):
+    targets = _admit(merge_offers, graph.vertex_totals(), rule, is_fixed.tolist())
+    if np.array_equal(targets, np.arange(targets.size)):
         return found
-    joined = network.partition(found.name, graph.as_labels(hosts))
-    pins = pins and graph.as_labels(np.where(is_fixed, hosts, LEFT_OUT))
+    joined = network.partition(found.name, graph.as_labels(targets))
+    pins = pins and graph.as_labels(np.where(is_fixed, targets, LEFT_OUT))
     return network.lift(
         join(network, joined, run, below=below, most=most, needs_gain=needs_gain, pins=pins)
     )
 
 
-def _admit(offers: Offers, census: Census, joining: Joining, is_fixed: list[bool]) -> Integers:
+def _admit(
+    merge_offers: MergeOffers, vertex_totals: VertexTotals, rule: MergeRule, is_fixed: list[bool]
+) -> Integers:
     """The best offers first, each if it is still allowed."""
-    vertex, neighbour, weight = offers
-    expected = joining.penalty * census.volume[vertex] * census.volume[neighbour]
-    merit = (weight - expected) / census.size[vertex]
+    vertex, neighbour, weight = merge_offers
+    expected = rule.penalty * vertex_totals.volume[vertex] * vertex_totals.volume[neighbour]
+    merit = (weight - expected) / vertex_totals.size[vertex]
     order = np.lexsort((vertex, -merit))
-    size, volume = census.size.tolist(), census.volume.tolist()
-    host = list(range(len(size)))
+    size, volume = vertex_totals.size.tolist(), vertex_totals.volume.tolist()
+    target = list(range(len(size)))
 
     def root(member: int) -> int:
-        while host[member] != member:
-            host[member] = host[host[member]]
-            member = host[member]
+        while target[member] != member:
+            target[member] = target[target[member]]
+            member = target[member]
         return member
 
-    for mine, theirs, between in zip(*(each[order].tolist() for each in offers), strict=True):
+    for mine, theirs, between in zip(*(each[order].tolist() for each in merge_offers), strict=True):
         mine, theirs = root(mine), root(theirs)
-        fits = size[mine] < joining.below and size[mine] + size[theirs] <= joining.most
+        fits = size[mine] < rule.below and size[mine] + size[theirs] <= rule.most
         fits &= not (is_fixed[mine] and is_fixed[theirs])
-        gains = float(between) > joining.penalty * volume[mine] * volume[theirs]
-        if mine != theirs and fits and (gains or not joining.needs_gain):
-            host[mine] = theirs
+        gains = float(between) > rule.penalty * volume[mine] * volume[theirs]
+        if mine != theirs and fits and (gains or not rule.needs_gain):
+            target[mine] = theirs
             is_fixed[theirs] |= is_fixed[mine]
             size[theirs] += size[mine]
             volume[theirs] += volume[mine]
-    return np.array([root(each) for each in range(len(host))])
+    return np.array([root(each) for each in range(len(target))])

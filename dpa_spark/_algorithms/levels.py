@@ -29,7 +29,7 @@ class Partition:
 
 
 @dataclass(frozen=True)
-class Level:
+class GraphLevel:
     graph: Graph
     outside: Score = field(default_factory=Score)  # of the communities set aside on the way
 
@@ -39,43 +39,45 @@ class Level:
     def communities(self, partition: Partition) -> int:
         return partition.score.communities - self.outside.communities
 
-    def contract(self, partition: Partition) -> Derived:
-        graph, places = self.graph.contract(partition.labels)
-        return Derived(graph, self.outside, parent=self, places=places, rest=None)
+    def contract(self, partition: Partition) -> DerivedLevel:
+        graph, mapping = self.graph.contract(partition.labels)
+        return DerivedLevel(graph, self.outside, parent=self, mapping=mapping, rest=None)
 
-    def core(self, partition: Partition) -> Derived:
+    def core(self, partition: Partition) -> DerivedLevel:
         return self._part(partition, *self.graph.core(partition.labels))
 
-    def inside(self, partition: Partition, min_volume: int = 0) -> Derived:
-        return self._part(partition, *self.graph.inside(partition.labels, min_volume))
+    def without_cut_edges(self, partition: Partition, min_volume: int = 0) -> DerivedLevel:
+        return self._part(partition, *self.graph.without_cut_edges(partition.labels, min_volume))
 
-    def significant(self, evidence: Evidence, is_twig: NDArray[np.bool_]) -> Thinned:
-        graph, places = self.graph.significant(evidence, is_twig)
-        return Thinned(graph, self.outside, parent=self, places=places, rest=None)
+    def significant(self, evidence: Evidence, is_tree_like: NDArray[np.bool_]) -> FilteredLevel:
+        graph, mapping = self.graph.significant(evidence, is_tree_like)
+        return FilteredLevel(graph, self.outside, parent=self, mapping=mapping, rest=None)
 
-    def apart(self, labels: Labels) -> Derived:
+    def community_subgraphs(self, labels: Labels) -> DerivedLevel:
         """Its scores are of the communities as graphs of their own, not of the input."""
-        graph, places = self.graph.apart(labels)
-        return Derived(graph, parent=self, places=places, rest=None)
+        graph, mapping = self.graph.community_subgraphs(labels)
+        return DerivedLevel(graph, parent=self, mapping=mapping, rest=None)
 
-    def _part(self, partition: Partition, graph: Graph, places: Labels) -> Derived:
-        taken = graph.score(self.graph.push(places, partition.labels, graph))
+    def _part(self, partition: Partition, graph: Graph, mapping: Labels) -> DerivedLevel:
+        taken = graph.score(self.graph.push(mapping, partition.labels, graph))
         outside = partition.score.minus(taken)
-        return Derived(graph, outside, parent=self, places=places, rest=partition)
+        return DerivedLevel(graph, outside, parent=self, mapping=mapping, rest=partition)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Derived(Level):
-    parent: Level
-    places: Labels
+class DerivedLevel(GraphLevel):
+    parent: GraphLevel
+    mapping: Labels
     rest: Partition | None  # the communities of the parent's vertices that are left out
 
     def pull(self, labels: Labels) -> Labels:
-        return self.parent.graph.pull(self.places, labels)
+        return self.parent.graph.pull(self.mapping, labels)
 
     def pull_to_input(self, labels: Labels) -> Labels:
         labels = self.pull(labels)
-        return self.parent.pull_to_input(labels) if isinstance(self.parent, Derived) else labels
+        return (
+            self.parent.pull_to_input(labels) if isinstance(self.parent, DerivedLevel) else labels
+        )
 
     def lift(self, partition: Partition) -> Partition:
         """The same communities, on the parent level."""
@@ -91,11 +93,11 @@ class Derived(Level):
 
     def lower(self, partition: Partition) -> Partition:
         """Communities of the parent level, on this one."""
-        labels = self.parent.graph.push(self.places, partition.labels, self.graph)
+        labels = self.parent.graph.push(self.mapping, partition.labels, self.graph)
         return replace(partition, fetch=lambda: labels)
 
 
-class Thinned(Derived):
+class FilteredLevel(DerivedLevel):
     """It lacks some edges of its parent, which therefore does its scoring."""
 
     def partition(self, name: str, labels: Labels) -> Partition:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from dpa_spark._algorithms.evidence import Components
 from dpa_spark._algorithms.graph import LEFT_OUT, Labels
 from dpa_spark._algorithms.hierarchy import Parts, divided
-from dpa_spark._algorithms.levels import Derived, Level, Partition
+from dpa_spark._algorithms.levels import DerivedLevel, GraphLevel, Partition
 from dpa_spark._algorithms.propagation import Run
 from dpa_spark._algorithms.refinement import move, settle
 from dpa_spark._algorithms.rules import MODULARITY
@@ -26,7 +26,7 @@ LOOSE_SHARE = 0.03
 
 class Merged(NamedTuple):
     found: Partition
-    network: Derived | None  # whose vertices its labels name; None if nothing merged
+    network: DerivedLevel | None  # whose vertices its labels name; None if nothing merged
 
     def grown(self, before: Partition) -> Labels | None:
         """Leaves out each community that lies within an earlier one, but for a single vertex."""
@@ -41,7 +41,7 @@ class Merged(NamedTuple):
         return graph.pull(self.found.labels, network.as_labels(chosen))
 
 
-def merge(level: Level, found: Partition, run: Run) -> Merged:
+def merge(level: GraphLevel, found: Partition, run: Run) -> Merged:
     """Merging and moving take turns. `found` itself if nothing merges."""
     last = None
     for _ in range(MAX_PASSES):
@@ -60,12 +60,12 @@ def merge(level: Level, found: Partition, run: Run) -> Merged:
     return Merged(found, last)
 
 
-def merge_vertices(network: Level, components: Components, run: Run) -> Partition | None:
+def merge_vertices(network: GraphLevel, components: Components, run: Run) -> Partition | None:
     """Louvain on a community graph, along significant links. Each level moves again on the way
     back, so that an early merge is not final."""
-    census = network.graph.census()
-    evidence = components.evidence(census, run.settings.resolution)
-    strong = network.significant(evidence, components.twigs(census))
+    vertex_totals = network.graph.vertex_totals()
+    evidence = components.evidence(vertex_totals, run.settings.resolution)
+    strong = network.significant(evidence, components.tree_like(vertex_totals))
     if strong.graph.shape.edges == 0:
         return None
     merged = strong.lift(run.propagate("merge", strong, MODULARITY))
@@ -79,6 +79,9 @@ def merge_vertices(network: Level, components: Components, run: Run) -> Partitio
 
 
 def _are_loose(parts: Parts) -> NDArray[np.bool_]:
-    """Of many links a few pass the test by chance, and a twig can bridge two communities."""
-    between, inside = parts.total(parts.census.cut), parts.total(parts.census.internal)
+    """Of many links a few pass the test by chance, and a tree-like community can bridge two."""
+    between, inside = (
+        parts.total(parts.vertex_totals.cut),
+        parts.total(parts.vertex_totals.internal),
+    )
     return (between > 0) & (between < LOOSE_SHARE * inside)

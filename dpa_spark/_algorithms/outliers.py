@@ -15,10 +15,10 @@ import numpy as np
 from dpa_spark._algorithms.arithmetic import MAX_VERTICES, rounded_weight, salt
 from dpa_spark._algorithms.fixing import has_label
 from dpa_spark._algorithms.graph import LEFT_OUT, Graph, Integers, Labels, Limits
-from dpa_spark._algorithms.levels import Derived, Level, Partition
+from dpa_spark._algorithms.levels import DerivedLevel, GraphLevel, Partition
 from dpa_spark._algorithms.propagation import Run
 from dpa_spark._algorithms.refinement import connected, move
-from dpa_spark._algorithms.rules import Joining
+from dpa_spark._algorithms.rules import MergeRule
 
 #: The cap on weights is the higher of these multiples of the median and of the 95th percentile.
 #: Lower ones guard smaller communities, and flatten more of a long tail.
@@ -29,7 +29,7 @@ WEIGHT_GAP, MAX_EXCESS = 4, 0.2
 #: Hubs have this many times the degree of any other vertex.
 HUB_GAP = 4
 #: And this many edges for each hub that there is. More of them are a side of the graph.
-EDGES_A_HUB = 20
+EDGES_PER_HUB = 20
 
 
 @dataclass(frozen=True)
@@ -67,10 +67,10 @@ class Outliers:
     def placed(self, found: Partition, run: Run, pins: Labels | None) -> Partition:
         """From the ordinary graph to the capped one. Only the ends of heavy edges may move, and
         the vertices that have no neighbours but hubs."""
-        level, graph = Level(self.capped), self.capped
+        level, graph = GraphLevel(self.capped), self.capped
         is_free = _degrees(self.ordinary) == 0
         if self.cap:
-            is_free |= self.given.census().volume != graph.census().volume
+            is_free |= self.given.vertex_totals().volume != graph.vertex_totals().volume
         is_free[self.hubs] = False
         if pins:
             is_free &= graph.as_array(pins) == LEFT_OUT
@@ -81,17 +81,20 @@ class Outliers:
             found = self._with_hubs_joined(level.contract(found), run, pins)
         return replace(found, name="outliers")
 
-    def _with_hubs_joined(self, network: Derived, run: Run, pins: Labels | None) -> Partition:
+    def _with_hubs_joined(self, network: DerivedLevel, run: Run, pins: Labels | None) -> Partition:
         """A hub joins a community only if most of its weight goes there."""
-        anywhere = Joining(MAX_VERTICES, MAX_VERTICES, 0.0, False, salt(run.seed, "hubs"))
-        vertex, neighbour, weight = network.graph.offers(anywhere)
-        of_hubs, census = self.capped.as_array(network.places)[self.hubs], network.graph.census()
+        anywhere = MergeRule(MAX_VERTICES, MAX_VERTICES, 0.0, False, salt(run.seed, "hubs"))
+        vertex, neighbour, weight = network.graph.merge_offers(anywhere)
+        of_hubs, vertex_totals = (
+            self.capped.as_array(network.mapping)[self.hubs],
+            network.graph.vertex_totals(),
+        )
         joins = np.isin(vertex, of_hubs) & ~np.isin(neighbour, of_hubs)
         joins &= ~has_label(network, pins)[vertex]
-        joins &= 2 * weight > census.cut[vertex] + census.internal[vertex] // 2
-        host = np.arange(network.graph.shape.vertices)
-        host[vertex[joins]] = neighbour[joins]
-        return network.lift(network.partition("", network.graph.as_labels(host)))
+        joins &= 2 * weight > vertex_totals.cut[vertex] + vertex_totals.internal[vertex] // 2
+        target = np.arange(network.graph.shape.vertices)
+        target[vertex[joins]] = neighbour[joins]
+        return network.lift(network.partition("", network.graph.as_labels(target)))
 
 
 def _heavy_weights(counts: Mapping[int, int]) -> tuple[int, int] | None:
@@ -125,7 +128,7 @@ def _max_degree(vertices_by_degree: Mapping[int, int]) -> int | None:
         hubs += vertices_by_degree[degree]
         of_hubs += degree * vertices_by_degree[degree]
         # Below √2m, chance would not link two such vertices. The others must still be a graph.
-        if degree**2 < ends or degree < EDGES_A_HUB * hubs or ends // 2 - of_hubs < vertices:
+        if degree**2 < ends or degree < EDGES_PER_HUB * hubs or ends // 2 - of_hubs < vertices:
             break
         if degree >= HUB_GAP * below:
             limit = below

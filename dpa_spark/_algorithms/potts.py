@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dpa_spark._algorithms.graph import Graph, Labels
-from dpa_spark._algorithms.levels import Level, Partition
+from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.rules import Potts
 
 #: Communities that are searched together may have so many edges. Higher reaches further in a large
@@ -29,7 +29,7 @@ class Division:
         self, graph: Graph, found: Partition, pins: Labels | None, sizes: tuple[int, int]
     ) -> Partition:
         """`graph` has the positive edges. `sizes` are the least and the most."""
-        level = Level(graph)
+        level = GraphLevel(graph)
         labels = found.labels if self.signed is graph else self._united(level, found)
         potts = Potts(self.density or 0.0, *sizes)
         graph.announce("divide by density")
@@ -37,13 +37,13 @@ class Division:
         name = "distinct" if self.density is None else "density"
         return replace(level.partition(name, parts), stage=found.stage)
 
-    def _united(self, level: Level, found: Partition) -> Labels:
+    def _united(self, level: GraphLevel, found: Partition) -> Labels:
         """The borders between communities with negative edges were drawn without that evidence.
         So such neighbours are searched as one."""
         network = level.contract(found)
         graph, count = network.graph, network.graph.shape.vertices
-        ends = self.signed.degree_totals(network.places, count)
-        has_negative = ends > level.graph.degree_totals(network.places, count)
+        ends = self.signed.degree_totals(network.mapping, count)
+        has_negative = ends > level.graph.degree_totals(network.mapping, count)
         own = np.arange(count)
         together = graph.as_labels(np.where(has_negative, np.argmax(has_negative), own))
         united = graph.as_array(graph.split(together))

@@ -11,7 +11,7 @@ from typing import Protocol
 from dpa_spark import _progress
 from dpa_spark._algorithms.arithmetic import SUM_BITS, UNIFORM_DIFFUSION, salt
 from dpa_spark._algorithms.graph import Graph, Labels, Rounds, Schedule, Shape
-from dpa_spark._algorithms.levels import Level, Partition
+from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.rules import Divisor, Rule, Sweep
 from dpa_spark._settings import Method
 
@@ -24,7 +24,7 @@ ROUNDING = 1e-12
 #: The ratios of LPAD's first sweeps; later ones have none.
 FALLING_ATTENUATION = (0.5, 0.4, 0.3, 0.2, 0.1)
 #: A sweep is slow if this share of the last one's moves remain, and this share of the vertices.
-SLOW_FALL, RESTLESS_SHARE = 0.8, 0.02
+SLOW_FALL, MOVING_SHARE = 0.8, 0.02
 FIRST_SURCHARGE = 0.02
 #: Where refinement follows, diffusion on the input and the search for parts end once no more of
 #: the vertices move. Higher saves sweeps, and from about 0.1 loses communities.
@@ -48,7 +48,7 @@ class Stage:
     seconds: float = 0.0
 
 
-class Journal(Protocol):
+class Checkpointer(Protocol):
     """Keeps each stage's last sweep, for a run that is started again."""
 
     def load(self, key: str, graph: Graph) -> tuple[Stage, Labels] | None: ...
@@ -62,7 +62,7 @@ class Run:
     settings: Method
     seed: int
     volume: int
-    journal: Journal | None = None
+    checkpointer: Checkpointer | None = None
     stages: list[Stage] = field(default_factory=list)
     scores_the_input: bool = True  # else its stages' figures would only mislead in the log
     purpose: str = ""  # tells its checkpoints from those of another run with the same seed
@@ -90,23 +90,23 @@ class Run:
         return first
 
     def propagate(
-        self, name: str, level: Level, rule: Rule, start: Labels | None = None
+        self, name: str, level: GraphLevel, rule: Rule, start: Labels | None = None
     ) -> Partition:
         began = time.perf_counter()
         graph, shape = level.graph, level.graph.shape
         stage = Stage(name, rule.name, shape.vertices, shape.edges, converged=shape.edges == 0)
         key = f"{self.purpose}seed{self.seed}-stage{len(self.stages)}"
         # A small level is run again in less time than it is saved.
-        journal = None if runs_sequentially(shape, self.settings) else self.journal
-        saved = journal.load(key, graph) if journal else None
+        checkpointer = None if runs_sequentially(shape, self.settings) else self.checkpointer
+        saved = checkpointer.load(key, graph) if checkpointer else None
         if saved:
             stage, start = saved
         if not (start and saved and self._is_over(stage)):
             rounds = graph.rounds(rule, self._schedule(shape), start)
             while not self._is_over(stage):
                 self._sweep(graph, rounds, rule, stage)
-                if journal:
-                    journal.save(key, graph, stage, rounds.labels)
+                if checkpointer:
+                    checkpointer.save(key, graph, stage, rounds.labels)
             graph.announce(f"{name}, end")
             start = rounds.labels()
         partition = replace(level.partition(name, start), stage=len(self.stages))
@@ -135,15 +135,15 @@ class Run:
     def _sweep(self, graph: Graph, rounds: Rounds, rule: Rule, stage: Stage) -> None:
         sweep = self.next_sweep(graph.shape, rule, stage)
         graph.announce(f"{stage.name}, sweep {sweep.number + 1}")
-        tally = rounds.sweep(sweep)
-        stage.moves.append(tally.moved)
-        stage.unsettled.append(tally.moved + tally.held)
+        move_counts = rounds.sweep(sweep)
+        stage.moves.append(move_counts.moved)
+        stage.unsettled.append(move_counts.moved + move_counts.held)
         if rule.attenuation == "dynamic" and self.settings.attenuation == "communities":
             stage.label_counts.append(graph.score(rounds.labels()).communities)
         still_falling = rule.attenuation == "falling" and sweep.attenuation > 0
         allowed = self._tolerance(graph.shape, rule) * stage.vertices
         stage.converged = stage.unsettled[-1] <= allowed and not still_falling
-        _progress.swept(stage.name, sweep.number + 1, tally.moved, stage.vertices)
+        _progress.swept(stage.name, sweep.number + 1, move_counts.moved, stage.vertices)
 
     def _tolerance(self, shape: Shape, rule: Rule) -> float:
         is_refined = shape.is_input and rule.divisor and self.settings.refinement != "none"
@@ -156,7 +156,7 @@ class Run:
         keeps_diffusion = rule.prefers_borders and shape.is_input and number == 0
         return Sweep(
             number=number,
-            wakes_all=number == 0 or not self._trusts_sleepers(shape, rule),
+            wakes_all=number == 0 or not self._uses_active_set(shape, rule),
             tie_salt=salt(self.seed, len(self.stages), "ties", number),
             order_salt=salt(self.seed, len(self.stages), "order"),
             attenuation=self._attenuation(rule, stage),
@@ -168,11 +168,11 @@ class Run:
             divisor=int(Divisor.NONE if keeps_diffusion else rule.divisor),
             max_share=(2 << SUM_BITS) // shape.vertices,
             max_diffusion=certainty,
-            rush=schedule.rush,
-            caution=1.0 if schedule.sequential else _caution(stage),
+            joiner_divisor=schedule.joiner_divisor,
+            join_penalty=1.0 if schedule.sequential else _join_penalty(stage),
         )
 
-    def _trusts_sleepers(self, shape: Shape, rule: Rule) -> bool:
+    def _uses_active_set(self, shape: Shape, rule: Rule) -> bool:
         """Whether only the neighbours of a move vote again, which the paper does not do.
 
         A change of δ can sway any vertex. That hardly matters on the input, where the time goes,
@@ -201,13 +201,13 @@ class Run:
         return ratio if ratio < self.settings.max_attenuation else 0.0
 
 
-def _caution(stage: Stage) -> float:
+def _join_penalty(stage: Stage) -> float:
     """Vertices that move at once can all choose the same light community, and overfill it.
 
     So each sweep that has hardly calmed the graph doubles a surcharge on joining any community.
     """
     slow = sum(
-        now > max(SLOW_FALL * before, RESTLESS_SHARE * stage.vertices)
+        now > max(SLOW_FALL * before, MOVING_SHARE * stage.vertices)
         for before, now in pairwise(stage.unsettled)
     )
     return 1.0 + FIRST_SURCHARGE * 2.0 ** min(slow - 1, 30) if slow else 1.0

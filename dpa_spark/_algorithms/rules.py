@@ -54,8 +54,8 @@ class Sweep(NamedTuple):
     divisor: int
     max_share: int  # bounds one neighbour's p/k, so that the sum cannot overflow
     max_diffusion: int  # p = 1
-    rush: int  # as `Schedule.rush`
-    caution: float  # a factor on the penalty of any community but its own
+    joiner_divisor: int  # as `Schedule.joiner_divisor`
+    join_penalty: float  # a factor on the penalty of any community but its own
 
 
 class Evidence(NamedTuple):
@@ -71,7 +71,7 @@ class Evidence(NamedTuple):
     penalty: Any = 0.0  # resolution / Σ volume
 
 
-class Joining(NamedTuple):
+class MergeRule(NamedTuple):
     """Who may join whom, by size."""
 
     below: int  # only smaller vertices make an offer

@@ -9,13 +9,13 @@ from dpa_spark._algorithms import rules
 from dpa_spark._algorithms.default import preferred, refine_on_evidence
 from dpa_spark._algorithms.dpa import bdpa, dpa
 from dpa_spark._algorithms.graph import Graph, Labels
-from dpa_spark._algorithms.hierarchy import Tier, have_structure, tiers
+from dpa_spark._algorithms.hierarchy import HierarchyLevel, have_structure, hierarchy_levels
 from dpa_spark._algorithms.length import description_length
-from dpa_spark._algorithms.levels import Derived, Level, Partition
+from dpa_spark._algorithms.levels import DerivedLevel, GraphLevel, Partition
 from dpa_spark._algorithms.outliers import Outliers
-from dpa_spark._algorithms.propagation import Journal, Run
+from dpa_spark._algorithms.propagation import Checkpointer, Run
 from dpa_spark._algorithms.refinement import Refined, connected, maximise_modularity, move, repair
-from dpa_spark._algorithms.renewal import MIN_GAIN, Start, renew
+from dpa_spark._algorithms.warm_start import MIN_GAIN, WarmStart, warm_start
 from dpa_spark._settings import Method
 
 _PREVIOUS = "previous"
@@ -34,12 +34,12 @@ DOUBTFUL_SHARE = 0.05
 @dataclass(frozen=True)
 class Detection:
     run: Run
-    level: Level  # on which the result's communities are split further
+    level: GraphLevel  # on which the result's communities are split further
     candidates: list[Partition]  # the algorithm's levels, then the refinements
     winner: Partition  # the one of the algorithm's own levels from which the result grew
     kept: Partition  # the candidate that is the result, but for splitting what is disconnected
     final: Partition
-    extracted: list[Derived]
+    extracted: list[DerivedLevel]
     outliers: Outliers | None = None  # if they were looked for
     confidence: Labels | None = None  # of a consensus
 
@@ -54,7 +54,7 @@ class Detection:
 
     def scored_on(self, graph: Graph) -> Detection:
         """With the scores that other weights on the same vertices give."""
-        level, old = Level(graph), {id(each): each for each in (*self.candidates, self.final)}
+        level, old = GraphLevel(graph), {id(each): each for each in (*self.candidates, self.final)}
         new = {key: replace(each, score=graph.score(each.labels)) for key, each in old.items()}
         return replace(
             self,
@@ -74,11 +74,15 @@ class Detection:
             return self.level.graph.singletons()
         return self.extracted[-1].pull_to_input(self.extracted[-1].graph.singletons())
 
-    def tiers(self, earlier: Sequence[Labels] = (), keeps: bool = False) -> list[Tier]:
+    def hierarchy_levels(
+        self, earlier: Sequence[Labels] = (), keeps: bool = False
+    ) -> list[HierarchyLevel]:
         """The hierarchy below the result."""
         leaf_size = self.run.settings.leaf_size
         run = replace(self.run, volume=self.level.graph.shape.volume)
-        return list(tiers(self.level, self.final, run, leaf_size, have_structure, earlier, keeps))
+        return list(
+            hierarchy_levels(self.level, self.final, run, leaf_size, have_structure, earlier, keeps)
+        )
 
     def troubled_stages(self) -> list[int]:
         """Those whose failure to converge bears on the result."""
@@ -97,18 +101,18 @@ class Detection:
 @dataclass(frozen=True)
 class Search:
     settings: Method
-    journal: Journal | None
+    checkpointer: Checkpointer | None
     purpose: str = ""  # as in `Run`
 
-    def run(self, graph: Graph, seed: int, start: Start | None = None) -> Detection:
-        return _search(Level(graph), self._run(graph, seed), start)
+    def run(self, graph: Graph, seed: int, start: WarmStart | None = None) -> Detection:
+        return _search(GraphLevel(graph), self._run(graph, seed), start)
 
     def move(self, graph: Graph, seed: int, labels: Labels) -> Labels:
         """Only single vertices."""
-        level, run = Level(graph), self._run(graph, seed)
+        level, run = GraphLevel(graph), self._run(graph, seed)
         return move("consensus: move", level, level.partition("", labels), run).labels
 
-    def best(self, graph: Graph, first_seed: int, start: Start | None = None) -> Detection:
+    def best(self, graph: Graph, first_seed: int, start: WarmStart | None = None) -> Detection:
         """Of the restarts, by the measure that the refinement itself goes by."""
         highest = shortest = self.run(graph, first_seed, start)
         for seed in range(first_seed + 1, first_seed + self.settings.restarts):
@@ -121,21 +125,21 @@ class Search:
         return highest if best is highest.final else shortest
 
     def _run(self, graph: Graph, seed: int) -> Run:
-        return Run(self.settings, seed, graph.shape.volume, self.journal, purpose=self.purpose)
+        return Run(self.settings, seed, graph.shape.volume, self.checkpointer, purpose=self.purpose)
 
 
-def _search(level: Level, run: Run, start: Start | None) -> Detection:
-    extracted: list[Derived] = []
+def _search(level: GraphLevel, run: Run, start: WarmStart | None) -> Detection:
+    extracted: list[DerivedLevel] = []
     candidates = [] if start is None else [_continued(level, start, run)]
     if start is None or start.unknown > MAX_UNKNOWN_SHARE * level.graph.shape.vertices:
-        candidates += _levels_of_algorithm(level, run, extracted)
+        candidates += _candidates(level, run, extracted)
     refine = _shortest if run.settings.refinement == "auto" else _highest
     winner, refinements, kept = refine(level, candidates, run)
     final = connected(level, kept)
     return Detection(run, level, candidates + refinements, winner, kept, final, extracted)
 
 
-def _highest(level: Level, candidates: list[Partition], run: Run) -> Refined:
+def _highest(level: GraphLevel, candidates: list[Partition], run: Run) -> Refined:
     """The paper's choice, by modularity."""
     chain = [run.best(candidates)]
     if run.settings.refinement != "none" and chain[0].name != _PREVIOUS:
@@ -145,7 +149,7 @@ def _highest(level: Level, candidates: list[Partition], run: Run) -> Refined:
     return Refined(chain[0], chain[1:], chain[-1])
 
 
-def _shortest(level: Level, candidates: list[Partition], run: Run) -> Refined:
+def _shortest(level: GraphLevel, candidates: list[Partition], run: Run) -> Refined:
     shape = level.graph.shape
     earlier = [each for each in candidates if each.name == _PREVIOUS]
     outcomes = [Refined(each, [], each) for each in earlier]
@@ -155,7 +159,7 @@ def _shortest(level: Level, candidates: list[Partition], run: Run) -> Refined:
     return best._replace(tried=[each for outcome in outcomes for each in outcome.tried])
 
 
-def _levels_of_algorithm(level: Level, run: Run, extracted: list[Derived]) -> Iterable[Partition]:
+def _candidates(level: GraphLevel, run: Run, extracted: list[DerivedLevel]) -> Iterable[Partition]:
     algorithm = run.settings.algorithm
     if algorithm == "dpa":
         return dpa(level, run, extracted)
@@ -164,10 +168,10 @@ def _levels_of_algorithm(level: Level, run: Run, extracted: list[Derived]) -> It
     return [run.propagate(algorithm, level, _SINGLE_STAGE[algorithm])]
 
 
-def _continued(level: Level, start: Start, run: Run) -> Partition:
+def _continued(level: GraphLevel, start: WarmStart, run: Run) -> Partition:
     """Earlier communities, changed only as far as the graph now demands."""
     if run.settings.refinement == "auto":
-        return replace(renew(level, start, run), name=_PREVIOUS)
+        return replace(warm_start(level, start, run), name=_PREVIOUS)
     if run.settings.refinement != "none":
         earlier = level.partition(_PREVIOUS, start.labels)
         return replace(repair(level, earlier, run, MIN_GAIN), name=_PREVIOUS)

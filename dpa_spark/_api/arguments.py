@@ -16,7 +16,7 @@ from dpa_spark._reading.options import InputFormat
 from dpa_spark._settings import Algorithm, Refinement
 
 #: A local path, a URL, or `table:catalog.schema.name`.
-Place = str | os.PathLike[str]
+Location = str | os.PathLike[str]
 
 
 class SparkFrame(Protocol):
@@ -101,6 +101,6 @@ class RunArguments(GraphArguments, total=False):
 class DetectArguments(RunArguments, total=False):
     vertices: object
     previous: object
-    previous_summary: Mapping[str, Any] | Place | None
+    previous_summary: Mapping[str, Any] | Location | None
     previous_hierarchy: object
     fixed: object

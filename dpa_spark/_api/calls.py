@@ -11,8 +11,8 @@ from typing_extensions import Unpack
 from dpa_spark._api.arguments import (
     DetectArguments,
     GraphArguments,
+    Location,
     PandasFrame,
-    Place,
     RunArguments,
     SparkFrame,
     SparkGraph,
@@ -60,7 +60,7 @@ def detect_communities(
     *,
     vertices: object = None,
     previous: object = None,
-    previous_summary: Mapping[str, Any] | Place | None = None,
+    previous_summary: Mapping[str, Any] | Location | None = None,
     previous_hierarchy: object = None,
     fixed: object = None,
     **settings: Unpack[RunArguments],
@@ -111,9 +111,9 @@ def detect_communities(
         earlier = read_previous(*parts, platform, options.allow_missing_previous)
         known = None if fixed is None else table_of(_rows(fixed), "The fixed labels", platform)
         edges = graph_of(given, vertices, options, platform)
-        findings = find_communities(edges, platform, earlier, known)
-        findings.delete_checkpoints()
-        backing = Backing(findings, platform, library_of(graph), given, _paths(*inputs))
+        run_result = find_communities(edges, platform, earlier, known)
+        run_result.delete_checkpoints()
+        backing = Backing(run_result, platform, library_of(graph), given, _paths(*inputs))
         return Result(backing.take_over(stack))
 
 
@@ -143,14 +143,14 @@ def estimate(graph: object, **settings: Unpack[RunArguments]) -> Estimate:
 
 
 def open_result(
-    output: Place,
+    output: Location,
     *,
-    summary: Place | None = None,
-    communities: Place | None = None,
-    community_edges: Place | None = None,
-    hierarchy: Place | None = None,
-    memberships: Place | None = None,
-    changes: Place | None = None,
+    summary: Location | None = None,
+    communities: Location | None = None,
+    community_edges: Location | None = None,
+    hierarchy: Location | None = None,
+    memberships: Location | None = None,
+    changes: Location | None = None,
 ) -> Result[Any]:
     """Open what `Result.publish` or `dpa detect` wrote, in this release or an earlier one.
 

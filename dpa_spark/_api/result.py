@@ -13,7 +13,7 @@ from dpa_spark._messages import counted
 if TYPE_CHECKING:
     from graphframes import GraphFrame
 
-    from dpa_spark._api.arguments import Place
+    from dpa_spark._api.arguments import Location
     from dpa_spark._api.backing import Backing
     from dpa_spark._writing.options import OutputFormat
 
@@ -117,15 +117,15 @@ class Result(Generic[TableT]):
 
     def publish(
         self,
-        output: Place | None = None,
+        output: Location | None = None,
         *,
-        summary: Place | None = None,
-        communities: Place | None = None,
-        community_edges: Place | None = None,
-        hierarchy: Place | None = None,
-        memberships: Place | None = None,
-        changes: Place | None = None,
-        report: Place | None = None,
+        summary: Location | None = None,
+        communities: Location | None = None,
+        community_edges: Location | None = None,
+        hierarchy: Location | None = None,
+        memberships: Location | None = None,
+        changes: Location | None = None,
+        report: Location | None = None,
         overwrite: bool = False,
         output_format: OutputFormat | None = None,
         escape_formulas: bool = True,
@@ -162,7 +162,7 @@ class Result(Generic[TableT]):
         }
         self._backing.publish(places | options)
 
-    def save_report(self, path: Place) -> None:
+    def save_report(self, path: Location) -> None:
         """Write the HTML report, in place of any that is there.
 
         >>> detect_communities([("Ada", "Bo")]).save_report("report.html")

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 import pyarrow as pa
 
 from dpa_spark._algorithms.graph import Graph, Integers, Labels
-from dpa_spark._algorithms.hierarchy import Tier
+from dpa_spark._algorithms.hierarchy import HierarchyLevel
 from dpa_spark._algorithms.rules import Evidence
 from dpa_spark._tables.columns import Dropped
 from dpa_spark._tables.edges import Edges
@@ -66,14 +66,17 @@ class Found(NamedTuple):
 
     labels: Labels
     core_members: Labels | None = None  # None if there are no zones
-    levels: Sequence[Labels] = ()
-    tiers: Sequence[Tier] = ()
+    candidates: Sequence[Labels] = ()
+    hierarchy_levels: Sequence[HierarchyLevel] = ()
     confidence: Labels | None = None  # as `Graph.confidence` gives it
     signed: Graph | None = None  # on which densities are measured, if they are wanted
 
     def first_ids(self, communities: int) -> list[int]:
-        """Of each tier, whose communities are numbered on from those above."""
-        counts = [communities, *(tier.communities for tier in self.tiers)]
+        """Of each level of the hierarchy, whose communities are numbered on from those above."""
+        counts = [
+            communities,
+            *(hierarchy_level.communities for hierarchy_level in self.hierarchy_levels),
+        ]
         return list(accumulate(counts))[:-1]
 
 

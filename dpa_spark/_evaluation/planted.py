@@ -18,7 +18,7 @@ from dpa_spark._platform.spark.sql import number
 from dpa_spark._tables.spark_table import OrderedTable
 
 _SIZES_IN_CYCLE = 16
-_EDGES_A_PARTITION = 4_000_000
+_EDGES_PER_PARTITION = 4_000_000
 
 
 def planted_tables(spec: Generation, cluster: Cluster) -> list[OrderedTable]:
@@ -43,7 +43,7 @@ def planted_partition(spec: Generation, spark: SparkSession) -> tuple[DataFrame,
     hub = f"pmod(xxhash64({number(spec.seed)}, floor({rank})), {vertices}L)"
     member = f"first + floor({uniform(1)} * (least(next, {vertices}L) - first))"
 
-    sources = spark.range(draws, numPartitions=max(2, math.ceil(draws / _EDGES_A_PARTITION)))
+    sources = spark.range(draws, numPartitions=max(2, math.ceil(draws / _EDGES_PER_PARTITION)))
     ends = _with_community(sources.selectExpr("id", f"id % {vertices} AS vertex"), spec).selectExpr(
         "vertex", f"IF({uniform(0)} < {number(float(spec.mu))}, {hub}, {member}) AS other"
     )

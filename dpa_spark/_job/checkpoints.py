@@ -17,7 +17,7 @@ from dataclasses import asdict
 from dpa_spark import _progress
 from dpa_spark._algorithms.graph import Graph, Labels
 from dpa_spark._algorithms.propagation import Stage
-from dpa_spark._algorithms.renewal import Start
+from dpa_spark._algorithms.warm_start import WarmStart
 from dpa_spark._errors import root_cause
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.ownership import is_same_run
@@ -28,7 +28,11 @@ _FOLDER = re.compile(r"dpa-checkpoint-([0-9a-f]{16})-[0-9a-f]{8}-[0-9]+-[0-9a-f]
 
 
 def checkpoints_for(
-    graph: Graph, checksum: str, start: Start | None, given: list[Labels | None], platform: Platform
+    graph: Graph,
+    checksum: str,
+    start: WarmStart | None,
+    given: list[Labels | None],
+    platform: Platform,
 ) -> Checkpoints | None:
     """`given` are the other labels that the run depends on."""
     if not (folder := platform.settings.checkpoint_dir):

@@ -15,7 +15,6 @@ from dpa_spark._job.destinations import Destinations
 from dpa_spark._job.distinct import Distinct
 from dpa_spark._job.engine_choice import engine_for
 from dpa_spark._job.estimate import estimate_of, estimate_text
-from dpa_spark._job.findings import Findings
 from dpa_spark._job.fixed import Fixed
 from dpa_spark._job.identity import identify
 from dpa_spark._job.inputs import graph_of
@@ -24,9 +23,10 @@ from dpa_spark._job.options import Job
 from dpa_spark._job.outliers import name_outliers
 from dpa_spark._job.paths import platform_for, require_whole, subject_of
 from dpa_spark._job.preview import preview
-from dpa_spark._job.previous import Earlier, Previous, read_previous
+from dpa_spark._job.previous import MatchedPrevious, Previous, read_previous
 from dpa_spark._job.printout import printout
 from dpa_spark._job.retries import attempt_of
+from dpa_spark._job.run_result import RunResult
 from dpa_spark._job.summary import summarise
 from dpa_spark._job.verdicts import pass_gates, tell_of_graph, warn_if_unconverged
 from dpa_spark._job.weights import Loaded, as_integer_weight, load
@@ -61,17 +61,17 @@ def run(job: Job) -> str:
         given = _given(previous, fixed)
         destinations.check_fit(lambda: edges.size, lambda: preview(edges, given, platform))
 
-        findings = find_communities(edges, platform, previous, fixed)
+        run_result = find_communities(edges, platform, previous, fixed)
 
-        text = printout(findings)
-        destinations.publish(findings, subject_of(job.input))
-        findings.delete_checkpoints()
+        text = printout(run_result)
+        destinations.publish(run_result, subject_of(job.input))
+        run_result.delete_checkpoints()
     return text
 
 
 def find_communities(
     edges: Edges, platform: Platform, previous: Previous | None, known: Named | None
-) -> Findings:
+) -> RunResult:
     """Normalise, detect, refine and describe. The Python call enters here."""
     began, settings = time.perf_counter(), platform.settings
     keys, has_density = edges.keys, settings.density is not None
@@ -85,10 +85,10 @@ def find_communities(
         if edges.listed:
             check_vertex_table(*edges.listed, source, keys)
 
-        earlier = Earlier(previous, source, keys, checksum, settings) if previous else None
+        earlier = MatchedPrevious(previous, source, keys, checksum, settings) if previous else None
         fixed = Fixed(known, source, keys, settings) if known else None
         start, pins = earlier.start if earlier else None, fixed.pins if fixed else None
-        deeper = [each.labels for each in earlier.tiers] if earlier else []
+        deeper = [each.labels for each in earlier.hierarchy_levels] if earlier else []
         checkpoints = checkpoints_for(graph, checksum, start, [pins, *deeper], platform)
         division = _division(loaded, settings, distinct.labels(source, pins) if distinct else None)
         detection = detect(graph, settings, start, checkpoints, pins, division)
@@ -96,15 +96,25 @@ def find_communities(
 
         score, core = detection.final.score, detection.core_members()
         core = core and ((earlier and earlier.core_members()) or core)
-        levels = [each.labels for each in detection.candidates] if settings.levels else []
-        keeps = bool(earlier and earlier.keeps_tiers and not fixed)
-        tiers = detection.tiers(deeper, keeps) if settings.hierarchy else []
+        candidates = [each.labels for each in detection.candidates] if settings.levels else []
+        keeps = bool(earlier and earlier.keeps_hierarchy and not fixed)
+        hierarchy_levels = detection.hierarchy_levels(deeper, keeps) if settings.hierarchy else []
         signed = loaded.signed if has_density else None
         description = source.describe(
-            Found(detection.final.labels, core, levels, tiers, detection.confidence, signed)
+            Found(
+                detection.final.labels,
+                core,
+                candidates,
+                hierarchy_levels,
+                detection.confidence,
+                signed,
+            )
         )
-        names, next_id, changes = identify(description, score, tiers, earlier, fixed)
-        counts = [score.communities, *(tier.communities for tier in tiers)]
+        names, next_id, changes = identify(description, score, hierarchy_levels, earlier, fixed)
+        counts = [
+            score.communities,
+            *(hierarchy_level.communities for hierarchy_level in hierarchy_levels),
+        ]
         summary = summarise(
             detection,
             graph.shape,
@@ -123,7 +133,7 @@ def find_communities(
         )
     pass_gates(summary, settings)
     overlap = evidence_of_membership(graph.shape, score)
-    return Findings(
+    return RunResult(
         description,
         platform,
         names,

@@ -30,7 +30,7 @@ def engine_for(
     _progress.note(choice(edges.size, fits, platform))
     if fits:
         threads = platform.settings.threads or default_threads()
-        return nullcontext(DriverEngine(threads, platform.shelf))
+        return nullcontext(DriverEngine(threads, platform.scratch_folder))
     _ = platform.cluster  # which explains a missing PySpark
     from dpa_spark._engines.on_spark import spark_engine
 

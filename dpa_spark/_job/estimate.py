@@ -50,8 +50,8 @@ def estimate_text(needs: Estimate, platform: Platform) -> str:
 
 
 def _in_driver(needs: Estimate, platform: Platform) -> list[str]:
-    shelf, scratch = platform.shelf, needs["scratch_bytes"]
-    room = f"in {shelf.folder}, of {in_bytes(shelf.free)} free"
+    scratch_folder, scratch = platform.scratch_folder, needs["scratch_bytes"]
+    room = f"in {scratch_folder.path}, of {in_bytes(scratch_folder.free)} free"
     return [
         f"Memory: about {in_bytes(needs['memory_bytes'])}, of {in_bytes(platform.free_memory)} "
         "free.",
@@ -61,7 +61,7 @@ def _in_driver(needs: Estimate, platform: Platform) -> list[str]:
 
 def _on_spark(needs: Estimate) -> list[str]:
     return [
-        f"Executors: {needs['executors']:,}, each with {sizing.CORES_AN_EXECUTOR} cores, "
+        f"Executors: {needs['executors']:,}, each with {sizing.CORES_PER_EXECUTOR} cores, "
         f"{sizing.HEAP_GB} GB of heap and {sizing.OVERHEAD_GB} GB of overhead.",
         f"Partitions: {needs['partitions']:,}.",
         f"Memory: about {in_bytes(needs['memory_bytes'])} in all executors.",

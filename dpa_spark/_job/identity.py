@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 from dpa_spark._algorithms.graph import Score
-from dpa_spark._algorithms.hierarchy import Tier
+from dpa_spark._algorithms.hierarchy import HierarchyLevel
 from dpa_spark._engines.interface import Description
 from dpa_spark._job.changes import Changes
 from dpa_spark._job.continuity import Naming, Overlaps, kind_of_names
 from dpa_spark._job.fixed import Fixed
-from dpa_spark._job.previous import Earlier
+from dpa_spark._job.previous import MatchedPrevious
 
 
 class Identity(NamedTuple):
@@ -25,11 +25,11 @@ class Identity(NamedTuple):
 def identify(
     description: Description,
     score: Score,
-    tiers: list[Tier],
-    earlier: Earlier | None,
+    hierarchy_levels: list[HierarchyLevel],
+    earlier: MatchedPrevious | None,
     fixed: Fixed | None,
 ) -> Identity:
-    deeper = [(each, each.sizes()) for each in earlier.tiers] if earlier else []
+    deeper = [(each, each.sizes()) for each in earlier.hierarchy_levels] if earlier else []
     tables = [each.sizes for each in (earlier, fixed) if each] + [sizes for _, sizes in deeper]
     kind = kind_of_names(tables)
     none = Overlaps.none(kind)
@@ -38,13 +38,19 @@ def identify(
         for each in (earlier, fixed)
     )
     below = [
-        Overlaps.of(known.overlaps(tier.labels if tier else known.labels), sizes, kind)
-        for (known, sizes), tier in zip(deeper, [*tiers, *[None] * len(deeper)], strict=False)
+        Overlaps.of(
+            known.overlaps(hierarchy_level.labels if hierarchy_level else known.labels), sizes, kind
+        )
+        for (known, sizes), hierarchy_level in zip(
+            deeper, [*hierarchy_levels, *[None] * len(deeper)], strict=False
+        )
     ]
     naming = Naming(kind, earlier.next_id if earlier else 0, [before, bound, *below])
     top = naming.add_level(score.communities, before, bound)
-    for tier, overlaps in zip(tiers, [*below, *[none] * len(tiers)], strict=False):
-        naming.add_level(tier.communities, overlaps, none._replace(names=bound.names))
+    for hierarchy_level, overlaps in zip(
+        hierarchy_levels, [*below, *[none] * len(hierarchy_levels)], strict=False
+    ):
+        naming.add_level(hierarchy_level.communities, overlaps, none._replace(names=bound.names))
     sizes, counts = np.array(sorted(score.sizes.items(), reverse=True), np.int64).reshape(-1, 2).T
     changes = Changes(before, top, np.repeat(sizes, counts))
     return Identity(naming.names if earlier or fixed else None, naming.next_id, changes)

@@ -10,7 +10,7 @@ from dpa_spark._engines.driver import DriverEngine
 from dpa_spark._engines.interface import Found
 from dpa_spark._job.changes import Changes
 from dpa_spark._job.continuity import Overlaps, kind_of_names
-from dpa_spark._job.findings import Findings
+from dpa_spark._job.run_result import RunResult
 from dpa_spark._platform.access import Platform
 from dpa_spark._tables.columns import partition_columns
 from dpa_spark._tables.edges import Edges
@@ -18,7 +18,7 @@ from dpa_spark._tables.id_types import as_ids, for_spark
 from dpa_spark._tables.table import ArrowTable, Named
 
 
-def preview(edges: Edges, partitions: list[Named], platform: Platform) -> Findings:
+def preview(edges: Edges, partitions: list[Named], platform: Platform) -> RunResult:
     """`partitions` are the user's tables whose community ids the result may keep."""
     source = DriverEngine(threads=1).normalise(edges.without_rows())
     graph, attributes = source.graph, edges.attributes()
@@ -27,7 +27,7 @@ def preview(edges: Edges, partitions: list[Named], platform: Platform) -> Findin
     names = pa.array([], kind)
     confidence = labels if platform.settings.consensus else None
     signed = None if platform.settings.density is None else graph
-    return Findings(
+    return RunResult(
         source.describe(Found(labels, confidence=confidence, signed=signed)),
         platform,
         names,

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from dpa_spark import _progress
 from dpa_spark._algorithms.graph import Labels
-from dpa_spark._algorithms.renewal import Start
+from dpa_spark._algorithms.warm_start import WarmStart
 from dpa_spark._engines.interface import Matched, Source
 from dpa_spark._errors import InputError
 from dpa_spark._job.inputs import path_of, table_of
@@ -83,7 +83,7 @@ def _is_missing(path: str, platform: Platform) -> bool:
     return is_listed and not platform.files(path).sizes(path)
 
 
-class Earlier:
+class MatchedPrevious:
     """A previous result, matched with this graph."""
 
     def __init__(
@@ -100,10 +100,10 @@ class Earlier:
                 raise InputError(mismatch(previous.partition, shared, source, keys))
             _progress.warn(mismatch(previous.partition, shared, source, keys))
         _progress.note(f"{origin} has communities for {counted(shared, 'vertex')}.")
-        self.start = Start(known.labels, known.missing, self._is_unchanged(checksum))
+        self.start = WarmStart(known.labels, known.missing, self._is_unchanged(checksum))
 
     @cached_property
-    def tiers(self) -> list[Matched]:
+    def hierarchy_levels(self) -> list[Matched]:
         if self._previous.hierarchy is None or not self._settings.hierarchy:
             return []
         table, origin = self._previous.hierarchy
@@ -114,10 +114,14 @@ class Earlier:
         return [self._source.match(Named(rows, origin)) for rows in found]
 
     @property
-    def keeps_tiers(self) -> bool:
+    def keeps_hierarchy(self) -> bool:
         """Whether the earlier hierarchy is still the right one."""
         before = self._previous.summary or {}
-        counts = [len(each.sizes()) for each in self.tiers] if self.start.is_unchanged else None
+        counts = (
+            [len(each.sizes()) for each in self.hierarchy_levels]
+            if self.start.is_unchanged
+            else None
+        )
         return (
             counts == (before.get("hierarchy") or [None, None])[1:]
             and before["settings"].get("leaf_size") == self._settings.leaf_size

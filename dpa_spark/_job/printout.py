@@ -1,14 +1,14 @@
 """What `dpa detect` prints: the headline figures, and the largest communities."""
 
-from dpa_spark._job.findings import Findings
+from dpa_spark._job.run_result import RunResult
 from dpa_spark._messages import counted, printable
 
 _SHOWN_COMMUNITIES = 10
 
 
-def printout(findings: Findings) -> str:
-    summary = findings.summary
-    largest = findings.labelled("communities").head(_SHOWN_COMMUNITIES).to_pylist()
+def printout(run_result: RunResult) -> str:
+    summary = run_result.summary
+    largest = run_result.labelled("communities").head(_SHOWN_COMMUNITIES).to_pylist()
     lines = [
         f"{counted(summary['communities'], 'community')} among "
         f"{counted(summary['vertices'], 'vertex')} and {counted(summary['edges'], 'edge')}; "

@@ -7,9 +7,9 @@ from dataclasses import replace
 from dpa_spark._engines.interface import Found
 from dpa_spark._evaluation.measuring import covering
 from dpa_spark._job.engine_choice import engine_for
-from dpa_spark._job.findings import Findings
 from dpa_spark._job.options import ReportJob
 from dpa_spark._job.paths import platform_for, require_whole, subject_of
+from dpa_spark._job.run_result import RunResult
 from dpa_spark._job.summary import read_summary
 from dpa_spark._job.weights import load
 from dpa_spark._platform.access import Platform
@@ -64,5 +64,5 @@ def _digest_with_graph(stored: Stored, result: Named, edges: Edges, platform: Pl
         matched = covering(result, source)
         description = source.describe(Found(matched.labels, signed=signed if has_density else None))
         names = description.overlaps(matched).sort_by("community")["known"].combine_chunks()
-    measured = Findings(description, platform, names, keys=edges.keys)
+    measured = RunResult(description, platform, names, keys=edges.keys)
     return stored.digest_with_graph(measured.labelled, source.graph.shape.edges)

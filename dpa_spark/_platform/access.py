@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 from dpa_spark._errors import DpaError, InputError
 from dpa_spark._messages import in_bytes
-from dpa_spark._platform.footprint import BYTES_A_HANDED_EDGE, Extent, footprint
+from dpa_spark._platform.footprint import BYTES_PER_HANDED_EDGE, Extent, footprint
 from dpa_spark._platform.memory import driver_max_edges, free_memory, room_for_graph
 from dpa_spark._platform.ownership import new_token
-from dpa_spark._platform.shelf import Shelf
+from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._platform.storage import (
     TABLE_PREFIX,
     Files,
@@ -43,9 +43,13 @@ class Platform(ExitStack):
         self.settings = settings
         self.token = new_token(run_key)  # in the names of all that we keep for a while
         self.free_memory = free_memory()
-        self.driver_max_edges = driver_max_edges(settings, BYTES_A_HANDED_EDGE)
-        self.shelf = Shelf(settings.scratch_dir and str(local_path(settings.scratch_dir)))
-        if settings.scratch_dir and not (is_local(settings.scratch_dir) and self.shelf.free):
+        self.driver_max_edges = driver_max_edges(settings, BYTES_PER_HANDED_EDGE)
+        self.scratch_folder = ScratchFolder(
+            settings.scratch_dir and str(local_path(settings.scratch_dir))
+        )
+        if settings.scratch_dir and not (
+            is_local(settings.scratch_dir) and self.scratch_folder.free
+        ):
             raise InputError(
                 f"scratch_dir {settings.scratch_dir} is not a local folder that can be written. "
                 "Make it, or name another."
@@ -148,7 +152,7 @@ class Platform(ExitStack):
         needs = footprint(extent, self.free_memory)
         if self.insists_on_driver:
             return needs.least <= self.free_memory
-        return needs.brisk <= room_for_graph(self.free_memory)
+        return needs.without_paging <= room_for_graph(self.free_memory)
 
     def may_fit_driver(self, rows: int) -> bool:
         return self.fits_driver(Extent(rows, vertices=0, is_weighted=False, id_bytes=0))

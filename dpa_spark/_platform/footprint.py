@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from dpa_spark._platform.shelf import LARGE_BYTES
+from dpa_spark._platform.scratch_files import LARGE_BYTES
 
 #: The input's edges stay in the process's own memory if they take at most this share of it.
 RESIDENT_SHARE = 1 / 4
@@ -15,18 +15,18 @@ STREAMED_BYTES = 64 << 20
 
 #: Python, the libraries and the compiled kernels.
 _IDLE_BYTES = 220 << 20
-_BYTES_A_VERTEX, _BYTES_A_VERTEX_WHILE_BUILDING = 130, 45
+_BYTES_PER_VERTEX, _BYTES_PER_VERTEX_WHILE_BUILDING = 130, 45
 #: The table that finds the distinct ids, unless they are integers without wide gaps.
-_BYTES_A_HASHED_ID = 150
+_BYTES_PER_HASHED_ID = 150
 #: While such ids are read and numbered, room for at least this many, with a few numbers for each.
-_ENDS_AT_ONCE, _BYTES_A_HASHED_END = 1 << 23, 16
+_ENDS_AT_ONCE, _BYTES_PER_HASHED_END = 1 << 23, 16
 #: A table that is matched with the vertices is held, hashed and put in their order.
 COPIES_OF_A_TABLE = 3
-_BYTES_AN_END, _BYTES_A_WEIGHT = 4, 8
+_BYTES_PER_END, _BYTES_PER_WEIGHT = 4, 8
 #: The community graphs that are alive at once, for each edge of the input.
 _DERIVED_BYTES = 25
 #: A community graph from Spark is held twice as it arrives, and then has its own derived graphs.
-BYTES_A_HANDED_EDGE = 80
+BYTES_PER_HANDED_EDGE = 80
 
 
 class Extent(NamedTuple):
@@ -40,29 +40,29 @@ class Extent(NamedTuple):
 class Footprint(NamedTuple):
     memory: int  # the peak, without mapped files
     scratch: int
-    brisk: int  # the memory in which no sweep waits for the disk
+    without_paging: int  # the memory in which no sweep waits for the disk
     least: int  # the memory without which it cannot run
 
 
 def footprint(extent: Extent, free: int) -> Footprint:
     rows, vertices, is_weighted, id_bytes, tables = extent
-    weight = _BYTES_A_WEIGHT * is_weighted
-    edges, derived = 2 * rows * (_BYTES_AN_END + weight), rows * _DERIVED_BYTES
-    numbered = rows * (2 * _BYTES_AN_END + weight)
+    weight = _BYTES_PER_WEIGHT * is_weighted
+    edges, derived = 2 * rows * (_BYTES_PER_END + weight), rows * _DERIVED_BYTES
+    numbered = rows * (2 * _BYTES_PER_END + weight)
     spools = numbered + (rows * (2 * id_bytes + weight) if id_bytes else 0)
     is_resident = edges <= max(RESIDENT_SHARE * free, LARGE_BYTES)
 
-    state = vertices * (_BYTES_A_VERTEX + id_bytes) + COPIES_OF_A_TABLE * tables
-    hashing = vertices * (_BYTES_A_HASHED_ID + 4 * id_bytes) if id_bytes else 0
-    batch = min(2 * rows, max(_ENDS_AT_ONCE, vertices)) * (id_bytes + _BYTES_A_HASHED_END)
+    state = vertices * (_BYTES_PER_VERTEX + id_bytes) + COPIES_OF_A_TABLE * tables
+    hashing = vertices * (_BYTES_PER_HASHED_ID + 4 * id_bytes) if id_bytes else 0
+    batch = min(2 * rows, max(_ENDS_AT_ONCE, vertices)) * (id_bytes + _BYTES_PER_HASHED_END)
     reading = max(min(spools, LARGE_BYTES), batch * bool(id_bytes)) + min(spools, STREAMED_BYTES)
     numbering = hashing + reading + tables
-    building = min(edges, BUILDING_SHARE * free) + vertices * _BYTES_A_VERTEX_WHILE_BUILDING
+    building = min(edges, BUILDING_SHARE * free) + vertices * _BYTES_PER_VERTEX_WHILE_BUILDING
     detecting = state + edges * is_resident + min(derived, LARGE_BYTES)
     in_files = max(spools, derived) + edges * (not is_resident)
     return Footprint(
         memory=int(max(numbering, building, detecting)) + _IDLE_BYTES,
         scratch=int(in_files) if in_files > LARGE_BYTES else 0,
-        brisk=int(max(numbering, state + edges + min(derived, LARGE_BYTES))),
+        without_paging=int(max(numbering, state + edges + min(derived, LARGE_BYTES))),
         least=int(max(hashing, state)),
     )

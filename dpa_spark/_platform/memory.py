@@ -12,7 +12,7 @@ from dpa_spark._platform.yarn import APPLICATION_MASTER, application_master
 from dpa_spark._settings import Placement
 
 #: Of an edge list that is held whole: with weights, text ids and its graph, and a margin.
-BYTES_A_ROW = 200
+BYTES_PER_ROW = 200
 
 _MIB = 1 << 20
 #: What loading LLVM and compiling the kernels add to the resident memory, once a run has begun.
@@ -23,7 +23,7 @@ _UNITS = {"b": 1, "k": 1 << 10, "m": _MIB, "g": 1 << 30, "t": 1 << 40, "p": 1 <<
 _BORROWED_FROM_HEAP = 64 * _MIB
 
 
-def driver_max_edges(settings: Placement, bytes_each: int = BYTES_A_ROW) -> int:
+def driver_max_edges(settings: Placement, bytes_each: int = BYTES_PER_ROW) -> int:
     if settings.driver_max_edges is not None:
         return settings.driver_max_edges
     return room_for_graph(free_memory()) // bytes_each

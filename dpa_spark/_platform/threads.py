@@ -17,8 +17,8 @@ import numba
 
 T = TypeVar("T")
 
-_MIN_EDGES_A_TASK, _MAX_EDGES_A_TASK = 20_000, 2_000_000
-_TASKS_A_THREAD = 4
+_MIN_EDGES_PER_TASK, _MAX_EDGES_PER_TASK = 20_000, 2_000_000
+_TASKS_PER_THREAD = 4
 
 
 def default_threads() -> int:
@@ -31,8 +31,8 @@ def slices(count: int, parts: int) -> list[slice]:
 
 def task_count(edges: int, threads: int) -> int:
     """Small enough to share the work evenly, to bound its memory, and to notice an interrupt."""
-    shared = min(edges // _MIN_EDGES_A_TASK, threads * _TASKS_A_THREAD) if threads > 1 else 1
-    return max(1, shared, edges // _MAX_EDGES_A_TASK)
+    shared = min(edges // _MIN_EDGES_PER_TASK, threads * _TASKS_PER_THREAD) if threads > 1 else 1
+    return max(1, shared, edges // _MAX_EDGES_PER_TASK)
 
 
 def in_parallel(task: Callable[[slice], T], count: int, edges: int, threads: int) -> list[T]:

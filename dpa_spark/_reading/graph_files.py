@@ -20,7 +20,7 @@ from dpa_spark._reading.formats import (
     spreadsheet,
 )
 from dpa_spark._reading.formats.file_graph import FileGraph, max_file_bytes
-from dpa_spark._reading.local_source import LocalSource, with_integer_ids
+from dpa_spark._reading.local_reader import LocalReader, with_integer_ids
 from dpa_spark._reading.options import Reading
 from dpa_spark._settings import Columns
 from dpa_spark._tables.arrow_edges import LocalEdges, checked_edges
@@ -44,7 +44,7 @@ _DELIMITED: dict[str, Callable[[str, Reading, str, bool], FileGraph]] = {
 GRAPH_FORMATS = ["mtx", *_XML, *_PLAIN, *_DELIMITED]
 
 
-class GraphFile(LocalSource):
+class GraphFile(LocalReader):
     def table(self) -> pa.Table:
         raise InputError(f"{self.origin} is a graph file, not a table. Use CSV or Parquet here.")
 

@@ -85,14 +85,14 @@ def format_of_name(name: str) -> str | None:
 
 def _spooled(path: str, platform: Platform) -> Path:
     """A pipe can be read only once, and its dialect must be known before it is parsed."""
-    folder = tempfile.TemporaryDirectory(prefix="dpa-", dir=platform.shelf.folder)
+    folder = tempfile.TemporaryDirectory(prefix="dpa-", dir=platform.scratch_folder.path)
     spool = Path(platform.enter_context(folder)) / "input"
     source = (
         sys.stdin.buffer
         if path == STANDARD_INPUT
         else platform.enter_context(local_path(path).open("rb"))
     )
-    limit = platform.shelf.free // 2
+    limit = platform.scratch_folder.free // 2
     with spool.open("wb") as file:
         while chunk := source.read(1 << 20):
             file.write(chunk)

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING
 from dpa_spark._engines.driver import DriverEngine
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.footprint import Extent
-from dpa_spark._platform.memory import BYTES_A_ROW, free_memory
+from dpa_spark._platform.memory import BYTES_PER_ROW, free_memory
 from dpa_spark._platform.storage import is_local, local_path
 from dpa_spark._platform.threads import default_threads
 from dpa_spark._reading.decoding import encoding_of
 from dpa_spark._reading.graph_files import GRAPH_FORMATS, GraphFile
-from dpa_spark._reading.local_source import LocalSource
+from dpa_spark._reading.local_reader import LocalReader
 from dpa_spark._reading.locating import STANDARD_INPUT, format_of_file, is_pipe, local_files
 from dpa_spark._reading.options import Reading
 from dpa_spark._reading.parts import partition_of
 from dpa_spark._reading.text_files import TextFiles
 from dpa_spark._reading.typed_files import ColumnarFiles, JsonFiles
-from dpa_spark._reading.unpacking import MEMORY_A_BYTE, LocalFile, too_large_error
+from dpa_spark._reading.unpacking import MEMORY_PER_BYTE, LocalFile, too_large_error
 from dpa_spark._reading.vertex_ids import with_sides_as_asked
 from dpa_spark._settings import Columns
 from dpa_spark._tables.edges import Edges, fits_driver
@@ -27,14 +27,14 @@ from dpa_spark._tables.survey import extent_of
 from dpa_spark._tables.table import ArrowTable, Named
 
 if TYPE_CHECKING:
-    from dpa_spark._reading.spark_sources import SparkSource
+    from dpa_spark._reading.spark_reader import SparkReader
 
 #: Text up to this size is read here whatever the engine, as its messages then give line numbers.
 ALWAYS_LOCAL_BYTES = 64 << 20
 
 _USUAL_PACKING_RATIO = 4
 _SPARK_UNPACKS = {None: "", "gzip": ".gz", "bzip2": ".bz2"}
-_SOURCES: dict[str, type[LocalSource]] = {
+_READERS: dict[str, type[LocalReader]] = {
     **dict.fromkeys(["csv", "xlsx"], TextFiles),
     **dict.fromkeys(["parquet", "orc"], ColumnarFiles),
     **dict.fromkeys(GRAPH_FORMATS, GraphFile),
@@ -57,8 +57,8 @@ def _plain_edges(path: str, reading: Reading, platform: Platform, asked: Columns
         if _is_small(local) or platform.insists_on_driver or fits_driver(edges, platform):
             return edges
         if not _spark_can_read(local, path):
-            if edges.size > platform.free_memory // BYTES_A_ROW:
-                raise too_large_error(local.origin, platform.free_memory // MEMORY_A_BYTE)
+            if edges.size > platform.free_memory // BYTES_PER_ROW:
+                raise too_large_error(local.origin, platform.free_memory // MEMORY_PER_BYTE)
             return edges
         edges.spool.discard()
     return _on_spark(path, reading, local, platform).edges(asked)
@@ -67,8 +67,8 @@ def _plain_edges(path: str, reading: Reading, platform: Platform, asked: Columns
 def _new_spool(asked: Columns, platform: Platform) -> Spool:
     """The driver engine starts on the ids at once, unless they will be changed or go to Spark."""
     if asked.bipartite or platform.settings.engine == "spark":
-        return Spool(platform.shelf)
-    engine = DriverEngine(platform.settings.threads or default_threads(), platform.shelf)
+        return Spool(platform.scratch_folder)
+    engine = DriverEngine(platform.settings.threads or default_threads(), platform.scratch_folder)
     return engine.new_spool(platform.free_memory)
 
 
@@ -92,7 +92,7 @@ def read_table(path: str, platform: Platform) -> Named:
 
 def _local(
     path: str, reading: Reading, platform: Platform, asked: Columns | None = None
-) -> LocalSource | None:
+) -> LocalReader | None:
     """With `asked`, it holds edges."""
     if platform.is_delta(path, reading.input_format) or not is_local(path) or reading.read_option:
         return None
@@ -104,64 +104,64 @@ def _local(
     ]
     first = next((file for file in files if file.head), files[0])
     kind = reading.input_format or format_of_file(first)
-    source = _SOURCES[kind](origin, kind, files, reading, platform.settings.id_column)
-    if asked and isinstance(source, TextFiles) and (kind := source.recognised(asked)) != "csv":
+    reader = _READERS[kind](origin, kind, files, reading, platform.settings.id_column)
+    if asked and isinstance(reader, TextFiles) and (kind := reader.recognised(asked)) != "csv":
         return GraphFile(origin, kind, files, reading)
-    return source
+    return reader
 
 
 def _on_spark(
-    path: str, reading: Reading, local: LocalSource | None, platform: Platform
-) -> SparkSource:
+    path: str, reading: Reading, local: LocalReader | None, platform: Platform
+) -> SparkReader:
     kind: str | None = local.format if local else reading.input_format
     kind = "delta" if platform.is_delta(path, reading.input_format) else kind
     listed = local.files if local and not isinstance(local, ColumnarFiles) else []
     for file in listed:
         file.refuse_long_lines()
     cluster = platform.cluster
-    from dpa_spark._reading.spark_sources import SparkSource
+    from dpa_spark._reading.spark_reader import SparkReader
 
     paths = [str(file.path) for file in listed]
     paths = [] if any(map(partition_of, paths)) else paths  # Spark finds those only by itself
-    return SparkSource(path, kind, reading, platform.settings, cluster, paths)
+    return SparkReader(path, kind, reading, platform.settings, cluster, paths)
 
 
-def _is_for_spark(source: LocalSource, path: str, platform: Platform, whole: bool = False) -> bool:
-    if _is_small(source) or not _spark_can_read(source, path):
+def _is_for_spark(reader: LocalReader, path: str, platform: Platform, whole: bool = False) -> bool:
+    if _is_small(reader) or not _spark_can_read(reader, path):
         return False
-    if isinstance(source, ColumnarFiles):
-        rows = source.rows()
+    if isinstance(reader, ColumnarFiles):
+        rows = reader.rows()
     else:
-        head = source.first.head
-        rows = _size(source) * max(head.count(b"\n"), head.count(b"\r"), 1) // max(len(head), 1)
+        head = reader.first.head
+        rows = _size(reader) * max(head.count(b"\n"), head.count(b"\r"), 1) // max(len(head), 1)
     if platform.insists_on_driver and not platform.may_fit_driver(rows // 2):
         raise platform.too_large_for_driver(f"about {rows:,} rows")
-    is_read = (source.streams and not whole) or _size(source) <= free_memory() // MEMORY_A_BYTE
+    is_read = (reader.streams and not whole) or _size(reader) <= free_memory() // MEMORY_PER_BYTE
     return platform.settings.engine == "spark" or not (is_read and platform.may_fit_driver(rows))
 
 
-def _is_small(source: LocalSource) -> bool:
-    limit = ALWAYS_LOCAL_BYTES // (64 if isinstance(source, ColumnarFiles) else 1)
-    return _size(source) <= min(limit, free_memory() // MEMORY_A_BYTE)
+def _is_small(reader: LocalReader) -> bool:
+    limit = ALWAYS_LOCAL_BYTES // (64 if isinstance(reader, ColumnarFiles) else 1)
+    return _size(reader) <= min(limit, free_memory() // MEMORY_PER_BYTE)
 
 
-def _size(source: LocalSource) -> int:
+def _size(reader: LocalReader) -> int:
     return sum(
         file.path.stat().st_size * (_USUAL_PACKING_RATIO if file.packing else 1)
-        for file in source.files
+        for file in reader.files
     )
 
 
-def _spark_can_read(source: LocalSource, path: str) -> bool:
+def _spark_can_read(reader: LocalReader, path: str) -> bool:
     """Spark reads UTF-8, and unpacks by a file's name."""
-    if is_pipe(path) or not source.suits_spark:
+    if is_pipe(path) or not reader.suits_spark:
         return False
-    if isinstance(source, ColumnarFiles):
+    if isinstance(reader, ColumnarFiles):
         return True
-    first = source.first
+    first = reader.first
     named_rightly = all(
         file.packing in _SPARK_UNPACKS and file.path.name.endswith(_SPARK_UNPACKS[file.packing])
-        for file in source.files
+        for file in reader.files
     )
-    is_utf8 = encoding_of(first.head, first.origin, source.reading.encoding) == "utf-8"
+    is_utf8 = encoding_of(first.head, first.origin, reader.reading.encoding) == "utf-8"
     return named_rightly and is_utf8

@@ -14,7 +14,7 @@ from pyspark.sql.types import StringType
 from dpa_spark._platform.spark.jvm import JavaError
 from dpa_spark._platform.spark.sql import quoted
 from dpa_spark._reading import parts
-from dpa_spark._reading.text.layout import Layout
+from dpa_spark._reading.text.layout import TextLayout
 from dpa_spark._reading.text.on_spark import lines_like_the_header
 from dpa_spark._tables.columns import other_header_error
 from dpa_spark._tables.ids import is_text
@@ -67,8 +67,8 @@ def headers_of(files: DataFrame, origin: str) -> dict[str, str]:
 
 
 def by_header(
-    lines: DataFrame, headers: dict[str, str], first: Layout
-) -> list[tuple[DataFrame, Layout]]:
+    lines: DataFrame, headers: dict[str, str], first: TextLayout
+) -> list[tuple[DataFrame, TextLayout]]:
     """The lines of the files that have the same header, with its layout."""
     own: dict[str, str] = {}
     if first.dialect.has_header and len(headers) > 1:

@@ -17,12 +17,12 @@ from dpa_spark._progress import Meter
 from dpa_spark._reading import parts
 from dpa_spark._reading.decoding import as_utf8, encoding_of, in_whole_lines
 from dpa_spark._reading.formats import spreadsheet
-from dpa_spark._reading.local_source import LocalSource, with_integer_ids
+from dpa_spark._reading.local_reader import LocalReader, with_integer_ids
 from dpa_spark._reading.options import Reading
 from dpa_spark._reading.text import conventions, in_arrow, spelling
-from dpa_spark._reading.text.dialect import Dialect, Sample, Shape
-from dpa_spark._reading.text.layout import Layout, edge_layout, malformed, table_dialect
-from dpa_spark._reading.text.shapes import shape_of
+from dpa_spark._reading.text.dialect import Dialect, Sample, TextStructure
+from dpa_spark._reading.text.layout import TextLayout, edge_layout, malformed, table_dialect
+from dpa_spark._reading.text.structure import structure_of
 from dpa_spark._reading.unpacking import HEAD_BYTES, LocalFile
 from dpa_spark._settings import Columns
 from dpa_spark._tables.arrow_edges import LocalEdges
@@ -44,30 +44,32 @@ class _Head(NamedTuple):
     has_lent_header: bool  # the sample's first line is of another file
 
 
-class TextFiles(LocalSource):
+class TextFiles(LocalReader):
     streams = True
-    _first: Layout | None = None
-    _shape: Shape | None = None
+    _first: TextLayout | None = None
+    _structure: TextStructure | None = None
 
     @property
     def suits_spark(self) -> bool:
         """KONECT's header changes what ids mean, and NetworkX's dictionaries hold weights."""
         head = self.first.head
         is_special = head.startswith((b"% bip", b"%bip", b"PK\3\4")) or b"{'weight': " in head
-        return not (is_special or (self._shape and self._shape.vertices))
+        return not (is_special or (self._structure and self._structure.vertices))
 
     def recognised(self, asked: Columns) -> str:
         """The format that the text turns out to have."""
         if head := self._head(self._parts[0], asked):
-            self._shape = shape_of(head.sample, head.reading, head.asked)
-        return self._shape.format if self._shape else "csv"
+            self._structure = structure_of(head.sample, head.reading, head.asked)
+        return self._structure.format if self._structure else "csv"
 
     def edges(self, asked: Columns, spool: Spool) -> LocalEdges:
-        edges = spelling.as_integers_are(super().edges(asked, spool), spool.shelf, self.origin)
+        edges = spelling.as_integers_are(
+            super().edges(asked, spool), spool.scratch_folder, self.origin
+        )
         vertices = self._first and conventions.counted_vertices(self._first, asked, self.origin)
         if not vertices or (self._first and not conventions.keeps_to_its_count(edges, self._first)):
             return edges
-        edges = edges.on_two_sides(spool.shelf) if asked.bipartite else edges
+        edges = edges.on_two_sides(spool.scratch_folder) if asked.bipartite else edges
         return edges.with_vertices(vertices, self.origin)
 
     def pieces(self, asked: Columns) -> Iterator[LocalEdges]:
@@ -156,11 +158,13 @@ class TextFiles(LocalSource):
             )
             yield conventions.with_letters(edges) if has_letters else with_integer_ids(edges)
 
-    def _layout(self, head: _Head) -> Layout:
+    def _layout(self, head: _Head) -> TextLayout:
         sample, reading, asked, *_ = head
         if self._first:
             return self._first.of_part(sample.text, sample.origin)
-        return edge_layout(self._shape or shape_of(sample, reading, asked), sample, reading, asked)
+        return edge_layout(
+            self._structure or structure_of(sample, reading, asked), sample, reading, asked
+        )
 
     @cached_property
     def _headers(self) -> dict[Path, str]:

@@ -19,7 +19,7 @@ from dpa_spark._reading.decoding import as_utf8, encoding_of
 from dpa_spark._reading.formats import json_graph
 from dpa_spark._reading.formats.file_graph import max_file_bytes
 from dpa_spark._reading.graph_files import edges_of_graph
-from dpa_spark._reading.local_source import LocalSource
+from dpa_spark._reading.local_reader import LocalReader
 from dpa_spark._reading.parts import partition_columns
 from dpa_spark._reading.unpacking import LocalFile
 from dpa_spark._settings import Columns
@@ -30,13 +30,13 @@ from dpa_spark._tables.arrow_edges import (
 )
 from dpa_spark._tables.columns import choose_columns
 from dpa_spark._tables.id_types import concatenated, is_uuid
-from dpa_spark._tables.spool import ROWS_A_PIECE
+from dpa_spark._tables.spool import ROWS_PER_PIECE
 
 #: Without this, Parquet's UUIDs are plain 16 bytes, as they always are before pyarrow 21.
 _WITH_UUIDS = {"arrow_extensions_enabled": True} if int(pa.__version__.split(".")[0]) > 20 else {}
 
 
-class ColumnarFiles(LocalSource):
+class ColumnarFiles(LocalReader):
     """Each file is read with its own schema, as parts may differ in their types and order."""
 
     streams = True
@@ -73,7 +73,7 @@ class ColumnarFiles(LocalSource):
     def _tables(self, names: list[str]) -> Iterator[pa.Table]:
         """File by file and row group by row group: Arrow's scanner reads ahead without bound."""
         is_parquet = self.format == "parquet"
-        scan: dict[str, Any] = {"batch_size": ROWS_A_PIECE}
+        scan: dict[str, Any] = {"batch_size": ROWS_PER_PIECE}
         if is_parquet:  # buffering pays only on a remote store
             scan["fragment_scan_options"] = ds.ParquetFragmentScanOptions(
                 pre_buffer=False, **_WITH_UUIDS
@@ -128,7 +128,7 @@ class ColumnarFiles(LocalSource):
         return list(ds.dataset(paths, format=kind).get_fragments())
 
 
-class JsonFiles(LocalSource):
+class JsonFiles(LocalReader):
     @property
     def suits_spark(self) -> bool:
         return not self._is_document

@@ -23,7 +23,7 @@ from dpa_spark._progress import Meter
 MAX_LINE_BYTES = 64 << 20
 HEAD_BYTES = 256 << 10
 #: A file read on one machine may unpack to the free memory divided by this.
-MEMORY_A_BYTE = 8
+MEMORY_PER_BYTE = 8
 
 CHUNK_BYTES = 8 << 20
 _PACKERS: dict[bytes, tuple[str, Any]] = {
@@ -68,7 +68,7 @@ class LocalFile:
         return cls(path, origin, packing, PurePosixPath(name).suffix, head, is_part)
 
     def read(self, max_bytes: int | None = None, has_lines: bool = True) -> bytes:
-        limit = min(filter(None, [max_bytes, free_memory() // MEMORY_A_BYTE]), default=0)
+        limit = min(filter(None, [max_bytes, free_memory() // MEMORY_PER_BYTE]), default=0)
         chunks, size = [], 0
         for chunk in self.chunks(has_lines=has_lines):
             chunks.append(chunk)

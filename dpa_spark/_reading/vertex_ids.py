@@ -15,9 +15,11 @@ from dpa_spark._tables.table import Named
 def with_sides_as_asked(edges: Edges, asked: Columns, platform: Platform) -> Edges:
     if len(set(spaces := id_spaces(edges.end_names))) > 1 and not asked.bipartite:
         _progress.note(f"The ends have their own id spaces, {listing(spaces)}: they are two sides.")
-        return edges.on_two_sides(platform.shelf)
+        return edges.on_two_sides(platform.scratch_folder)
     if asked.bipartite:
-        return edges if isinstance(edges.keys, Sides) else edges.on_two_sides(platform.shelf)
+        return (
+            edges if isinstance(edges.keys, Sides) else edges.on_two_sides(platform.scratch_folder)
+        )
     if may_be_two_kinds(edges.end_names) and edges.ends_overlap():
         first, second = map(shown, edges.end_names)
         _progress.note(

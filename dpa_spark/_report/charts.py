@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dpa_spark._report.digest import Digest, Level, Summary
+from dpa_spark._report.digest import CandidateSummary, Digest, RunSummary
 from dpa_spark._report.plotting import (
     FAINT,
     INK,
@@ -57,7 +57,7 @@ def size_distribution(digest: Digest) -> Figure:
     return Figure("sizes", "Sizes", caption, data, axes)
 
 
-def modularity_by_level(summary: Summary) -> Figure:
+def modularity_by_level(summary: RunSummary) -> Figure:
     bars = [
         (each.name, each.modularity, _details(each), _WINNER if each.winner else FAINT)
         for each in summary.levels
@@ -85,14 +85,14 @@ def modularity_by_level(summary: Summary) -> Figure:
     return Figure("modularity", "Modularity by stage", caption, [trace], axes)
 
 
-def _details(level: Level) -> str:
+def _details(level: CandidateSummary) -> str:
     lines = [f"Communities: {level.communities:,}"]
     if level.description_length is not None:
         lines.append(f"Description length: {level.description_length:,.0f}")
     return "<br>".join([*lines, "<b>Kept as the result</b>"] if level.kept else lines)
 
 
-def moves_by_sweep(summary: Summary) -> Figure:
+def moves_by_sweep(summary: RunSummary) -> Figure:
     winners = [level.name for level in summary.levels if level.winner]
     by_rule: dict[str, Trace] = {}
     bands: list[dict[str, Any]] = []

@@ -27,7 +27,7 @@ DRAWN_VERTICES, DRAWN_EDGES = 400, 5000
 Row = dict[str, Any]
 
 
-class Level(BaseModel):
+class CandidateSummary(BaseModel):
     name: str
     communities: int
     modularity: float
@@ -36,7 +36,7 @@ class Level(BaseModel):
     description_length: float | None = None
 
 
-class Stage(BaseModel):
+class StageSummary(BaseModel):
     name: str
     rule: str
     vertices: int
@@ -46,7 +46,7 @@ class Stage(BaseModel):
     modularity: float
 
 
-class Outliers(BaseModel):
+class OutlierSummary(BaseModel):
     heavy_edges: int
     weight_cap: float | None
     heaviest: list[Row]
@@ -54,7 +54,7 @@ class Outliers(BaseModel):
     largest_hubs: list[Row]
 
 
-class Summary(BaseModel):
+class RunSummary(BaseModel):
     """The part of a summary that the report reads."""
 
     vertices: int
@@ -67,9 +67,9 @@ class Summary(BaseModel):
     seconds: float
     settings: dict[str, Any]
     dropped: dict[str, int]
-    levels: list[Level]
-    stages: list[Stage]
-    outliers: Outliers | None = None
+    levels: list[CandidateSummary]
+    stages: list[StageSummary]
+    outliers: OutlierSummary | None = None
     objective: float | None = None
 
 
@@ -91,7 +91,7 @@ class Flow(NamedTuple):
 
 @dataclass(frozen=True)
 class Digest:
-    summary: Summary | None
+    summary: RunSummary | None
     sizes: list[SizeCount]
     largest: list[Row]  # of the table of communities
     links: list[Row] | None  # among the drawn communities, if they are known
@@ -121,7 +121,7 @@ class Digest:
 
 
 def digest_of(
-    summary: Summary | None, communities: Table, links: Table | None, graph: SmallGraph | None
+    summary: RunSummary | None, communities: Table, links: Table | None, graph: SmallGraph | None
 ) -> Digest:
     aggregates = aggregates_of(communities)
     counts = aggregates.size_counts().to_pylist()
@@ -134,7 +134,7 @@ def digest_of(
 
 
 def digest_of_run(values: Mapping[str, object], table: Callable[[str], Table]) -> Digest:
-    summary = Summary.model_validate(values)
+    summary = RunSummary.model_validate(values)
     if not is_small(summary.vertices, summary.edges):
         return digest_of(summary, table("communities"), table("community_edges"), None)
     communities = ArrowTable(table("communities").in_arrow(known_bytes=0))
@@ -159,9 +159,9 @@ def with_bridges(digest: Digest, memberships: Table) -> Digest:
 
 def with_flow(digest: Digest, flows: pa.Table, changes: pa.Table) -> Digest:
     """Of the communities that most vertices joined or left."""
-    stirred = changes.append_column("stir", pc.add(changes["joined"], changes["left"]))
-    stirred = stirred.filter(pc.field("stir") > 0).sort_by([("stir", "descending")])
-    drawn = stirred["community"][:DRAWN_CHANGES].combine_chunks()
+    ranked = changes.append_column("moved", pc.add(changes["joined"], changes["left"]))
+    ranked = ranked.filter(pc.field("moved") > 0).sort_by([("moved", "descending")])
+    drawn = ranked["community"][:DRAWN_CHANGES].combine_chunks()
     rows = flows.filter(pc.or_(pc.is_in(flows["before"], drawn), pc.is_in(flows["after"], drawn)))
     largest = rows.sort_by([("count", "descending")])[: 3 * DRAWN_CHANGES]
     counts = {

@@ -25,7 +25,7 @@ from dpa_spark._report.plotting import (
 )
 from dpa_spark._tables.results import WHISKER
 
-LINKS_A_COMMUNITY = 2
+LINKS_PER_COMMUNITY = 2
 _HEAVY_SHARE = 0.1
 _NAMED_COMMUNITIES = 12
 _PALETTE = [*qualitative.D3, *qualitative.Set2, *qualitative.Dark24]
@@ -124,7 +124,7 @@ def _strongest(links: list[Link]) -> list[Link]:
     taken: dict[int, int] = defaultdict(int)
     kept = []
     for src, dst, weight in sorted(links, key=lambda link: -link[2]):
-        if min(taken[src], taken[dst]) < LINKS_A_COMMUNITY:
+        if min(taken[src], taken[dst]) < LINKS_PER_COMMUNITY:
             kept.append((src, dst, math.sqrt(weight)))
         taken[src] += 1
         taken[dst] += 1

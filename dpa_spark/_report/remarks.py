@@ -7,8 +7,15 @@ from collections.abc import Iterator
 
 from dpa_spark._messages import counted, shortened, shown
 from dpa_spark._report.charts import DRAWN_STAGES
-from dpa_spark._report.digest import DRAWN_BRANCHES, LISTED_BRIDGES, Digest, Outliers, Row, Summary
-from dpa_spark._report.networks import LINKS_A_COMMUNITY
+from dpa_spark._report.digest import (
+    DRAWN_BRANCHES,
+    LISTED_BRIDGES,
+    Digest,
+    OutlierSummary,
+    Row,
+    RunSummary,
+)
+from dpa_spark._report.networks import LINKS_PER_COMMUNITY
 
 GIANT_SHARE = 0.5
 WEAK_MODULARITY = 0.3
@@ -29,7 +36,7 @@ def headline(digest: Digest) -> Iterator[tuple[str, str]]:
         yield "Whiskers", f"{digest.whiskers:,}"
 
 
-def method(summary: Summary) -> str:
+def method(summary: RunSummary) -> str:
     names = ["algorithm", "refine", "resolution"]
     names += (name for name in _OPTIONAL_SETTINGS if summary.settings.get(name) is not None)
     chosen = (f"{name} {shortened(summary.settings.get(name))}" for name in names)
@@ -70,7 +77,7 @@ def warnings(digest: Digest) -> Iterator[tuple[str, str]]:
         yield from _of_outliers(summary.outliers)
 
 
-def _of_outliers(outliers: Outliers) -> Iterator[tuple[str, str]]:
+def _of_outliers(outliers: OutlierSummary) -> Iterator[tuple[str, str]]:
     if outliers.heavy_edges:
         edges = (
             "{} to {} ({})".format(
@@ -110,7 +117,7 @@ def left_out(digest: Digest) -> Iterator[str]:
         elif digest.links:
             yield (
                 f"Of the {counted(len(digest.links), 'link')} among the drawn communities, "
-                f"only the {LINKS_A_COMMUNITY} heaviest of each community are shown."
+                f"only the {LINKS_PER_COMMUNITY} heaviest of each community are shown."
             )
     if len(digest.largest) < digest.communities:
         yield f"The table and its search cover {largest(digest.largest)}"

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from dpa_spark._errors import InputError
 from dpa_spark._report.digest import (
     Digest,
-    Summary,
+    RunSummary,
     aggregates_of,
     digest_of,
     is_small,
@@ -47,7 +47,7 @@ class Stored:
 
 def with_summary(digest: Digest, values: Mapping[str, object], origin: str) -> Digest:
     try:
-        summary = Summary.model_validate(values)
+        summary = RunSummary.model_validate(values)
     except ValidationError as error:
         key = error.errors()[0]["loc"][0]
         raise InputError(

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from dpa_spark._messages import shown
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.footprint import Extent
-from dpa_spark._platform.shelf import Shelf
+from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._settings import Columns
 from dpa_spark._tables.columns import (
     DECIMAL_NUMBER,
@@ -71,19 +71,19 @@ class LocalEdges(CollectedEdges):
         has_any = self.vertices is not None and self.vertices.num_columns > 1
         return ArrowTable(self.vertices) if has_any else None
 
-    def collect(self, shelf: Shelf) -> LocalEdges:
+    def collect(self, scratch_folder: ScratchFolder) -> LocalEdges:
         return self
 
     def with_rows(self, table: pa.Table) -> LocalEdges:
         return replace(self, spool=LocalEdges.of(table).spool, schema=table.schema)
 
-    def on_two_sides(self, shelf: Shelf | None) -> LocalEdges:
+    def on_two_sides(self, scratch_folder: ScratchFolder | None) -> LocalEdges:
         def keyed(piece: pa.Table) -> LocalEdges:
             table = piece.cast(self.schema)
             ends = of_one_type(*map(Sides.with_digit, table.columns[:2], pa.array([1, 2])))
             return LocalEdges.of(pa.table(ends + table.columns[2:], table.column_names))
 
-        edges = spooled(map(keyed, self.spool or [self.table]), Spool(shelf))
+        edges = spooled(map(keyed, self.spool or [self.table]), Spool(scratch_folder))
         self.spool.discard()
         keys = Sides(self.keys.id_name, self.keys.id_type or self.schema.field("src").type)
         return replace(edges, bad_rows=self.bad_rows, keys=keys)
@@ -129,7 +129,7 @@ class LocalEdges(CollectedEdges):
         ends = list(filter(are_integers, ("src", "dst")))
         if len(ends) < (1 if asked.bipartite else 2):
             return self
-        edges = spooled(map(kept, self.spool), Spool(self.spool.shelf))
+        edges = spooled(map(kept, self.spool), Spool(self.spool.scratch_folder))
         count = self.spool.rows - edges.spool.rows
         if count and asked.on_bad_rows == "stop":
             raise bad_rows_error(*self.first_marker, count, self.spool.rows)

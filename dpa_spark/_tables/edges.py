@@ -11,7 +11,7 @@ from typing_extensions import Self
 
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.footprint import Extent
-from dpa_spark._platform.shelf import Shelf
+from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._tables.keys import Keys
 from dpa_spark._tables.spool import Spool
 from dpa_spark._tables.table import Named, Table
@@ -66,7 +66,7 @@ class Edges(Protocol):
     @property
     def is_weighted(self) -> bool: ...
 
-    def on_two_sides(self, shelf: Shelf | None) -> Edges:
+    def on_two_sides(self, scratch_folder: ScratchFolder | None) -> Edges:
         """With the keys of `Sides` in place of the ids."""
 
     def ends_overlap(self) -> bool:
@@ -87,7 +87,7 @@ class Edges(Protocol):
     def with_vertex_table(self, vertices: Named, platform: Platform) -> Edges:
         """As the user gave it. It adds to the vertices that there are, and to their attributes."""
 
-    def collect(self, shelf: Shelf) -> CollectedEdges:
+    def collect(self, scratch_folder: ScratchFolder) -> CollectedEdges:
         """The edges and the ids of the vertices, in the driver."""
 
 

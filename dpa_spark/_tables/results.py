@@ -31,7 +31,7 @@ BRANCH = ["level", "community", "parent"]
 _MAX_BROADCAST_BYTES = 2 << 20
 
 
-def level_column(number: int) -> str:
+def candidate_column(number: int) -> str:
     return f"level_{number}"
 
 

@@ -19,7 +19,7 @@ from pyspark.sql.types import (
 
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.footprint import Extent
-from dpa_spark._platform.shelf import Shelf
+from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._platform.spark import jvm, transfer
 from dpa_spark._platform.spark.scratch import Scratch
 from dpa_spark._platform.spark.sql import quoted
@@ -47,15 +47,15 @@ from dpa_spark._tables.spark_ids import (
 )
 from dpa_spark._tables.spark_keys import dataset_key, with_digits
 from dpa_spark._tables.spark_table import SparkTable
-from dpa_spark._tables.spool import ROWS_A_PIECE, Spool
+from dpa_spark._tables.spool import ROWS_PER_PIECE, Spool
 from dpa_spark._tables.survey import are_dense
 from dpa_spark._tables.table import Named, Table
 
 #: Smaller files cost more to open again than to copy.
-_MIN_BYTES_A_FILE = 1 << 20
+_MIN_BYTES_PER_FILE = 1 << 20
 
 
-class Tally(NamedTuple):
+class RowCounts(NamedTuple):
     rows: int
     good_rows: int  # the others are of these alone
     self_loops: int
@@ -63,7 +63,7 @@ class Tally(NamedTuple):
     heaviest: float  # of those, whatever its sign
 
     @classmethod
-    def of(cls, rows: DataFrame, allows_negative: bool = True) -> Tally:
+    def of(cls, rows: DataFrame, allows_negative: bool = True) -> RowCounts:
         """In one pass, which reads every value. Any weights are doubles."""
         weight = F.col("weight") if "weight" in rows.columns else F.lit(1.0)
         good = _is_good(weight, allows_negative)
@@ -91,7 +91,7 @@ class SparkEdges:
     end_names: Sequence[str] = ()
     keys: Keys = field(default_factory=Keys)
     listed: Listed | None = None
-    tally: Tally | None = None  # if it is known
+    row_counts: RowCounts | None = None  # if it is known
     copies: Sequence[DataFrame] = ()  # the stored frames that `frame` reads
 
     @property
@@ -113,7 +113,7 @@ class SparkEdges:
 
     def with_other_ends(self, frame: DataFrame) -> SparkEdges:
         """Which may make self-loops, or undo them."""
-        return self if frame is self.frame else replace(self, frame=frame, tally=None)
+        return self if frame is self.frame else replace(self, frame=frame, row_counts=None)
 
     def discard(self) -> None:
         """Once the engine has the edges in its own form."""
@@ -130,13 +130,13 @@ class SparkEdges:
             return None
         return SparkTable(self.vertices, self.scratch)
 
-    def on_two_sides(self, shelf: Shelf | None) -> SparkEdges:
+    def on_two_sides(self, scratch_folder: ScratchFolder | None) -> SparkEdges:
         frame = with_digits(self.frame, {"src": F.lit(1), "dst": F.lit(2)})
         id_type = self.keys.id_type or to_arrow_type(self.frame.schema["src"].dataType)
         return replace(self.with_other_ends(frame), keys=Sides(self.keys.id_name, id_type))
 
     def ends_overlap(self) -> bool:
-        return LocalEdges.of(transfer.collect(self.frame.limit(ROWS_A_PIECE))).ends_overlap()
+        return LocalEdges.of(transfer.collect(self.frame.limit(ROWS_PER_PIECE))).ends_overlap()
 
     def with_vertex_table(self, vertices: Named, platform: Platform) -> SparkEdges:
         table, origin = self.keys.keyed(vertices, is_partition=False)
@@ -160,12 +160,12 @@ class SparkEdges:
             listed=listed,
         )
 
-    def collect(self, shelf: Shelf) -> LocalEdges:
+    def collect(self, scratch_folder: ScratchFolder) -> LocalEdges:
         ids = None
         if self.vertices is not None:
             ids = self.scratch.gather(self.vertices.select("id"), self.vertex_rows)
         pieces = map(LocalEdges.of, self.scratch.stream(self.frame, self.edge_rows))
-        edges = arrow_edges.spooled(pieces, Spool(shelf))
+        edges = arrow_edges.spooled(pieces, Spool(scratch_folder))
         return replace(edges, bad_rows=self.bad_rows, vertices=ids)
 
 
@@ -190,7 +190,7 @@ def edges_of_frame(frame: DataFrame, asked: Columns, origin: str, scratch: Scrat
     rows = by_position(frame, **chosen.roles)
     if not scratch.has_room:
         return arrow_edges.checked_edges(scratch.collect(rows).columns, chosen, asked, origin)
-    is_stored = jvm.bytes_a_scanned_file(frame) >= _MIN_BYTES_A_FILE
+    is_stored = jvm.bytes_per_scanned_file(frame) >= _MIN_BYTES_PER_FILE
     return checked_edges(rows, chosen, asked, origin, scratch, is_stored)
 
 
@@ -229,8 +229,8 @@ def checked_edges(
         for together in [["src"], ["dst"]] if asked.bipartite else [["src", "dst"]]:
             frame = without_markers(frame, together)
     columns = [F.col("src"), F.col("dst"), *[weight.alias("weight")] * is_weighted]
-    tally = Tally.of(frame.select(*columns), asked.allows_negative_weights)
-    if bad_rows := tally.rows - tally.good_rows:
+    row_counts = RowCounts.of(frame.select(*columns), asked.allows_negative_weights)
+    if bad_rows := row_counts.rows - row_counts.good_rows:
         is_good = _is_good(weight, asked.allows_negative_weights)
         if asked.on_bad_rows == "stop":
             first = frame.where(~is_good).take(1)[0]
@@ -238,16 +238,16 @@ def checked_edges(
                 end.split(KEY_SEPARATOR, 1)[1] if end and chosen.dataset_name else end
                 for end in first[:2]
             )
-            raise bad_rows_error(origin, row_fault(src, dst, first[-1]), bad_rows, tally.rows)
+            raise bad_rows_error(origin, row_fault(src, dst, first[-1]), bad_rows, row_counts.rows)
         frame = frame.where(is_good)
     return SparkEdges(
         frame.select(*columns),
         scratch,
-        tally.good_rows,
+        row_counts.good_rows,
         bad_rows,
         end_names=chosen.end_names,
         keys=keys,
-        tally=tally,
+        row_counts=row_counts,
         copies=copies,
     )
 

@@ -8,20 +8,20 @@ from types import SimpleNamespace
 import pyarrow as pa
 
 from dpa_spark._platform.footprint import Extent
-from dpa_spark._platform.shelf import Pile, Shelf
+from dpa_spark._platform.scratch_files import ScratchFile, ScratchFolder
 from dpa_spark._tables.survey import extent_of
 
-ROWS_A_PIECE = 1 << 19
+ROWS_PER_PIECE = 1 << 19
 
 
 class Spool:
     """Each piece has its own types, so that ids take no more room than they need."""
 
-    def __init__(self, shelf: Shelf | None = None) -> None:
+    def __init__(self, scratch_folder: ScratchFolder | None = None) -> None:
         self.rows = 0
-        self.shelf, self._bytes = shelf, 0
+        self.scratch_folder, self._bytes = scratch_folder, 0
         self._pieces: list[pa.Table | slice] = []
-        self._pile: Pile | None = None
+        self._scratch_file: ScratchFile | None = None
 
     def __len__(self) -> int:
         return len(self._pieces)
@@ -34,8 +34,8 @@ class Spool:
         kept = self._pieces[number]
         if not isinstance(kept, slice):
             return kept
-        assert self._pile
-        return pa.ipc.open_stream(pa.py_buffer(self._pile.read(kept))).read_all()
+        assert self._scratch_file
+        return pa.ipc.open_stream(pa.py_buffer(self._scratch_file.read(kept))).read_all()
 
     def ids(self) -> Iterator[pa.ChunkedArray]:
         """Each at least once."""
@@ -45,30 +45,33 @@ class Spool:
         return extent_of(self)
 
     def append(self, table: pa.Table) -> None:
-        starts = range(0, len(table), ROWS_A_PIECE)
-        self._pieces += [table.slice(start, ROWS_A_PIECE) for start in starts]
+        starts = range(0, len(table), ROWS_PER_PIECE)
+        self._pieces += [table.slice(start, ROWS_PER_PIECE) for start in starts]
         self.rows += len(table)
-        if self.shelf is None:
+        if self.scratch_folder is None:
             return
         self._bytes += table.nbytes
-        if self._pile or self.shelf.takes(self._bytes):
-            self._pile = pile = self._pile or Pile(self.shelf)
+        if self._scratch_file or self.scratch_folder.takes(self._bytes):
+            self._scratch_file = scratch_file = self._scratch_file or ScratchFile(
+                self.scratch_folder
+            )
             self._pieces = [
-                each if isinstance(each, slice) else _written(each, pile) for each in self._pieces
+                each if isinstance(each, slice) else _written(each, scratch_file)
+                for each in self._pieces
             ]
 
     def discard(self) -> None:
         """Give back what was read for this run. A caller's own table stays."""
-        if self.shelf:
-            self._pieces, self._pile = [], None
+        if self.scratch_folder:
+            self._pieces, self._scratch_file = [], None
             pa.default_memory_pool().release_unused()
 
 
-def _written(table: pa.Table, pile: Pile) -> slice:
+def _written(table: pa.Table, scratch_file: ScratchFile) -> slice:
     """Arrow hands over the table's own buffers, so nothing is copied on the way."""
     parts: list[bytes] = []
     sink = pa.PythonFile(SimpleNamespace(write=parts.append, closed=False), "w")
     with pa.ipc.new_stream(sink, table.schema) as writer:
         writer.write_table(table)
-    places = [pile.append(memoryview(part)) for part in parts if len(part)]
+    places = [scratch_file.append(memoryview(part)) for part in parts if len(part)]
     return slice(places[0].start, places[-1].stop)

@@ -13,7 +13,7 @@ from benchmarks.quality import ring_of_cliques
 from dpa_spark import detect_communities, evaluate
 from dpa_spark._algorithms.evidence import link_test
 from dpa_spark._algorithms.graph import LEFT_OUT, Shape
-from dpa_spark._algorithms.levels import Level
+from dpa_spark._algorithms.levels import GraphLevel
 from dpa_spark._algorithms.merging import Merged
 from dpa_spark._algorithms.propagation import runs_sequentially
 from dpa_spark._engines.driver.normalising import normalise
@@ -172,7 +172,7 @@ def test_diffusion_ends_early_only_where_refinement_follows():
 
 
 def test_only_communities_that_have_grown_by_two_vertices_are_searched_again():
-    level = Level(normalise(LocalEdges.of(table_of(nx.path_graph(10))), 1).graph)
+    level = GraphLevel(normalise(LocalEdges.of(table_of(nx.path_graph(10))), 1).graph)
     before, after = (
         level.partition("", level.graph.as_labels(np.array(each)))
         for each in ([0, 0, 1, 1, 2, 2, 3, 3, 3, 3], [0, 0, 0, 0, 2, 2, 2, 3, 3, 3])

@@ -57,7 +57,7 @@ def test_30m_rows_go_from_parquet_to_iceberg_on_yarn_and_then_change(hadoop, day
 
 @pytest.mark.parametrize("place", ["table:found", "viewfs://store/d/found"])
 def test_12m_uuids_go_to_a_table_and_a_store_and_come_back(installed, tmp_path, place):
-    edges, env = uuid_graph(12_000_000, rows_a_vertex=2), environment(PYTHONPATH=installed)
+    edges, env = uuid_graph(12_000_000, rows_per_vertex=2), environment(PYTHONPATH=installed)
     conf = ["driver.maxResultSize=256m", "sql.catalogImplementation=hive"]
     conf += [f"hadoop.fs.viewfs.mounttable.store.link./d={tmp_path.as_uri()}"]
     submit = [*submit_command(tmp_path, *(f"--conf=spark.{each}" for each in conf)), edges]

@@ -10,7 +10,7 @@ import pytest
 from dpa_spark import DpaError
 from dpa_spark._algorithms.graph import Agreement, Limits, Schedule
 from dpa_spark._algorithms.propagation import Run, Stage
-from dpa_spark._algorithms.rules import MODULARITY, Evidence, Joining
+from dpa_spark._algorithms.rules import MODULARITY, Evidence, MergeRule
 from dpa_spark._engines.driver import DriverEngine
 from dpa_spark._job.engine_choice import engine_for
 from dpa_spark._platform.access import Platform
@@ -116,12 +116,16 @@ def test_the_operations_on_a_community_graph(rounds, spark):
         unit = 2 * graph.shape.edges / graph.shape.volume
         terms = unit, unit / graph.shape.volume, 0.3, 0.5 / graph.shape.volume
         evidence = Evidence(*(np.full(9, each) for each in terms))
-        strong, _ = network.significant(evidence, is_twig=np.arange(9) == 4)
-        apart, _ = network.apart(network.as_labels(np.arange(9) % 4 - 1))
-        offers = network.offers(Joining(9, 17, 1 / graph.shape.volume, True, salt=5))
-        censuses = [np.array(each.census()).tolist() for each in (strong, apart)]
+        strong, _ = network.significant(evidence, is_tree_like=np.arange(9) == 4)
+        community_subgraphs, _ = network.community_subgraphs(
+            network.as_labels(np.arange(9) % 4 - 1)
+        )
+        merge_offers = network.merge_offers(MergeRule(9, 17, 1 / graph.shape.volume, True, salt=5))
+        censuses = [
+            np.array(each.vertex_totals()).tolist() for each in (strong, community_subgraphs)
+        ]
         degrees = graph.degree_totals(graph.as_labels(groups), 9).tolist()
-        return strong.shape, censuses, sorted(np.transpose(offers).tolist()), degrees
+        return strong.shape, censuses, sorted(np.transpose(merge_offers).tolist()), degrees
 
     settings = Settings(engine="spark", rounds=rounds, **ALL_ON_SPARK)
     with Platform(settings, spark) as platform, engine_for(edges, platform) as engine:
@@ -139,7 +143,10 @@ def test_the_operations_on_weights(rounds, spark):
         graph, runs = source.graph, [source.graph.as_labels(np.arange(77) % n) for n in (2, 3, 4)]
         weights = dict(graph.weight_counts())
         heaviest = graph.heaviest(cap := sorted(weights)[-6], 4)
-        derived = graph.within(Limits(cap, 7, 15)), graph.agreed(runs, Agreement(3, 5, 64))
+        derived = (
+            graph.within(Limits(cap, 7, 15)),
+            graph.agreement_weighted(runs, Agreement(3, 5, 64)),
+        )
         confidence = graph.as_array(graph.confidence(runs[0], runs, 64))
         return (
             [
@@ -167,8 +174,8 @@ def test_labels_in_the_driver_are_saved_and_loaded_with_all_that_they_carry(spar
         rounds = graph.rounds(MODULARITY, schedule, None)
         stage.moves.append(rounds.sweep(run.next_sweep(graph.shape, MODULARITY, stage)).moved)
         rounds = graph.rounds(MODULARITY, schedule, carried(rounds.labels()))
-        tally = rounds.sweep(run.next_sweep(graph.shape, MODULARITY, stage))
-        return tally, graph.as_array(rounds.labels()).tolist()
+        move_counts = rounds.sweep(run.next_sweep(graph.shape, MODULARITY, stage))
+        return move_counts, graph.as_array(rounds.labels()).tolist()
 
     def by_way_of_a_file(labels):
         graph.save(labels, str(tmp_path / "saved"), None)

@@ -13,7 +13,7 @@ from dpa_spark._algorithms import rules
 from dpa_spark._algorithms.detection import detect
 from dpa_spark._algorithms.graph import Limits, Schedule
 from dpa_spark._algorithms.potts import Division
-from dpa_spark._algorithms.propagation import Run, Stage
+from dpa_spark._algorithms.propagation import Run, ShuffleStage
 from dpa_spark._engines.blocks import (
     assembly,
     broadcast_colouring,
@@ -23,13 +23,13 @@ from dpa_spark._engines.blocks import (
     mirror,
 )
 from dpa_spark._engines.blocks.encoding import decode, encode
-from dpa_spark._engines.blocks.flow import HERE, OWN, Node, Parcel, Runner, exchange, local
+from dpa_spark._engines.blocks.flow import HERE, OWN, BlockMessage, Node, Runner, exchange, local
 from dpa_spark._engines.blocks.graph import BlockGraph
 from dpa_spark._engines.blocks.keys import Grouping
-from dpa_spark._engines.blocks.layout import Layout
+from dpa_spark._engines.blocks.layout import BlockLayout
 from dpa_spark._engines.blocks.medians import lower_medians
+from dpa_spark._engines.blocks.messages import as_batches, messages_by_block
 from dpa_spark._engines.blocks.mirror import Mirror, Replica
-from dpa_spark._engines.blocks.parcels import as_batches, parcels_by_block
 from dpa_spark._engines.blocks.worker import remembered
 from dpa_spark._engines.driver.graph import input_graph
 from dpa_spark._engines.kernels.arrays import NO_WEIGHTS
@@ -64,14 +64,16 @@ class Loop(Runner):
 
     def deal(self, values):
         node = Node()
-        node.stored = [Parcel(block, node.id, OWN, value) for block, value in enumerate(values)]
+        node.stored = [
+            BlockMessage(block, node.id, OWN, value) for block, value in enumerate(values)
+        ]
         return node
 
     def share(self, value):
         return Sent(value)
 
     def _run(self, made, wanted, size):
-        mail = []
+        exchanged = []
         for argument in (
             a for stage in made.stages for task in stage.tasks for a in task.arguments
         ):
@@ -81,19 +83,19 @@ class Loop(Runner):
                     each.send()
         for stage, loads in zip(made.stages, made.loads, strict=True):
             self.stages += 1
-            received = self._delivered(mail + [each for node in loads for each in node.stored])
-            mail = [each for b in range(self.blocks) for each in stage.run(b, received[b])]
+            received = self._delivered(exchanged + [each for node in loads for each in node.stored])
+            exchanged = [each for b in range(self.blocks) for each in stage.run(b, received[b])]
         for node in made.kept:
-            node.stored = [each for each in mail if each.node == node.id]
-        return [each for each in mail if each.node == wanted.id]
+            node.stored = [each for each in exchanged if each.node == node.id]
+        return [each for each in exchanged if each.node == wanted.id]
 
-    def _delivered(self, parcels):
+    def _delivered(self, messages):
         received = defaultdict(list)
         if self.encodes:
-            received.update(parcels_by_block(as_batches(parcels, range(self.blocks))))
+            received.update(messages_by_block(as_batches(messages, range(self.blocks))))
         else:
-            for parcel in parcels:
-                received[parcel.block].append(parcel)
+            for message in messages:
+                received[message.block].append(message)
         return received
 
 
@@ -111,7 +113,7 @@ def both_graphs(rows, runner, chosen, splitters=None):
     dealt = runner.deal(list(zip(*pieces, strict=True)))
     sent = exchange(assembly.rows_of_edges, splitters, dealt[0], dealt[1], dealt[2])
     built = local(assembly.assemble, splitters, HERE, sent)
-    layout = Layout.of(built[0], built[1], runner)
+    layout = BlockLayout.of(built[0], built[1], runner)
     shape = layout.shape_of_input()
     assert shape == in_driver.shape
     limit = Handover(chosen, chosen.driver_max_edges or 0)
@@ -120,7 +122,7 @@ def both_graphs(rows, runner, chosen, splitters=None):
 
 def outcome(graph, chosen):
     found = detect(graph, chosen)
-    labels = [each.labels for each in (*found.candidates, found.final, *found.tiers())]
+    labels = [each.labels for each in (*found.candidates, found.final, *found.hierarchy_levels())]
     if members := found.core_members():
         labels.append(members)
     labels += filter(None, [found.confidence])
@@ -192,7 +194,7 @@ def test_a_larger_graph_in_encoded_parcels_with_an_empty_block():
 
 @pytest.mark.parametrize("most_edges", [0, 600], ids=["by contraction", "in the driver"])
 def test_a_path_that_keeps_crossing_blocks_is_split(monkeypatch, most_edges):
-    monkeypatch.setattr(components, "LINKS_A_PASS", 1)
+    monkeypatch.setattr(components, "LINKS_PER_PASS", 1)
     monkeypatch.setattr(components, "MAX_JOBS", 1)
     order = np.random.default_rng(0).permutation(300)
     rows = np.column_stack([order[:-1], order[1:]])
@@ -220,10 +222,10 @@ def test_a_giant_community_reaches_its_owner_combined():
     class Watching(Loop):
         most = 0
 
-        def _delivered(self, parcels):
-            mail = [each.content for each in parcels if each.sender != OWN]
-            self.most = max([self.most, *(np.size(each) for each in mail)])
-            return super()._delivered(parcels)
+        def _delivered(self, messages):
+            exchanged = [each.content for each in messages if each.sender != OWN]
+            self.most = max([self.most, *(np.size(each) for each in exchanged)])
+            return super()._delivered(messages)
 
     runner, rng = Watching(4), np.random.default_rng(0)
     label = runner.deal([np.zeros(100_000, np.int32)] * 4)
@@ -240,7 +242,7 @@ def test_the_stages_of_a_sweep(blocks, rule, stages):
     runner = Loop(blocks)
     _, graph = both_graphs(list(nx.karate_club_graph().edges), runner, Settings())
     rounds = graph.rounds(rule, Schedule(False, False, 4, 1), None)
-    sweep = Run(Settings(), 0, 156).next_sweep(graph.shape, rule, Stage("", "", 34, 78))
+    sweep = Run(Settings(), 0, 156).next_sweep(graph.shape, rule, ShuffleStage("", "", 34, 78))
     rounds.sweep(sweep)
     before = runner.stages
     rounds.sweep(sweep)
@@ -256,14 +258,17 @@ def sweeps(graph, rule, start=None, numbers=range(14)):
     """The tally, the labels and the stages of each."""
     rounds, run = graph.rounds(rule, Schedule(False, False, 4, 1), start), Run(Settings(), 0, 0)
     for number in numbers:
-        stage = Stage("", "", graph.shape.vertices, graph.shape.edges, moves=[100] * number)
+        stage = ShuffleStage("", "", graph.shape.vertices, graph.shape.edges, moves=[100] * number)
         before = getattr(graph, "runner", Loop(1)).stages
-        tally = rounds.sweep(run.next_sweep(graph.shape, rule, stage))
-        yield tally, rounds.labels(), getattr(graph, "runner", Loop(1)).stages - before
+        move_counts = rounds.sweep(run.next_sweep(graph.shape, rule, stage))
+        yield move_counts, rounds.labels(), getattr(graph, "runner", Loop(1)).stages - before
 
 
 def moves(graph, *arguments):
-    return [(tally, graph.as_array(each).tolist()) for tally, each, _ in sweeps(graph, *arguments)]
+    return [
+        (move_counts, graph.as_array(each).tolist())
+        for move_counts, each, _ in sweeps(graph, *arguments)
+    ]
 
 
 @pytest.mark.parametrize("rule", [rules.DEFENSIVE, rules.MODULARITY])
@@ -281,7 +286,9 @@ def test_without_broadcasts_the_labels_stay_on_the_blocks():
 
 def test_late_sweeps_need_no_job():
     _, graph = both_graphs(groups(), Loop(3), Settings(driver_max_edges=10**6))
-    late = [(tally.moved, stages) for tally, _, stages in sweeps(graph, rules.MODULARITY)]
+    late = [
+        (move_counts.moved, stages) for move_counts, _, stages in sweeps(graph, rules.MODULARITY)
+    ]
     assert any(moved > 0 and stages == 0 for moved, stages in late)
 
 
@@ -290,7 +297,7 @@ def test_late_sweeps_need_no_job():
 @pytest.mark.parametrize("ahead", [0, 0.2])
 def test_late_rounds_are_exact_however_soon_they_begin(monkeypatch, weighted, most_edges, ahead):
     monkeypatch.setattr(broadcast_rounds, "LATE_SHARE", 0.6)
-    monkeypatch.setattr(broadcast_rounds, "DOUBTFUL_A_MOVE", 0.01)
+    monkeypatch.setattr(broadcast_rounds, "DOUBTFUL_PER_MOVE", 0.01)
     monkeypatch.setattr(late_rounds, "AHEAD_SHARE", ahead)
     outcomes, late_round = [], late_rounds.LateRounds.round
     monkeypatch.setattr(

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from dpa_spark._engines.blocks.encoding import decode, encode
-from dpa_spark._engines.blocks.flow import Parcel
-from dpa_spark._engines.blocks.parcels import as_batches, parcels_by_block
+from dpa_spark._engines.blocks.flow import BlockMessage
+from dpa_spark._engines.blocks.messages import as_batches, messages_by_block
 from dpa_spark._engines.kernels.arrays import Csr
 
 
@@ -18,11 +18,11 @@ def test_arrays_arrive_with_their_values_and_types():
     sent += [np.arange(2000) * 1000 - 77, np.r_[:100, rng.permutation(5000)]]
     sent.append(rng.integers(0, 2**62, 1_000_000))  # in several rows, and two batches
 
-    batches = list(as_batches([Parcel(1, 9, 0, sent)], routes=[7, 8]))
-    ((block, (parcel,)),) = parcels_by_block(reversed(batches))
+    batches = list(as_batches([BlockMessage(1, 9, 0, sent)], routes=[7, 8]))
+    ((block, (message,)),) = messages_by_block(reversed(batches))
 
-    assert (len(batches), block, parcel[:3]) == (2, 1, (1, 9, 0))
-    for received, array in zip(parcel.content, sent, strict=True):
+    assert (len(batches), block, message[:3]) == (2, 1, (1, 9, 0))
+    for received, array in zip(message.content, sent, strict=True):
         np.testing.assert_array_equal(received, array)
         assert (received.dtype, received.shape) == (array.dtype, array.shape)
         assert received.flags.writeable and received.flags.aligned

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from dpa_spark._engines.driver import numbering
 from dpa_spark._engines.driver.id_codes import CodingSpool
 from dpa_spark._engines.kernels import dictionary
-from dpa_spark._platform.shelf import Shelf
+from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._platform.threads import read_ahead
 from dpa_spark._tables.arrow_edges import LocalEdges, spooled
 from dpa_spark._tables.ids import as_bytes
@@ -65,7 +65,7 @@ def test_pieces_of_integers_are_text_beside_text():
 def test_a_spool_that_codes_none_some_or_all_of_its_pieces_keeps_the_rows(max_bytes):
     rows = [(f"v{a}", f"v{b}") for a, b in np.random.default_rng(0).integers(0, 900, (2000, 2))]
     pieces = [edges_of(rows[at : at + 200], pa.string()) for at in range(0, len(rows), 200)]
-    edges = spooled(pieces, CodingSpool(Shelf(large_bytes=1000), 2, max_bytes))
+    edges = spooled(pieces, CodingSpool(ScratchFolder(large_bytes=1000), 2, max_bytes))
     ids = sorted({end for row in rows for end in row})
 
     assert edges.table.equals(edges_of(rows, pa.string()).table)

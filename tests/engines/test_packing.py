@@ -91,7 +91,7 @@ def test_a_table_is_matched_alike_wherever_it_fits(spark, ids, limit, matcher):
 def test_a_full_piece_is_followed_by_one_for_the_next_block(monkeypatch):
     monkeypatch.setattr(text_ids, "tune_worker", lambda: None)
     monkeypatch.setattr(text_ids, "_MAX_IDS", 40)
-    monkeypatch.setattr(text_ids, "_EDGES_A_ROW", 7)
+    monkeypatch.setattr(text_ids, "_EDGES_PER_ROW", 7)
     src, dst = map(NAMES["text"].take, ENDS)
     batches = pa.table({"src": src, "dst": dst, "task": np.full(len(src), 2)}).to_batches(20)
     edge = np.dtype([("src", np.int32), ("dst", np.int32)])
@@ -126,13 +126,13 @@ def test_only_a_plain_scan_of_files_is_not_copied(platform, spark, tmp_path, mon
     path = tmp_path / "edges.parquet"
     pq.write_table(pa.table({"src": [1, 2, 3], "dst": [2, 2, None], "note": ["a"] * 3}), path)
     scan = spark.read.parquet(str(path))
-    assert jvm.bytes_a_scanned_file(scan.select("dst", "src")) == path.stat().st_size
+    assert jvm.bytes_per_scanned_file(scan.select("dst", "src")) == path.stat().st_size
     others = scan.where("rand() < 2 * src"), scan.selectExpr("src + 1"), spark.range(3)
-    assert [jvm.bytes_a_scanned_file(each) for each in others] == [0, 0, 0]
+    assert [jvm.bytes_per_scanned_file(each) for each in others] == [0, 0, 0]
 
-    monkeypatch.setattr(spark_edges, "_MIN_BYTES_A_FILE", 1)
+    monkeypatch.setattr(spark_edges, "_MIN_BYTES_PER_FILE", 1)
     scratch, ends = platform.cluster.scratch, scan.select("src", "dst")
     edges = spark_edges.edges_of_frame(ends, Columns(on_bad_rows="skip"), "edges", scratch)
-    assert (edges.copies, edges.tally, edges.frame.count()) == ([], (3, 2, 1, 1, 1.0), 2)
+    assert (edges.copies, edges.move_counts, edges.frame.count()) == ([], (3, 2, 1, 1, 1.0), 2)
     with pytest.raises(InputError, match="edges"):
         spark_edges.edges_of_frame(ends, Columns(), "edges", scratch)

@@ -74,13 +74,13 @@ def test_one_round(case, spark, workspace):
     sweep = run.next_sweep(Shape(5, 5, run.volume, 1), rule, Stage("", "", 5, 5, moves=[5]))
     rounds = RowRounds(frame(spark, before, SCHEMA), [edges], workspace)
 
-    tally = rounds.sweep(sweep._replace(wakes_all=False))
+    move_counts = rounds.sweep(sweep._replace(wakes_all=False))
 
     divisor = {1: 3, 3: 2}[label] if rule is rules.DEFENSIVE else 3
     after = [[0, label, int(diffusion * FIFTH), hops, divisor, False, label != 0, 0, 0, 0]]
     expected = frame(spark, after + before[1:], SCHEMA).drop("colour", "volume", "degree")
     assert_df_equality(rounds.labels().frame, expected, ignore_row_order=True, ignore_nullable=True)
-    assert tally == (1 + (label != 0), 0)
+    assert move_counts == (1 + (label != 0), 0)
 
 
 def test_the_drivers_hash_is_sparks(spark):

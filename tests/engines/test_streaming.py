@@ -18,7 +18,7 @@ from dpa_spark import _progress, detect_communities
 from dpa_spark._engines.driver import describing, id_codes, rounds
 from dpa_spark._engines.kernels import building, communities, loading
 from dpa_spark._engines.kernels.arrays import NO_WEIGHTS, Csr, running_total
-from dpa_spark._platform import access, shelf, threads
+from dpa_spark._platform import access, scratch_folder, threads
 from dpa_spark._platform.footprint import Extent, footprint
 from dpa_spark._platform.spark import scratch
 from dpa_spark._reading import unpacking
@@ -40,12 +40,14 @@ def in_small_pieces(monkeypatch):
     """Every size at which the engine starts to stream, to map or to build in parts is tiny."""
 
     def shrink():
-        monkeypatch.setattr(access, "Shelf", partial(shelf.Shelf, large_bytes=1000))
+        monkeypatch.setattr(
+            access, "ScratchFolder", partial(scratch_folder.ScratchFolder, large_bytes=1000)
+        )
         monkeypatch.setattr(loading, "free_memory", lambda: 20_000)
-        monkeypatch.setattr(spool, "ROWS_A_PIECE", 500)
-        monkeypatch.setattr(id_codes, "_IDS_A_TASK", 130)
-        monkeypatch.setattr(describing, "_ROWS_A_PIECE", 70)
-        monkeypatch.setattr(threads, "_MAX_EDGES_A_TASK", 300)
+        monkeypatch.setattr(spool, "ROWS_PER_PIECE", 500)
+        monkeypatch.setattr(id_codes, "_IDS_PER_TASK", 130)
+        monkeypatch.setattr(describing, "_ROWS_PER_PIECE", 70)
+        monkeypatch.setattr(threads, "_MAX_EDGES_PER_TASK", 300)
         monkeypatch.setattr(unpacking, "CHUNK_BYTES", 3001)
         # From Python 3.12 on, gzip would take the whole file in its first read.
         monkeypatch.setattr(gzip, "READ_BUFFER_SIZE", 3001, raising=False)
@@ -71,8 +73,10 @@ def test_streaming_and_mapping_change_nothing(dpa, in_small_pieces, monkeypatch,
 
     in_small_pieces()
     monkeypatch.setattr(rounds, "_VERTICES_IN_CACHE", 500)
-    mapped, as_array = [], shelf.Pile.as_array
-    monkeypatch.setattr(shelf.Pile, "as_array", lambda *both: mapped.append(1) or as_array(*both))
+    mapped, as_array = [], scratch_folder.ScratchFile.as_array
+    monkeypatch.setattr(
+        scratch_folder.ScratchFile, "as_array", lambda *both: mapped.append(1) or as_array(*both)
+    )
     Path("scratch").mkdir()
     flags = [f"--{each.replace('_', '-')}={each}.parquet" for each in TABLES[1:]]
     flags += ["--output=vertices.parquet", "--scratch-dir=scratch", "--log=json"]
@@ -155,16 +159,20 @@ def test_the_vertices_are_estimated_closely(ids):
 def test_what_fits_depends_on_the_kind_of_graph():
     plain = Extent(rows=10**9, vertices=5 * 10**7, is_weighted=False, id_bytes=0)
     others = plain._replace(is_weighted=True), plain._replace(vertices=5 * 10**8)
-    assert [footprint(each, 22e9).brisk < 22e9 for each in (plain, *others)] == [True, False, False]
+    assert [footprint(each, 22e9).without_paging < 22e9 for each in (plain, *others)] == [
+        True,
+        False,
+        False,
+    ]
 
 
 @pytest.mark.parametrize(
     ("flags", "told"), [([], "Engine: driver"), (["--engine=spark"], "Executors: 1")]
 )
-def test_a_dry_run_tells_and_writes_nothing(dpa, flags, told):
+def test_a_dry_run_tells_and_writes_nothing(dpa, flags, sent):
     pq.write_table(EDGES, "e.parquet")
     status, out, _ = dpa("detect", "e.parquet", "--dry-run", "--output", "out.csv", *flags)
     assert (status, [each.name for each in Path().iterdir()]) == (0, ["e.parquet"])
     assert all(
-        each in out for each in ("3,600 rows, about 600 vertices", told, "Memory", "Scratch")
+        each in out for each in ("3,600 rows, about 600 vertices", sent, "Memory", "Scratch")
     )

@@ -29,7 +29,7 @@ MOMENTS = {
     "before the commit": "dpa_spark._writing.file_place.FilePlace.set_committed",
     "after the commit": "dpa_spark._writing.file_place.FilePlace.install",
     "while it tidies": "dpa_spark._writing.file_place.FilePlace.tidy",
-    "after publishing": "dpa_spark._job.findings.Findings.delete_checkpoints",
+    "after publishing": "dpa_spark._job.run_result.RunResult.delete_checkpoints",
 }
 
 

@@ -8,7 +8,7 @@ def read(folder, content, name="edges.csv", **options):
     (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
     job = Job.of({"input": str(folder / name), **options})
     with Platform(job) as platform:
-        return read_edges(job.input, job, platform).collect(platform.shelf)
+        return read_edges(job.input, job, platform).collect(platform.scratch_folder)
 
 
 def table_at(path):

@@ -115,7 +115,7 @@ def edges_at(request, monkeypatch, notes):
     def edges_at(path, **options):
         job = Job.of({"input": str(path), **options})
         with Platform(job, spark) as platform:
-            edges = read_edges(job.input, job, platform).collect(platform.shelf)
+            edges = read_edges(job.input, job, platform).collect(platform.scratch_folder)
         assert ("read by Spark" in notes.text) == bool(spark)
         return sorted(rows_of(edges)), edges.bad_rows
 

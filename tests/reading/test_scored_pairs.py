@@ -140,7 +140,7 @@ def test_spark_reads_them_alike(spark, tmp_path, monkeypatch):
         assert not there.rows().is_local
         assert there.keys == here.keys
         assert here.keys.id_type == pa.int64()
-        assert rows_of(there.collect(platform.shelf)) == rows_of(here)
+        assert rows_of(there.collect(platform.scratch_folder)) == rows_of(here)
 
     records = spark.createDataFrame(
         [("web", 1, "Piran")], "source_dataset string, unique_id int, city string"

@@ -8,33 +8,33 @@ from __future__ import annotations
 import numpy as np
 
 from dpa_spark._algorithms.arithmetic import UNIFORM_DIFFUSION
-from dpa_spark._algorithms.graph import Schedule, Tally
+from dpa_spark._algorithms.graph import MoveCounts, Schedule
 from dpa_spark._algorithms.rules import Rule, Sweep
 from dpa_spark._engines.blocks.broadcast_colouring import Colouring
 from dpa_spark._engines.blocks.flow import local
 from dpa_spark._engines.blocks.late_rounds import LateRounds
-from dpa_spark._engines.blocks.layout import Standing
+from dpa_spark._engines.blocks.layout import VertexState
 from dpa_spark._engines.blocks.mirror import Mirror, Replica
 from dpa_spark._engines.blocks.vertices import BroadcastLabels, Vertices
 from dpa_spark._engines.blocks.voting import (
     GraphState,
     Outcome,
     VertexRows,
-    electorate,
     follow,
+    neighbour_state,
     outcome_of,
     wake,
 )
 from dpa_spark._engines.kernels.arrays import (
-    Labelling,
+    ArrayLabels,
 )
 from dpa_spark._engines.kernels.moves import first_state
 from dpa_spark._engines.kernels.vote import HELD
 
 #: The driver takes over once no larger share of the vertices move, and it has room for the edges
 #: of so many vertices for each that does.
-LATE_SHARE, DOUBTFUL_A_MOVE = 0.1, 3
-_BYTES_A_CHOICE = 24
+LATE_SHARE, DOUBTFUL_PER_MOVE = 0.1, 3
+_BYTES_PER_CHOICE = 24
 
 
 class BroadcastRounds:
@@ -44,16 +44,18 @@ class BroadcastRounds:
         colouring: Colouring,
         rule: Rule,
         schedule: Schedule,
-        start: Standing,
+        start: VertexState,
     ) -> None:
         self._vertices, self._of_colours, self._rule = vertices, colouring.rows, rule
-        state = first_state(rule, schedule, Labelling(*start[:-1]), vertices.degree)
+        state = first_state(rule, schedule, ArrayLabels(*start[:-1]), vertices.degree)
         moved = np.zeros(vertices.count, np.bool_) if start.moved is None else start.moved.copy()
         graph = GraphState(state, moved, colouring.colour, vertices.volume)
         self._mirror = Mirror(vertices.runner, graph, follow)
 
         self._late: LateRounds | None = None
-        self._late_moves = min(LATE_SHARE, vertices.spare_share / DOUBTFUL_A_MOVE) * vertices.count
+        self._late_moves = (
+            min(LATE_SHARE, vertices.spare_share / DOUBTFUL_PER_MOVE) * vertices.count
+        )
         self._moves = vertices.count
 
     def labels(self) -> BroadcastLabels:
@@ -64,11 +66,11 @@ class BroadcastRounds:
         else:
             diffusion, divisor = diffusion.copy(), divisor.copy()
         flags = active.copy(), self._mirror.value.moved.copy()
-        return self._vertices.with_standing(
-            Standing(label.copy(), diffusion, hops.copy(), divisor, *flags)
+        return self._vertices.with_vertex_state(
+            VertexState(label.copy(), diffusion, hops.copy(), divisor, *flags)
         )
 
-    def sweep(self, sweep: Sweep) -> Tally:
+    def sweep(self, sweep: Sweep) -> MoveCounts:
         if sweep.penalty and self._late is None and self._moves <= self._late_moves:
             self._late = LateRounds(self._vertices, self._of_colours, self._mirror)
         self._moves = held = 0
@@ -76,7 +78,7 @@ class BroadcastRounds:
             label = self._round(colour, sweep).choices.label
             self._moves += int(np.count_nonzero(label >= 0))
             held += int(np.count_nonzero(label == HELD))
-        return Tally(self._moves, held)
+        return MoveCounts(self._moves, held)
 
     def _round(self, colour: int, sweep: Sweep) -> Outcome:
         if self._late:
@@ -86,7 +88,7 @@ class BroadcastRounds:
         voters = int(np.count_nonzero(self._mirror.value.colour == colour))
         parts = self._vertices.runner.collect(
             local(_voted, self._of_colours[colour], self._mirror.replica(), sweep),
-            size=_BYTES_A_CHOICE * voters,
+            size=_BYTES_PER_CHOICE * voters,
             together=len(self._of_colours),
         )
         self._mirror.change((colour, outcome := Outcome.joined(parts), sweep))
@@ -94,7 +96,7 @@ class BroadcastRounds:
 
 
 def _voted(rows: VertexRows, replica: Replica[GraphState], sweep: Sweep) -> Outcome:
-    graph, known = replica.view(electorate, sweep)
+    graph, known = replica.view(neighbour_state, sweep)
     voters, csr = rows.vertices, rows.by_vertex(known.label.size)
     if not sweep.wakes_all:
         awake = graph.state.active.take(voters)

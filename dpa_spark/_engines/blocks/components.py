@@ -12,19 +12,21 @@ from dpa_spark._algorithms.graph import Labels
 from dpa_spark._engines.blocks.adjacency import Rows
 from dpa_spark._engines.blocks.flow import Node, Runner, local
 from dpa_spark._engines.blocks.keys import distinct, joined
-from dpa_spark._engines.blocks.layout import Layout, numbers
+from dpa_spark._engines.blocks.layout import BlockLayout, numbers
 from dpa_spark._engines.blocks.vertices import Vertices, around
 from dpa_spark._engines.kernels.arrays import NO_WEIGHTS, Array, Csr, edges_of, running_total
 from dpa_spark._engines.kernels.compiled import kernel, step
 from dpa_spark._engines.kernels.scattering import reduce_at
 
-_EXCHANGES_A_JOB = 3
+_EXCHANGES_PER_JOB = 3
 MAX_JOBS = 4
 #: So few edges of each vertex join most communities whole.
-LINKS_A_PASS = 2
+LINKS_PER_PASS = 2
 
 
-def lowest_reached(layout: Layout, known: Node[Array], runner: Runner) -> tuple[Node[Array], bool]:
+def lowest_reached(
+    layout: BlockLayout, known: Node[Array], runner: Runner
+) -> tuple[Node[Array], bool]:
     """For each vertex, a vertex of its part; and whether each is the lowest one.
 
     `known` has the labels of the ghosts too.
@@ -32,7 +34,7 @@ def lowest_reached(layout: Layout, known: Node[Array], runner: Runner) -> tuple[
     part = local(_local_parts, layout.rows, known).kept()
     lowest = numbers(layout.starts)
     for _ in range(MAX_JOBS):
-        for _ in range(_EXCHANGES_A_JOB):
+        for _ in range(_EXCHANGES_PER_JOB):
             before, lowest = lowest, local(_lowered, part, layout.around(lowest), layout.degree)
         if all(runner.collect(local(np.array_equal, before, lowest), [lowest])):
             return lowest, True
@@ -42,14 +44,14 @@ def lowest_reached(layout: Layout, known: Node[Array], runner: Runner) -> tuple[
 def lowest_by_links(vertices: Vertices, labels: Labels) -> Array:
     """Each pass brings a few edges of each vertex to other parts, which at least halves those."""
     layout, runner = vertices.layout, vertices.runner
-    label = vertices.labelling(labels).label
+    label = vertices.array_labels(labels).label
     communities, known = distinct(label)[0].size, around(vertices.labels(label), layout)
     own = np.arange(vertices.count, dtype=np.int32)
     root = own.copy()
     while np.count_nonzero(root == own) > communities:
         parts = around(vertices.labels(root), layout)
         links = local(_links, layout.rows, layout.known, known, parts)
-        counts, others = joined(runner.collect(links, size=(1 + 4 * LINKS_A_PASS) * own.size))
+        counts, others = joined(runner.collect(links, size=(1 + 4 * LINKS_PER_PASS) * own.size))
         if not others.size:
             break
         _unite(Csr(running_total(counts), others, NO_WEIGHTS), label, root, False)
@@ -57,8 +59,8 @@ def lowest_by_links(vertices: Vertices, labels: Labels) -> Array:
 
 
 def _links(rows: Rows, numbers: Array, label: Array, part: Array) -> tuple[Array, Array]:
-    counts, listed = np.zeros(rows.own, np.uint8), np.empty(LINKS_A_PASS * rows.own, np.uint32)
-    filled = _list_links(rows.csr, label, part, LINKS_A_PASS, counts, listed)
+    counts, listed = np.zeros(rows.own, np.uint8), np.empty(LINKS_PER_PASS * rows.own, np.uint32)
+    filled = _list_links(rows.csr, label, part, LINKS_PER_PASS, counts, listed)
     return counts, numbers.take(listed[:filled]).astype(np.uint32)
 
 

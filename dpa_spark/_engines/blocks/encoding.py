@@ -103,4 +103,4 @@ def _container(name: str) -> Any:
         kind = getattr(import_module(module), title, None)
         if isinstance(kind, type) and issubclass(kind, tuple | list):
             return kind
-    raise ValueError(f"A parcel holds a {name}, so its scratch file is damaged. Run again.")
+    raise ValueError(f"A message holds a {name}, so its scratch file is damaged. Run again.")

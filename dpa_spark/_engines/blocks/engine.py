@@ -24,17 +24,17 @@ from dpa_spark._engines.blocks.runner import SparkRunner
 from dpa_spark._engines.blocks.vertices import BroadcastLabels, around
 from dpa_spark._engines.driver import DriverEngine
 from dpa_spark._engines.interface import Description, Found, Matched, Source
-from dpa_spark._engines.spark.describing import SparkDescription, tier_column
+from dpa_spark._engines.spark.describing import SparkDescription, hierarchy_column
 from dpa_spark._engines.spark.matching import SparkMatched
 from dpa_spark._engines.spark.numbering import ids_of
 from dpa_spark._engines.spark.workspace import Workspace
 from dpa_spark._platform.access import Platform
-from dpa_spark._platform.footprint import BYTES_A_HANDED_EDGE, COPIES_OF_A_TABLE
+from dpa_spark._platform.footprint import BYTES_PER_HANDED_EDGE, COPIES_OF_A_TABLE
 from dpa_spark._platform.spark import transfer
 from dpa_spark._tables.columns import partition_columns
 from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.ids import lookalikes
-from dpa_spark._tables.results import level_column, pairs_of
+from dpa_spark._tables.results import candidate_column, pairs_of
 from dpa_spark._tables.spark_edges import on_spark
 from dpa_spark._tables.spark_ids import suspects
 from dpa_spark._tables.spark_table import SparkTable
@@ -98,10 +98,10 @@ class _BlockSource:
             "total": by_rank.spread(by_rank.sums(inner)),
             "in_core": label_of(found.core_members or ranks),
         }
-        for number, level in enumerate(found.levels):
-            columns[level_column(number)] = self._ranked(level)[0].label
-        for number, tier in enumerate(found.tiers):
-            columns[tier_column(number)] = label_of(tier.labels)
+        for number, level in enumerate(found.candidates):
+            columns[candidate_column(number)] = self._ranked(level)[0].label
+        for number, hierarchy_level in enumerate(found.hierarchy_levels):
+            columns[hierarchy_column(number)] = label_of(hierarchy_level.labels)
         if found.confidence:
             columns["confidence"] = label_of(found.confidence)
         if found.signed:
@@ -136,7 +136,7 @@ class _BlockSource:
             return None
         pairs = table.changed(pairs_of(*partition_columns(table.column_names(), origin)))
         size = pairs.bytes_in_arrow()
-        room = _MATCHING_SHARE * handover.max_edges * BYTES_A_HANDED_EDGE
+        room = _MATCHING_SHARE * handover.max_edges * BYTES_PER_HANDED_EDGE
         return pairs.in_arrow(size) if COPIES_OF_A_TABLE * (size + self._id_bytes) <= room else None
 
     @cached_property

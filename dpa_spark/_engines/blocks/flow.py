@@ -24,8 +24,8 @@ class Node(Generic[T]):
 
     step: Callable[..., Any] | None = None
     arguments: tuple[object, ...] = ()
-    is_mail: bool = False
-    tenure: Literal["job", "kept", "resident", "alone"] = "job"
+    is_exchange: bool = False
+    storage_level: Literal["job", "kept", "resident", "alone"] = "job"
     stored: Any = None  # the runner's own record of where the value lies
     id: int = field(default_factory=_ids.__next__)
 
@@ -34,15 +34,15 @@ class Node(Generic[T]):
 
     def kept(self) -> Node[T]:
         """The first job that needs it stores it."""
-        self.tenure = "kept" if self.tenure == "job" else self.tenure
+        self.storage_level = "kept" if self.storage_level == "job" else self.storage_level
         return self
 
     def resident(self, alone: bool = False) -> Node[T]:
         """Kept where its block runs, if Spark can: for edges, which are read often.
 
-        More kinds of Spark can if it is read `alone`, with no node of another job and no mail.
+        More kinds of Spark can if it is read `alone`, with no node of another job or exchange.
         """
-        self.tenure = "alone" if alone else "resident"
+        self.storage_level = "alone" if alone else "resident"
         return self
 
     @property
@@ -60,8 +60,8 @@ def local(step: Callable[..., T], *arguments: object) -> Node[T]:
 
 
 def exchange(step: Callable[..., list[T]], *arguments: object) -> Node[list[T]]:
-    """The step gives a parcel for each block. The node has those received, by sender."""
-    return Node(step, arguments, is_mail=True)
+    """The step gives a message for each block. The node has those received, by sender."""
+    return Node(step, arguments, is_exchange=True)
 
 
 class Shared(Protocol[T_co]):
@@ -71,7 +71,7 @@ class Shared(Protocol[T_co]):
         """A copy of its own."""
 
 
-class Parcel(NamedTuple):
+class BlockMessage(NamedTuple):
     block: int
     node: int
     sender: int
@@ -89,13 +89,13 @@ class _Task(NamedTuple):
     sends: bool
 
 
-class Stage(NamedTuple):
+class ShuffleStage(NamedTuple):
     """What each block does between two exchanges."""
 
     tasks: list[_Task]
     carried: list[int]
 
-    def run(self, block: int, received: list[Parcel]) -> Iterator[Parcel]:
+    def run(self, block: int, received: list[BlockMessage]) -> Iterator[BlockMessage]:
         """It empties `received`, so that each value is freed after its last use."""
         values = _by_node(received)
         values[HERE.id] = block
@@ -114,12 +114,12 @@ class Stage(NamedTuple):
                 del values[spent]
             if sends:
                 for receiver, content in enumerate(values.pop(node)):
-                    yield Parcel(receiver, node, block, content)
-        yield from (Parcel(block, node, OWN, values[node]) for node in self.carried)
+                    yield BlockMessage(receiver, node, block, content)
+        yield from (BlockMessage(block, node, OWN, values[node]) for node in self.carried)
 
 
 class Plan(NamedTuple):
-    stages: list[Stage]
+    stages: list[ShuffleStage]
     loads: list[list[Node[Any]]]  # the stored nodes that each stage reads
     kept: list[Node[Any]]
     together: int = 1  # a task of a plan with one stage may run so many blocks
@@ -132,9 +132,9 @@ def plan(wanted: Sequence[Node[Any]], blocks: int, keeps: bool = True) -> Plan:
     ready: dict[Node[Any], int] = {}
     for node in nodes:
         runs[node] = max((ready.get(each, 0) for each in node.inputs), default=0)
-        ready[node] = runs[node] + (node.is_mail and blocks > 1)
+        ready[node] = runs[node] + (node.is_exchange and blocks > 1)
     last = max(runs.values())
-    kept = [node for node in nodes if keeps and node.tenure != "job"]
+    kept = [node for node in nodes if keeps and node.storage_level != "job"]
 
     needed_until = dict.fromkeys(nodes, 0)
     for node in nodes:
@@ -147,7 +147,7 @@ def plan(wanted: Sequence[Node[Any]], blocks: int, keeps: bool = True) -> Plan:
         due = [node for node in nodes if runs[node] == number]
         tasks = [_task(node, sends=ready[node] > number) for node in due]
         carried = [node.id for node in nodes if ready[node] <= number < needed_until[node]]
-        stages.append(Stage(tasks, carried))
+        stages.append(ShuffleStage(tasks, carried))
         loads.append(list({each: 0 for node in due for each in node.inputs if each not in runs}))
     return Plan(stages, loads, kept)
 
@@ -170,10 +170,10 @@ class Runner(ABC):
         wanted = local(bundle, wanted)[0]  # a node that is not stored yet
         made = plan([wanted, *(node.kept() for node in keeping if not node.stored)], self.blocks)
         made = made._replace(together=together)
-        parcels = sorted(self._run(made, wanted, size), key=lambda parcel: parcel.block)
+        messages = sorted(self._run(made, wanted, size), key=lambda message: message.block)
         for node in made.kept:
             node.step, node.arguments = None, ()
-        return [parcel.content for parcel in parcels]
+        return [message.content for message in messages]
 
     @abstractmethod
     def deal(self, values: Sequence[T]) -> Node[T]:
@@ -187,21 +187,21 @@ class Runner(ABC):
     def announce(self, step: str) -> None: ...
 
     @abstractmethod
-    def _run(self, made: Plan, wanted: Node[Any], size: int) -> Iterable[Parcel]:
-        """Set `stored` on the kept nodes, and return the parcels of the wanted one."""
+    def _run(self, made: Plan, wanted: Node[Any], size: int) -> Iterable[BlockMessage]:
+        """Set `stored` on the kept nodes, and return the messages of the wanted one."""
 
 
 def bundle(*values: object) -> tuple[Any, ...]:
     return values
 
 
-def _by_node(parcels: list[Parcel]) -> dict[int, Any]:
+def _by_node(messages: list[BlockMessage]) -> dict[int, Any]:
     values: dict[int, Any] = {}
-    for parcel in sorted(parcels, key=lambda parcel: parcel.sender):
-        if parcel.sender == OWN:
-            values[parcel.node] = parcel.content
+    for message in sorted(messages, key=lambda message: message.sender):
+        if message.sender == OWN:
+            values[message.node] = message.content
         else:
-            values.setdefault(parcel.node, []).append(parcel.content)
+            values.setdefault(message.node, []).append(message.content)
     return values
 
 

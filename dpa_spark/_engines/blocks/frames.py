@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame
 from dpa_spark._algorithms.graph import Labels
 from dpa_spark._engines.blocks.flow import local
 from dpa_spark._engines.blocks.keys import cut, joined
-from dpa_spark._engines.blocks.layout import BlockLabels, Standing, numbers
+from dpa_spark._engines.blocks.layout import BlockLabels, VertexState, numbers
 from dpa_spark._engines.blocks.runner import SparkRunner
 from dpa_spark._engines.kernels.arrays import Array
 from dpa_spark._platform.spark import committing
@@ -38,11 +38,11 @@ class LabelFrames:
         return self._workspace.scratch.keep(self._rows(BlockLabels.of(labels), columns=2))
 
     def from_frame(self, frame: DataFrame, starts: Array) -> BlockLabels:
-        """From the first columns of a `Standing`, after the id."""
+        """From the first columns of a `VertexState`, after the id."""
         names = list(_KINDS)[: len(frame.columns)]
         empty: tuple[Array, ...] = tuple(np.empty(0, _KINDS[name]) for name in names)
         posted = self._runner.post(frame.select(*names), partial(_by_owner, starts), empty)
-        return BlockLabels(local(_standing, posted).kept(), starts)
+        return BlockLabels(local(_vertex_state, posted).kept(), starts)
 
     def save(self, labels: BlockLabels, path: str) -> None:
         rows = self._rows(labels, len(_KINDS))
@@ -53,12 +53,12 @@ class LabelFrames:
         return self.from_frame(spark.read.parquet(spark_path(path, spark)), starts)
 
     def _rows(self, labels: BlockLabels, columns: int) -> DataFrame:
-        values = local(_columns, numbers(labels.starts), labels.standing, columns)
+        values = local(_columns, numbers(labels.starts), labels.vertex_state, columns)
         return self._runner.as_rows(values, pa.schema(list(_SCHEMA)[:columns]))
 
 
-def _columns(ids: Array, standing: Standing, count: int) -> tuple[Array | None, ...]:
-    return (ids, *standing)[:count]
+def _columns(ids: Array, vertex_state: VertexState, count: int) -> tuple[Array | None, ...]:
+    return (ids, *vertex_state)[:count]
 
 
 def _by_owner(starts: Array, *columns: Array) -> list[tuple[Array, ...]]:
@@ -67,8 +67,8 @@ def _by_owner(starts: Array, *columns: Array) -> list[tuple[Array, ...]]:
     return list(zip(*(cut(column, offsets) for column in ordered), strict=True))
 
 
-def _standing(received: list[tuple[Array, ...]]) -> Standing:
-    return Standing(*_by_id(tuple(joined(received)))[1:])
+def _vertex_state(received: list[tuple[Array, ...]]) -> VertexState:
+    return VertexState(*_by_id(tuple(joined(received)))[1:])
 
 
 def _by_id(columns: tuple[Array, ...]) -> list[Array]:

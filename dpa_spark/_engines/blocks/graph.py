@@ -19,20 +19,20 @@ import numpy as np
 from dpa_spark._algorithms.graph import (
     LEFT_OUT,
     Agreement,
-    Census,
-    Edges,
+    EdgeArrays,
     Graph,
     Labels,
     Limits,
-    Offers,
+    MergeOffers,
     Pairs,
     Rounds,
     Schedule,
     Score,
     Shape,
     Store,
+    VertexTotals,
 )
-from dpa_spark._algorithms.rules import Evidence, Joining, Potts, Rule
+from dpa_spark._algorithms.rules import Evidence, MergeRule, Potts, Rule
 from dpa_spark._engines.blocks import adjacency, assembly, steps
 from dpa_spark._engines.blocks.adjacency import Rows
 from dpa_spark._engines.blocks.assembly import Assembled, Members
@@ -42,19 +42,25 @@ from dpa_spark._engines.blocks.colouring import colour
 from dpa_spark._engines.blocks.components import lowest_by_links, lowest_reached
 from dpa_spark._engines.blocks.flow import HERE, Node, Runner, bundle, exchange, local
 from dpa_spark._engines.blocks.keys import Grouping, cut, distinct, joined, look_up
-from dpa_spark._engines.blocks.layout import BlockLabels, Layout, Standing, label_of, numbers
+from dpa_spark._engines.blocks.layout import (
+    BlockLabels,
+    BlockLayout,
+    VertexState,
+    label_of,
+    numbers,
+)
 from dpa_spark._engines.blocks.medians import lower_medians
 from dpa_spark._engines.blocks.potts import divided
 from dpa_spark._engines.blocks.rounds import BlockRounds
 from dpa_spark._engines.blocks.vertices import Vertices, around
 from dpa_spark._engines.driver import DriverGraph
-from dpa_spark._engines.kernels.arrays import NO_WEIGHTS, Array, Csr, Labelling, running_total
+from dpa_spark._engines.kernels.arrays import NO_WEIGHTS, Array, ArrayLabels, Csr, running_total
 from dpa_spark._engines.kernels.building import row_weights
 from dpa_spark._engines.kernels.communities import count_pairs, lowest_member, sum_by
-from dpa_spark._engines.kernels.links import volumes_apart
+from dpa_spark._engines.kernels.links import subgraph_volumes
 from dpa_spark._engines.spark.handover import Handover
 
-_BYTES_A_VERTEX, _BYTES_AN_EDGE = 32, 24
+_BYTES_PER_VERTEX, _BYTES_PER_EDGE = 32, 24
 
 
 class Archive(Protocol):
@@ -69,7 +75,7 @@ class BlockGraph(Graph):
     form = "blocks"
 
     shape: Shape
-    layout: Layout
+    layout: BlockLayout
     runner: Runner
     handover: Handover
     archive: Archive
@@ -92,7 +98,7 @@ class BlockGraph(Graph):
         first = BlockLabels.of(start or self.singletons())
         coloured: Any = self._coloured[1]
         if vertices:
-            return BroadcastRounds(vertices, coloured, rule, schedule, vertices.standing(first))
+            return BroadcastRounds(vertices, coloured, rule, schedule, vertices.vertex_state(first))
         return BlockRounds(layout, coloured, runner, rule, schedule, first)
 
     def announce(self, step: str) -> None:
@@ -112,11 +118,11 @@ class BlockGraph(Graph):
     def score(self, labels: Labels, internal: int | None = None) -> Score:
         self.announce("modularity")
         if vertices := self._vertices:
-            labelling = vertices.labelling(labels)
+            array_labels = vertices.array_labels(labels)
             if internal is None:
                 inner = local(int, local(np.sum, self.inner(labels)))
                 internal = sum(self.runner.collect(inner)) + int(vertices.graph.internal.sum())
-            return vertices.graph.score(labelling, internal)
+            return vertices.graph.score(array_labels, internal)
         members, by_label = self.layout.members, self.grouped(labels)
         inside = (
             0 if internal is not None else local(steps.internal_weight, self.inner(labels), members)
@@ -132,7 +138,9 @@ class BlockGraph(Graph):
         if labels is None:
             parts = local(steps.edge_checksum, self.layout.rows, self.known_numbers())
         else:
-            parts = local(steps.label_checksum, self._numbers(), BlockLabels.of(labels).standing)
+            parts = local(
+                steps.label_checksum, self._numbers(), BlockLabels.of(labels).vertex_state
+            )
         return str(reduce(xor, self.runner.collect(parts)))
 
     def save(self, labels: Labels, path: str, store: Store) -> None:
@@ -143,18 +151,20 @@ class BlockGraph(Graph):
 
     def without_borders(self, labels: Labels) -> Labels:
         if vertices := self._vertices:
-            cores = vertices.graph.without_borders(Labelling(*vertices.standing(labels)[:3]))
-            return vertices.with_standing(Standing(cores.label, cores.diffusion, cores.hops))
-        label, diffusion, hops = (BlockLabels.of(labels).standing[each] for each in range(3))
+            cores = vertices.graph.without_borders(ArrayLabels(*vertices.vertex_state(labels)[:3]))
+            return vertices.with_vertex_state(VertexState(cores.label, cores.diffusion, cores.hops))
+        label, diffusion, hops = (BlockLabels.of(labels).vertex_state[each] for each in range(3))
         median = lower_medians(self.grouped(labels), diffusion)
         key = local(steps.border_keys, label, diffusion, median, self._numbers())
         starts = self.layout.starts
-        standing = local(steps.without_borders, _lowest_member(key, starts), diffusion, hops, key)
-        return BlockLabels(standing, starts)
+        vertex_state = local(
+            steps.without_borders, _lowest_member(key, starts), diffusion, hops, key
+        )
+        return BlockLabels(vertex_state, starts)
 
     def pinned(self, labels: Labels, pins: Labels) -> Labels:
-        standing = local(steps.pinned, label_of(labels), label_of(pins))
-        return BlockLabels(standing, self.layout.starts)
+        vertex_state = local(steps.pinned, label_of(labels), label_of(pins))
+        return BlockLabels(vertex_state, self.layout.starts)
 
     def pairs(self, first: Labels, second: Labels) -> Pairs:
         return count_pairs(*self._joined(local(count_pairs, label_of(first), label_of(second))))
@@ -166,18 +176,18 @@ class BlockGraph(Graph):
         lowest, is_final = lowest_reached(self.layout, around(labels, self.layout), self.runner)
         if is_final:
             return self._labels(lowest)
-        network, places = self.contract(self._labels(lowest))
-        parts = self.pull(places, network.split(self.push(places, labels, network)))
+        network, mapping = self.contract(self._labels(lowest))
+        parts = self.pull(mapping, network.split(self.push(mapping, labels, network)))
         return self._labels(_lowest_member(parts.label, self.layout.starts))
 
     def contract(self, labels: Labels) -> tuple[Graph, Labels]:
         self.announce("contract the communities")
-        places, reach = self._numbered(labels)
+        mapping, reach = self._numbered(labels)
         # Equal shares of the most edges that the communities can have.
         load = running_total(np.minimum(reach, reach.size) + 1)
         starts = np.searchsorted(load, np.linspace(0, load[-1], self.runner.blocks + 1))
-        built = self.contracted(places, starts[1:-1])
-        return self._derive(built[0], built[1], built[2], reach.size, int(load[-1])), places
+        built = self.contracted(mapping, starts[1:-1])
+        return self._derive(built[0], built[1], built[2], reach.size, int(load[-1])), mapping
 
     def core(self, labels: Labels) -> tuple[Graph, Labels]:
         by_label = self.grouped(labels)
@@ -185,44 +195,46 @@ class BlockGraph(Graph):
         _, label = min(each for found in self.runner.collect(largest) for each in found)
         return self._subgraph(labels, local(np.equal, label_of(labels), label))
 
-    def inside(self, labels: Labels, min_volume: int) -> tuple[Graph, Labels]:
+    def without_cut_edges(self, labels: Labels, min_volume: int) -> tuple[Graph, Labels]:
         if vertices := self._vertices:
-            label = vertices.labelling(labels).label
+            label = vertices.array_labels(labels).label
             kept = (sum_by(label, vertices.volume, label.size) >= min_volume).take(label)
             return self._subgraph_of(vertices, labels, kept)
         by_label = self.grouped(labels)
         is_large = local(np.greater_equal, by_label.sums(self.layout.members[1]), min_volume)
         return self._subgraph(labels, by_label.spread(is_large))
 
-    def apart(self, labels: Labels) -> tuple[Graph, Labels]:
+    def community_subgraphs(self, labels: Labels) -> tuple[Graph, Labels]:
         if vertices := self._vertices:
-            kept = vertices.labelling(labels).label != LEFT_OUT
+            kept = vertices.array_labels(labels).label != LEFT_OUT
             return self._subgraph_of(vertices, labels, kept, is_apart=True)
         members, by_label = self.layout.members, self.grouped(labels)
         inner = local(np.add, self.inner(labels), members[2])
         totals = by_label.spread(by_label.sums(inner))
-        members = local(steps.members_apart, members, inner, totals, self.shape.volume)
+        members = local(steps.subgraph_members, members, inner, totals, self.shape.volume)
         return self._subgraph(labels, local(np.not_equal, label_of(labels), LEFT_OUT), members)
 
-    def significant(self, evidence: Evidence, is_twig: Array) -> tuple[Graph, Labels]:
+    def significant(self, evidence: Evidence, is_tree_like: Array) -> tuple[Graph, Labels]:
         self.announce("test the links")
         layout = self.layout
-        of_blocks = zip(*(cut(each, layout.starts) for each in (is_twig, *evidence)), strict=True)
-        dealt: Node[Any] = self.runner.deal(
-            [(twigs, Evidence(*terms)) for twigs, *terms in of_blocks]
+        of_blocks = zip(
+            *(cut(each, layout.starts) for each in (is_tree_like, *evidence)), strict=True
         )
-        census = local(steps.census, layout.rows, layout.members)
-        ends = map(layout.around, (census[3], census[1], dealt[0]))
+        dealt: Node[Any] = self.runner.deal(
+            [(tree_like, Evidence(*terms)) for tree_like, *terms in of_blocks]
+        )
+        vertex_totals = local(steps.vertex_totals, layout.rows, layout.members)
+        ends = map(layout.around, (vertex_totals[3], vertex_totals[1], dealt[0]))
         pruned = local(steps.significant, layout.rows, *ends, dealt[1])
         known = local(np.take, self.known_numbers(), pruned[1])
         return self._derive(
             pruned[0], layout.members, known, self.shape.vertices
         ), self.singletons()
 
-    def degree_totals(self, places: Labels, count: int) -> Array:
+    def degree_totals(self, mapping: Labels, count: int) -> Array:
         if vertices := self._vertices:
-            return sum_by(vertices.labelling(places).label, vertices.degree, count)
-        by_place, totals = self.grouped(places), np.zeros(count, np.int64)
+            return sum_by(vertices.array_labels(mapping).label, vertices.degree, count)
+        by_place, totals = self.grouped(mapping), np.zeros(count, np.int64)
         in_use, sums = self.columns(by_place.keys, by_place.sums(self.layout.degree))
         totals[in_use] = sums
         return totals
@@ -236,9 +248,9 @@ class BlockGraph(Graph):
             counts.update(dict(part))
         return {weight: ends // 2 for weight, ends in counts.items()}
 
-    def heaviest(self, least: int, count: int) -> Edges:
+    def heaviest(self, least: int, count: int) -> EdgeArrays:
         found = local(steps.heaviest, self.layout.rows, self.known_numbers(), least, count)
-        return Edges(*joined(self.runner.collect(found))).heaviest(count)
+        return EdgeArrays(*joined(self.runner.collect(found))).heaviest(count)
 
     def within(self, limits: Limits) -> Graph:
         layout = self.layout
@@ -246,9 +258,9 @@ class BlockGraph(Graph):
             local(steps.within, layout.rows, layout.around(layout.degree), limits)
         )
 
-    def agreed(self, runs: Sequence[Labels], agreement: Agreement) -> Graph:
+    def agreement_weighted(self, runs: Sequence[Labels], agreement: Agreement) -> Graph:
         known = (around(each, self.layout) for each in runs)
-        return self._as_input(local(steps.agreed, self.layout.rows, agreement, *known))
+        return self._as_input(local(steps.agreement_weighted, self.layout.rows, agreement, *known))
 
     def confidence(self, labels: Labels, runs: Sequence[Labels], divisor: int) -> Labels:
         label, *known = (around(each, self.layout) for each in (labels, *runs))
@@ -260,17 +272,21 @@ class BlockGraph(Graph):
         parts = self._labels(divided(self.layout, labels, potts, values, pins))
         return self.as_labels(self.as_array(parts)) if self._vertices else parts
 
-    def census(self) -> Census:
-        return Census(*self._joined(local(steps.census, self.layout.rows, self.layout.members)))
+    def vertex_totals(self) -> VertexTotals:
+        return VertexTotals(
+            *self._joined(local(steps.vertex_totals, self.layout.rows, self.layout.members))
+        )
 
-    def offers(self, joining: Joining) -> Offers:
+    def merge_offers(self, merge_rule: MergeRule) -> MergeOffers:
         layout = self.layout
         known = self.known_numbers(), *(layout.around(layout.members[each]) for each in (0, 1))
-        return Offers(*self._joined(local(steps.offers, layout.rows, *known, joining)))
+        return MergeOffers(
+            *self._joined(local(steps.merge_offers, layout.rows, *known, merge_rule))
+        )
 
     def as_array(self, labels: Labels) -> Array:
         if vertices := self._vertices:
-            return vertices.labelling(labels).label
+            return vertices.array_labels(labels).label
         return self.columns(label_of(labels))[0]
 
     def as_labels(self, array: Array) -> Labels:
@@ -278,40 +294,42 @@ class BlockGraph(Graph):
             return vertices.labels(array.astype(np.int32))
         return self._labels(self.runner.deal(cut(array, self.layout.starts)))
 
-    def pull(self, places: Labels, derived: Labels) -> BlockLabels:
+    def pull(self, mapping: Labels, derived: Labels) -> BlockLabels:
         if vertices := self._vertices:
-            pulled = vertices.graph.pull(vertices.labelling(places), vertices.labelling(derived))
+            pulled = vertices.graph.pull(
+                vertices.array_labels(mapping), vertices.array_labels(derived)
+            )
             return vertices.labels(pulled.label)
-        if isinstance(derived, Labelling):
+        if isinstance(derived, ArrayLabels):
             table = np.arange(LEFT_OUT, derived.label.size), np.insert(derived.label, 0, LEFT_OUT)
-            return self._labels(look_up(label_of(places), *table, self.runner))
+            return self._labels(look_up(label_of(mapping), *table, self.runner))
         source = BlockLabels.of(derived)
-        by_place = Grouping(label_of(places), self.runner.blocks, source.starts)
-        found = local(steps.labels_at, by_place.keys, source.standing, source.starts, HERE)
+        by_place = Grouping(label_of(mapping), self.runner.blocks, source.starts)
+        found = local(steps.labels_at, by_place.keys, source.vertex_state, source.starts, HERE)
         return self._labels(by_place.spread(found))
 
-    def push(self, places: Labels, labels: Labels, derived: Graph) -> Labels:
+    def push(self, mapping: Labels, labels: Labels, derived: Graph) -> Labels:
         count, blocks = derived.shape.vertices, self.runner.blocks
         if count == 0:
             return derived.singletons()
         if vertices := self._vertices:
             pushed = vertices.graph.push(
-                vertices.labelling(places), vertices.labelling(labels), derived
+                vertices.array_labels(mapping), vertices.array_labels(labels), derived
             )
             return derived.as_labels(pushed.label)
         stays = isinstance(derived, BlockGraph)
         evenly = count * np.arange(blocks + 1) // blocks
         starts = derived.layout.starts if isinstance(derived, BlockGraph) else evenly
-        by_place = Grouping(label_of(places), blocks, starts)
+        by_place = Grouping(label_of(mapping), blocks, starts)
         key = local(steps.without_left_out, by_place.keys, by_place.least(label_of(labels)))
         if stays:
             return BlockLabels.plain(_lowest_member(key, starts), starts)
         keys, index = distinct(self.columns(key)[0])
-        return Labelling(lowest_member(index, keys.size))
+        return ArrayLabels(lowest_member(index, keys.size))
 
     def overlay(self, labels: Labels, patch: Labels) -> Labels:
         if vertices := self._vertices:
-            both = vertices.labelling(labels), vertices.labelling(patch)
+            both = vertices.array_labels(labels), vertices.array_labels(patch)
             return vertices.labels(vertices.graph.overlay(*both).label)
         key = local(steps.overlaid_keys, label_of(labels), label_of(patch))
         return self._labels(_lowest_member(key, self.layout.starts))
@@ -326,9 +344,9 @@ class BlockGraph(Graph):
     def known_numbers(self) -> Node[Array]:
         return self.layout.known
 
-    def contracted(self, places: Labels, splitters: Array) -> Node[Assembled]:
+    def contracted(self, mapping: Labels, splitters: Array) -> Node[Assembled]:
         layout = self.layout
-        known = around(places, layout)
+        known = around(mapping, layout)
         sent = exchange(assembly.rows_of_communities, splitters, layout.rows, layout.members, known)
         return local(assembly.assemble, splitters, HERE, sent)
 
@@ -337,11 +355,11 @@ class BlockGraph(Graph):
         return self._joined(local(bundle, *columns))
 
     def _joined(self, columns: Node[Any], edges: int = 0) -> list[Array]:
-        size = _BYTES_A_VERTEX * self.shape.vertices + _BYTES_AN_EDGE * edges
+        size = _BYTES_PER_VERTEX * self.shape.vertices + _BYTES_PER_EDGE * edges
         return joined(self.runner.collect(columns, size=size))
 
     def _as_input(self, rows: Node[Rows]) -> BlockGraph:
-        layout = Layout.of(rows, local(assembly.members_of_input, rows[0]), self.runner)
+        layout = BlockLayout.of(rows, local(assembly.members_of_input, rows[0]), self.runner)
         return BlockGraph(layout.shape_of_input(), layout, self.runner, self.handover, self.archive)
 
     def _numbers(self) -> Node[Array]:
@@ -353,35 +371,35 @@ class BlockGraph(Graph):
     def _numbered(self, labels: Labels) -> tuple[BlockLabels, Array]:
         """The communities from 0, in the labels' order, and the sum of the degrees in each."""
         if vertices := self._vertices:
-            in_use, place = distinct(vertices.labelling(labels).label)
+            in_use, place = distinct(vertices.array_labels(labels).label)
             return vertices.labels(place), sum_by(place, vertices.degree, in_use.size)
         by_label = self.grouped(labels)
         in_use, reach = self.columns(by_label.keys, by_label.sums(self.layout.degree))
         order, place = np.argsort(in_use), np.arange(in_use.size, dtype=np.int32)
-        places = look_up(label_of(labels), in_use[order], place, self.runner)
-        return self._labels(places), reach[order]
+        mapping = look_up(label_of(labels), in_use[order], place, self.runner)
+        return self._labels(mapping), reach[order]
 
     def _subgraph_of(
         self, vertices: Vertices, labels: Labels, kept: Array, is_apart: bool = False
     ) -> tuple[Graph, Labels]:
         self.announce("take a subgraph")
         layout, count, whole = self.layout, int(np.count_nonzero(kept)), self.shape.volume
-        places = vertices.labels(np.where(kept, np.cumsum(kept) - 1, LEFT_OUT))
+        mapping = vertices.labels(np.where(kept, np.cumsum(kept) - 1, LEFT_OUT))
         if not count:
-            return self._empty(), places
-        label, ends = vertices.labelling(labels).label[kept], int(vertices.degree[kept].sum())
-        known = around(labels, layout), around(places, layout)
+            return self._empty(), mapping
+        label, ends = vertices.array_labels(labels).label[kept], int(vertices.degree[kept].sum())
+        known = around(labels, layout), around(mapping, layout)
         size, volume, internal = vertices.members(kept)
 
         def volumes(inner: Array) -> Array:
-            return volumes_apart(inner, sum_by(label, inner, vertices.count).take(label), whole)
+            return subgraph_volumes(inner, sum_by(label, inner, vertices.count).take(label), whole)
 
         if self.handover.takes(shape := self._at_most(count, ends)):
             edges = self._joined(local(steps.inner_edges, layout.rows, *known), shape.edges)
             graph = self._in_driver([*edges, size, volume, internal])
             graph.volume = volumes(internal + row_weights(graph.csr)) if is_apart else volume
-            return graph, places
-        is_kept, members = local(np.not_equal, places.label, LEFT_OUT), layout.members
+            return graph, mapping
+        is_kept, members = local(np.not_equal, mapping.label, LEFT_OUT), layout.members
         if is_apart:
             (inner,) = self.columns(local(np.compress, is_kept, self.inner(labels)))
             volume = np.zeros(vertices.count, np.int64)
@@ -391,7 +409,7 @@ class BlockGraph(Graph):
         pruned = local(adjacency.subgraph, layout.rows, known[0], is_kept)
         members = local(steps.kept_members, members, is_kept)
         ghosts = local(np.take, known[1], pruned[1])
-        return self._derive(pruned[0], members, ghosts, count, ends), places
+        return self._derive(pruned[0], members, ghosts, count, ends), mapping
 
     def _at_most(self, vertices: int, ends: float) -> Shape:
         """A bound on a derived graph."""
@@ -408,12 +426,12 @@ class BlockGraph(Graph):
         layout = self.layout
         members = local(steps.kept_members, members or layout.members, kept)
         counts = self.runner.collect(local(steps.count, kept), [kept, members])
-        places = self._labels(local(steps.places, kept, running_total(np.array(counts)), HERE))
+        mapping = self._labels(local(steps.mapping, kept, running_total(np.array(counts)), HERE))
         if not any(counts):
-            return self._empty(), places
+            return self._empty(), mapping
         pruned = local(adjacency.subgraph, layout.rows, around(labels, layout), kept)
-        known = local(np.take, layout.around(places.label), pruned[1])
-        return self._derive(pruned[0], members, known, sum(counts)), places
+        known = local(np.take, layout.around(mapping.label), pruned[1])
+        return self._derive(pruned[0], members, known, sum(counts)), mapping
 
     def _derive(
         self,
@@ -426,7 +444,7 @@ class BlockGraph(Graph):
         """A derived graph goes to the driver when it fits, and stays on Spark when it does not."""
         shape = self._at_most(vertices, most_ends)
         if not self.handover.takes(shape):
-            layout = Layout.of(rows, members, self.runner, known=known)
+            layout = BlockLayout.of(rows, members, self.runner, known=known)
             shape = replace(shape, edges=layout.edges)
             if not self.handover.takes(shape):
                 return BlockGraph(shape, layout, self.runner, self.handover, self.archive)

@@ -28,10 +28,10 @@ class Grouping:
     def __init__(self, keys: Node[Array], blocks: int, starts: Array | None = None) -> None:
         routed = local(_routed, keys, blocks, starts)
         self._route: Node[_Route] = routed[0]
-        seated = local(_seated, exchange(list, routed[1]))
-        self._seats: Node[list[Array]] = seated[1]
+        located = local(_with_positions, exchange(list, routed[1]))
+        self._positions: Node[list[Array]] = located[1]
         #: The sorted keys of each owner.
-        self.keys: Node[Array] = seated[0]
+        self.keys: Node[Array] = located[0]
         #: For each entry, a number that those with its key share within the block.
         self.index: Node[Array] = self._route[0]
 
@@ -43,15 +43,15 @@ class Grouping:
 
     def gather(self, columns: Node[tuple[Array, ...]]) -> Node[list[Array]]:
         """Rows that are sorted by `index`, their first column. It becomes a place in `keys`."""
-        return local(_reseated, self._seats, exchange(_cut_by_index, self._route, columns))
+        return local(_at_positions, self._positions, exchange(_cut_by_index, self._route, columns))
 
     def spread(self, of_keys: Node[Array]) -> Node[Array]:
         """For each entry, the value that the owner has for its key."""
-        return local(_answered, self.index, exchange(taken, of_keys, self._seats))
+        return local(_answered, self.index, exchange(taken, of_keys, self._positions))
 
     def _reduced(self, operation: np.ufunc, values: Node[Array]) -> Node[Array]:
         partial = exchange(_combined, operation, self._route, values)
-        return local(_totalled, operation, self._seats, partial)
+        return local(_totalled, operation, self._positions, partial)
 
 
 def look_up(entries: Node[Array], keys: Array, values: Array, runner: Runner) -> Node[Array]:
@@ -84,9 +84,9 @@ def cut(values: Array, offsets: Array) -> list[Array]:
     return np.split(values, offsets[1:-1])
 
 
-def joined(parcels: list[Any]) -> list[Array]:
-    """The columns of all parcels, end to end."""
-    return [np.concatenate(column) for column in zip(*parcels, strict=True)]
+def joined(messages: list[Any]) -> list[Array]:
+    """The columns of all messages, end to end."""
+    return [np.concatenate(column) for column in zip(*messages, strict=True)]
 
 
 def owners_of(vertices: Array, starts: Array) -> Array:
@@ -107,7 +107,7 @@ def _routed(entries: Array, blocks: int, starts: Array | None) -> tuple[_Route, 
     return _Route(place.take(index), _offsets(owners)), taken(keys, owners)
 
 
-def _seated(asked: list[Array]) -> tuple[Array, list[Array]]:
+def _with_positions(asked: list[Array]) -> tuple[Array, list[Array]]:
     keys, index = distinct(np.concatenate(asked))
     return keys, cut(index, _offsets(asked))
 
@@ -116,8 +116,8 @@ def _combined(operation: np.ufunc, route: _Route, values: Array) -> list[Array]:
     return cut(_reduce(operation, route.place, values), route.offsets)
 
 
-def _totalled(operation: np.ufunc, seats: list[Array], partial: list[Array]) -> Array:
-    return _reduce(operation, np.concatenate(seats), np.concatenate(partial))
+def _totalled(operation: np.ufunc, positions: list[Array], partial: list[Array]) -> Array:
+    return _reduce(operation, np.concatenate(positions), np.concatenate(partial))
 
 
 def _reduce(operation: np.ufunc, index: Array, values: Array) -> Array:
@@ -133,9 +133,9 @@ def _cut_by_index(route: _Route, columns: tuple[Array, ...]) -> list[tuple[Array
     return [(index - first, *others) for first, index, *others in pieces]
 
 
-def _reseated(seats: list[Array], parcels: list[tuple[Array, ...]]) -> list[Array]:
-    pairs = zip(seats, parcels, strict=True)
-    return joined([(seat.take(index), *others) for seat, (index, *others) in pairs])
+def _at_positions(positions: list[Array], messages: list[tuple[Array, ...]]) -> list[Array]:
+    pairs = zip(positions, messages, strict=True)
+    return joined([(position.take(index), *others) for position, (index, *others) in pairs])
 
 
 def _answered(index: Array, answers: list[Array]) -> Array:

@@ -19,15 +19,15 @@ from dpa_spark._engines.blocks.voting import (
     GraphState,
     Outcome,
     VertexRows,
-    electorate,
+    neighbour_state,
     outcome_of,
     wake,
 )
 from dpa_spark._engines.kernels.arrays import (
     NO_WEIGHTS,
     Array,
-    Ballot,
     Csr,
+    LabelTable,
     add_to,
     clear,
     degree_of,
@@ -35,20 +35,20 @@ from dpa_spark._engines.kernels.arrays import (
     edges_of,
     find_slot,
     look_ahead,
-    new_ballot,
+    new_label_table,
     slot_mask,
     weight_of,
 )
+from dpa_spark._engines.kernels.best_label import NeighbourState
 from dpa_spark._engines.kernels.compiled import kernel
-from dpa_spark._engines.kernels.moves import State
-from dpa_spark._engines.kernels.polls import Electorate
+from dpa_spark._engines.kernels.moves import PropagationState
 from dpa_spark._platform.threads import in_parallel
 
 #: A vote rounds its sums by far less than this share of the voter's volume.
 _ROUNDING = 2.0**-20
 #: A fetch adds the lowest margins of its colour, up to this share of the colour's edges.
 AHEAD_SHARE = 1 / 8
-_BYTES_AN_END = 12
+_BYTES_PER_END = 12
 _NO_ROWS = VertexRows(
     np.empty(0, np.uint32), Csr(np.zeros(1, np.int64), np.empty(0, np.uint32), NO_WEIGHTS)
 )
@@ -76,7 +76,7 @@ class LateRounds:
 
     def round(self, colour: int, sweep: Sweep) -> Outcome | None:
         """None if the vertices in doubt have too many edges. The blocks can go on from there."""
-        graph, known = electorate(self._mirror.value, sweep)
+        graph, known = neighbour_state(self._mirror.value, sweep)
         due = (graph.colour == colour) & (self._vertices.degree > 0)
         awake = np.flatnonzero(due if sweep.wakes_all else due & graph.state.active)
         absent = awake.compress(~self._is_here.take(awake))
@@ -100,14 +100,14 @@ class LateRounds:
         graph.moved[movers] = False
         return outcome
 
-    def _safety(self, vertices: Array, known: Electorate, sweep: Sweep) -> Array:
+    def _safety(self, vertices: Array, known: NeighbourState, sweep: Sweep) -> Array:
         """What the penalty leaves of each margin, as a share of the volume."""
         volume = known.volume.take(vertices)
-        others = known.crowd.take(known.label.take(vertices)) - volume
+        others = known.community_volume.take(known.label.take(vertices)) - volume
         safety = self._margin.take(vertices) / np.maximum(volume, 1) - sweep.penalty * others
         return np.where(known.hops.take(vertices) == PINNED, np.inf, safety)
 
-    def _fetch(self, missing: Array, colour: int, known: Electorate, sweep: Sweep) -> bool:
+    def _fetch(self, missing: Array, colour: int, known: NeighbourState, sweep: Sweep) -> bool:
         degree, runner = self._vertices.degree, self._vertices.runner
         room = self._room - self._rows.csr.neighbours.size - int(degree.take(missing).sum())
         if room < 0:
@@ -121,7 +121,7 @@ class LateRounds:
         self._is_here[wanted] = True
 
         found = local(_rows_of, self._of_colours[colour], runner.share(wanted))
-        size = _BYTES_AN_END * (int(degree.take(wanted).sum()) + wanted.size)
+        size = _BYTES_PER_END * (int(degree.take(wanted).sum()) + wanted.size)
         parts = runner.collect(found, size=size, together=colours)
         rows = VertexRows.joined([self._rows, *parts])
         self._rows = rows.take(np.argsort(rows.vertices, kind="stable"))
@@ -134,7 +134,7 @@ def _survey(rows: VertexRows, replica: Replica[GraphState], colour: int) -> tupl
     graph, voters = replica.view(_itself), rows.vertices
     label, csr = graph.state.label, rows.by_vertex(graph.colour.size)
     margin, awake = np.empty(voters.size, np.int64), graph.state.active.take(voters)
-    _measure(csr, voters, label, new_ballot(int(degrees(rows.csr).max(initial=0))), margin)
+    _measure(csr, voters, label, new_label_table(int(degrees(rows.csr).max(initial=0))), margin)
     # It has voted since the moves of the colours before its own.
     wake(csr, voters, label, graph.moved & (graph.colour >= colour), awake)
     return voters, margin, awake
@@ -149,29 +149,29 @@ def _rows_of(rows: VertexRows, wanted: Shared[Array]) -> VertexRows:
 
 
 @kernel
-def _measure(csr: Csr, rows: Array, label: Array, ballot: Ballot, margin: Array) -> None:
+def _measure(csr: Csr, rows: Array, label: Array, table: LabelTable, margin: Array) -> None:
     for index, row in enumerate(rows):
         look_ahead(csr, rows, index, label)
-        own, strangers, listed = 0, 0, ballot.notes
+        own, outer_degree, listed = 0, 0, table.notes
         for at in range(degree_of(csr, row)):  # without a branch, which could not be predicted
             edge = np.uint64(csr.offsets[row] + at)
-            is_fellow = label[csr.neighbours[edge]] == label[row]
-            own, listed[strangers] = own + weight_of(csr, edge) * is_fellow, at
-            strangers += not is_fellow
-        mask, count, rival = slot_mask(ballot, strangers), 0, 0
-        for entry in range(strangers):
+            is_inner = label[csr.neighbours[edge]] == label[row]
+            own, listed[outer_degree] = own + weight_of(csr, edge) * is_inner, at
+            outer_degree += not is_inner
+        mask, count, rival = slot_mask(table, outer_degree), 0, 0
+        for entry in range(outer_degree):
             edge = np.uint64(csr.offsets[row] + listed[entry])
             theirs = label[csr.neighbours[edge]]
-            slot = find_slot(ballot, mask, theirs)
-            count = add_to(ballot, count, slot, theirs, weight_of(csr, edge))
-            rival = max(rival, ballot.sums[slot])
-        clear(ballot, count)
+            slot = find_slot(table, mask, theirs)
+            count = add_to(table, count, slot, theirs, weight_of(csr, edge))
+            rival = max(rival, table.sums[slot])
+        clear(table, count)
         margin[index] = own - rival
 
 
 @kernel
 def _announce(
-    csr: Csr, movers: Array, old: Array, state: State, is_here: Array, margin: Array
+    csr: Csr, movers: Array, old: Array, state: PropagationState, is_here: Array, margin: Array
 ) -> None:
     """Wake the neighbours, each of whose strongest rival the mover may have joined."""
     label, active = state.label, state.active

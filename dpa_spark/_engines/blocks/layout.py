@@ -18,7 +18,7 @@ from dpa_spark._engines.blocks.keys import taken
 from dpa_spark._engines.kernels.arrays import Array, degrees, running_total
 
 
-class Standing(NamedTuple):
+class VertexState(NamedTuple):
     """The attributes of a block's vertices, as far as they are known."""
 
     label: Array
@@ -31,7 +31,7 @@ class Standing(NamedTuple):
 
 @dataclass(frozen=True)
 class BlockLabels(Labels):
-    standing: Node[Standing]
+    vertex_state: Node[VertexState]
     starts: Array
 
     @classmethod
@@ -40,10 +40,10 @@ class BlockLabels(Labels):
 
     @property
     def label(self) -> Node[Array]:
-        return self.standing[0]
+        return self.vertex_state[0]
 
 
-class _Extent(NamedTuple):
+class _BlockSizes(NamedTuple):
     degrees: Array  # the distinct ones
     vertices: Array  # of each degree
     volume: int
@@ -51,7 +51,7 @@ class _Extent(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class BlockLayout:
     starts: Array  # block b owns the vertices from starts[b] up to starts[b + 1]
     rows: Node[Rows]
     halo: Node[list[Array]]
@@ -70,24 +70,26 @@ class Layout:
         runner: Runner,
         *also_kept: Node[Array],
         known: Node[Array] | None = None,
-    ) -> Layout:
+    ) -> BlockLayout:
         halo, degree = local(adjacency.halo, rows.resident()), local(_degrees, rows)
         halo.resident()
         # Where labels are broadcast, the numbers serve in the halo's place.
         kept: list[Node[Any]] = [known.resident() if known else halo, members, degree, *also_kept]
-        extents = runner.collect(local(_extent, rows, members), kept)
+        block_sizes = runner.collect(local(_block_sizes, rows, members), kept)
         by_degree: Counter[int] = Counter()
-        for each in extents:
+        for each in block_sizes:
             by_degree.update(dict(zip(each.degrees.tolist(), each.vertices.tolist(), strict=True)))
         return cls(
-            running_total(np.array([each.vertices.sum() for each in extents])),
+            running_total(np.array([each.vertices.sum() for each in block_sizes])),
             rows,
             halo,
             members,
             degree,
             by_degree,
-            volume=sum(each.volume for each in extents),
-            lightest=min({each.lightest for each in extents if each.lightest is not None} or {1}),
+            volume=sum(each.volume for each in block_sizes),
+            lightest=min(
+                {each.lightest for each in block_sizes if each.lightest is not None} or {1}
+            ),
             given_numbers=known,
         )
 
@@ -100,7 +102,7 @@ class Layout:
         """The numbers of a block's vertices, then those of its ghosts."""
         return self.given_numbers or self.around(numbers(self.starts)).resident()
 
-    def without_nodes(self) -> Layout:
+    def without_nodes(self) -> BlockLayout:
         """They are stored together, and so are freed only when none is referred to."""
         gone: Node[Any] = Node()
         return replace(self, rows=gone, halo=gone, members=gone, degree=gone, given_numbers=gone)
@@ -125,15 +127,15 @@ def _numbers(starts: Array, block: int) -> Array:
     return np.arange(starts[block], starts[block + 1], dtype=np.int32)
 
 
-def _plain(label: Array) -> Standing:
-    return Standing(label.astype(np.int32))
+def _plain(label: Array) -> VertexState:
+    return VertexState(label.astype(np.int32))
 
 
 def _degrees(rows: Rows) -> Array:
     return degrees(rows.csr)
 
 
-def _extent(rows: Rows, members: Members) -> _Extent:
+def _block_sizes(rows: Rows, members: Members) -> _BlockSizes:
     lightest = int(rows.csr.weights.min()) if rows.csr.weights.size else None
     distinct, counts = np.unique(degrees(rows.csr), return_counts=True)
-    return _Extent(distinct, counts, int(members.volume.sum()), lightest)
+    return _BlockSizes(distinct, counts, int(members.volume.sum()), lightest)

@@ -17,7 +17,7 @@ from dpa_spark._engines.blocks.adjacency import Rows
 from dpa_spark._engines.blocks.flow import HERE, Node, bundle, local
 from dpa_spark._engines.blocks.frames import LabelFrames
 from dpa_spark._engines.blocks.graph import BlockGraph
-from dpa_spark._engines.blocks.layout import Layout, numbers
+from dpa_spark._engines.blocks.layout import BlockLayout, numbers
 from dpa_spark._engines.blocks.runner import SparkRunner
 from dpa_spark._engines.blocks.text_ids import number_text
 from dpa_spark._engines.kernels.arrays import Array
@@ -27,7 +27,7 @@ from dpa_spark._platform.spark import transfer
 from dpa_spark._tables.columns import Dropped
 from dpa_spark._tables.spark_edges import SparkEdges
 
-_SAMPLES_A_BLOCK = 2000
+_SAMPLES_PER_BLOCK = 2000
 _MAX_SAMPLES = 2_000_000
 
 
@@ -56,7 +56,7 @@ def pack(edges: SparkEdges, runner: SparkRunner) -> Packed:
     workspace, id_type = runner.workspace, edges.frame.schema["src"].dataType
     weighing = Weighing.of(edges, workspace)
     rows = _with_every_vertex(weighing, edges.vertices)
-    samples = min(_SAMPLES_A_BLOCK * runner.blocks, _MAX_SAMPLES) * (runner.blocks > 1)
+    samples = min(_SAMPLES_PER_BLOCK * runner.blocks, _MAX_SAMPLES) * (runner.blocks > 1)
     share = min(1.0, samples / max(edges.edge_rows + edges.vertex_rows, 1))
     if isinstance(id_type, IntegralType):
         ids, splitters = None, _splitters(_sample(rows, share), runner.blocks)
@@ -72,7 +72,7 @@ def pack(edges: SparkEdges, runner: SparkRunner) -> Packed:
     runner.announce("pack the edges")
     built = local(assembly.assemble, splitters, HERE, posted)
     names = local(_own, built[0], built[2])
-    layout = Layout.of(built[0], built[1], runner, names)
+    layout = BlockLayout.of(built[0], built[1], runner, names)
     refuse_too_many(int(layout.starts[-1]))
     edges.discard()
     workspace.scratch.release(*spent)

@@ -9,7 +9,7 @@ from dpa_spark._algorithms.rules import Potts
 from dpa_spark._engines.blocks.adjacency import Rows
 from dpa_spark._engines.blocks.flow import Node, exchange, local
 from dpa_spark._engines.blocks.keys import cut, distinct, joined
-from dpa_spark._engines.blocks.layout import Layout, label_of
+from dpa_spark._engines.blocks.layout import BlockLayout, label_of
 from dpa_spark._engines.blocks.vertices import around
 from dpa_spark._engines.kernels import building
 from dpa_spark._engines.kernels.arrays import Array, Csr, degrees, running_total
@@ -19,7 +19,7 @@ Columns = tuple[Array, ...]
 
 
 def divided(
-    layout: Layout, labels: Labels, potts: Potts, values: Labels | None, pins: Labels | None
+    layout: BlockLayout, labels: Labels, potts: Potts, values: Labels | None, pins: Labels | None
 ) -> Node[Array]:
     """As `Graph.divide`."""
     given = (each and label_of(each) for each in (values, pins))
@@ -36,11 +36,11 @@ def _by_community(
     offsets, members, _ = building.group_by(owner.astype(np.int32), blocks)
     columns = numbers, label, none if values is None else values, none if pins is None else pins
 
-    def parcel(own: Array) -> Columns:
+    def message(own: Array) -> Columns:
         csr = building.inner_rows(rows.csr, own.astype(np.int64), label, numbers.astype(np.int32))
         return *(each.take(own) for each in columns), degrees(csr), csr.neighbours, csr.weights
 
-    return list(map(parcel, cut(members, offsets)))
+    return list(map(message, cut(members, offsets)))
 
 
 def _divided(received: list[Columns], potts: Potts, starts: Array) -> list[Columns]:

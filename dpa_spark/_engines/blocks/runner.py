@@ -13,9 +13,9 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.pandas.types import from_arrow_schema
 
-from dpa_spark._engines.blocks import parcels
+from dpa_spark._engines.blocks import messages
 from dpa_spark._engines.blocks.encoding import encode
-from dpa_spark._engines.blocks.flow import OWN, Node, Parcel, Plan, Runner, Shared, plan
+from dpa_spark._engines.blocks.flow import OWN, BlockMessage, Node, Plan, Runner, Shared, plan
 from dpa_spark._engines.spark.workspace import Workspace
 from dpa_spark._platform.spark import jvm, transfer
 from dpa_spark._platform.spark.broadcast import Broadcast
@@ -27,17 +27,17 @@ T = TypeVar("T")
 
 
 @dataclass(eq=False)
-class _Shelf:
-    """A frame with the parcels of some nodes."""
+class _StoredMessages:
+    """A frame with the messages of some nodes."""
 
     frame: DataFrame
-    is_delivered: bool = False  # each parcel lies in the partition of its block
+    is_delivered: bool = False  # each message lies in the partition of its block
     is_posted: bool = False  # it is yet to be computed, from any number of partitions
-    origin: _Shelf | None = None  # which must outlive it
+    origin: _StoredMessages | None = None  # which must outlive it
     is_filled: bool = True  # a cache is filled by the first job that reads it
 
 
-class _Shared(Generic[T]):
+class _BroadcastValue(Generic[T]):
     """Broadcast when a step that reads it is first pickled, as many are never read."""
 
     def __init__(self, value: T, spark: SparkSession, unused: list[Broadcast]) -> None:
@@ -52,7 +52,7 @@ class _Shared(Generic[T]):
         if self._sent is None:
             self._sent, self._value = Broadcast(self._spark, encode(self._value)), None
             weakref.finalize(self, self._unused.append, self._sent).atexit = False
-        return parcels.Received, (self._sent,)
+        return messages.Received, (self._sent,)
 
 
 class SparkRunner(Runner):
@@ -72,30 +72,30 @@ class SparkRunner(Runner):
 
     def deal(self, values: Sequence[T]) -> Node[T]:
         node: Node[T] = Node()
-        dealt = (Parcel(block, node.id, OWN, value) for block, value in enumerate(values))
-        table = pa.Table.from_batches(parcels.as_batches(dealt, self._routes))
-        node.stored = self._watched(_Shelf(self._scratch.upload([table]), is_posted=True))
+        dealt = (BlockMessage(block, node.id, OWN, value) for block, value in enumerate(values))
+        table = pa.Table.from_batches(messages.as_batches(dealt, self._routes))
+        node.stored = self._watched(_StoredMessages(self._scratch.upload([table]), is_posted=True))
         return node
 
     def share(self, value: T) -> Shared[T]:
-        return _Shared(value, self._spark, self._unread)
+        return _BroadcastValue(value, self._spark, self._unread)
 
     def post(self, rows: DataFrame, step: Callable[..., list[T]], empty: T) -> Node[list[T]]:
         """What the step sends, from the columns of these rows, and `empty`: in any order."""
         node: Node[list[T]] = Node()
         sent = rows.mapInArrow(
-            partial(parcels.post_rows, step, node.id, self._routes), parcels.SCHEMA
+            partial(messages.post_rows, step, node.id, self._routes), messages.SCHEMA
         )
-        node.stored = _Shelf(sent.union(self._to_all(node, empty)), is_posted=True)
+        node.stored = _StoredMessages(sent.union(self._to_all(node, empty)), is_posted=True)
         return node
 
     def as_rows(self, columns: Node[Any], schema: pa.Schema) -> DataFrame:
         """Use the frame at once: it does not hold the nodes that it reads."""
         made = plan([columns], self.blocks, keeps=False)
-        unpack = partial(parcels.run_to_rows, made.stages[-1], schema)
+        unpack = partial(messages.run_to_rows, made.stages[-1], schema)
         return self._before_last(made).mapInArrow(unpack, from_arrow_schema(schema))
 
-    def _run(self, made: Plan, wanted: Node[Any], size: int) -> Iterable[Parcel]:
+    def _run(self, made: Plan, wanted: Node[Any], size: int) -> Iterable[BlockMessage]:
         while self._unused:
             self._scratch.release(self._unused.pop())
         while self._unread:
@@ -103,11 +103,11 @@ class SparkRunner(Runner):
         self._cleaner.clean_if_due()
         with configured(self._spark, _small_batches(made)):
             batches = self._job(made, wanted, max(1, math.ceil(size / self._piece_bytes)))
-        for shelf in {node.stored for loads in made.loads for node in loads}:
-            if not shelf.is_filled:
-                jvm.free_shuffles(shelf.frame)
-                shelf.is_filled = True
-        return [parcel for _, (parcel,) in parcels.parcels_by_block(batches)]
+        for stored in {node.stored for loads in made.loads for node in loads}:
+            if not stored.is_filled:
+                jvm.free_shuffles(stored.frame)
+                stored.is_filled = True
+        return [message for _, (message,) in messages.messages_by_block(batches)]
 
     def _job(self, made: Plan, wanted: Node[Any], chunks: int) -> list[pa.RecordBatch]:
         received = self._before_last(made)
@@ -117,14 +117,14 @@ class SparkRunner(Runner):
         frame = self._after(made, received, -1)
         if not made.kept and chunks == 1:
             return list(transfer.collect(frame).to_batches())
-        shelf = self._shelve(frame, made.kept)
-        found = _of_nodes(shelf.frame, [wanted])
+        stored = self._store(frame, made.kept)
+        found = _of_nodes(stored.frame, [wanted])
         pieces = [found]
         if chunks > 1:
             pieces = [found.where(f"(block + part) % {chunks} = {each}") for each in range(chunks)]
         batches = [batch for piece in pieces for batch in transfer.collect(piece).to_batches()]
         for node in made.kept:
-            node.stored = self._place(node, shelf)
+            node.stored = self._place(node, stored)
         return batches
 
     @cached_property
@@ -139,17 +139,17 @@ class SparkRunner(Runner):
         return received
 
     def _after(self, made: Plan, received: DataFrame, stage: int) -> DataFrame:
-        work = partial(parcels.run_stage, made.stages[stage], self._routes)
-        return received.mapInArrow(work, parcels.SCHEMA)
+        work = partial(messages.run_stage, made.stages[stage], self._routes)
+        return received.mapInArrow(work, messages.SCHEMA)
 
-    def _delivered(self, mail: list[DataFrame], loads: list[Node[Any]]) -> DataFrame:
-        shelves: list[_Shelf] = list(dict.fromkeys(node.stored for node in loads))
-        loose = mail or ([] if loads else [self._to_all(Node(), ())])
+    def _delivered(self, exchanged: list[DataFrame], loads: list[Node[Any]]) -> DataFrame:
+        stored_frames: list[_StoredMessages] = list(dict.fromkeys(node.stored for node in loads))
+        loose = exchanged or ([] if loads else [self._to_all(Node(), ())])
         in_place: list[DataFrame] = []
-        for shelf in shelves:
-            frame = _of_nodes(shelf.frame, [node for node in loads if node.stored is shelf])
-            (in_place if shelf.is_delivered else loose).append(frame)
-        if self.blocks == 1 and not any(shelf.is_posted for shelf in shelves):
+        for stored in stored_frames:
+            frame = _of_nodes(stored.frame, [node for node in loads if node.stored is stored])
+            (in_place if stored.is_delivered else loose).append(frame)
+        if self.blocks == 1 and not any(stored.is_posted for stored in stored_frames):
             return _union(loose).coalesce(1)
         if not in_place:
             return self._routed(_union(loose))
@@ -161,30 +161,34 @@ class SparkRunner(Runner):
     def _routed(self, frame: DataFrame) -> DataFrame:
         return frame.repartition(self.blocks, "route")
 
-    def _shelve(self, frame: DataFrame, nodes: list[Node[Any]]) -> _Shelf:
-        residents = {node.tenure for node in nodes if self._resides(node)}
+    def _store(self, frame: DataFrame, nodes: list[Node[Any]]) -> _StoredMessages:
+        residents = {node.storage_level for node in nodes if self._resides(node)}
         is_delivered = bool(residents) and self._scratch.keeps_in_memory
-        # The parcels lie with their blocks already, but Spark must know that to unite two frames.
+        # The messages lie with their blocks already, but Spark must know that to unite two frames.
         frame = self._routed(frame) if is_delivered and "resident" in residents else frame
-        return self._watched(_Shelf(self._scratch.keep_parts(frame, "node"), is_delivered))
+        return self._watched(_StoredMessages(self._scratch.keep_parts(frame, "node"), is_delivered))
 
-    def _place(self, node: Node[Any], shelf: _Shelf) -> _Shelf:
+    def _place(self, node: Node[Any], stored: _StoredMessages) -> _StoredMessages:
         """A file outlives any executor, and a cache of it spares the shuffle."""
-        if shelf.is_delivered or not self._resides(node):
-            return shelf
-        cached = self._scratch.cache(self._routed(_of_nodes(shelf.frame, [node])))
-        return self._watched(_Shelf(cached, is_delivered=True, origin=shelf, is_filled=False))
+        if stored.is_delivered or not self._resides(node):
+            return stored
+        cached = self._scratch.cache(self._routed(_of_nodes(stored.frame, [node])))
+        return self._watched(
+            _StoredMessages(cached, is_delivered=True, origin=stored, is_filled=False)
+        )
 
     def _resides(self, node: Node[Any]) -> bool:
-        return node.tenure == "alone" or (node.tenure == "resident" and self._has_residents)
+        return node.storage_level == "alone" or (
+            node.storage_level == "resident" and self._has_residents
+        )
 
-    def _watched(self, shelf: _Shelf) -> _Shelf:
+    def _watched(self, stored: _StoredMessages) -> _StoredMessages:
         # Only noted: the collector may run in the middle of a call to the JVM.
-        weakref.finalize(shelf, self._unused.append, shelf.frame).atexit = False
-        return shelf
+        weakref.finalize(stored, self._unused.append, stored.frame).atexit = False
+        return stored
 
     def _to_all(self, node: Node[Any], content: object) -> DataFrame:
-        """A block runs only if it gets a parcel."""
+        """A block runs only if it gets a message."""
         return self._spark.range(self.blocks, numPartitions=1).selectExpr(
             f"array({', '.join(f'{route}L' for route in self._routes)})[CAST(id AS INT)] AS route",
             "CAST(id AS INT) AS block",
@@ -198,7 +202,7 @@ class SparkRunner(Runner):
 def _small_batches(made: Plan) -> dict[str, str]:
     """Spark 3.5 bounds an Arrow batch by its rows alone, and would make one of a whole block.
 
-    Mail and the input have many small rows, for which that is as well.
+    Exchanges and the input have many small rows, for which that is as well.
     """
     if len(made.stages) > 1 or any(node.stored.is_posted for node in made.loads[0]):
         return {}

@@ -4,11 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
-from dpa_spark._algorithms.graph import LEFT_OUT, Agreement, Census, Edges, Limits, Offers
-from dpa_spark._algorithms.rules import Evidence, Joining
+from dpa_spark._algorithms.graph import (
+    LEFT_OUT,
+    Agreement,
+    EdgeArrays,
+    Limits,
+    MergeOffers,
+    VertexTotals,
+)
+from dpa_spark._algorithms.rules import Evidence, MergeRule
 from dpa_spark._engines.blocks.adjacency import Pruned, Rows, only_edges, without_idle_ghosts
 from dpa_spark._engines.blocks.assembly import Members
-from dpa_spark._engines.blocks.layout import Standing
+from dpa_spark._engines.blocks.layout import VertexState
 from dpa_spark._engines.kernels import building, communities, hashing, links, reweighting
 from dpa_spark._engines.kernels.arrays import Array, Csr
 from dpa_spark._engines.kernels.filling import filled
@@ -35,20 +42,20 @@ def edge_checksum(rows: Rows, numbers: Array) -> int:
     return int(hashing.edge_checksum(rows.csr, 0, numbers))
 
 
-def label_checksum(numbers: Array, standing: Standing) -> int:
-    return hashing.row_checksum([numbers, *(each for each in standing if each is not None)])
+def label_checksum(numbers: Array, vertex_state: VertexState) -> int:
+    return hashing.row_checksum([numbers, *(each for each in vertex_state if each is not None)])
 
 
 def border_keys(label: Array, diffusion: Array, median: Array, numbers: Array) -> Array:
     return np.where(diffusion > median, label, -1 - numbers)
 
 
-def without_borders(label: Array, diffusion: Array, hops: Array, key: Array) -> Standing:
-    return Standing(label.astype(np.int32), diffusion * (key >= 0), hops * (key >= 0))
+def without_borders(label: Array, diffusion: Array, hops: Array, key: Array) -> VertexState:
+    return VertexState(label.astype(np.int32), diffusion * (key >= 0), hops * (key >= 0))
 
 
-def pinned(label: Array, pins: Array) -> Standing:
-    return Standing(label, hops=communities.hops_of_pins(pins))
+def pinned(label: Array, pins: Array) -> VertexState:
+    return VertexState(label, hops=communities.hops_of_pins(pins))
 
 
 def overlaid_keys(label: Array, patch: Array) -> Array:
@@ -64,7 +71,7 @@ def count(flags: Array) -> int:
     return int(np.count_nonzero(flags))
 
 
-def places(kept: Array, starts: Array, block: int) -> Array:
+def mapping(kept: Array, starts: Array, block: int) -> Array:
     return np.where(kept, np.cumsum(kept) - 1 + starts[block], LEFT_OUT).astype(np.int32)
 
 
@@ -72,34 +79,36 @@ def kept_members(members: Members, kept: Array) -> Members:
     return Members(*(column[kept] for column in members))
 
 
-def members_apart(members: Members, inner: Array, of_community: Array, whole: int) -> Members:
-    return members._replace(volume=links.volumes_apart(inner, of_community, whole))
+def subgraph_members(members: Members, inner: Array, of_community: Array, whole: int) -> Members:
+    return members._replace(volume=links.subgraph_volumes(inner, of_community, whole))
 
 
-def labels_at(vertices: Array, standing: Standing, starts: Array, block: int) -> Array:
+def labels_at(vertices: Array, vertex_state: VertexState, starts: Array, block: int) -> Array:
     # LEFT_OUT goes to block 0, and there indexes the appended last entry.
-    return np.append(standing.label, np.int32(LEFT_OUT))[vertices - starts[block]]
+    return np.append(vertex_state.label, np.int32(LEFT_OUT))[vertices - starts[block]]
 
 
 def without_left_out(vertices: Array, values: Array) -> Array:
     return values[vertices != LEFT_OUT]
 
 
-def census(rows: Rows, members: Members) -> Census:
-    return Census(*members, building.row_weights(rows.csr))
+def vertex_totals(rows: Rows, members: Members) -> VertexTotals:
+    return VertexTotals(*members, building.row_weights(rows.csr))
 
 
 def significant(
-    rows: Rows, cut: Array, volume: Array, is_twig: Array, evidence: Evidence
+    rows: Rows, cut: Array, volume: Array, is_tree_like: Array, evidence: Evidence
 ) -> Pruned:
-    return only_edges(rows, links.significant_edges(rows.csr, 0, cut, volume, is_twig, evidence))
+    return only_edges(
+        rows, links.significant_edges(rows.csr, 0, cut, volume, is_tree_like, evidence)
+    )
 
 
 def weight_counts(rows: Rows) -> list[tuple[int, int]]:
     return reweighting.weight_counts(rows.csr.weights)
 
 
-def heaviest(rows: Rows, numbers: Array, least: int, count: int) -> Edges:
+def heaviest(rows: Rows, numbers: Array, least: int, count: int) -> EdgeArrays:
     return reweighting.heaviest(rows.csr, 0, least, count, numbers)
 
 
@@ -107,13 +116,15 @@ def within(rows: Rows, degree: Array, limits: Limits) -> Rows:
     def keep(_: slice, kept: Csr) -> None:
         reweighting.fill_within(rows.csr, 0, degree, limits, kept)
 
-    csr = filled(rows.csr.offsets, rows.csr.weights.size > 0, keep, [], threads=1, shelf=None)
+    csr = filled(
+        rows.csr.offsets, rows.csr.weights.size > 0, keep, [], threads=1, scratch_folder=None
+    )
     return without_idle_ghosts(rows._replace(csr=csr)).rows
 
 
-def agreed(rows: Rows, agreement: Agreement, *runs: Array) -> Rows:
+def agreement_weighted(rows: Rows, agreement: Agreement, *runs: Array) -> Rows:
     weights = np.empty(rows.csr.neighbours.size, np.int64)
-    reweighting.fill_agreed(rows.csr, 0, np.column_stack(runs), agreement, weights)
+    reweighting.fill_agreement_weighted(rows.csr, 0, np.column_stack(runs), agreement, weights)
     return rows._replace(csr=rows.csr._replace(weights=weights))
 
 
@@ -123,8 +134,10 @@ def confidence(rows: Rows, label: Array, divisor: int, *runs: Array) -> Array:
     return steps
 
 
-def offers(rows: Rows, numbers: Array, size: Array, volume: Array, joining: Joining) -> Offers:
-    return links.best_offers(rows.csr, numbers, size, volume, joining)
+def merge_offers(
+    rows: Rows, numbers: Array, size: Array, volume: Array, merge_rule: MergeRule
+) -> MergeOffers:
+    return links.best_offers(rows.csr, numbers, size, volume, merge_rule)
 
 
 def for_the_driver(rows: Rows, numbers: Array, members: Members) -> tuple[Array, ...]:
@@ -134,7 +147,7 @@ def for_the_driver(rows: Rows, numbers: Array, members: Members) -> tuple[Array,
 
 
 def inner_edges(rows: Rows, label: Array, place: Array) -> tuple[Array, ...]:
-    """As `for_the_driver`, of the vertices that have a place and within their labels."""
+    """As `for_the_driver`, of the vertices that are mapped, and within their labels."""
     csr = building.within_labels(rows.csr, label, place, 1)
     return np.diff(csr.offsets), csr.neighbours, csr.weights
 

@@ -23,20 +23,20 @@ from dpa_spark._algorithms.arithmetic import refuse_too_many
 from dpa_spark._engines.blocks.assembly import PartialRows, rows_of_edges
 from dpa_spark._engines.blocks.flow import Node, exchange, local
 from dpa_spark._engines.blocks.keys import joined
-from dpa_spark._engines.blocks.parcels import Batches
+from dpa_spark._engines.blocks.messages import Batches
 from dpa_spark._engines.blocks.runner import SparkRunner
 from dpa_spark._engines.blocks.worker import tune_worker
 from dpa_spark._engines.kernels.arrays import Array, running_total
 from dpa_spark._engines.kernels.dictionary import Dictionary, Strings
 from dpa_spark._engines.spark.numbering import canonical_order
-from dpa_spark._engines.spark.sizing import MAX_EDGES_A_BLOCK
+from dpa_spark._engines.spark.sizing import MAX_EDGES_PER_BLOCK
 from dpa_spark._platform.spark import transfer
 from dpa_spark._tables.ids import as_bytes
 
 #: A piece also ends when its ids reach either of these, which bounds a worker's memory.
 _MAX_IDS, _MAX_ID_BYTES = 2_000_000, 128 << 20
 #: Spark buffers rows by their number, so they must be small.
-_EDGES_A_ROW, _IDS_A_BATCH = 1024, 10_000
+_EDGES_PER_ROW, _IDS_PER_BATCH = 1024, 10_000
 _EDGES_AT_ONCE = 2_000_000
 
 #: A row has either one id of a piece, with the times that it was sampled, or some of its edges.
@@ -51,14 +51,16 @@ _CODED = pa.schema(
 )
 _RANKED = "part int, piece int, code int, sampled int, given string, rank int"
 
-_Mail = list[list[tuple[Any, ...]]]  # by sender or by receiver: a piece, and some of its columns
+_Messages = list[
+    list[tuple[Any, ...]]
+]  # by sender or by receiver: a piece, and some of its columns
 
 
 class NumberedIds(NamedTuple):
     ids: DataFrame  # given and id, the number
     sample: Array  # the numbers of some ends of edges
-    edges: Node[_Mail]
-    numbers: Node[_Mail]
+    edges: Node[_Messages]
+    numbers: Node[_Messages]
     stored: list[DataFrame]  # which those two read
 
     def partial_rows(self, splitters: Array) -> Node[list[PartialRows]]:
@@ -123,7 +125,7 @@ def _coded(edge: np.dtype[Any], share: float, blocks: int, batches: Batches) -> 
             samples += [edges["src"][chosen], edges["dst"][chosen]]
             rows += len(edges)
             is_full = dictionary.size >= _MAX_IDS or dictionary.strings.octets.size >= _MAX_ID_BYTES
-            if is_full or rows >= MAX_EDGES_A_BLOCK:
+            if is_full or rows >= MAX_EDGES_PER_BLOCK:
                 break
         if not rows:
             return
@@ -143,7 +145,9 @@ def _as_codes(batch: pa.RecordBatch, edge: np.dtype[Any], dictionary: Dictionary
 
 
 def _edge_rows(piece: int, edges: Array) -> pa.RecordBatch:
-    chunks = [edges[at : at + _EDGES_A_ROW].tobytes() for at in range(0, len(edges), _EDGES_A_ROW)]
+    chunks = [
+        edges[at : at + _EDGES_PER_ROW].tobytes() for at in range(0, len(edges), _EDGES_PER_ROW)
+    ]
     return _batch(piece, len(chunks), edges=chunks)
 
 
@@ -156,7 +160,7 @@ def _id_rows(piece: int, dictionary: Dictionary, sample: Array) -> Iterator[pa.R
         sampled=np.bincount(sample, minlength=len(ids)),
         given=ids.cast(pa.string()),
     )
-    return (whole.slice(at, _IDS_A_BATCH) for at in range(0, len(ids), _IDS_A_BATCH))
+    return (whole.slice(at, _IDS_PER_BATCH) for at in range(0, len(ids), _IDS_PER_BATCH))
 
 
 def _batch(piece: int, rows: int, **columns: object) -> pa.RecordBatch:
@@ -180,24 +184,26 @@ def _ranked(batches: Batches) -> Batches:
         yield pa.record_batch(columns, [*batch.schema.names, "rank"])
 
 
-def _home(blocks: int, pieces: Array, *columns: Array) -> _Mail:
-    mail: _Mail = [[] for _ in range(blocks)]
+def _home(blocks: int, pieces: Array, *columns: Array) -> _Messages:
+    exchanged: _Messages = [[] for _ in range(blocks)]
     order = np.argsort(pieces, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(pieces[order])) + 1):
         piece = int(pieces[rows[0]])
-        mail[piece % blocks].append((piece, *(column.take(rows) for column in columns)))
-    return mail
+        exchanged[piece % blocks].append((piece, *(column.take(rows) for column in columns)))
+    return exchanged
 
 
-def _edges_home(edge: np.dtype[Any], blocks: int, pieces: Array, chunks: Array) -> _Mail:
+def _edges_home(edge: np.dtype[Any], blocks: int, pieces: Array, chunks: Array) -> _Messages:
     def unpacked(piece: int, own: Array) -> tuple[Any, ...]:
         edges = np.frombuffer(b"".join(own), edge)
         return piece, *(np.ascontiguousarray(edges[name]) for name in edge.names or ())
 
-    return [[unpacked(*each) for each in mail] for mail in _home(blocks, pieces, chunks)]
+    return [[unpacked(*each) for each in exchanged] for exchanged in _home(blocks, pieces, chunks)]
 
 
-def _rows_of_pieces(splitters: Array, edges: _Mail, numbers: _Mail) -> list[list[PartialRows]]:
+def _rows_of_pieces(
+    splitters: Array, edges: _Messages, numbers: _Messages
+) -> list[list[PartialRows]]:
     sent: list[list[PartialRows]] = [[] for _ in range(splitters.size + 1)]
     known = _by_piece(numbers)
     for piece, parts in _by_piece(edges).items():
@@ -208,14 +214,14 @@ def _rows_of_pieces(splitters: Array, edges: _Mail, numbers: _Mail) -> list[list
         for at in range(0, columns[0].size, _EDGES_AT_ONCE):
             src, dst, *weights = (column[at : at + _EDGES_AT_ONCE] for column in columns)
             rows = rows_of_edges(splitters, number.take(src), number.take(dst), *weights)
-            for parcel, part in zip(sent, rows, strict=True):
-                parcel.append(part)
+            for message, part in zip(sent, rows, strict=True):
+                message.append(part)
     return sent
 
 
-def _by_piece(mail: _Mail) -> dict[int, list[list[Array]]]:
+def _by_piece(exchanged: _Messages) -> dict[int, list[list[Array]]]:
     found = defaultdict(list)
-    for piece, *columns in _flat(mail):
+    for piece, *columns in _flat(exchanged):
         found[piece].append(columns)
     return found
 

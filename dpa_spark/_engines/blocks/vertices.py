@@ -14,18 +14,18 @@ from dpa_spark._algorithms.graph import Labels, Shape
 from dpa_spark._engines.blocks.assembly import Members
 from dpa_spark._engines.blocks.flow import HERE, Node, Runner, Shared, bundle, local
 from dpa_spark._engines.blocks.keys import joined
-from dpa_spark._engines.blocks.layout import BlockLabels, Layout, Standing, label_of
+from dpa_spark._engines.blocks.layout import BlockLabels, BlockLayout, VertexState, label_of
 from dpa_spark._engines.driver import DriverGraph
-from dpa_spark._engines.kernels.arrays import NO_WEIGHTS, Array, Csr, Labelling
+from dpa_spark._engines.kernels.arrays import NO_WEIGHTS, Array, ArrayLabels, Csr
 from dpa_spark._engines.spark.handover import Handover
 
-_BYTES_A_STANDING = 24
+_BYTES_PER_VERTEX_STATE = 24
 _NO_EDGES = Csr(np.zeros(1, np.int64), np.empty(0, np.uint32), NO_WEIGHTS)
 
 
 @dataclass(frozen=True)
 class BroadcastLabels(BlockLabels):
-    whole: Standing = field(repr=False)
+    whole: VertexState = field(repr=False)
     shared: Shared[Array]  # the label alone
 
     @property
@@ -34,7 +34,9 @@ class BroadcastLabels(BlockLabels):
 
 
 class Vertices:
-    def __init__(self, shape: Shape, layout: Layout, runner: Runner, handover: Handover) -> None:
+    def __init__(
+        self, shape: Shape, layout: BlockLayout, runner: Runner, handover: Handover
+    ) -> None:
         self.layout, self.runner, self.count = layout, runner, shape.vertices
         members = layout.members
         columns = local(bundle, layout.degree, members[1])
@@ -53,36 +55,38 @@ class Vertices:
         return Members(*(each[kept] for each in (graph.size, graph.volume, graph.internal)))
 
     def labels(self, label: Array) -> BroadcastLabels:
-        return self.with_standing(Standing(label.astype(np.int32, copy=False)))
+        return self.with_vertex_state(VertexState(label.astype(np.int32, copy=False)))
 
-    def with_standing(self, whole: Standing) -> BroadcastLabels:
+    def with_vertex_state(self, whole: VertexState) -> BroadcastLabels:
         share, starts = self.runner.share, self.layout.starts
-        standing = local(_own_standing, share(whole), starts, HERE)
-        return BroadcastLabels(standing, starts, whole, share(whole.label))
+        vertex_state = local(_own_vertex_state, share(whole), starts, HERE)
+        return BroadcastLabels(vertex_state, starts, whole, share(whole.label))
 
     def on_blocks(self, values: Array) -> Node[Array]:
         return local(_own_part, self.runner.share(values), self.layout.starts, HERE)
 
-    def labelling(self, labels: Labels) -> Labelling:
+    def array_labels(self, labels: Labels) -> ArrayLabels:
         """Of this graph or of a derived one, wherever they lie."""
-        if isinstance(labels, Labelling):
+        if isinstance(labels, ArrayLabels):
             return labels
         if isinstance(labels, BroadcastLabels):
-            return Labelling(labels.whole.label)
+            return ArrayLabels(labels.whole.label)
         parts = self.runner.collect(label_of(labels), size=4 * self.count)
-        return Labelling(np.concatenate(parts).astype(np.int32, copy=False))
+        return ArrayLabels(np.concatenate(parts).astype(np.int32, copy=False))
 
-    def standing(self, labels: Labels) -> Standing:
+    def vertex_state(self, labels: Labels) -> VertexState:
         if isinstance(labels, BroadcastLabels):
             return labels.whole
         parts = self.runner.collect(
-            BlockLabels.of(labels).standing, size=_BYTES_A_STANDING * self.count
+            BlockLabels.of(labels).vertex_state, size=_BYTES_PER_VERTEX_STATE * self.count
         )
         columns: Any = zip(*parts, strict=True)
-        return Standing._make(None if each[0] is None else np.concatenate(each) for each in columns)
+        return VertexState._make(
+            None if each[0] is None else np.concatenate(each) for each in columns
+        )
 
 
-def around(labels: Labels, layout: Layout) -> Node[Array]:
+def around(labels: Labels, layout: BlockLayout) -> Node[Array]:
     """The labels of a block's vertices, then those of its ghosts."""
     if isinstance(labels, BroadcastLabels):
         return local(values_at, labels.shared, layout.known)
@@ -97,6 +101,8 @@ def _own_part(values: Shared[Array], starts: Array, block: int) -> Array:
     return values.read()[starts[block] : starts[block + 1]].copy()
 
 
-def _own_standing(standing: Shared[Standing], starts: Array, block: int) -> Standing:
+def _own_vertex_state(vertex_state: Shared[VertexState], starts: Array, block: int) -> VertexState:
     own = slice(starts[block], starts[block + 1])
-    return Standing._make(None if each is None else each[own].copy() for each in standing.read())
+    return VertexState._make(
+        None if each is None else each[own].copy() for each in vertex_state.read()
+    )

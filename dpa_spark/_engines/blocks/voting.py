@@ -17,11 +17,11 @@ from dpa_spark._engines.kernels.arrays import (
     edges_of,
     running_total,
 )
+from dpa_spark._engines.kernels.best_label import STAYS, NeighbourState, new_vote_buffers
 from dpa_spark._engines.kernels.building import take_rows
 from dpa_spark._engines.kernels.communities import sum_by
 from dpa_spark._engines.kernels.compiled import kernel
-from dpa_spark._engines.kernels.moves import State, follow_choices
-from dpa_spark._engines.kernels.polls import STAYS, Electorate, new_poll
+from dpa_spark._engines.kernels.moves import PropagationState, follow_choices
 from dpa_spark._engines.kernels.vote import Choices, fill_strengths, new_choices, vote
 
 
@@ -52,7 +52,7 @@ class VertexRows(NamedTuple):
 class GraphState(NamedTuple):
     """A vertex votes if it is active, or has another label than a neighbour that has moved."""
 
-    state: State
+    state: PropagationState
     moved: Array  # in its last round, unless its neighbours have been made active since
     colour: Array
     volume: Array
@@ -70,22 +70,33 @@ class Outcome(NamedTuple):
         return cls(voters, Choices(*choices))
 
 
-def electorate(graph: GraphState, sweep: Sweep) -> tuple[GraphState, Electorate]:
+def neighbour_state(graph: GraphState, sweep: Sweep) -> tuple[GraphState, NeighbourState]:
     label, diffusion, hops, divisor, _ = graph.state
-    strength, crowd = np.empty(0), NO_WEIGHTS
+    strength, community_volume = np.empty(0), NO_WEIGHTS
     if sweep.penalty:
-        crowd = sum_by(label, graph.volume, label.size)
+        community_volume = sum_by(label, graph.volume, label.size)
     else:
         strength = np.empty(label.size)
         fill_strengths(sweep, diffusion, hops, strength)
-    return graph, Electorate(
-        label, strength, hops, diffusion, divisor, graph.colour, graph.volume, crowd, label
+    return graph, NeighbourState(
+        label,
+        strength,
+        hops,
+        diffusion,
+        divisor,
+        graph.colour,
+        graph.volume,
+        community_volume,
+        label,
     )
 
 
-def outcome_of(csr: Csr, voters: Array, known: Electorate, sweep: Sweep) -> Outcome:
-    choices, poll = new_choices(voters.size), new_poll(int(degrees(csr, voters).max(initial=0)))
-    vote(csr, voters, voters, known, sweep, poll, choices)
+def outcome_of(csr: Csr, voters: Array, known: NeighbourState, sweep: Sweep) -> Outcome:
+    choices, buffers = (
+        new_choices(voters.size),
+        new_vote_buffers(int(degrees(csr, voters).max(initial=0))),
+    )
+    vote(csr, voters, voters, known, sweep, buffers, choices)
     counts_degrees = sweep.divisor == Divisor.INNER_DEGREE
     changed = np.flatnonzero((choices.label != STAYS) | counts_degrees)
     label, hops, divisor, diffusion = (column.take(changed) for column in choices)

@@ -16,7 +16,7 @@ from dpa_spark._algorithms.rules import Evidence
 from dpa_spark._engines.driver.graph import DriverGraph
 from dpa_spark._engines.driver.normalising import LocalInput
 from dpa_spark._engines.interface import Found, Matched
-from dpa_spark._engines.kernels.arrays import Array, Csr, Labelling, degrees
+from dpa_spark._engines.kernels.arrays import Array, ArrayLabels, Csr, degrees
 from dpa_spark._engines.kernels.communities import (
     inner_weights,
     lowest_member,
@@ -28,10 +28,10 @@ from dpa_spark._engines.kernels.links import further_communities
 from dpa_spark._engines.kernels.scattering import reduce_at
 from dpa_spark._platform.pieces import detached
 from dpa_spark._platform.threads import slices
-from dpa_spark._tables.results import CORE, NO_PARENT, WHISKER, central_members, level_column
+from dpa_spark._tables.results import CORE, NO_PARENT, WHISKER, candidate_column, central_members
 from dpa_spark._tables.table import ArrowTable, PiecewiseTable, Table
 
-_ROWS_A_PIECE, _ID_BYTES_A_PIECE = 1 << 21, 64 << 20
+_ROWS_PER_PIECE, _ID_BYTES_PER_PIECE = 1 << 21, 64 << 20
 
 
 @dataclass
@@ -40,7 +40,7 @@ class LocalDescription:
     found: Found
 
     def vertices(self) -> Table:
-        levels = [rank_by_size(Labelling.of(level).label) for level in self.found.levels]
+        candidates = [rank_by_size(ArrayLabels.of(level).label) for level in self.found.candidates]
 
         def rows(part: slice) -> pa.Table:
             community = self._community[part]
@@ -53,10 +53,10 @@ class LocalDescription:
             }
             if self.found.confidence:
                 columns["confidence"] = (
-                    Labelling.of(self.found.confidence).label[part] / CONFIDENCE_STEPS
+                    ArrayLabels.of(self.found.confidence).label[part] / CONFIDENCE_STEPS
                 )
-            for number, level in enumerate(levels):
-                columns[level_column(number)] = level[part].astype(np.int64)
+            for number, level in enumerate(candidates):
+                columns[candidate_column(number)] = level[part].astype(np.int64)
             return pa.table(columns)
 
         return self._by_vertex(rows)
@@ -77,12 +77,12 @@ class LocalDescription:
             "central_members": central_members(self.source.ids, self._community, self._inner),
         }
         if self.found.confidence:
-            steps = sum_by(self._community, Labelling.of(self.found.confidence).label, sizes.size)
+            steps = sum_by(self._community, ArrayLabels.of(self.found.confidence).label, sizes.size)
             columns["confidence"] = steps / sizes / CONFIDENCE_STEPS
         return ArrowTable(pa.table(columns | (self._densities() if self.found.signed else {})))
 
     def community_edges(self) -> Table:
-        network, _ = self.source.graph.contract(Labelling(self._community))
+        network, _ = self.source.graph.contract(ArrayLabels(self._community))
         return self._edge_table(network.csr, pa.array(np.arange(self._sizes.size)))
 
     def edges(self) -> Table:
@@ -92,8 +92,8 @@ class LocalDescription:
         def rows(part: slice) -> pa.Table:
             path = [np.full(part.stop - part.start, NO_PARENT, np.int64), self._community[part]]
             firsts = self.found.first_ids(self._sizes.size)
-            for tier, first in zip(self.found.tiers, firsts, strict=True):
-                label = Labelling.of(tier.labels).label[part].astype(np.int64)
+            for hierarchy_level, first in zip(self.found.hierarchy_levels, firsts, strict=True):
+                label = ArrayLabels.of(hierarchy_level.labels).label[part].astype(np.int64)
                 path.append(np.where(label == LEFT_OUT, LEFT_OUT, label + first))
             paths = np.column_stack(path)
             vertex, level = np.nonzero(paths[:, 1:] != LEFT_OUT)
@@ -135,7 +135,7 @@ class LocalDescription:
         return PiecewiseTable([partial(rows, part) for part in stretches(graph.csr.offsets, 1)])
 
     def overlaps(self, matched: Matched) -> pa.Table:
-        return matched.overlaps(Labelling(self._community))
+        return matched.overlaps(ArrayLabels(self._community))
 
     def signed_weight(self) -> float:
         return float(self._as_given(self._signed_totals.sum() // 2))
@@ -145,7 +145,7 @@ class LocalDescription:
 
     @cached_property
     def _community(self) -> Array:
-        return rank_by_size(Labelling.of(self.found.labels).label)
+        return rank_by_size(ArrayLabels.of(self.found.labels).label)
 
     @cached_property
     def _sizes(self) -> Array:
@@ -181,7 +181,7 @@ class LocalDescription:
 
     @cached_property
     def _in_whisker(self) -> Array:
-        members = Labelling.of(self.found.core_members or self.found.labels)
+        members = ArrayLabels.of(self.found.core_members or self.found.labels)
         return np.equal(members.label, LEFT_OUT)
 
     def _zones(self, in_whisker: Array) -> pa.Array:
@@ -191,7 +191,7 @@ class LocalDescription:
 
     def _by_vertex(self, rows: Callable[[slice], pa.Table]) -> Table:
         count = self.source.graph.shape.vertices
-        pieces = max(count // _ROWS_A_PIECE, self.source.ids.nbytes // _ID_BYTES_A_PIECE) + 1
+        pieces = max(count // _ROWS_PER_PIECE, self.source.ids.nbytes // _ID_BYTES_PER_PIECE) + 1
         parts = slices(count, pieces)
         return PiecewiseTable([partial(rows, part) for part in parts])
 

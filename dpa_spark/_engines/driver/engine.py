@@ -13,7 +13,7 @@ from dpa_spark._engines.driver.id_codes import CodingSpool
 from dpa_spark._engines.driver.matching import LocalMatched
 from dpa_spark._engines.driver.normalising import LocalInput, normalise
 from dpa_spark._engines.interface import Description, Found, Matched, Source
-from dpa_spark._platform.shelf import Shelf
+from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.ids import is_text, lookalikes
 from dpa_spark._tables.spool import Spool
@@ -29,14 +29,16 @@ class DriverEngine:
     rounds = None
 
     threads: int
-    shelf: Shelf = field(default_factory=Shelf)
+    scratch_folder: ScratchFolder = field(default_factory=ScratchFolder)
 
     def normalise(self, edges: Edges) -> Source:
-        return _LocalSource(**vars(normalise(edges.collect(self.shelf), self.threads, self.shelf)))
+        return _DriverSource(
+            **vars(normalise(edges.collect(self.scratch_folder), self.threads, self.scratch_folder))
+        )
 
     def new_spool(self, free_memory: int) -> Spool:
         """For edges that are yet to be read, and will likely come to this engine."""
-        return CodingSpool(self.shelf, self.threads, int(_CODING_SHARE * free_memory))
+        return CodingSpool(self.scratch_folder, self.threads, int(_CODING_SHARE * free_memory))
 
     @staticmethod
     def match(graph: Graph, ids: pa.Array, table: pa.Table, origin: str) -> Matched:
@@ -44,7 +46,7 @@ class DriverEngine:
         return LocalMatched(graph, ids, table, origin)
 
 
-class _LocalSource(LocalInput):
+class _DriverSource(LocalInput):
     def with_graph(self, graph: Graph) -> Source:
         return replace(self, graph=DriverGraph.of(graph))
 

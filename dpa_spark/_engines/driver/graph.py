@@ -16,30 +16,30 @@ import numpy as np
 from dpa_spark._algorithms.graph import (
     LEFT_OUT,
     Agreement,
-    Census,
-    Edges,
+    EdgeArrays,
     Graph,
     Labels,
     Limits,
-    Offers,
+    MergeOffers,
     Pairs,
     Rounds,
     Schedule,
     Score,
     Shape,
     Store,
+    VertexTotals,
 )
-from dpa_spark._algorithms.rules import Evidence, Joining, Potts, Rule
+from dpa_spark._algorithms.rules import Evidence, MergeRule, Potts, Rule
 from dpa_spark._engines.driver.rounds import ColouredRounds, SequentialRounds
 from dpa_spark._engines.kernels import building, communities, links, reweighting
-from dpa_spark._engines.kernels.arrays import Array, Csr, Labelling, degrees
+from dpa_spark._engines.kernels.arrays import Array, ArrayLabels, Csr, degrees
 from dpa_spark._engines.kernels.colouring import colour_vertices, degree_counts
 from dpa_spark._engines.kernels.communities import lowest_member, sum_by
 from dpa_spark._engines.kernels.filling import Fill, filled, rows_of, stretches
 from dpa_spark._engines.kernels.hashing import edge_checksum
 from dpa_spark._engines.kernels.moves import first_state
 from dpa_spark._engines.kernels.potts import divide
-from dpa_spark._platform.shelf import Shelf
+from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._platform.threads import in_parallel
 
 T = TypeVar("T")
@@ -55,11 +55,11 @@ class DriverGraph(Graph):
     volume: Array
     internal: Array  # twice the weight among the input vertices that a vertex stands for
     threads: int
-    shelf: Shelf | None = None  # for large derived graphs
+    scratch_folder: ScratchFolder | None = None  # for large derived graphs
     _colouring: tuple[Schedule, Array] | None = field(default=None, init=False)
 
     def rounds(self, rule: Rule, schedule: Schedule, start: Labels | None) -> Rounds:
-        labels = Labelling.of(start or self.singletons())
+        labels = ArrayLabels.of(start or self.singletons())
         state = first_state(rule, schedule, labels, degrees(self.csr))
         if schedule.sequential:
             return SequentialRounds(self.csr, self.volume, state, rule, schedule.reshuffles)
@@ -70,8 +70,8 @@ class DriverGraph(Graph):
     def free_edges(self) -> None:
         del self.csr
 
-    def singletons(self) -> Labelling:
-        return Labelling(np.arange(self.shape.vertices, dtype=np.int32))
+    def singletons(self) -> ArrayLabels:
+        return ArrayLabels(np.arange(self.shape.vertices, dtype=np.int32))
 
     def score(self, labels: Labels, internal: int | None = None) -> Score:
         if internal is None:
@@ -95,65 +95,73 @@ class DriverGraph(Graph):
         np.savez(content, **_arrays(labels))
         store.write(path, content.getvalue())
 
-    def load(self, path: str, store: Store) -> Labelling:
-        return Labelling(**np.load(io.BytesIO(store.read(path))))
+    def load(self, path: str, store: Store) -> ArrayLabels:
+        return ArrayLabels(**np.load(io.BytesIO(store.read(path))))
 
-    def without_borders(self, labels: Labels) -> Labelling:
-        state = Labelling.of(labels)
+    def without_borders(self, labels: Labels) -> ArrayLabels:
+        state = ArrayLabels.of(labels)
         label, diffusion, hops = state.label, state.diffusion, state.hops
         assert diffusion is not None and hops is not None
         central = communities.above_median(label, diffusion, self.threads)
-        cores = Labelling(np.where(central, label, LEFT_OUT))
-        return Labelling(
+        cores = ArrayLabels(np.where(central, label, LEFT_OUT))
+        return ArrayLabels(
             self.overlay(self.singletons(), cores).label, diffusion * central, hops * central
         )
 
-    def pinned(self, labels: Labels, pins: Labels) -> Labelling:
-        return Labelling(_label(labels), hops=communities.hops_of_pins(_label(pins)))
+    def pinned(self, labels: Labels, pins: Labels) -> ArrayLabels:
+        return ArrayLabels(_label(labels), hops=communities.hops_of_pins(_label(pins)))
 
     def pairs(self, first: Labels, second: Labels) -> Pairs:
         return communities.count_pairs(_label(first), _label(second))
 
-    def split(self, labels: Labels) -> Labelling:
-        return Labelling(communities.connected_parts(self.csr, _label(labels), self.threads))
+    def split(self, labels: Labels) -> ArrayLabels:
+        return ArrayLabels(communities.connected_parts(self.csr, _label(labels), self.threads))
 
-    def contract(self, labels: Labels) -> tuple[DriverGraph, Labelling]:
+    def contract(self, labels: Labels) -> tuple[DriverGraph, ArrayLabels]:
         in_use = self._in_use(labels)
         place = (np.cumsum(in_use, dtype=np.int32) - 1)[_label(labels)]
         count = int(np.count_nonzero(in_use))
         groups = building.group_by(place, count)
-        csr, inner = building.merge(self.csr, groups, self.threads, shelf=self.shelf)
+        csr, inner = building.merge(
+            self.csr, groups, self.threads, scratch_folder=self.scratch_folder
+        )
         size, volume, internal = (
             sum_by(place, column, count) for column in (self.size, self.volume, self.internal)
         )
-        return self._derive(csr, size, volume, internal + inner), Labelling(place)
+        return self._derive(csr, size, volume, internal + inner), ArrayLabels(place)
 
-    def core(self, labels: Labels) -> tuple[DriverGraph, Labelling]:
+    def core(self, labels: Labels) -> tuple[DriverGraph, ArrayLabels]:
         return self._subgraph(labels, _label(labels) == np.argmax(self._totals(labels, self.size)))
 
-    def inside(self, labels: Labels, min_volume: int) -> tuple[DriverGraph, Labelling]:
+    def without_cut_edges(self, labels: Labels, min_volume: int) -> tuple[DriverGraph, ArrayLabels]:
         return self._subgraph(
             labels, (self._totals(labels, self.volume) >= min_volume)[_label(labels)]
         )
 
-    def apart(self, labels: Labels) -> tuple[DriverGraph, Labelling]:
+    def community_subgraphs(self, labels: Labels) -> tuple[DriverGraph, ArrayLabels]:
         kept = _label(labels) != LEFT_OUT
-        graph, places = self._subgraph(labels, kept)
+        graph, mapping = self._subgraph(labels, kept)
         inner, label = graph.internal + building.row_weights(graph.csr), _label(labels)[kept]
         totals = sum_by(label, inner, self.shape.vertices)[label]
-        graph.volume = links.volumes_apart(inner, totals, self.shape.volume)
-        return graph, places
+        graph.volume = links.subgraph_volumes(inner, totals, self.shape.volume)
+        return graph, mapping
 
-    def significant(self, evidence: Evidence, is_twig: Array) -> tuple[DriverGraph, Labelling]:
+    def significant(
+        self, evidence: Evidence, is_tree_like: Array
+    ) -> tuple[DriverGraph, ArrayLabels]:
         cut = building.row_weights(self.csr)
         test = partial(
-            links.significant_edges, cut=cut, volume=self.volume, is_twig=is_twig, evidence=evidence
+            links.significant_edges,
+            cut=cut,
+            volume=self.volume,
+            is_tree_like=is_tree_like,
+            evidence=evidence,
         )
-        csr = building.passing(self.csr, test, self.threads, self.shelf)
+        csr = building.passing(self.csr, test, self.threads, self.scratch_folder)
         return self._derive(csr, self.size, self.volume, self.internal), self.singletons()
 
-    def degree_totals(self, places: Labels, count: int) -> Array:
-        return sum_by(_label(places), degrees(self.csr), count)
+    def degree_totals(self, mapping: Labels, count: int) -> Array:
+        return sum_by(_label(mapping), degrees(self.csr), count)
 
     def degree_counts(self) -> dict[int, int]:
         return degree_counts(self.csr)
@@ -164,9 +172,9 @@ class DriverGraph(Graph):
             counts.update(dict(part))
         return {weight: ends // 2 for weight, ends in counts.items()}
 
-    def heaviest(self, least: int, count: int) -> Edges:
+    def heaviest(self, least: int, count: int) -> EdgeArrays:
         parts = self._on_rows(partial(reweighting.heaviest, least=least, count=count))
-        return Edges(*map(np.concatenate, zip(*parts, strict=True))).heaviest(count)
+        return EdgeArrays(*map(np.concatenate, zip(*parts, strict=True))).heaviest(count)
 
     def within(self, limits: Limits) -> DriverGraph:
         degree = degrees(self.csr)
@@ -176,17 +184,17 @@ class DriverGraph(Graph):
 
         return self._refilled(keep, weighted=self.csr.weights.size > 0)
 
-    def agreed(self, runs: Sequence[Labels], agreement: Agreement) -> DriverGraph:
+    def agreement_weighted(self, runs: Sequence[Labels], agreement: Agreement) -> DriverGraph:
         labels = np.column_stack([_label(each) for each in runs])
 
         def weigh(part: slice, new: Csr) -> None:
             rows = rows_of(self.csr, part)
             new.neighbours[:] = rows.neighbours
-            reweighting.fill_agreed(rows, part.start, labels, agreement, new.weights)
+            reweighting.fill_agreement_weighted(rows, part.start, labels, agreement, new.weights)
 
         return self._refilled(weigh, weighted=True)
 
-    def confidence(self, labels: Labels, runs: Sequence[Labels], divisor: int) -> Labelling:
+    def confidence(self, labels: Labels, runs: Sequence[Labels], divisor: int) -> ArrayLabels:
         of_runs = np.column_stack([_label(each) for each in runs])
         steps = np.empty(self.shape.vertices, np.int32)
         self._on_rows(
@@ -194,41 +202,41 @@ class DriverGraph(Graph):
                 rows, first, _label(labels), of_runs, divisor, steps[first:]
             )
         )
-        return Labelling(steps)
+        return ArrayLabels(steps)
 
     def divide(
         self, labels: Labels, potts: Potts, values: Labels | None, pins: Labels | None
-    ) -> Labelling:
+    ) -> ArrayLabels:
         none = np.broadcast_to(np.int32(LEFT_OUT), self.shape.vertices)
         first, second = (_label(each) if each else none for each in (values, pins))
-        return Labelling(divide(self.csr, _label(labels), first, second, potts, self.threads))
+        return ArrayLabels(divide(self.csr, _label(labels), first, second, potts, self.threads))
 
-    def census(self) -> Census:
-        return Census(self.size, self.volume, self.internal, building.row_weights(self.csr))
+    def vertex_totals(self) -> VertexTotals:
+        return VertexTotals(self.size, self.volume, self.internal, building.row_weights(self.csr))
 
-    def offers(self, joining: Joining) -> Offers:
+    def merge_offers(self, merge_rule: MergeRule) -> MergeOffers:
         vertices = np.arange(self.shape.vertices)
-        return links.best_offers(self.csr, vertices, self.size, self.volume, joining)
+        return links.best_offers(self.csr, vertices, self.size, self.volume, merge_rule)
 
     def as_array(self, labels: Labels) -> Array:
         return _label(labels)
 
-    def as_labels(self, array: Array) -> Labelling:
-        return Labelling(array.astype(np.int32))
+    def as_labels(self, array: Array) -> ArrayLabels:
+        return ArrayLabels(array.astype(np.int32))
 
-    def pull(self, places: Labels, derived: Labels) -> Labelling:
-        # A place of LEFT_OUT indexes the appended last entry.
-        return Labelling(np.append(_label(derived), np.int32(LEFT_OUT))[_label(places)])
+    def pull(self, mapping: Labels, derived: Labels) -> ArrayLabels:
+        # A mapping to LEFT_OUT indexes the appended last entry.
+        return ArrayLabels(np.append(_label(derived), np.int32(LEFT_OUT))[_label(mapping)])
 
-    def push(self, places: Labels, labels: Labels, derived: Graph) -> Labelling:
+    def push(self, mapping: Labels, labels: Labels, derived: Graph) -> ArrayLabels:
         key = np.empty(derived.shape.vertices + 1, np.int32)
-        key[_label(places)] = _label(labels)
-        return Labelling(lowest_member(key[:-1], self.shape.vertices))
+        key[_label(mapping)] = _label(labels)
+        return ArrayLabels(lowest_member(key[:-1], self.shape.vertices))
 
-    def overlay(self, labels: Labels, patch: Labels) -> Labelling:
+    def overlay(self, labels: Labels, patch: Labels) -> ArrayLabels:
         count = self.shape.vertices
         key = np.where(_label(patch) == LEFT_OUT, _label(labels), _label(patch) + np.int64(count))
-        return Labelling(lowest_member(key, 2 * count))
+        return ArrayLabels(lowest_member(key, 2 * count))
 
     def _on_rows(self, task: Callable[[Csr, int], T]) -> list[T]:
         """On stretches of the rows, each with the number of its first."""
@@ -242,8 +250,8 @@ class DriverGraph(Graph):
 
     def _refilled(self, fill: Fill, weighted: bool) -> DriverGraph:
         parts = stretches(self.csr.offsets, self.threads)
-        csr = filled(self.csr.offsets, weighted, fill, parts, self.threads, self.shelf)
-        return input_graph(csr, self.threads, self.shelf)
+        csr = filled(self.csr.offsets, weighted, fill, parts, self.threads, self.scratch_folder)
+        return input_graph(csr, self.threads, self.scratch_folder)
 
     def _totals(self, labels: Labels, column: Array) -> Array:
         return sum_by(_label(labels), column, self.shape.vertices)
@@ -253,25 +261,27 @@ class DriverGraph(Graph):
         in_use[_label(labels)] = True
         return in_use
 
-    def _subgraph(self, labels: Labels, kept: Array) -> tuple[DriverGraph, Labelling]:
+    def _subgraph(self, labels: Labels, kept: Array) -> tuple[DriverGraph, ArrayLabels]:
         place = np.where(kept, np.cumsum(kept, dtype=np.int32) - 1, np.int32(LEFT_OUT))
-        csr = building.within_labels(self.csr, _label(labels), place, self.threads, self.shelf)
+        csr = building.within_labels(
+            self.csr, _label(labels), place, self.threads, self.scratch_folder
+        )
         columns = (_of_kept(each, kept) for each in (self.size, self.volume, self.internal))
-        return self._derive(csr, *columns), Labelling(place)
+        return self._derive(csr, *columns), ArrayLabels(place)
 
     def _derive(self, csr: Csr, size: Array, volume: Array, internal: Array) -> DriverGraph:
         edges = csr.neighbours.size // 2
         shape = replace(self.shape, vertices=size.size, edges=edges, is_input=False)
-        return DriverGraph(shape, csr, size, volume, internal, self.threads, self.shelf)
+        return DriverGraph(shape, csr, size, volume, internal, self.threads, self.scratch_folder)
 
 
-def input_graph(csr: Csr, threads: int, shelf: Shelf | None = None) -> DriverGraph:
+def input_graph(csr: Csr, threads: int, scratch_folder: ScratchFolder | None = None) -> DriverGraph:
     vertices = csr.offsets.size - 1
     volume = building.row_weights(csr)
     lightest = int(csr.weights.min()) if csr.weights.size else 1
     shape = Shape.of_input(vertices, csr.neighbours.size // 2, int(volume.sum()), lightest)
     size, internal = (np.broadcast_to(np.int64(each), vertices) for each in (1, 0))
-    return DriverGraph(shape, csr, size, volume, internal, threads, shelf)
+    return DriverGraph(shape, csr, size, volume, internal, threads, scratch_folder)
 
 
 def _of_kept(column: Array, kept: Array) -> Array:
@@ -280,8 +290,8 @@ def _of_kept(column: Array, kept: Array) -> Array:
 
 
 def _label(labels: Labels) -> Array:
-    return Labelling.of(labels).label
+    return ArrayLabels.of(labels).label
 
 
 def _arrays(labels: Labels) -> dict[str, Any]:
-    return {name: each for name, each in vars(Labelling.of(labels)).items() if each is not None}
+    return {name: each for name, each in vars(ArrayLabels.of(labels)).items() if each is not None}

@@ -10,12 +10,12 @@ import pyarrow as pa
 from dpa_spark._algorithms.arithmetic import refuse_too_many
 from dpa_spark._engines.kernels.dictionary import Dictionary, Strings
 from dpa_spark._platform.footprint import Extent
-from dpa_spark._platform.shelf import Shelf
+from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._platform.threads import map_threads
 from dpa_spark._tables.ids import as_bytes, is_text
 from dpa_spark._tables.spool import Spool
 
-_IDS_A_TASK, _IDS_AT_ONCE = 1 << 16, 1 << 20
+_IDS_PER_TASK, _IDS_AT_ONCE = 1 << 16, 1 << 20
 
 
 class IdCodes:
@@ -47,9 +47,9 @@ class IdCodes:
         """All threads look up the known ids, and then one adds the others."""
         ids = ids if is_text(ids.type) and is_text(self._kind) else ids.cast(self._kind)
         parts = [
-            Strings(*as_bytes(chunk.slice(start, _IDS_A_TASK)))
+            Strings(*as_bytes(chunk.slice(start, _IDS_PER_TASK)))
             for chunk in ids.chunks
-            for start in range(0, len(chunk), _IDS_A_TASK)
+            for start in range(0, len(chunk), _IDS_PER_TASK)
         ]
         found = map_threads(self._dictionary.look_up, parts, self._threads)
         for part, codes in zip(parts, found, strict=True):
@@ -64,8 +64,8 @@ class CodingSpool(Spool):
     The graph may prove too large for the driver, so it stops when the codes take `max_bytes`.
     """
 
-    def __init__(self, shelf: Shelf, threads: int, max_bytes: int) -> None:
-        super().__init__(shelf)
+    def __init__(self, scratch_folder: ScratchFolder, threads: int, max_bytes: int) -> None:
+        super().__init__(scratch_folder)
         self.codes = IdCodes(pa.large_string(), threads)
         self._max_bytes = max_bytes
         self._coded: set[int] = set()

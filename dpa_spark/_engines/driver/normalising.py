@@ -13,7 +13,7 @@ from dpa_spark._engines.driver.graph import DriverGraph, input_graph
 from dpa_spark._engines.driver.numbering import number_ids
 from dpa_spark._engines.kernels.arrays import NO_WEIGHTS
 from dpa_spark._engines.kernels.loading import EdgeList, Piece, load_graph
-from dpa_spark._platform.shelf import Shelf
+from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._platform.threads import in_waves
 from dpa_spark._tables.columns import Dropped
 from dpa_spark._tables.edges import CollectedEdges
@@ -27,8 +27,10 @@ class LocalInput:
     dropped: Dropped
 
 
-def normalise(edges: CollectedEdges, threads: int, shelf: Shelf | None = None) -> LocalInput:
-    numbering = number_ids(edges, threads, shelf)
+def normalise(
+    edges: CollectedEdges, threads: int, scratch_folder: ScratchFolder | None = None
+) -> LocalInput:
+    numbering = number_ids(edges, threads, scratch_folder)
     refuse_too_many(len(numbering.ids))
     spool, weighted = numbering.spool, "weight" in edges.schema.names
     loops, counts, heaviest = zip((0, 0, 0.0), *in_waves(_weigh, spool, threads), strict=True)
@@ -46,12 +48,14 @@ def normalise(edges: CollectedEdges, threads: int, shelf: Shelf | None = None) -
         steps = np.maximum(np.ceil(np.abs(given) * first * second), 1)
         return src[kept], dst[kept], np.copysign(steps, given).astype(np.int64)
 
-    csr = load_graph(EdgeList(load, len(spool), len(numbering.ids), weighted), threads, shelf)
+    csr = load_graph(
+        EdgeList(load, len(spool), len(numbering.ids), weighted), threads, scratch_folder
+    )
     spool.discard()
-    if shelf and csr.neighbours.nbytes > shelf.large_bytes:
+    if scratch_folder and csr.neighbours.nbytes > scratch_folder.large_bytes:
         # Several derived graphs are alive at once, and beside a large input even small ones count.
-        shelf = replace(shelf, large_bytes=shelf.large_bytes // 16)
-    graph = input_graph(csr, threads, shelf)
+        scratch_folder = replace(scratch_folder, large_bytes=scratch_folder.large_bytes // 16)
+    graph = input_graph(csr, threads, scratch_folder)
     zero_weights = spool.rows - self_loops - counted
     dropped = Dropped(edges.bad_rows, self_loops, zero_weights, counted - graph.shape.edges)
     return LocalInput(graph, numbering.ids, exponent, dropped)

@@ -12,7 +12,7 @@ from dpa_spark import _progress
 from dpa_spark._engines.driver.id_codes import CodingSpool, IdCodes
 from dpa_spark._engines.kernels.arrays import Array
 from dpa_spark._engines.kernels.compiled import kernel
-from dpa_spark._platform.shelf import Shelf
+from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._platform.threads import in_waves
 from dpa_spark._tables.edges import CollectedEdges
 from dpa_spark._tables.ids import as_plain_integers, is_text
@@ -33,13 +33,15 @@ class Numbering(NamedTuple):
         return found
 
 
-def number_ids(edges: CollectedEdges, threads: int, shelf: Shelf | None) -> Numbering:
+def number_ids(
+    edges: CollectedEdges, threads: int, scratch_folder: ScratchFolder | None
+) -> Numbering:
     kind, listed = edges.schema.field("src").type, edges.vertices and edges.vertices["id"]
     if pa.types.is_integer(kind) and (edges.spool.rows or listed):
         lowest, highest = _bounds(edges.spool, listed, threads)
         if are_dense(highest - lowest + 1, 2 * edges.spool.rows + len(listed or ())):
             return _number_dense(edges, lowest, highest - lowest + 1, threads)
-    return _number_by_hash(edges, threads, shelf)
+    return _number_by_hash(edges, threads, scratch_folder)
 
 
 def _bounds(spool: Spool, listed: pa.ChunkedArray | None, threads: int) -> tuple[int, int]:
@@ -70,10 +72,12 @@ def _number_dense(edges: CollectedEdges, lowest: int, span: int, threads: int) -
     return Numbering(ids, edges.spool, lowest, number)
 
 
-def _number_by_hash(edges: CollectedEdges, threads: int, shelf: Shelf | None) -> Numbering:
+def _number_by_hash(
+    edges: CollectedEdges, threads: int, scratch_folder: ScratchFolder | None
+) -> Numbering:
     """Only the distinct ids are sorted."""
     kind = edges.schema.field("src").type
-    known, coded = _encoded(edges, threads, shelf)
+    known, coded = _encoded(edges, threads, scratch_folder)
     edges.spool.discard()
     integers = as_plain_integers(pa.chunked_array([known]))
     order = pc.sort_indices(known.cast(pa.large_string()) if integers is None else integers)
@@ -83,9 +87,11 @@ def _number_by_hash(edges: CollectedEdges, threads: int, shelf: Shelf | None) ->
     return Numbering(ids.cast(kind) if ids.nbytes < 2**31 else ids, coded, 0, number)
 
 
-def _encoded(edges: CollectedEdges, threads: int, shelf: Shelf | None) -> tuple[pa.Array, Spool]:
+def _encoded(
+    edges: CollectedEdges, threads: int, scratch_folder: ScratchFolder | None
+) -> tuple[pa.Array, Spool]:
     """The distinct ids, and the edges with places among those for ends."""
-    kind, spool, coded = edges.schema.field("src").type, edges.spool, Spool(shelf)
+    kind, spool, coded = edges.schema.field("src").type, edges.spool, Spool(scratch_folder)
     numbers = _progress.metered("Numbering", range(len(spool)))
     if isinstance(spool, CodingSpool) and is_text(kind):
         codes, pieces = spool.codes, map(spool.coded_piece, numbers)

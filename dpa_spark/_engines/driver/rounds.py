@@ -6,23 +6,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from dpa_spark._algorithms.graph import Tally
+from dpa_spark._algorithms.graph import MoveCounts
 from dpa_spark._algorithms.rules import Divisor, Rule, Sweep
 from dpa_spark._engines.kernels import moves
 from dpa_spark._engines.kernels.arrays import (
     Array,
+    ArrayLabels,
     Csr,
-    Labelling,
     degree_of,
     degrees,
     edges_of,
     look_ahead,
 )
+from dpa_spark._engines.kernels.best_label import (
+    NeighbourState,
+    VoteBuffers,
+    best_label_of,
+    new_vote_buffers,
+)
 from dpa_spark._engines.kernels.communities import sum_by
 from dpa_spark._engines.kernels.compiled import atomic_add, kernel, step
 from dpa_spark._engines.kernels.hashing import vertex_hashes
-from dpa_spark._engines.kernels.moves import State
-from dpa_spark._engines.kernels.polls import Electorate, Poll, lead_of, new_poll
+from dpa_spark._engines.kernels.moves import PropagationState
 from dpa_spark._engines.kernels.vote import (
     HELD,
     Choices,
@@ -41,26 +46,39 @@ _INNER_DEGREE = int(Divisor.INNER_DEGREE)
 
 
 class _DriverRounds:
-    def __init__(self, csr: Csr, volume: Array, state: State, rule: Rule, colour: Array) -> None:
+    def __init__(
+        self, csr: Csr, volume: Array, state: PropagationState, rule: Rule, colour: Array
+    ) -> None:
         strength, (label, diffusion, hops, divisor, _) = np.zeros(volume.size), state
         # The modularity rule reads labels alone, which lie closest by themselves.
         if volume.size > _VERTICES_IN_CACHE and not rule.by_modularity:
             strength, label, hops = _side_by_side(strength, label, hops)
             diffusion, divisor, colour = _side_by_side(diffusion, divisor, colour)
-        self._csr, self._state = csr, State(label, diffusion, hops, divisor, state.active)
+        self._csr, self._state = (
+            csr,
+            PropagationState(label, diffusion, hops, divisor, state.active),
+        )
         self._is_refining = rule.by_modularity
-        crowd = sum_by(state.label, volume, volume.size)
-        self._voters = Electorate(
-            label, strength, hops, diffusion, divisor, colour, volume, crowd, crowd_key=label
+        community_volume = sum_by(state.label, volume, volume.size)
+        self._neighbours = NeighbourState(
+            label,
+            strength,
+            hops,
+            diffusion,
+            divisor,
+            colour,
+            volume,
+            community_volume,
+            community_key=label,
         )
 
-    def labels(self) -> Labelling:
-        labels = Labelling(*map(np.ascontiguousarray, self._state))
+    def labels(self) -> ArrayLabels:
+        labels = ArrayLabels(*map(np.ascontiguousarray, self._state))
         # A refinement keeps several at once, and never reads these.
         return replace(labels, diffusion=None, divisor=None) if self._is_refining else labels
 
     def _begin(self, sweep: Sweep) -> None:
-        fill_strengths(sweep, self._state.diffusion, self._state.hops, self._voters.strength)
+        fill_strengths(sweep, self._state.diffusion, self._state.hops, self._neighbours.strength)
         if sweep.wakes_all:
             self._state.active[:] = True
 
@@ -69,7 +87,13 @@ class ColouredRounds(_DriverRounds):
     """The vertices of one colour vote on the same snapshot, then move together."""
 
     def __init__(
-        self, csr: Csr, volume: Array, state: State, rule: Rule, colour: Array, threads: int
+        self,
+        csr: Csr,
+        volume: Array,
+        state: PropagationState,
+        rule: Rule,
+        colour: Array,
+        threads: int,
     ) -> None:
         super().__init__(csr, volume, state, rule, colour)
         self._threads = threads
@@ -78,19 +102,27 @@ class ColouredRounds(_DriverRounds):
             for each in range(int(colour.max(initial=0)) + 1)
         ]
 
-    def sweep(self, sweep: Sweep) -> Tally:
+    def sweep(self, sweep: Sweep) -> MoveCounts:
         self._begin(sweep)
-        tallies = [self._round(members, sweep) for members in self._members]
-        return Tally(*(sum(counts) for counts in zip(*tallies, strict=True)))
+        all_counts = [self._round(members, sweep) for members in self._members]
+        return MoveCounts(*(sum(counts) for counts in zip(*all_counts, strict=True)))
 
-    def _round(self, members: Array, sweep: Sweep) -> Tally:
+    def _round(self, members: Array, sweep: Sweep) -> MoveCounts:
         csr, state = self._csr, self._state
         rows = members.compress(state.active.take(members))
         choices = new_choices(rows.size)
 
         def decide(part: slice) -> None:
-            poll = new_poll(_highest_degree(csr, rows[part]))
-            vote(csr, rows[part], rows[part], self._voters, sweep, poll, _part_of(choices, part))
+            buffers = new_vote_buffers(_highest_degree(csr, rows[part]))
+            vote(
+                csr,
+                rows[part],
+                rows[part],
+                self._neighbours,
+                sweep,
+                buffers,
+                _part_of(choices, part),
+            )
 
         def move(part: slice) -> None:
             moves.follow_choices(state, rows[part], _part_of(choices, part), sweep)
@@ -101,10 +133,10 @@ class ColouredRounds(_DriverRounds):
         in_parallel(move, rows.size, rows.size, self._threads)
 
         def announce(part: slice) -> None:
-            _announce(csr, movers[part], old[part], state, self._voters, sweep)
+            _announce(csr, movers[part], old[part], state, self._neighbours, sweep)
 
         in_parallel(announce, movers.size, self._edges_at(movers), self._threads)
-        return Tally(movers.size, int(np.count_nonzero(choices.label == HELD)))
+        return MoveCounts(movers.size, int(np.count_nonzero(choices.label == HELD)))
 
     def _edges_at(self, rows: Array) -> int:
         """An estimate, from the mean degree."""
@@ -114,22 +146,24 @@ class ColouredRounds(_DriverRounds):
 class SequentialRounds(_DriverRounds):
     """The paper's schedule: one vertex at a time, in a random order."""
 
-    def __init__(self, csr: Csr, volume: Array, state: State, rule: Rule, reshuffles: bool) -> None:
+    def __init__(
+        self, csr: Csr, volume: Array, state: PropagationState, rule: Rule, reshuffles: bool
+    ) -> None:
         super().__init__(csr, volume, state, rule, colour=np.empty(0, np.uint8))
         self._reshuffles = reshuffles
         self._order: Array | None = None
-        self._poll = new_poll(int(degrees(csr).max(initial=0)))
+        self._buffers = new_vote_buffers(int(degrees(csr).max(initial=0)))
 
-    def sweep(self, sweep: Sweep) -> Tally:
+    def sweep(self, sweep: Sweep) -> MoveCounts:
         self._begin(sweep)
         if self._order is None or self._reshuffles:
             salt = sweep.tie_salt if self._reshuffles else sweep.order_salt
             hashes = vertex_hashes(salt, self._state.label.size)
             self._order = np.argsort(hashes).astype(np.uint32)
         moved = _sweep_in_order(
-            self._csr, self._order, self._state, self._voters, sweep, self._poll
+            self._csr, self._order, self._state, self._neighbours, sweep, self._buffers
         )
-        return Tally(moved, held=0)
+        return MoveCounts(moved, held=0)
 
 
 def _side_by_side(*columns: Array) -> list[Array]:
@@ -157,16 +191,26 @@ def _highest_degree(csr: Csr, rows: Array) -> int:
 
 @kernel
 def _announce(
-    csr: Csr, movers: Array, old: Array, state: State, voters: Electorate, sweep: Sweep
+    csr: Csr,
+    movers: Array,
+    old: Array,
+    state: PropagationState,
+    neighbours: NeighbourState,
+    sweep: Sweep,
 ) -> None:
     for index, mover in enumerate(movers):
         look_ahead(csr, movers, index, state.label, state.active)
-        _make_known(csr, mover, old[index], state, voters, sweep)
+        _make_known(csr, mover, old[index], state, neighbours, sweep)
 
 
 @step
 def _make_known(
-    csr: Csr, mover: int, old: int, state: State, voters: Electorate, sweep: Sweep
+    csr: Csr,
+    mover: int,
+    old: int,
+    state: PropagationState,
+    neighbours: NeighbourState,
+    sweep: Sweep,
 ) -> None:
     """Wake the neighbours with another label, and make the move count in the votes to come."""
     for edge in edges_of(csr, mover):
@@ -174,24 +218,29 @@ def _make_known(
         # Writing only once keeps the threads from taking the cache lines from each other.
         if (state.label[neighbour] != state.label[mover]) & ~state.active[neighbour]:
             state.active[neighbour] = True
-    voters.strength[mover] = strength_of(sweep, state.diffusion[mover], state.hops[mover])
+    neighbours.strength[mover] = strength_of(sweep, state.diffusion[mover], state.hops[mover])
     if sweep.penalty != 0.0:
-        atomic_add(voters.crowd, old, -voters.volume[mover])
-        atomic_add(voters.crowd, state.label[mover], voters.volume[mover])
+        atomic_add(neighbours.community_volume, old, -neighbours.volume[mover])
+        atomic_add(neighbours.community_volume, state.label[mover], neighbours.volume[mover])
 
 
 @kernel
 def _sweep_in_order(
-    csr: Csr, order: Array, state: State, voters: Electorate, sweep: Sweep, poll: Poll
+    csr: Csr,
+    order: Array,
+    state: PropagationState,
+    neighbours: NeighbourState,
+    sweep: Sweep,
+    buffers: VoteBuffers,
 ) -> int:
-    moved, room = 0, poll.supporters[0]
+    moved, room = 0, buffers.supporters[0]
     for row in order:
         if not state.active[row]:
             continue
         old, state.active[row] = state.label[row], False
-        lead = lead_of(csr, row, row, voters, sweep, poll)
-        supporters = room[: list_supporters(csr, row, lead, voters, sweep, poll, room)]
-        new, hops = confirm(csr, row, lead, supporters, voters, sweep)
+        best = best_label_of(csr, row, row, neighbours, sweep, buffers)
+        supporters = room[: list_supporters(csr, row, best, neighbours, sweep, buffers, room)]
+        new, hops = confirm(csr, row, best, supporters, neighbours, sweep)
         if new < 0:
             continue
         state.label[row], state.hops[row] = new, hops
@@ -201,7 +250,7 @@ def _sweep_in_order(
                 label = state.label[csr.neighbours[edge]]
                 state.divisor[csr.neighbours[edge]] += (label == new) - (label == old)
         if sweep.divisor:
-            state.diffusion[row] = new_diffusion(csr, row, supporters, voters, sweep)
-        _make_known(csr, row, old, state, voters, sweep)
+            state.diffusion[row] = new_diffusion(csr, row, supporters, neighbours, sweep)
+        _make_known(csr, row, old, state, neighbours, sweep)
         moved += 1
     return moved

@@ -25,8 +25,8 @@ class Csr(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Labelling(Labels):
-    """Labels, and after a propagation the rest of its `moves.State`."""
+class ArrayLabels(Labels):
+    """Labels, and after a propagation the rest of its `moves.PropagationState`."""
 
     label: Array
     diffusion: Array | None = None
@@ -35,7 +35,7 @@ class Labelling(Labels):
     active: Array | None = None
 
 
-class Ballot(NamedTuple):
+class LabelTable(NamedTuple):
     """A thread's hash table from label to sum. A small row uses only the first, cached, slots."""
 
     keys: Array
@@ -44,9 +44,9 @@ class Ballot(NamedTuple):
     used: Array  # the slots in use, so that reading and clearing cost the row and not the table
 
 
-def new_ballot(most_labels: int) -> Ballot:
+def new_label_table(most_labels: int) -> LabelTable:
     slots = 4 << most_labels.bit_length()
-    return Ballot(
+    return LabelTable(
         np.full(slots, _FREE, np.int32),
         np.zeros(slots, np.int64),
         np.empty(slots, np.uint32),
@@ -97,41 +97,41 @@ def weight_of(csr: Csr, edge: int) -> Any:
 
 
 @step
-def slot_mask(ballot: Ballot, labels: int) -> np.uint64:
+def slot_mask(table: LabelTable, labels: int) -> np.uint64:
     slots = 256
     while slots < 4 * labels:
         slots *= 2
-    return np.uint64(min(slots, ballot.keys.size) - 1)
+    return np.uint64(min(slots, table.keys.size) - 1)
 
 
 @step
-def find_slot(ballot: Ballot, mask: np.uint64, label: int) -> np.uint64:
+def find_slot(table: LabelTable, mask: np.uint64, label: int) -> np.uint64:
     slot = (np.uint64(label) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(32)) & mask
-    while (ballot.keys[slot] != label) & (ballot.keys[slot] != _FREE):
+    while (table.keys[slot] != label) & (table.keys[slot] != _FREE):
         slot = (slot + np.uint64(1)) & mask
     return slot
 
 
 @step
-def add_to(ballot: Ballot, count: int, slot: np.uint64, label: int, amount: int) -> Any:
+def add_to(table: LabelTable, count: int, slot: np.uint64, label: int, amount: int) -> Any:
     """Add to a label's sum, and return the new number of labels. Free of branches."""
-    ballot.used[np.uint64(count)] = slot
-    count += ballot.keys[slot] == _FREE
-    ballot.keys[slot] = label
-    ballot.sums[slot] += amount
+    table.used[np.uint64(count)] = slot
+    count += table.keys[slot] == _FREE
+    table.keys[slot] = label
+    table.sums[slot] += amount
     return count
 
 
 @step
-def take_out(ballot: Ballot, entry: int) -> tuple[Any, Any]:
+def take_out(table: LabelTable, entry: int) -> tuple[Any, Any]:
     """A label and its sum. Once one is taken out, all must be."""
-    slot = ballot.used[entry]
-    label, total = ballot.keys[slot], ballot.sums[slot]
-    ballot.keys[slot], ballot.sums[slot] = _FREE, 0
+    slot = table.used[entry]
+    label, total = table.keys[slot], table.sums[slot]
+    table.keys[slot], table.sums[slot] = _FREE, 0
     return label, total
 
 
 @step
-def clear(ballot: Ballot, count: int) -> None:
+def clear(table: LabelTable, count: int) -> None:
     for entry in range(count):
-        take_out(ballot, entry)
+        take_out(table, entry)

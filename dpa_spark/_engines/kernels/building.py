@@ -7,22 +7,22 @@ import numpy as np
 
 from dpa_spark._engines.kernels.arrays import (
     Array,
-    Ballot,
     Csr,
+    LabelTable,
     add_to,
     clear,
     degrees,
     edges_of,
     find_slot,
     look_ahead,
-    new_ballot,
+    new_label_table,
     running_total,
     slot_mask,
     weight_of,
 )
 from dpa_spark._engines.kernels.compiled import kernel
 from dpa_spark._engines.kernels.filling import empty_csr, filled, rows_of, stretches
-from dpa_spark._platform.shelf import Shelf
+from dpa_spark._platform.scratch_files import ScratchFolder
 
 
 class Groups(NamedTuple):
@@ -41,7 +41,11 @@ def group_by(group_of: Array, count: int) -> Groups:
 
 
 def merge(
-    csr: Csr, groups: Groups, threads: int, weighted: bool = True, shelf: Shelf | None = None
+    csr: Csr,
+    groups: Groups,
+    threads: int,
+    weighted: bool = True,
+    scratch_folder: ScratchFolder | None = None,
 ) -> tuple[Csr, Array]:
     """One row for each group, with summed weights, and twice the weight inside each group."""
     reach = running_total(degrees(csr)[groups.members])[groups.offsets]
@@ -50,34 +54,45 @@ def merge(
     internal = np.empty(most.size, np.int64)
 
     def merge_part(part: slice, rows: Csr) -> None:
-        ballot = new_ballot(int(degrees(rows).max(initial=0)))
-        _merge_rows(csr, groups, part.start, ballot, rows, internal[part])
+        table = new_label_table(int(degrees(rows).max(initial=0)))
+        _merge_rows(csr, groups, part.start, table, rows, internal[part])
 
     parts = stretches(reach, threads)
-    return filled(running_total(most), weighted, merge_part, parts, threads, shelf), internal
+    return filled(
+        running_total(most), weighted, merge_part, parts, threads, scratch_folder
+    ), internal
 
 
 def within_labels(
-    csr: Csr, label: Array, place: Array, threads: int, shelf: Shelf | None = None
+    csr: Csr, label: Array, place: Array, threads: int, scratch_folder: ScratchFolder | None = None
 ) -> Csr:
-    """The edges within one label, among the vertices that have a place, renumbered to it."""
+    """The edges within one label, among the vertices that are mapped, with their new numbers."""
     rows = np.flatnonzero(place[: csr.offsets.size - 1] >= 0)
-    return inner_rows(csr, rows, label, place, threads, shelf)
+    return inner_rows(csr, rows, label, place, threads, scratch_folder)
 
 
 def inner_rows(
-    csr: Csr, rows: Array, label: Array, place: Array, threads: int = 1, shelf: Shelf | None = None
+    csr: Csr,
+    rows: Array,
+    label: Array,
+    place: Array,
+    threads: int = 1,
+    scratch_folder: ScratchFolder | None = None,
 ) -> Csr:
-    """These rows, with the neighbours that have their label, renumbered to their places."""
+    """These rows, with the neighbours that have their label, renumbered by the mapping."""
     bounds = running_total(degrees(csr, rows))
 
     def keep(part: slice, kept: Csr) -> None:
         _keep_inner_edges(csr, rows[part], label, place, kept)
 
-    return filled(bounds, csr.weights.size > 0, keep, stretches(bounds, threads), threads, shelf)
+    return filled(
+        bounds, csr.weights.size > 0, keep, stretches(bounds, threads), threads, scratch_folder
+    )
 
 
-def passing(csr: Csr, test: Callable[[Csr, int], Array], threads: int, shelf: Shelf | None) -> Csr:
+def passing(
+    csr: Csr, test: Callable[[Csr, int], Array], threads: int, scratch_folder: ScratchFolder | None
+) -> Csr:
     """The edges that pass. `test` takes some rows, and the number of the first."""
 
     def keep(part: slice, kept: Csr) -> None:
@@ -85,11 +100,11 @@ def passing(csr: Csr, test: Callable[[Csr, int], Array], threads: int, shelf: Sh
         _keep_edges(rows, test(rows, part.start), kept)
 
     parts = stretches(csr.offsets, threads)
-    return filled(csr.offsets, csr.weights.size > 0, keep, parts, threads, shelf)
+    return filled(csr.offsets, csr.weights.size > 0, keep, parts, threads, scratch_folder)
 
 
 def with_edges(csr: Csr, kept: Array) -> Csr:
-    return passing(csr, lambda rows, at: kept[csr.offsets[at] :], threads=1, shelf=None)
+    return passing(csr, lambda rows, at: kept[csr.offsets[at] :], threads=1, scratch_folder=None)
 
 
 def take_rows(csr: Csr, rows: Array) -> Csr:
@@ -142,7 +157,7 @@ def _merge_rows(
     csr: Csr,
     groups: Groups,
     first: int,
-    ballot: Ballot,
+    table: LabelTable,
     rows: Csr,
     internal: Array,
 ) -> None:
@@ -150,26 +165,26 @@ def _merge_rows(
     filled, bound = 0, 0
     for index in range(internal.size):
         group = first + index
-        mask = slot_mask(ballot, rows.offsets[index + 1] - bound)
+        mask = slot_mask(table, rows.offsets[index + 1] - bound)
         bound, count = rows.offsets[index + 1], 0
         for member in range(groups.offsets[group], groups.offsets[group + 1]):
             look_ahead(csr, groups.members, member, groups.group_of)
             for edge in edges_of(csr, groups.members[member]):
                 other = groups.group_of[csr.neighbours[edge]]
-                slot = find_slot(ballot, mask, other)
-                count = add_to(ballot, count, slot, other, weight_of(csr, edge))
+                slot = find_slot(table, mask, other)
+                count = add_to(table, count, slot, other, weight_of(csr, edge))
         internal[index] = 0
         for entry in range(count):
-            slot = ballot.used[entry]
-            if ballot.keys[slot] == group:
-                internal[index] = ballot.sums[slot]
+            slot = table.used[entry]
+            if table.keys[slot] == group:
+                internal[index] = table.sums[slot]
             else:
-                rows.neighbours[filled] = ballot.keys[slot]
+                rows.neighbours[filled] = table.keys[slot]
                 if rows.weights.size:
-                    rows.weights[filled] = ballot.sums[slot]
+                    rows.weights[filled] = table.sums[slot]
                 filled += 1
         rows.offsets[index + 1] = filled
-        clear(ballot, count)
+        clear(table, count)
 
 
 @kernel

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from dpa_spark._engines.kernels.arrays import NO_WEIGHTS, Array, Csr, degrees, running_total
-from dpa_spark._platform.shelf import Pile, Shelf
+from dpa_spark._platform.scratch_files import ScratchFile, ScratchFolder
 from dpa_spark._platform.threads import in_waves, map_threads, task_count
 
 #: Packs these rows from the start of a CSR whose offsets, on entry, bound their lengths.
@@ -30,15 +30,20 @@ def stretches(work: Array, threads: int) -> list[slice]:
 
 
 def filled(
-    bounds: Array, weighted: bool, fill: Fill, parts: list[slice], threads: int, shelf: Shelf | None
+    bounds: Array,
+    weighted: bool,
+    fill: Fill,
+    parts: list[slice],
+    threads: int,
+    scratch_folder: ScratchFolder | None,
 ) -> Csr:
     def fill_alone(part: slice) -> Csr:
         rows = empty_csr(bounds[part.start : part.stop + 1] - bounds[part.start], weighted)
         fill(part, rows)
         return _trimmed(rows)
 
-    if shelf and shelf.takes(csr_bytes(bounds[-1], weighted)):
-        return shelved(in_waves(fill_alone, parts, threads), shelf)
+    if scratch_folder and scratch_folder.takes(csr_bytes(bounds[-1], weighted)):
+        return in_scratch_file(in_waves(fill_alone, parts, threads), scratch_folder)
     room, whole = empty_csr(bounds, weighted), [slice(0, bounds.size - 1)]
     return closed_up(room, fill_in_place(room, fill, parts if threads > 1 else whole, threads))
 
@@ -64,8 +69,8 @@ def closed_up(room: Csr, pieces: list[Csr]) -> Csr:
     return _trimmed(room._replace(offsets=offsets))
 
 
-def shelved(pieces: Iterable[Csr], shelf: Shelf) -> Csr:
-    neighbours, weights, lengths = Pile(shelf), Pile(shelf), []
+def in_scratch_file(pieces: Iterable[Csr], scratch_folder: ScratchFolder) -> Csr:
+    neighbours, weights, lengths = ScratchFile(scratch_folder), ScratchFile(scratch_folder), []
     for piece in pieces:
         neighbours.append(piece.neighbours.data)
         weights.append(piece.weights.data)

@@ -6,19 +6,19 @@ The attributes are indexed as the rows and their neighbours are. `rows.links` mi
 import numpy as np
 
 from dpa_spark._algorithms.evidence import link_test
-from dpa_spark._algorithms.graph import Offers
-from dpa_spark._algorithms.rules import Evidence, Joining
+from dpa_spark._algorithms.graph import MergeOffers
+from dpa_spark._algorithms.rules import Evidence, MergeRule
 from dpa_spark._engines.kernels.arrays import (
     Array,
-    Ballot,
     Csr,
+    LabelTable,
     add_to,
     clear,
     degree_of,
     degrees,
     edges_of,
     find_slot,
-    new_ballot,
+    new_label_table,
     running_total,
     slot_mask,
     weight_of,
@@ -31,21 +31,27 @@ _is_significant = step(link_test(np.sqrt))
 
 
 def significant_edges(
-    csr: Csr, first: int, cut: Array, volume: Array, is_twig: Array, evidence: Evidence
+    csr: Csr, first: int, cut: Array, volume: Array, is_tree_like: Array, evidence: Evidence
 ) -> Array:
     """`first` is the index of row 0 among the attributes. The evidence is of the rows alone."""
     passes = np.empty(csr.neighbours.size, np.bool_)
-    _test_edges(csr, first, cut, volume, is_twig, evidence, passes)
+    _test_edges(csr, first, cut, volume, is_tree_like, evidence, passes)
     return passes
 
 
-def best_offers(csr: Csr, vertex: Array, size: Array, volume: Array, joining: Joining) -> Offers:
+def best_offers(
+    csr: Csr, vertex: Array, size: Array, volume: Array, merge_rule: MergeRule
+) -> MergeOffers:
     best, weight = (np.empty(csr.offsets.size - 1, np.int64) for _ in range(2))
     _choose_offers(
-        csr, *(np.array(each, np.int64) for each in (vertex, size, volume)), joining, best, weight
+        csr,
+        *(np.array(each, np.int64) for each in (vertex, size, volume)),
+        merge_rule,
+        best,
+        weight,
     )
     rows = np.flatnonzero(best >= 0)
-    return Offers(vertex[rows], best[rows], weight[rows])
+    return MergeOffers(vertex[rows], best[rows], weight[rows])
 
 
 def further_communities(
@@ -54,14 +60,14 @@ def further_communities(
     """For each row, the other communities that it belongs to, and its weight in each."""
 
     def fill(_: slice, found: Csr) -> None:
-        ballot = new_ballot(int(degrees(csr).max(initial=0)))
-        _test_communities(csr, own, community, volume, volumes, evidence, ballot, found)
+        table = new_label_table(int(degrees(csr).max(initial=0)))
+        _test_communities(csr, own, community, volume, volumes, evidence, table, found)
 
-    return filled(running_total(degrees(csr) // 2), True, fill, [], threads=1, shelf=None)
+    return filled(running_total(degrees(csr) // 2), True, fill, [], threads=1, scratch_folder=None)
 
 
-def volumes_apart(inner: Array, of_community: Array, whole: int) -> Array:
-    """As `Graph.apart` defines them."""
+def subgraph_volumes(inner: Array, of_community: Array, whole: int) -> Array:
+    """As `Graph.community_subgraphs` defines them."""
     factor = np.sqrt(float(whole) / np.maximum(of_community, 1))
     return np.floor(inner * factor + 0.5).astype(np.int64)
 
@@ -72,7 +78,7 @@ def _test_edges(
     first: int,
     cut: Array,
     volume: Array,
-    is_twig: Array,
+    is_tree_like: Array,
     evidence: Evidence,
     passes: Array,
 ) -> None:
@@ -88,7 +94,7 @@ def _test_edges(
             by_modularity = float(volume[row]) * float(volume[other]) * evidence.penalty[row]
             may_pass &= float(weight_of(csr, edge)) > by_modularity
             is_strong = may_pass and _is_significant(found, expected, threshold)
-            passes[edge] = is_strong | is_twig[row] | is_twig[other]
+            passes[edge] = is_strong | is_tree_like[row] | is_tree_like[other]
 
 
 @kernel
@@ -99,19 +105,19 @@ def _test_communities(
     volume: Array,
     volumes: Array,
     evidence: Evidence,
-    ballot: Ballot,
+    table: LabelTable,
     found: Csr,
 ) -> None:
-    filled, links = 0, ballot.notes
+    filled, links = 0, table.notes
     for row in range(own.size):
-        mask, count = slot_mask(ballot, degree_of(csr, row)), 0
+        mask, count = slot_mask(table, degree_of(csr, row)), 0
         for edge in edges_of(csr, row):
             other = community[csr.neighbours[edge]]
-            slot = find_slot(ballot, mask, other)
-            links[slot] = links[slot] + 1 if ballot.keys[slot] == other else 1
-            count = add_to(ballot, count, slot, other, weight_of(csr, edge))
-        for slot in ballot.used[:count]:
-            other, weight = ballot.keys[slot], ballot.sums[slot]
+            slot = find_slot(table, mask, other)
+            links[slot] = links[slot] + 1 if table.keys[slot] == other else 1
+            count = add_to(table, count, slot, other, weight_of(csr, edge))
+        for slot in table.used[:count]:
+            other, weight = table.keys[slot], table.sums[slot]
             expected = float(volume[row]) * float(volumes[other]) * evidence.chance
             is_candidate, amount = (
                 other != own[row] and links[slot] > 1,
@@ -121,7 +127,7 @@ def _test_communities(
                 found.neighbours[filled], found.weights[filled] = other, weight
                 filled += 1
         found.offsets[row + 1] = filled
-        clear(ballot, count)
+        clear(table, count)
 
 
 @kernel
@@ -130,20 +136,20 @@ def _choose_offers(
     vertex: Array,
     size: Array,
     volume: Array,
-    joining: Joining,
+    merge_rule: MergeRule,
     best: Array,
     weight: Array,
 ) -> None:
     for row in range(best.size):
         best[row], best_gain, best_tie = -1, 0.0, np.int64(0)
-        if size[row] >= joining.below:
+        if size[row] >= merge_rule.below:
             continue
-        prefix = salted_hash(joining.salt, vertex[row])
+        prefix = salted_hash(merge_rule.salt, vertex[row])
         for edge in edges_of(csr, row):
             other = csr.neighbours[edge]
-            expected = joining.penalty * float(volume[row]) * float(volume[other])
+            expected = merge_rule.penalty * float(volume[row]) * float(volume[other])
             gain = float(weight_of(csr, edge)) - expected
-            if size[row] + size[other] > joining.most or (joining.needs_gain and gain <= 0.0):
+            if size[row] + size[other] > merge_rule.most or (merge_rule.needs_gain and gain <= 0.0):
                 continue
             tie = extend_hash(prefix, vertex[other])
             if best[row] < 0 or gain > best_gain or (gain == best_gain and tie > best_tie):

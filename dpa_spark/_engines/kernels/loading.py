@@ -10,20 +10,20 @@ from dpa_spark import _progress
 from dpa_spark._engines.kernels import filling
 from dpa_spark._engines.kernels.arrays import (
     Array,
-    Ballot,
     Csr,
+    LabelTable,
     add_to,
     clear,
     degrees,
     find_slot,
-    new_ballot,
+    new_label_table,
     slot_mask,
     weight_of,
 )
 from dpa_spark._engines.kernels.compiled import kernel, prefetch
 from dpa_spark._platform.footprint import BUILDING_SHARE, RESIDENT_SHARE
 from dpa_spark._platform.memory import free_memory
-from dpa_spark._platform.shelf import Shelf
+from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._platform.threads import map_threads, slices
 
 #: Each thread that scatters edges needs its own counter for every vertex.
@@ -47,7 +47,7 @@ class EdgeList(NamedTuple):
         return cls(parts.__getitem__, pieces, vertices, weights.size > 0)
 
 
-def load_graph(edges: EdgeList, threads: int, shelf: Shelf | None = None) -> Csr:
+def load_graph(edges: EdgeList, threads: int, scratch_folder: ScratchFolder | None = None) -> Csr:
     """Both directions of each edge but the self-loops, with repeated edges merged.
 
     What is too large for memory is built in ranges of vertices, with a pass for each.
@@ -65,7 +65,11 @@ def load_graph(edges: EdgeList, threads: int, shelf: Shelf | None = None) -> Csr
         return room, filling.fill_in_place(room, _merge_repeats, parts, threads)
 
     size = filling.csr_bytes(offsets[-1], edges.weighted)
-    if not (shelf and shelf.takes(size) and size > RESIDENT_SHARE * (free := free_memory())):
+    if not (
+        scratch_folder
+        and scratch_folder.takes(size)
+        and size > RESIDENT_SHARE * (free := free_memory())
+    ):
         return filling.closed_up(*build(0, edges.vertices))
 
     def in_ranges() -> Iterator[Csr]:
@@ -73,7 +77,7 @@ def load_graph(edges: EdgeList, threads: int, shelf: Shelf | None = None) -> Csr
         for first, last in pairwise([0, *np.searchsorted(offsets, shares), edges.vertices]):
             yield from build(first, last)[1]
 
-    return filling.shelved(in_ranges(), shelf)
+    return filling.in_scratch_file(in_ranges(), scratch_folder)
 
 
 def _each_piece(step: str, edges: EdgeList, cursors: Array, task: Callable[..., None]) -> None:
@@ -85,7 +89,7 @@ def _each_piece(step: str, edges: EdgeList, cursors: Array, task: Callable[..., 
 
 
 def _merge_repeats(_: slice, rows: Csr) -> None:
-    _merge_in_place(rows, new_ballot(int(degrees(rows).max(initial=0))))
+    _merge_in_place(rows, new_label_table(int(degrees(rows).max(initial=0))))
 
 
 @kernel
@@ -127,20 +131,20 @@ def _scatter(src: Array, dst: Array, weights: Array, cursor: Array, first: int, 
 
 
 @kernel
-def _merge_in_place(rows: Csr, ballot: Ballot) -> None:
+def _merge_in_place(rows: Csr, table: LabelTable) -> None:
     filled = start = np.uint64(0)
     for row in range(rows.offsets.size - 1):
         stop, count = np.uint64(rows.offsets[row + 1]), 0
-        mask = slot_mask(ballot, np.int64(stop - start))
+        mask = slot_mask(table, np.int64(stop - start))
         for edge in range(start, stop):
             other = np.int32(rows.neighbours[edge])
             count = add_to(
-                ballot, count, find_slot(ballot, mask, other), other, weight_of(rows, edge)
+                table, count, find_slot(table, mask, other), other, weight_of(rows, edge)
             )
         for entry in range(count):
-            rows.neighbours[filled] = ballot.keys[ballot.used[entry]]
+            rows.neighbours[filled] = table.keys[table.used[entry]]
             if rows.weights.size:
-                rows.weights[filled] = ballot.sums[ballot.used[entry]]
+                rows.weights[filled] = table.sums[table.used[entry]]
             filled += np.uint64(1)
         rows.offsets[row + 1], start = filled, stop
-        clear(ballot, count)
+        clear(table, count)

@@ -7,14 +7,14 @@ import numpy as np
 from dpa_spark._algorithms.arithmetic import UNIFORM_DIFFUSION
 from dpa_spark._algorithms.graph import Schedule
 from dpa_spark._algorithms.rules import DEGREE_EXPONENT, DEGREE_STEPS, Divisor, Rule, Sweep
-from dpa_spark._engines.kernels.arrays import Array, Labelling
+from dpa_spark._engines.kernels.arrays import Array, ArrayLabels
 from dpa_spark._engines.kernels.compiled import kernel
 from dpa_spark._engines.kernels.vote import HELD, Choices
 
 _INNER_DEGREE = int(Divisor.INNER_DEGREE)
 
 
-class State(NamedTuple):
+class PropagationState(NamedTuple):
     """The attributes of the vertices during a propagation."""
 
     label: Array  # int32
@@ -24,7 +24,9 @@ class State(NamedTuple):
     active: Array  # bool: votes in its next round
 
 
-def first_state(rule: Rule, schedule: Schedule, start: Labelling, degree: Array) -> State:
+def first_state(
+    rule: Rule, schedule: Schedule, start: ArrayLabels, degree: Array
+) -> PropagationState:
     count = degree.size
     if rule.prefers_degree:
         steps = np.floor(degree**DEGREE_EXPONENT * DEGREE_STEPS + 0.5).astype(np.int64)
@@ -35,12 +37,12 @@ def first_state(rule: Rule, schedule: Schedule, start: Labelling, degree: Array)
         diffusion = np.full(count, UNIFORM_DIFFUSION, np.int64)
     if rule.divisor == Divisor.INNER_DEGREE:
         # This rule starts from single vertices, or resumes.
-        expected = np.maximum((degree + schedule.rush // 2) // schedule.rush, 1)
+        expected = np.maximum((degree + schedule.joiner_divisor // 2) // schedule.joiner_divisor, 1)
         alone = np.zeros(count) if schedule.sequential else expected
         divisor = alone if start.divisor is None else start.divisor
     else:
         divisor = degree
-    return State(
+    return PropagationState(
         label=start.label.copy(),
         diffusion=diffusion,
         hops=np.zeros(count, np.int32) if start.hops is None else start.hops.copy(),
@@ -50,7 +52,7 @@ def first_state(rule: Rule, schedule: Schedule, start: Labelling, degree: Array)
 
 
 @kernel
-def follow_choices(state: State, voters: Array, choices: Choices, sweep: Sweep) -> None:
+def follow_choices(state: PropagationState, voters: Array, choices: Choices, sweep: Sweep) -> None:
     for index, voter in enumerate(voters):
         state.active[voter] = choices.label[index] == HELD
         if sweep.divisor == _INNER_DEGREE:

@@ -110,7 +110,7 @@ def _joined(regions: Regions, label: Array, potts: Potts) -> Array:
 
 
 def _contracted(regions: Regions, lowest: Array) -> tuple[Regions, Array]:
-    """A vertex for each community, in the order of their first members; and the places."""
+    """A vertex for each community, in the order of their first members; and the mapping."""
     before = running_total(lowest == np.arange(lowest.size))
     place, count = before[lowest].astype(np.int32), int(before[-1])
     coarser = Regions(

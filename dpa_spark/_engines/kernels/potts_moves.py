@@ -10,15 +10,15 @@ import numpy as np
 from dpa_spark._algorithms.rules import Potts
 from dpa_spark._engines.kernels.arrays import (
     Array,
-    Ballot,
     Csr,
+    LabelTable,
     add_to,
     clear,
     degree_of,
     degrees,
     edges_of,
     find_slot,
-    new_ballot,
+    new_label_table,
     slot_mask,
     weight_of,
 )
@@ -61,12 +61,14 @@ def moved(regions: Regions, label: Array, potts: Potts) -> Array:
         np.full(2 << values.bit_length(), _NONE, np.int32),
         np.empty(values, np.int32),
     )
-    _move_all(regions, communities, potts, new_ballot(int(degrees(regions.csr).max(initial=0))))
+    _move_all(
+        regions, communities, potts, new_label_table(int(degrees(regions.csr).max(initial=0)))
+    )
     return communities.label
 
 
 @kernel
-def _move_all(regions: Regions, communities: _Communities, potts: Potts, ballot: Ballot) -> None:
+def _move_all(regions: Regions, communities: _Communities, potts: Potts, table: LabelTable) -> None:
     for region in range(regions.starts.size - 1):
         first, last = regions.starts[region], regions.starts[region + 1]
         communities.unused[0] = 0
@@ -77,7 +79,7 @@ def _move_all(regions: Regions, communities: _Communities, potts: Potts, ballot:
         while has_moved:
             has_moved = False
             for vertex in range(first, last):
-                label, displaced = _best_move(regions, communities, vertex, potts, ballot)
+                label, displaced = _best_move(regions, communities, vertex, potts, table)
                 if label != communities.label[vertex]:
                     _relabel(regions, communities, vertex, label)
                     has_moved = True
@@ -87,20 +89,20 @@ def _move_all(regions: Regions, communities: _Communities, potts: Potts, ballot:
 
 @kernel
 def _best_move(
-    regions: Regions, communities: _Communities, vertex: int, potts: Potts, ballot: Ballot
+    regions: Regions, communities: _Communities, vertex: int, potts: Potts, table: LabelTable
 ) -> tuple[Any, Any]:
     """The label to take, or _NONE to stand alone; and any member that must give way."""
     own, size = communities.label[vertex], regions.size[vertex]
     must_join = potts.min_size > 1
     if must_join and not communities.size[own] == size < potts.min_size:
         return own, _NONE
-    count, total = _tally(regions.csr, communities.label, vertex, ballot)
+    count, total = _tally(regions.csr, communities.label, vertex, table)
     margin = ROUNDING * (total + potts.density * size * communities.size[own])
     staying = _score_at_home(regions, communities, vertex, potts)
     best, displaced = (_NONE if staying < -margin else own), _NONE
     best_score, best_tie = (-np.inf if must_join else max(staying, 0.0) + margin), -1
-    for slot in ballot.used[:count]:
-        label, weight, tie = ballot.keys[slot], ballot.sums[slot], ballot.notes[slot]
+    for slot in table.used[:count]:
+        label, weight, tie = table.keys[slot], table.sums[slot], table.notes[slot]
         if weight <= 0 or weight < best_score:
             continue
         rival, others, loss = (
@@ -120,8 +122,8 @@ def _best_move(
         if is_better and others + size <= potts.max_size:
             best, displaced, best_score, best_tie = label, rival, score, tie
     if best == own and potts.density == 0.0 and not must_join:
-        best = _larger_equal(regions, communities, vertex, potts, ballot, count)
-    clear(ballot, count)
+        best = _larger_equal(regions, communities, vertex, potts, table, count)
+    clear(table, count)
     return best, displaced
 
 
@@ -131,20 +133,20 @@ def _larger_equal(
     communities: _Communities,
     vertex: int,
     potts: Potts,
-    ballot: Ballot,
+    table: LabelTable,
     count: int,
 ) -> Any:
     """The largest community that is just as good as its own. Weights of 1 and -1 tie so often
     that many small communities would otherwise block each other."""
     best, size = communities.label[vertex], regions.size[vertex]
     best_size, best_tie = communities.size[best] - size, -1
-    for slot in ballot.used[:count]:
+    for slot in table.used[:count]:
         label, others, tie = (
-            ballot.keys[slot],
-            communities.size[ballot.keys[slot]],
-            ballot.notes[slot],
+            table.keys[slot],
+            communities.size[table.keys[slot]],
+            table.notes[slot],
         )
-        is_equal = 0 < ballot.sums[slot] == communities.inner[vertex]
+        is_equal = 0 < table.sums[slot] == communities.inner[vertex]
         is_larger = others > best_size or (others == best_size and tie < best_tie)
         fits = others + size <= potts.max_size
         if is_equal and is_larger and fits and _rival(regions, communities, vertex, label) == _NONE:
@@ -153,17 +155,17 @@ def _larger_equal(
 
 
 @step
-def _tally(csr: Csr, label: Array, vertex: int, ballot: Ballot) -> tuple[Any, ...]:
+def _tally(csr: Csr, label: Array, vertex: int, table: LabelTable) -> tuple[Any, ...]:
     """The weight to each other community, and its lowest neighbour there, which breaks ties."""
-    mask, count, total = slot_mask(ballot, degree_of(csr, vertex)), 0, 0
+    mask, count, total = slot_mask(table, degree_of(csr, vertex)), 0, 0
     for edge in edges_of(csr, vertex):
         other, weight = csr.neighbours[edge], weight_of(csr, edge)
         total += abs(weight)
         if label[other] != label[vertex]:
-            slot = find_slot(ballot, mask, label[other])
-            is_known = ballot.keys[slot] == label[other]
-            ballot.notes[slot] = min(ballot.notes[slot], other) if is_known else other
-            count = add_to(ballot, count, slot, label[other], weight)
+            slot = find_slot(table, mask, label[other])
+            is_known = table.keys[slot] == label[other]
+            table.notes[slot] = min(table.notes[slot], other) if is_known else other
+            count = add_to(table, count, slot, label[other], weight)
     return count, total
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dpa_spark._algorithms.arithmetic import CONFIDENCE_STEPS, WEIGHT_BITS
-from dpa_spark._algorithms.graph import Agreement, Edges, Limits
+from dpa_spark._algorithms.graph import Agreement, EdgeArrays, Limits
 from dpa_spark._engines.kernels.arrays import Array, Csr, edges_of, weight_of
 from dpa_spark._engines.kernels.compiled import kernel, leading_zeros, step
 
@@ -15,13 +15,17 @@ def weight_counts(weights: Array) -> list[tuple[int, int]]:
     return [(int(top) << int(shift), int(counts[shift, top])) for shift, top in np.argwhere(counts)]
 
 
-def heaviest(rows: Csr, first: int, least: int, count: int, numbers: Array | None = None) -> Edges:
+def heaviest(
+    rows: Csr, first: int, least: int, count: int, numbers: Array | None = None
+) -> EdgeArrays:
     """Without `numbers` of the rows and their neighbours, the rows count from `first`."""
     edge = np.flatnonzero(rows.weights >= least)
     src, dst = np.searchsorted(rows.offsets, edge, "right") - 1, rows.neighbours[edge]
     src, dst = (src + first, dst) if numbers is None else (numbers[src], numbers[dst])
     once = src < dst
-    return Edges(src[once], dst[once].astype(np.int64), rows.weights[edge[once]]).heaviest(count)
+    return EdgeArrays(src[once], dst[once].astype(np.int64), rows.weights[edge[once]]).heaviest(
+        count
+    )
 
 
 @kernel
@@ -42,7 +46,9 @@ def fill_within(rows: Csr, first: int, degree: Array, limits: Limits, kept: Csr)
 
 
 @kernel
-def fill_agreed(rows: Csr, first: int, runs: Array, agreement: Agreement, weights: Array) -> None:
+def fill_agreement_weighted(
+    rows: Csr, first: int, runs: Array, agreement: Agreement, weights: Array
+) -> None:
     """`runs` has a row of labels for each vertex, and `first` is the index of row 0 in it."""
     for row in range(rows.offsets.size - 1):
         for edge in edges_of(rows, row):

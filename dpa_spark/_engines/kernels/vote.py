@@ -6,17 +6,17 @@ import numpy as np
 
 from dpa_spark._algorithms.rules import Divisor, Sweep
 from dpa_spark._engines.kernels.arrays import Array, Csr, degree_of, look_ahead
-from dpa_spark._engines.kernels.compiled import kernel, prefetch, step
-from dpa_spark._engines.kernels.hashing import salted_hash
-from dpa_spark._engines.kernels.polls import (
+from dpa_spark._engines.kernels.best_label import (
     STAYS,
-    Electorate,
-    Lead,
-    Poll,
-    lead_of,
+    BestLabel,
+    NeighbourState,
+    VoteBuffers,
+    best_label_of,
     vote_along,
     vote_scale,
 )
+from dpa_spark._engines.kernels.compiled import kernel, prefetch, step
+from dpa_spark._engines.kernels.hashing import salted_hash
 
 HELD = -2
 _INNER_DEGREE = int(Divisor.INNER_DEGREE)
@@ -47,44 +47,52 @@ def fill_strengths(sweep: Sweep, diffusion: Array, hops: Array, strength: Array)
 
 @step
 def list_supporters(
-    csr: Csr, row: int, lead: Lead, voters: Electorate, sweep: Sweep, poll: Poll, listed: Array
+    csr: Csr,
+    row: int,
+    best: BestLabel,
+    neighbours: NeighbourState,
+    sweep: Sweep,
+    buffers: VoteBuffers,
+    listed: Array,
 ) -> np.uint64:
     """Lists and counts the edges to the leading label, and starts to load what `confirm` reads."""
     count = np.uint64(0)
-    for at in range(degree_of(csr, row) * (lead.label != STAYS)):
+    for at in range(degree_of(csr, row) * (best.label != STAYS)):
         listed[count] = at  # without a branch, which could not be predicted
-        count += np.uint64(poll.labels[at] == lead.label)
+        count += np.uint64(buffers.labels[at] == best.label)
     for entry in range(count):
         neighbour = csr.neighbours[np.uint64(csr.offsets[row] + listed[entry])]
-        prefetch(voters.hops, neighbour)
-        prefetch(voters.colour, neighbour)
+        prefetch(neighbours.hops, neighbour)
+        prefetch(neighbours.colour, neighbour)
         if sweep.divisor:
-            prefetch(voters.diffusion, neighbour)
-            prefetch(voters.divisor, neighbour)
+            prefetch(neighbours.diffusion, neighbour)
+            prefetch(neighbours.divisor, neighbour)
     return count
 
 
 @step
 def confirm(
-    csr: Csr, row: int, lead: Lead, supporters: Array, voters: Electorate, sweep: Sweep
+    csr: Csr, row: int, best: BestLabel, supporters: Array, neighbours: NeighbourState, sweep: Sweep
 ) -> tuple[int, int]:
     """The new label or STAYS or HELD, and the new hops.
 
     A vote is steady if its vertex has another colour, and so cannot move in this round.
     """
-    if lead.label == STAYS:
+    if best.label == STAYS:
         return STAYS, 0
-    hops, steady_votes, scale = 1 << 30, np.int64(0), vote_scale(voters.volume[row])
+    hops, steady_votes, scale = 1 << 30, np.int64(0), vote_scale(neighbours.volume[row])
     for entry in range(supporters.size):
         edge = np.uint64(csr.offsets[row] + supporters[entry])
         neighbour = csr.neighbours[edge]
-        hops = min(hops, voters.hops[neighbour])
-        is_steady = voters.colour.size == 0 or voters.colour[neighbour] != voters.colour[row]
-        steady_votes += vote_along(csr, edge, voters, sweep, scale) * is_steady
-    is_shaky = float(steady_votes) / scale - lead.handicap <= lead.own_score
-    if is_shaky and _must_wait(voters.label[row], lead.label, sweep):
+        hops = min(hops, neighbours.hops[neighbour])
+        is_steady = (
+            neighbours.colour.size == 0 or neighbours.colour[neighbour] != neighbours.colour[row]
+        )
+        steady_votes += vote_along(csr, edge, neighbours, sweep, scale) * is_steady
+    is_shaky = float(steady_votes) / scale - best.expected_weight <= best.own_score
+    if is_shaky and _must_wait(neighbours.label[row], best.label, sweep):
         return HELD, 0
-    return lead.label, hops + 1
+    return best.label, hops + 1
 
 
 @step
@@ -99,12 +107,16 @@ def _must_wait(old: int, new: int, sweep: Sweep) -> Any:
 
 
 @step
-def new_diffusion(csr: Csr, row: int, supporters: Array, voters: Electorate, sweep: Sweep) -> int:
+def new_diffusion(
+    csr: Csr, row: int, supporters: Array, neighbours: NeighbourState, sweep: Sweep
+) -> int:
     """The sum of p/k, each rounded up."""
     shares = 0
     for entry in range(supporters.size):
         neighbour = csr.neighbours[np.uint64(csr.offsets[row] + supporters[entry])]
-        share = np.ceil(float(voters.diffusion[neighbour]) / float(voters.divisor[neighbour]))
+        share = np.ceil(
+            float(neighbours.diffusion[neighbour]) / float(neighbours.divisor[neighbour])
+        )
         shares += min(int(share), sweep.max_share)
     return max(1, min(shares, sweep.max_diffusion))
 
@@ -113,21 +125,23 @@ def new_diffusion(csr: Csr, row: int, supporters: Array, voters: Electorate, swe
 def _choose(
     csr: Csr,
     row: int,
-    lead: Lead,
+    best: BestLabel,
     supporters: Array,
-    voters: Electorate,
+    neighbours: NeighbourState,
     sweep: Sweep,
     choices: Choices,
     index: int,
 ) -> None:
-    label, hops = confirm(csr, row, lead, supporters, voters, sweep)
+    label, hops = confirm(csr, row, best, supporters, neighbours, sweep)
     choices.label[index], choices.hops[index] = label, hops
     if sweep.divisor == _INNER_DEGREE:
-        insiders = supporters.size if label >= 0 else lead.fellows
+        insiders = supporters.size if label >= 0 else best.inner_degree
         outsiders = degree_of(csr, row) - insiders
-        choices.divisor[index] = insiders + max(1, (outsiders + sweep.rush // 2) // sweep.rush)
+        choices.divisor[index] = insiders + max(
+            1, (outsiders + sweep.joiner_divisor // 2) // sweep.joiner_divisor
+        )
     if sweep.divisor and label >= 0:
-        choices.diffusion[index] = new_diffusion(csr, row, supporters, voters, sweep)
+        choices.diffusion[index] = new_diffusion(csr, row, supporters, neighbours, sweep)
 
 
 @kernel
@@ -135,26 +149,28 @@ def vote(
     csr: Csr,
     rows: Array,
     vertices: Array,
-    voters: Electorate,
+    neighbours: NeighbourState,
     sweep: Sweep,
-    poll: Poll,
+    buffers: VoteBuffers,
     choices: Choices,
 ) -> None:
     """Fill in the choices of `rows`, whose numbers in the whole graph are `vertices`.
 
-    A row chooses only after the next one's poll, by when its supporters are in the cache.
+    A row chooses only after the next one's count, by when its supporters are in the cache.
     """
-    lead, supporters = Lead(STAYS, 0, 0.0, 0.0), poll.supporters[0]
+    best, supporters = BestLabel(STAYS, 0, 0.0, 0.0), buffers.supporters[0]
     for index in range(rows.size + 1):
-        last_lead, last_supporters = lead, supporters
+        last_best, last_supporters = best, supporters
         if index < rows.size:
             if sweep.penalty == 0.0:
-                look_ahead(csr, rows, index, voters.label, voters.strength)
+                look_ahead(csr, rows, index, neighbours.label, neighbours.strength)
             else:
-                look_ahead(csr, rows, index, voters.label)
-            lead = lead_of(csr, rows[index], vertices[index], voters, sweep, poll)
-            room = poll.supporters[index % 2]
-            supporters = room[: list_supporters(csr, rows[index], lead, voters, sweep, poll, room)]
+                look_ahead(csr, rows, index, neighbours.label)
+            best = best_label_of(csr, rows[index], vertices[index], neighbours, sweep, buffers)
+            room = buffers.supporters[index % 2]
+            supporters = room[
+                : list_supporters(csr, rows[index], best, neighbours, sweep, buffers, room)
+            ]
         if index:
             last = index - 1
-            _choose(csr, rows[last], last_lead, last_supporters, voters, sweep, choices, last)
+            _choose(csr, rows[last], last_best, last_supporters, neighbours, sweep, choices, last)

@@ -14,7 +14,7 @@ from dpa_spark._engines.rows.frames import both_directions, with_weights
 from dpa_spark._engines.rows.graph import RowGraph
 from dpa_spark._engines.rows.normalising import RowInput, normalise
 from dpa_spark._engines.rows.state import LabelRows, frame_of
-from dpa_spark._engines.spark.describing import SparkDescription, tier_column
+from dpa_spark._engines.spark.describing import SparkDescription, hierarchy_column
 from dpa_spark._engines.spark.matching import SparkMatched
 from dpa_spark._engines.spark.numbering import ids_of, numbered
 from dpa_spark._engines.spark.workspace import Workspace, hashed
@@ -22,7 +22,7 @@ from dpa_spark._platform.access import Platform
 from dpa_spark._platform.spark.sql import aggregate, number
 from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.ids import lookalikes
-from dpa_spark._tables.results import level_column
+from dpa_spark._tables.results import candidate_column
 from dpa_spark._tables.spark_edges import on_spark
 from dpa_spark._tables.spark_ids import suspects
 from dpa_spark._tables.spark_table import SparkTable
@@ -67,10 +67,14 @@ class _RowSource(RowInput):
         graph.announce("describe the communities")
         ranks, count = self._ranked(found.labels, "community")
         columns = [self.ids, ranks]
-        for at, level in enumerate(found.levels):
-            columns.append(self._ranked(level, level_column(at))[0])
-        for at, tier in enumerate(found.tiers):
-            columns.append(frame_of(tier.labels).selectExpr("id", f"label AS {tier_column(at)}"))
+        for at, level in enumerate(found.candidates):
+            columns.append(self._ranked(level, candidate_column(at))[0])
+        for at, hierarchy_level in enumerate(found.hierarchy_levels):
+            columns.append(
+                frame_of(hierarchy_level.labels).selectExpr(
+                    "id", f"label AS {hierarchy_column(at)}"
+                )
+            )
         if found.confidence:
             columns.append(frame_of(found.confidence).selectExpr("id", "label AS confidence"))
         if found.signed:

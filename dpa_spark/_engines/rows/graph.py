@@ -16,22 +16,22 @@ from dpa_spark._algorithms.graph import (
     LEFT_OUT,
     PINNED,
     Agreement,
-    Census,
-    Edges,
+    EdgeArrays,
     Graph,
     Labels,
     Limits,
-    Offers,
+    MergeOffers,
     Pairs,
     Rounds,
     Schedule,
     Score,
     Shape,
     Store,
+    VertexTotals,
 )
-from dpa_spark._algorithms.rules import Evidence, Joining, Potts, Rule
+from dpa_spark._algorithms.rules import Evidence, MergeRule, Potts, Rule
 from dpa_spark._engines.driver import DriverGraph
-from dpa_spark._engines.kernels.arrays import Array, Labelling
+from dpa_spark._engines.kernels.arrays import Array, ArrayLabels
 from dpa_spark._engines.kernels.communities import count_pairs
 from dpa_spark._engines.kernels.loading import EdgeList, load_graph
 from dpa_spark._engines.rows import links, reweighting
@@ -147,41 +147,43 @@ class RowGraph(Graph):
         scratch = self.workspace.scratch
         totals, count = numbered(self._totals(labels), [F.col("label")], "place", self.workspace)
         placed = frame_of(labels).join(hashed(totals), "label").selectExpr("id", "place AS label")
-        places = LabelRows(scratch.keep(placed))
-        pairs = scratch.store(self.weights_between(places))
+        mapping = LabelRows(scratch.keep(placed))
+        pairs = scratch.store(self.weights_between(mapping))
         loops = pairs.where("src = dst").selectExpr("src AS place", "2 * weight AS loop")
         vertices = totals.join(hashed(loops), "place", "left").selectExpr(
             "place AS id", "size", "volume", "internal + coalesce(loop, 0L) AS internal"
         )
-        return self._derive(vertices, count, pairs.where("src != dst")), places
+        return self._derive(vertices, count, pairs.where("src != dst")), mapping
 
     def core(self, labels: Labels) -> tuple[Graph, Labels]:
         largest = self._totals(labels).selectExpr("min(struct(-size, label)).label").collect()[0][0]
         return self._subgraph(self._members(labels).where(f"label = {largest}"))
 
-    def inside(self, labels: Labels, min_volume: int) -> tuple[Graph, Labels]:
+    def without_cut_edges(self, labels: Labels, min_volume: int) -> tuple[Graph, Labels]:
         large = self._totals(labels).where(f"volume >= {number(min_volume)}").select("label")
         return self._subgraph(self._members(labels).join(hashed(large), "label"))
 
-    def apart(self, labels: Labels) -> tuple[Graph, Labels]:
+    def community_subgraphs(self, labels: Labels) -> tuple[Graph, Labels]:
         members = self._members(labels).where(f"label != {LEFT_OUT}")
         members = with_weights(members, self.inner_edges(labels), "inner")
         members = members.withColumn("inner", F.expr("inner + internal"))
-        return self._subgraph(links.volumes_apart(members, self.shape.volume))
+        return self._subgraph(links.subgraph_volumes(members, self.shape.volume))
 
-    def significant(self, evidence: Evidence, is_twig: Array) -> tuple[Graph, Labels]:
+    def significant(self, evidence: Evidence, is_tree_like: Array) -> tuple[Graph, Labels]:
         self.workspace.describe("test the links")
         scratch = self.workspace.scratch
-        terms = pa.table({"id": np.arange(is_twig.size), "is_twig": is_twig, **evidence._asdict()})
-        census = with_weights(self.vertices, self.edges, "cut").join(
+        terms = pa.table(
+            {"id": np.arange(is_tree_like.size), "is_twig": is_tree_like, **evidence._asdict()}
+        )
+        vertex_totals = with_weights(self.vertices, self.edges, "cut").join(
             hashed(scratch.upload([terms])), "id"
         )
-        edges = scratch.store(links.significant_edges(census, self.edges))
+        edges = scratch.store(links.significant_edges(vertex_totals, self.edges))
         graph = self._derive(self.vertices.drop("degree"), self.shape.vertices, edges)
         return graph, self.singletons()
 
-    def degree_totals(self, places: Labels, count: int) -> Array:
-        sums = aggregate(self._members(places).groupBy("label"), total="sum(degree)")
+    def degree_totals(self, mapping: Labels, count: int) -> Array:
+        sums = aggregate(self._members(mapping).groupBy("label"), total="sum(degree)")
         table, totals = self.workspace.scratch.gather(sums, count), np.zeros(count, np.int64)
         totals[table["label"].to_numpy()] = table["total"].to_numpy()
         return totals
@@ -192,16 +194,18 @@ class RowGraph(Graph):
     def weight_counts(self) -> dict[int, int]:
         return reweighting.weight_counts(self.edges)
 
-    def heaviest(self, least: int, count: int) -> Edges:
-        heavy = self.edges.where(f"weight >= {number(least)}").select(*Edges._fields)
+    def heaviest(self, least: int, count: int) -> EdgeArrays:
+        heavy = self.edges.where(f"weight >= {number(least)}").select(*EdgeArrays._fields)
         first = heavy.orderBy(F.desc("weight"), "src", "dst").limit(count).collect()
-        return Edges(*np.array(first, np.int64).reshape(-1, 3).T)
+        return EdgeArrays(*np.array(first, np.int64).reshape(-1, 3).T)
 
     def within(self, limits: Limits) -> Graph:
         return self._as_input(reweighting.within(self.vertices, self.edges, limits))
 
-    def agreed(self, runs: Sequence[Labels], agreement: Agreement) -> Graph:
-        return self._as_input(reweighting.agreed(self._side_by_side(runs), self.edges, agreement))
+    def agreement_weighted(self, runs: Sequence[Labels], agreement: Agreement) -> Graph:
+        return self._as_input(
+            reweighting.agreement_weighted(self._side_by_side(runs), self.edges, agreement)
+        )
 
     def confidence(self, labels: Labels, runs: Sequence[Labels], divisor: int) -> Labels:
         steps = reweighting.confidence(
@@ -219,14 +223,16 @@ class RowGraph(Graph):
         inner, count = self.inner_edges(labels, "src.label"), self.shape.vertices
         return LabelRows(divided(frame_of(labels), inner, given, count, potts, self.workspace))
 
-    def census(self) -> Census:
-        census = with_weights(self.vertices, self.edges, "cut")
-        return Census(*_by_id(self.workspace, census, self.shape.vertices, *Census._fields))
+    def vertex_totals(self) -> VertexTotals:
+        vertex_totals = with_weights(self.vertices, self.edges, "cut")
+        return VertexTotals(
+            *_by_id(self.workspace, vertex_totals, self.shape.vertices, *VertexTotals._fields)
+        )
 
-    def offers(self, joining: Joining) -> Offers:
-        offers = links.best_offers(self.vertices, self.edges, joining)
-        table = self.workspace.scratch.gather(offers, self.shape.vertices)
-        return Offers(*(column.to_numpy() for column in table))
+    def merge_offers(self, merge_rule: MergeRule) -> MergeOffers:
+        merge_offers = links.best_offers(self.vertices, self.edges, merge_rule)
+        table = self.workspace.scratch.gather(merge_offers, self.shape.vertices)
+        return MergeOffers(*(column.to_numpy() for column in table))
 
     def as_array(self, labels: Labels) -> Array:
         return _by_id(self.workspace, frame_of(labels), self.shape.vertices, "label")[0]
@@ -235,18 +241,18 @@ class RowGraph(Graph):
         columns = {"id": np.arange(array.size), "label": array.astype(np.int64)}
         return LabelRows(self.workspace.scratch.upload([pa.table(columns)]))
 
-    def pull(self, places: Labels, derived: Labels) -> Labels:
-        if isinstance(derived, Labelling):
+    def pull(self, mapping: Labels, derived: Labels) -> Labels:
+        if isinstance(derived, ArrayLabels):
             derived = self.as_labels(derived.label)
         found = hashed(frame_of(derived).selectExpr("id AS label", "label AS found"))
-        pulled = frame_of(places).join(found, "label", "left")
+        pulled = frame_of(mapping).join(found, "label", "left")
         labels = pulled.selectExpr("id", f"coalesce(found, {LEFT_OUT}) AS label")
         return LabelRows(self.workspace.scratch.keep(labels))
 
-    def push(self, places: Labels, labels: Labels, derived: Graph) -> Labels:
+    def push(self, mapping: Labels, labels: Labels, derived: Graph) -> Labels:
         if derived.shape.vertices == 0:
             return derived.singletons()
-        placed = frame_of(places).where(f"label != {LEFT_OUT}").selectExpr("id", "label AS place")
+        placed = frame_of(mapping).where(f"label != {LEFT_OUT}").selectExpr("id", "label AS place")
         keyed = placed.join(hashed(frame_of(labels)), "id").selectExpr(
             "place AS id", "label AS key"
         )
@@ -254,7 +260,7 @@ class RowGraph(Graph):
         if isinstance(derived, RowGraph):
             return pushed
         (label,) = _by_id(self.workspace, pushed.frame, derived.shape.vertices, "label")
-        return Labelling(label.astype(np.int32))
+        return ArrayLabels(label.astype(np.int32))
 
     def overlay(self, labels: Labels, patch: Labels) -> Labels:
         both = frame_of(labels).join(
@@ -301,13 +307,13 @@ class RowGraph(Graph):
         self.workspace.describe("take a subgraph")
         members, count = numbered(members, [F.col("id")], "place", self.workspace)
         placed = self.vertices.join(hashed(members.select("id", "place")), "id", "left")
-        places = LabelRows(placed.selectExpr("id", f"coalesce(place, {LEFT_OUT}) AS label"))
+        mapping = LabelRows(placed.selectExpr("id", f"coalesce(place, {LEFT_OUT}) AS label"))
         within = triplets(self.workspace.lookup(members, count), self.edges.where(F.lit(count > 0)))
         edges = within.where(ends_agree("label")).selectExpr(
             "src.place AS src", "dst.place AS dst", "edge.weight"
         )
         vertices = members.selectExpr("place AS id", "size", "volume", "internal")
-        return self._derive(vertices, count, self.workspace.scratch.store(edges)), places
+        return self._derive(vertices, count, self.workspace.scratch.store(edges)), mapping
 
     def _derive(self, vertices: DataFrame, count: int, edges: DataFrame) -> Graph:
         """A derived graph goes to the driver when it fits, and stays on Spark when it does not."""

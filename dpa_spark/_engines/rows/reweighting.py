@@ -27,17 +27,17 @@ def within(vertices: DataFrame, edges: DataFrame, limits: Limits) -> DataFrame:
     )
 
 
-def side_by_side(labellings: Sequence[DataFrame]) -> DataFrame:
+def side_by_side(all_labels: Sequence[DataFrame]) -> DataFrame:
     """id, and run0, run1, … with the labels."""
     first, *others = (
-        each.selectExpr("id", f"label AS run{at}") for at, each in enumerate(labellings)
+        each.selectExpr("id", f"label AS run{at}") for at, each in enumerate(all_labels)
     )
     for other in others:
         first = first.join(hashed(other), "id")
     return first
 
 
-def agreed(runs: DataFrame, edges: DataFrame, agreement: Agreement) -> DataFrame:
+def agreement_weighted(runs: DataFrame, edges: DataFrame, agreement: Agreement) -> DataFrame:
     factor = f"{number(agreement.base)} + {number(agreement.bonus)} * {_together(runs)}"
     weight = f"{_divided(agreement.divisor)} * ({factor}) AS weight"
     return triplets(hashed(runs), edges).selectExpr("edge.src", "edge.dst", weight)

@@ -1,7 +1,7 @@
 """The row form of the rounds: Pregel supersteps over a GraphFrame, in Spark SQL alone.
 
 The vertices carry the state. An edge runs from a vertex of the round's colour, `src`, to its
-neighbour, `dst`. Each step mirrors one of the kernels `polls`, `vote` or `moves`, to the last bit.
+neighbour, `dst`. Each step mirrors a kernel of `best_label`, `vote` or `moves`, to the last bit.
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ from __future__ import annotations
 from pyspark.sql import DataFrame
 
 from dpa_spark._algorithms.arithmetic import SUM_BITS
-from dpa_spark._algorithms.graph import PINNED, Schedule, Tally
+from dpa_spark._algorithms.graph import PINNED, MoveCounts, Schedule
 from dpa_spark._algorithms.rules import Divisor, Rule, Sweep
 from dpa_spark._engines.rows.colouring import colour_vertices
 from dpa_spark._engines.rows.frames import both_directions, triplets
@@ -24,7 +24,7 @@ class RowForm:
     def __init__(
         self, vertices: DataFrame, edges: DataFrame, schedule: Schedule, workspace: Workspace
     ) -> None:
-        self._workspace, self._rush = workspace, schedule.rush
+        self._workspace, self._joiner_divisor = workspace, schedule.joiner_divisor
         self.vertices = colour_vertices(vertices, edges, schedule, workspace)
         arcs = both_directions(edges).join(
             hashed(self.vertices.selectExpr("id AS src", "colour")), "src"
@@ -37,7 +37,7 @@ class RowForm:
         ]
 
     def rounds(self, rule: Rule, start: DataFrame | None) -> RowRounds:
-        state = first_state(self.vertices, rule, self._rush, start)
+        state = first_state(self.vertices, rule, self._joiner_divisor, start)
         return RowRounds(state, self._edges, self._workspace)
 
     def release(self) -> None:
@@ -53,19 +53,21 @@ class RowRounds:
     def labels(self) -> LabelRows:
         return LabelRows(self._state.select(*LABELS))
 
-    def sweep(self, sweep: Sweep) -> Tally:
+    def sweep(self, sweep: Sweep) -> MoveCounts:
         for edges in self._edges:
-            state = self._with_crowds() if sweep.penalty else self._state
+            state = self._with_community_volumes() if sweep.penalty else self._state
             votes = self._workspace.by_id(votes_cast(state, edges, sweep))
             self._advance(move(state, choices(votes, sweep), sweep))
-        return Tally(*self._state.selectExpr("count_if(moved)", "count_if(held)").collect()[0])
+        return MoveCounts(*self._state.selectExpr("count_if(moved)", "count_if(held)").collect()[0])
 
-    def _with_crowds(self) -> DataFrame:
-        """Adds `crowd`, the volume of each vertex's community."""
+    def _with_community_volumes(self) -> DataFrame:
+        """Adds `community_volume`, the volume of each vertex's community."""
         if self._workspace.is_tiny:  # a window needs no job, but takes a community in one task
-            return self._state.selectExpr("*", "sum(volume) OVER (PARTITION BY label) AS crowd")
-        crowds = aggregate(self._state.groupBy("label"), crowd="sum(volume)")
-        self._advance(self._workspace.by_id(self._state.join(hashed(crowds), "label")))
+            return self._state.selectExpr(
+                "*", "sum(volume) OVER (PARTITION BY label) AS community_volume"
+            )
+        community_volumes = aggregate(self._state.groupBy("label"), community_volume="sum(volume)")
+        self._advance(self._workspace.by_id(self._state.join(hashed(community_volumes), "label")))
         return self._state
 
     def _advance(self, state: DataFrame) -> None:
@@ -89,7 +91,7 @@ def votes_cast(state: DataFrame, edges: DataFrame, sweep: Sweep) -> DataFrame:
         "dst.hops AS hops",
         "dst.moved AS moved",
         f"{share if sweep.divisor else '0L'} AS share",
-        f"{'dst.crowd' if sweep.penalty else '0L'} AS others",
+        f"{'dst.community_volume' if sweep.penalty else '0L'} AS others",
     )
 
 
@@ -98,27 +100,27 @@ def choices(votes: DataFrame, sweep: Sweep) -> DataFrame:
 
     Two aggregations, so that a hub never builds a list.
     """
-    handicap = f"{_handicap('max(others)', sweep)} * {varying(sweep.caution)}"
-    offers = aggregate(
+    expected_weight = f"{_expected_weight('max(others)', sweep)} * {varying(sweep.join_penalty)}"
+    merge_offers = aggregate(
         votes.groupBy("id", "label", "volume", "offered"),
         votes=f"CAST(sum(vote) AS DOUBLE) / {_scale('volume')}",
         steady=f"CAST(sum(IF(is_steady, vote, 0L)) AS DOUBLE) / {_scale('volume')}",
-        handicap=handicap,
+        expected_weight=expected_weight,
         nearest="min(hops)",
         supporters="count(*)",
         shares="sum(share)",
         has_moved="bool_or(moved)",
     )
     offer = f"""struct(
-        votes - handicap AS score,
+        votes - expected_weight AS score,
         xxhash64({varying(sweep.tie_salt)}, id, offered) AS tie,
-        steady - handicap AS steady_score,
+        steady - expected_weight AS steady_score,
         offered AS label, nearest + 1 AS hops, supporters, shares)"""
     return aggregate(
-        offers.groupBy("id"),
+        merge_offers.groupBy("id"),
         best=f"max(IF(offered != label, {offer}, NULL))",
         own_votes="max(IF(offered = label, votes, 0D))",
-        fellows="max(IF(offered = label, supporters, 0L))",
+        inner_degree="max(IF(offered = label, supporters, 0L))",
         # Since a vertex last voted, each neighbour has had just one round: so its flag tells all.
         is_woken="bool_or(has_moved AND offered != label)",
     )
@@ -126,19 +128,21 @@ def choices(votes: DataFrame, sweep: Sweep) -> DataFrame:
 
 def move(state: DataFrame, chosen: DataFrame, sweep: Sweep) -> DataFrame:
     """Relabel the voters that found a better label."""
-    own_score = f"own_votes - {_handicap('crowd - volume', sweep)}"
+    own_score = f"own_votes - {_expected_weight('community_volume - volume', sweep)}"
     salt = varying(sweep.order_salt)
     upwards = f"xxhash64({salt}, best.label) > xxhash64({salt}, label)"
     must_wait = (
         f"best.steady_score <= {own_score} AND ({upwards}) = ({varying(sweep.number % 2)} = 1)"
     )
-    votes = f"fellows IS NOT NULL AND (is_woken OR held OR {varying(int(sweep.wakes_all))} = 1)"
+    votes = (
+        f"inner_degree IS NOT NULL AND (is_woken OR held OR {varying(int(sweep.wakes_all))} = 1)"
+    )
     gains = f"{votes} AND hops != {PINNED} AND coalesce(best.score > {own_score}, false)"
     decided = state.join(hashed(chosen), "id", "left").selectExpr(
         "*", f"{votes} AS votes", f"{gains} AS gains", f"{gains} AND NOT ({must_wait}) AS moves"
     )
-    inner = "IF(moves, best.supporters, fellows)"
-    joiners = expected_to_join(f"degree - {inner}", sweep.rush)
+    inner = "IF(moves, best.supporters, inner_degree)"
+    joiners = expected_to_join(f"degree - {inner}", sweep.joiner_divisor)
     recounted = f"IF(votes, {inner} + {joiners}, divisor)"
     diffused = f"greatest(1L, least(best.shares, {number(sweep.max_diffusion)}))"
     return updated(
@@ -148,8 +152,8 @@ def move(state: DataFrame, chosen: DataFrame, sweep: Sweep) -> DataFrame:
         hops="IF(moves, best.hops, hops)",
         diffusion=f"IF(moves, {diffused}, diffusion)" if sweep.divisor else "diffusion",
         divisor=recounted if sweep.divisor == Divisor.INNER_DEGREE else "divisor",
-        held="IF(fellows IS NULL, held, gains AND NOT moves)",
-        moved="IF(fellows IS NULL, moved, moves)",
+        held="IF(inner_degree IS NULL, held, gains AND NOT moves)",
+        moved="IF(inner_degree IS NULL, moved, moves)",
     )
 
 
@@ -157,7 +161,7 @@ def _scale(volume: str) -> str:
     return f"(CAST(shiftleft(1L, {SUM_BITS + 1} - length(bin({volume}))) AS DOUBLE) / 2)"
 
 
-def _handicap(others: str, sweep: Sweep) -> str:
+def _expected_weight(others: str, sweep: Sweep) -> str:
     if not sweep.penalty:
         return "0D"
     return f"{number(sweep.penalty)} * CAST(volume AS DOUBLE) * CAST({others} AS DOUBLE)"

@@ -30,11 +30,13 @@ def degree_counts(vertices: DataFrame) -> dict[int, int]:
     return {row.degree: row["count"] for row in vertices.groupBy("degree").count().collect()}
 
 
-def expected_to_join(outsiders: str, rush: int) -> str:
-    return f"greatest(1L, ({outsiders} + {rush // 2}) DIV {rush})"
+def expected_to_join(outsiders: str, joiner_divisor: int) -> str:
+    return f"greatest(1L, ({outsiders} + {joiner_divisor // 2}) DIV {joiner_divisor})"
 
 
-def first_state(coloured: DataFrame, rule: Rule, rush: int, start: DataFrame | None) -> DataFrame:
+def first_state(
+    coloured: DataFrame, rule: Rule, joiner_divisor: int, start: DataFrame | None
+) -> DataFrame:
     """As `kernels.moves.first_state`."""
     given = [] if start is None else start.columns
     diffusion = number(UNIFORM_DIFFUSION)
@@ -43,7 +45,7 @@ def first_state(coloured: DataFrame, rule: Rule, rush: int, start: DataFrame | N
         diffusion = f"{steps} * {UNIFORM_DIFFUSION // DEGREE_STEPS}"
     elif rule.divisor and "diffusion" in given:
         diffusion = "diffusion"
-    inner_degree = "divisor" if "divisor" in given else expected_to_join("degree", rush)
+    inner_degree = "divisor" if "divisor" in given else expected_to_join("degree", joiner_divisor)
     return updated(
         coloured if start is None else coloured.join(hashed(start), "id"),
         STATE,

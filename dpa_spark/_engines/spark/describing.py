@@ -17,12 +17,12 @@ from dpa_spark._engines.interface import Found, Matched
 from dpa_spark._engines.spark.evidence import is_significant
 from dpa_spark._engines.spark.workspace import Workspace
 from dpa_spark._platform.spark.sql import aggregate, number
-from dpa_spark._tables.results import NO_PARENT, level_column
+from dpa_spark._tables.results import NO_PARENT, candidate_column
 from dpa_spark._tables.spark_members import central_members, zone
 from dpa_spark._tables.spark_table import OrderedTable, SparkTable
 
 
-def tier_column(number: int) -> str:
+def hierarchy_column(number: int) -> str:
     return f"tier_{number}"
 
 
@@ -31,7 +31,7 @@ class SparkDescription:
     """Lazy views of one stored frame of the members, and of the graph's edges."""
 
     #: id, given, community, volume, inner, its community's total, in_whisker, and as found
-    #: the confidence, levels and tiers, and the sum and the weakest of its signed inner edges.
+    #: the confidence, candidates and hierarchy, and the sum and the weakest of its signed edges.
     members: DataFrame
     ranks: Labels  # the same communities
     count: int  # of the communities
@@ -49,7 +49,7 @@ class SparkDescription:
             "IF(total > 0, CAST(inner AS DOUBLE) / total, 1D) AS diffusion",
             zone("in_whisker"),
             *self._confidence("confidence"),
-            *map(level_column, range(len(self.found.levels))),
+            *map(candidate_column, range(len(self.found.candidates))),
             "id AS _number",
         )
         return self._ordered(rows, ["_number"], self.shape.vertices)
@@ -101,7 +101,7 @@ class SparkDescription:
     def hierarchy(self) -> SparkTable:
         path = [number(NO_PARENT), "community"]
         for depth, first in enumerate(self.found.first_ids(self.count)):
-            path.append(f"nullif({tier_column(depth)}, {LEFT_OUT}) + {number(first)}")
+            path.append(f"nullif({hierarchy_column(depth)}, {LEFT_OUT}) + {number(first)}")
         steps = (
             f"struct({level} AS level, {community} AS community, {parent} AS parent)"
             for level, (parent, community) in enumerate(pairwise(path))
@@ -123,10 +123,10 @@ class SparkDescription:
         links = aggregate(reached.groupBy("id", "joined"), weight="sum(weight)", links="count(*)")
         volumes = aggregate(
             members.selectExpr("community AS joined", "volume").groupBy("joined"),
-            crowd="sum(volume)",
+            community_volume="sum(volume)",
         )
         candidates = links.where("links > 1").join(members, "id").where("joined != community")
-        is_strong = is_significant("weight", ("volume", "crowd"), evidence)
+        is_strong = is_significant("weight", ("volume", "community_volume"), evidence)
         further = (
             candidates.join(volumes, "joined")
             .where(is_strong)

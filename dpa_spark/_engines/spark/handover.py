@@ -12,7 +12,7 @@ from dpa_spark._settings import Settings
 #: A Python worker holds up to 32 bytes for each vertex whose label is broadcast, and may have 1 GB.
 MAX_BROADCAST_VERTICES = 16_000_000
 #: With all the labels of a run, a vertex takes as much of the driver's memory as so many edges.
-_EDGES_A_VERTEX = 2
+_EDGES_PER_VERTEX = 2
 
 
 class Handover(NamedTuple):
@@ -28,7 +28,7 @@ class Handover(NamedTuple):
         return fits or runs_sequentially(shape, self.settings)
 
     def takes_labels(self, shape: Shape) -> bool:
-        return shape.vertices <= min(self.max_edges // _EDGES_A_VERTEX, MAX_BROADCAST_VERTICES)
+        return shape.vertices <= min(self.max_edges // _EDGES_PER_VERTEX, MAX_BROADCAST_VERTICES)
 
     def spare_edges(self, shape: Shape) -> int:
         """How many fit beside the labels. They need less than a graph's, as none are derived."""

@@ -42,8 +42,8 @@ def canonical_order(ids: DataFrame) -> Column:
 
 def ids_of(numbers: Integers, ids: DataFrame) -> pa.Array:
     found = transfer.collect(ids.where(F.col("id").isin(numbers.tolist())))
-    places = pc.index_in(pa.array(numbers, pa.int64()), found["id"].combine_chunks())
-    return found["given"].take(places).combine_chunks()
+    mapping = pc.index_in(pa.array(numbers, pa.int64()), found["id"].combine_chunks())
+    return found["given"].take(mapping).combine_chunks()
 
 
 def with_numbers(rows: DataFrame, ids: DataFrame, count: int, workspace: Workspace) -> DataFrame:

@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-EDGES_A_PARTITION, MIN_EDGES_A_CORE = 2_000_000, 20_000
+EDGES_PER_PARTITION, MIN_EDGES_PER_CORE = 2_000_000, 20_000
 #: A task has a fixed cost in each exchange, and a Python worker may have only 1 GB.
-MIN_EDGES_A_BLOCK, MAX_EDGES_A_BLOCK = 1_000_000, 6_000_000
+MIN_EDGES_PER_BLOCK, MAX_EDGES_PER_BLOCK = 1_000_000, 6_000_000
 
-CORES_AN_EXECUTOR = 4
+CORES_PER_EXECUTOR = 4
 HEAP_GB, OVERHEAD_GB = 8, 4
-_BLOCKS_A_CORE = 2
+_BLOCKS_PER_CORE = 2
 #: Scratch, cache and shuffle files together: twice what `benchmarks.scale yarn` measures.
-_DISK_BYTES_AN_EDGE = 130
+_DISK_BYTES_PER_EDGE = 130
 
 
 class Request(NamedTuple):
@@ -30,7 +30,9 @@ def tasks(edges: int, cores: int, least: int, most: int) -> int:
 
 
 def request(edges: int) -> Request:
-    executors = max(1, math.ceil(edges / MAX_EDGES_A_BLOCK / _BLOCKS_A_CORE / CORES_AN_EXECUTOR))
-    blocks = tasks(edges, executors * CORES_AN_EXECUTOR, MIN_EDGES_A_BLOCK, MAX_EDGES_A_BLOCK)
+    executors = max(
+        1, math.ceil(edges / MAX_EDGES_PER_BLOCK / _BLOCKS_PER_CORE / CORES_PER_EXECUTOR)
+    )
+    blocks = tasks(edges, executors * CORES_PER_EXECUTOR, MIN_EDGES_PER_BLOCK, MAX_EDGES_PER_BLOCK)
     memory = executors * (HEAP_GB + OVERHEAD_GB) * 10**9
-    return Request(executors, blocks, memory, edges * _DISK_BYTES_AN_EDGE)
+    return Request(executors, blocks, memory, edges * _DISK_BYTES_PER_EDGE)

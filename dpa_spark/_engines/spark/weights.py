@@ -10,7 +10,7 @@ from dpa_spark._algorithms.arithmetic import scale_factors, weight_exponent
 from dpa_spark._engines.spark.workspace import Workspace
 from dpa_spark._platform.spark.sql import number
 from dpa_spark._tables.columns import Dropped
-from dpa_spark._tables.spark_edges import SparkEdges, Tally
+from dpa_spark._tables.spark_edges import RowCounts, SparkEdges
 
 
 @dataclass(frozen=True)
@@ -19,23 +19,23 @@ class Weighing:
     exponent: int
     zero_weights: int  # self-loops aside
     _bad_rows: int
-    _tally: Tally
+    _tally: RowCounts
 
     @classmethod
     def of(cls, edges: SparkEdges, workspace: Workspace) -> Weighing:
         workspace.describe("count the edges")
         rows, exponent = edges.frame, 0
-        tally = edges.tally or Tally.of(rows)
+        row_counts = edges.row_counts or RowCounts.of(rows)
         if "weight" in rows.columns:
-            exponent = weight_exponent(tally.heaviest, tally.counted)
+            exponent = weight_exponent(row_counts.heaviest, row_counts.counted)
             first, second = map(number, scale_factors(exponent))
             scaled = (
                 f"IF(weight < 0, -1L, 1L) * greatest(ceil(abs(weight) * {first} * {second}), 1L)"
             )
             weight = f"IF(src != dst AND weight != 0, {scaled}, 0L) AS weight"
             rows = rows.selectExpr("src", "dst", weight)
-        zero_weights = edges.edge_rows - tally.self_loops - tally.counted
-        return cls(rows, exponent, zero_weights, edges.bad_rows, tally)
+        zero_weights = edges.edge_rows - row_counts.self_loops - row_counts.counted
+        return cls(rows, exponent, zero_weights, edges.bad_rows, row_counts)
 
     def dropped(self, distinct_edges: int) -> Dropped:
         repeated = self._tally.counted - distinct_edges

@@ -18,7 +18,7 @@ from dpa_spark._platform.spark.session import configured
 from dpa_spark._settings import Settings
 
 _CORES_IF_UNKNOWN = 64
-_MAX_BROADCAST_ROWS, _BYTES_A_HASHED_ROW = 2_000_000, 48
+_MAX_BROADCAST_ROWS, _BYTES_PER_HASHED_ROW = 2_000_000, 48
 _FOR_ONE_TASK = {
     "spark.sql.codegen.wholeStage": "false",
     "spark.sql.codegen.factoryMode": "NO_CODEGEN",
@@ -42,16 +42,16 @@ class Workspace:
     @cached_property
     def partitions(self) -> int:
         """Of rows."""
-        return self._tasks(sizing.MIN_EDGES_A_CORE, sizing.EDGES_A_PARTITION)
+        return self._tasks(sizing.MIN_EDGES_PER_CORE, sizing.EDGES_PER_PARTITION)
 
     @cached_property
     def blocks(self) -> int:
-        return self._tasks(sizing.MIN_EDGES_A_BLOCK, sizing.MAX_EDGES_A_BLOCK)
+        return self._tasks(sizing.MIN_EDGES_PER_BLOCK, sizing.MAX_EDGES_PER_BLOCK)
 
     @property
     def is_tiny(self) -> bool:
         """Planning then takes far longer than the work, which runs as one task without shuffles."""
-        return self.partitions == 1 and self.edges < sizing.MIN_EDGES_A_CORE
+        return self.partitions == 1 and self.edges < sizing.MIN_EDGES_PER_CORE
 
     @property
     def handover(self) -> Handover:
@@ -90,7 +90,7 @@ class Workspace:
         small = (
             not self.is_tiny
             and rows <= min(_MAX_BROADCAST_ROWS, self.driver_max_edges)
-            and transfer.bytes_of(frame, rows) + rows * _BYTES_A_HASHED_ROW <= self._piece_bytes
+            and transfer.bytes_of(frame, rows) + rows * _BYTES_PER_HASHED_ROW <= self._piece_bytes
         )
         return _under_new_aliases(frame).hint("broadcast") if small else hashed(frame)
 

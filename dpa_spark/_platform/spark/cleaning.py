@@ -14,7 +14,7 @@ from pyspark.sql import SparkSession
 from dpa_spark._platform.spark import jvm
 
 #: A collection stops the JVM, so the next waits for this many times as long, and these seconds.
-_WAIT_A_PAUSE, MIN_WAIT_SECONDS = 100, 10.0
+_WAIT_PER_PAUSE, MIN_WAIT_SECONDS = 100, 10.0
 
 
 class Cleaner:
@@ -27,4 +27,4 @@ class Cleaner:
             return
         with suppress(jvm.JavaError):  # a platform may allow only some calls
             self._java.System.gc()
-        self._due = began + max(MIN_WAIT_SECONDS, _WAIT_A_PAUSE * (time.monotonic() - began))
+        self._due = began + max(MIN_WAIT_SECONDS, _WAIT_PER_PAUSE * (time.monotonic() - began))

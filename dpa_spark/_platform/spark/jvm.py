@@ -132,7 +132,7 @@ def forget_size_estimate(checkpoint: DataFrame) -> bool:
     return True
 
 
-def bytes_a_scanned_file(frame: DataFrame) -> float:
+def bytes_per_scanned_file(frame: DataFrame) -> float:
     """On average, if the frame is just columns of a fixed list of Parquet or ORC files. Else 0.
 
     Such a frame gives the same rows each time, and as fast as a copy would.

@@ -205,7 +205,7 @@ class Scratch:
         path = f"{self._folder}/{self._files_written}"
         self._files_written += 1
         for number, frame in enumerate(frames):
-            # Ids and parcels seldom repeat, so a dictionary only costs time.
+            # Ids and messages seldom repeat, so a dictionary only costs time.
             writer = frame.write.format("parquet").option("parquet.enable.dictionary", "false")
             writer = writer.mode("append") if number else writer
             committing.save(writer.partitionBy(*parts) if parts else writer, path, self.spark)

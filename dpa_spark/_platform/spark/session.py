@@ -27,7 +27,7 @@ from dpa_spark._settings import Placement
 _QUIET_LOGGING = Path(__file__).with_name("log4j2.properties")
 #: Java 8 calls itself 1.8. The Arrow of Spark 3.5 fails from Java 21 on.
 _JAVA_OF_SPARK_3, _JAVA_OF_SPARK_4 = range(1, 21), range(17, 1000)
-_DEFAULT_ROW_GROUP_BYTES, _ROW_GROUPS_A_CORE = 128 << 20, 16
+_DEFAULT_ROW_GROUP_BYTES, _ROW_GROUPS_PER_CORE = 128 << 20, 16
 #: HotSpot's optimising compiler would take cores from the tasks, for Spark's planner above all.
 #: Code that runs for each row passes these thresholds at once.
 _LATE_OPTIMISING = (
@@ -135,7 +135,7 @@ def _start_context(options: Mapping[str, str]) -> pyspark.SparkContext:
         conf.setIfMissing(key, value)
     if (conf.get("spark.master") or "local").partition("[")[0] == "local":
         # Each task buffers one row group to read and one to write, all in the driver's heap.
-        share = jvm.heap_bytes() // (_ROW_GROUPS_A_CORE * (os.cpu_count() or 1))
+        share = jvm.heap_bytes() // (_ROW_GROUPS_PER_CORE * (os.cpu_count() or 1))
         if share < _DEFAULT_ROW_GROUP_BYTES:
             conf.setIfMissing("spark.hadoop.parquet.block.size", str(max(share, 4 << 20)))
     jvm.set_log_level(conf.get("spark.log.level") or "ERROR")

@@ -25,11 +25,11 @@ from dpa_spark._platform.spark.session import configured
 from dpa_spark._platform.spark.sql import quoted
 
 #: A piece is in the heap several times at once, as it is serialised and sent.
-_PIECES_A_HEAP = 8
+_PIECES_PER_HEAP = 8
 _MAX_PIECE_BYTES, _MAX_UPLOADED_BYTES, _MAX_BATCH_BYTES = 512 << 20, 32 << 20, 8 << 20
 #: Pieces are put together from this many runs of keys, on average, so that all are near full.
-_RUNS_A_PIECE = 16
-_BYTES_A_VALUE = 9
+_RUNS_PER_PIECE = 16
+_BYTES_PER_VALUE = 9
 _SURELY_SMALL_ROWS = 1000
 
 
@@ -123,7 +123,7 @@ def stream_by_key(stored: DataFrame, key: str, keys: int, step: str) -> Iterator
     if size <= limit:
         yield collect(stored)
         return
-    width = max(1, keys * limit // size // _RUNS_A_PIECE)
+    width = max(1, keys * limit // size // _RUNS_PER_PIECE)
     runs = stored.groupBy(F.expr(f"{key} DIV {width}")).agg(F.sum(_row_bytes(stored)))
     ranges: list[list[int]] = []
     for run, size in sorted(runs.collect()):
@@ -138,14 +138,14 @@ def bytes_of(frame: DataFrame, rows: int | None = None) -> int:
     """In Arrow, about. With the number of rows, it takes a job only if they differ in size."""
     is_fixed = not any(_varies_in_size(field.dataType) for field in frame.schema)
     if rows is not None and (is_fixed or rows <= _SURELY_SMALL_ROWS):
-        return rows * _BYTES_A_VALUE * len(frame.columns)
+        return rows * _BYTES_PER_VALUE * len(frame.columns)
     return int(frame.agg(F.sum(_row_bytes(frame))).collect()[0][0] or 0)
 
 
 def piece_bytes(spark: SparkSession) -> int:
     """The most that comes to the driver at once."""
     result = jvm.max_result_bytes(spark) // 2 or _MAX_PIECE_BYTES
-    return min(result, jvm.heap_bytes(spark) // _PIECES_A_HEAP, _MAX_PIECE_BYTES)
+    return min(result, jvm.heap_bytes(spark) // _PIECES_PER_HEAP, _MAX_PIECE_BYTES)
 
 
 def streamed_bytes(spark: SparkSession) -> int:
@@ -158,7 +158,7 @@ def pieces_for(spark: SparkSession, size: int) -> int:
 
 
 def _row_bytes(frame: DataFrame) -> Column:
-    size = F.lit(_BYTES_A_VALUE * len(frame.columns)).cast("long")
+    size = F.lit(_BYTES_PER_VALUE * len(frame.columns)).cast("long")
     for field in frame.schema:
         value = F.col(quoted(field.name))
         if isinstance(field.dataType, StringType | BinaryType):

@@ -13,12 +13,12 @@ import pyarrow.compute as pc
 
 from dpa_spark._engines.kernels.arrays import Array
 from dpa_spark._errors import DpaError, InputError
-from dpa_spark._platform.memory import BYTES_A_ROW, free_memory
+from dpa_spark._platform.memory import BYTES_PER_ROW, free_memory
 from dpa_spark._tables.columns import SIDE, SIDES
 
 #: Parsers in Python need tens of bytes of memory for each byte of the file.
 MAX_FILE_BYTES = 1 << 30
-MEMORY_A_FILE_BYTE = 40
+MEMORY_PER_FILE_BYTE = 40
 
 
 @dataclass(frozen=True)
@@ -56,12 +56,12 @@ def listed_once(src: Array, dst: Array, weights: Array) -> Array:
 
 
 def max_file_bytes() -> int:
-    return min(MAX_FILE_BYTES, free_memory() // MEMORY_A_FILE_BYTE)
+    return min(MAX_FILE_BYTES, free_memory() // MEMORY_PER_FILE_BYTE)
 
 
 def check_claim(count: int, what: str, origin: str) -> None:
     """Refuse a header's count before anything is allocated for it."""
-    limit = free_memory() // BYTES_A_ROW
+    limit = free_memory() // BYTES_PER_ROW
     if not 0 <= count <= limit:
         raise InputError(
             f"{origin} claims {count:,} {what}, and this machine reads at most {limit:,} in that "

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from dpa_spark._errors import InputError
 from dpa_spark._messages import shown
 from dpa_spark._reading.formats.file_graph import check_claim, on_two_sides, two_sides
-from dpa_spark._reading.text.layout import Layout
+from dpa_spark._reading.text.layout import TextLayout
 from dpa_spark._settings import Columns
 from dpa_spark._tables.arrow_edges import LocalEdges
 from dpa_spark._tables.compound_keys import Sides
@@ -48,7 +48,7 @@ def without_dictionaries(content: bytes, weighted: bool, separator: str, origin:
     return _ATTRIBUTES.sub(lambda found: (found[1] or b"1") if weighted else b"", content)
 
 
-def is_two_sided(layout: Layout) -> bool:
+def is_two_sided(layout: TextLayout) -> bool:
     """KONECT's first line tells."""
     return str(layout.dialect.konect_kind).startswith("bip")
 
@@ -59,7 +59,7 @@ def with_letters(edges: LocalEdges) -> LocalEdges:
     return edges.with_rows(table.set_column(0, "src", src).set_column(1, "dst", dst))
 
 
-def keeps_to_its_count(edges: LocalEdges, layout: Layout) -> bool:
+def keeps_to_its_count(edges: LocalEdges, layout: TextLayout) -> bool:
     """Else the ids have gaps, and a line of counts does not tell those of isolated vertices."""
     listed = layout.vertices
     if not listed or not pa.types.is_integer(edges.schema.field("src").type):
@@ -68,7 +68,7 @@ def keeps_to_its_count(edges: LocalEdges, layout: Layout) -> bool:
     return all(each in listed for each in bounds)
 
 
-def counted_vertices(layout: Layout, asked: Columns, origin: str) -> pa.Table | None:
+def counted_vertices(layout: TextLayout, asked: Columns, origin: str) -> pa.Table | None:
     """Of a line of counts, or of KONECT's second line."""
     pattern = r"%\s*[0-9]+\s+([0-9]{1,18})\s+([0-9]{1,18})\s*"
     counts = layout.dialect.konect_kind and re.fullmatch(

@@ -159,7 +159,7 @@ class Sample(NamedTuple):
     partitions: Sequence[str] = ()  # the columns that the names of its folders hold
 
 
-class Shape(NamedTuple):
+class TextStructure(NamedTuple):
     dialect: Dialect
     format: str = "csv"
     ends: tuple[int, int] | None = None  # unless the header names them

@@ -22,7 +22,7 @@ from dpa_spark._reading.text.cells import (
     mostly,
     usual_width,
 )
-from dpa_spark._reading.text.dialect import PADDING, Dialect, Grammar, Row, Sample, Shape
+from dpa_spark._reading.text.dialect import PADDING, Dialect, Grammar, Row, Sample, TextStructure
 from dpa_spark._tables.columns import TYPE_WORD, is_column_word, is_kind_word, paired_ends
 
 #: Whether a row holds the names that the reader is looking for.
@@ -58,15 +58,15 @@ def top_of(
     return Top(names, start, values[at:], "a comment names the ends" if names else reason)
 
 
-def without_additions(dialect: Dialect, sample: Sample, reading: Reading) -> Shape:
+def without_additions(dialect: Dialect, sample: Sample, reading: Reading) -> TextStructure:
     """Tools add names of rows, numbers of columns, or a line of counts to an edge list."""
-    shape = None
+    structure = None
     if reading.header is None or (reading.header and all(dialect.names)):
-        shape = _with_row_names(dialect, sample)
-    if not shape and reading.header is None and not dialect.has_header:
-        shape = _below_counts(dialect, sample) if reading.skip_rows is None else None
-        shape = shape or _below_numbers(dialect, sample)
-    return shape or Shape(dialect)
+        structure = _with_row_names(dialect, sample)
+    if not structure and reading.header is None and not dialect.has_header:
+        structure = _below_counts(dialect, sample) if reading.skip_rows is None else None
+        structure = structure or _below_numbers(dialect, sample)
+    return structure or TextStructure(dialect)
 
 
 def warn_of_possible_header(dialect: Dialect, reading: Reading, origin: str) -> None:
@@ -174,7 +174,7 @@ def _commented_header(
     return []
 
 
-def _with_row_names(dialect: Dialect, sample: Sample) -> Shape | None:
+def _with_row_names(dialect: Dialect, sample: Sample) -> TextStructure | None:
     """R's write.table and pandas' to_string name the rows, and leave that column unnamed."""
     top, *rest = matrices.below_titles(dialect.rows)
     rows, names = [row.values for row in rest], top.values
@@ -189,11 +189,11 @@ def _with_row_names(dialect: Dialect, sample: Sample) -> Shape | None:
         return None
     below = _below(dialect, top, sample, "the first row numbers the columns")
     if are_default_names(names[1:]) and names[1] == "0":
-        return Shape(below, ends=(1, 2))
-    return Shape(replace(below, names=names, has_header=True, reason="the rows have names"))
+        return TextStructure(below, ends=(1, 2))
+    return TextStructure(replace(below, names=names, has_header=True, reason="the rows have names"))
 
 
-def _below_numbers(dialect: Dialect, sample: Sample) -> Shape | None:
+def _below_numbers(dialect: Dialect, sample: Sample) -> TextStructure | None:
     """pandas numbers the columns that have no names."""
     top, *rest = matrices.below_titles(dialect.rows)
     rows = [row.values for row in rest]
@@ -206,7 +206,9 @@ def _below_numbers(dialect: Dialect, sample: Sample) -> Shape | None:
     if dialect.grammar.delimiter == " ":  # pandas would have written commas
         return None
     if is_third_foreign or (are_words and not {"0", "1"} & ends):
-        return Shape(_below(dialect, top, sample, "the first row numbers the columns"), ends=(0, 1))
+        return TextStructure(
+            _below(dialect, top, sample, "the first row numbers the columns"), ends=(0, 1)
+        )
     if not {"0", "1"} & ends and sample.is_all and _hang_together(rows):
         raise InputError(
             f"{sample.origin}: the first row, {shown(','.join(top.values))}, may be an edge or the "
@@ -216,7 +218,7 @@ def _below_numbers(dialect: Dialect, sample: Sample) -> Shape | None:
     return None
 
 
-def _below_counts(dialect: Dialect, sample: Sample) -> Shape | None:
+def _below_counts(dialect: Dialect, sample: Sample) -> TextStructure | None:
     """Vertices and edges, on one line or on two; or rows, columns and entries."""
     every = dialect.rows
     above = every[:2] if [len(row.values) for row in every[:2]] == [1, 1] else every[:1]
@@ -237,7 +239,7 @@ def _below_counts(dialect: Dialect, sample: Sample) -> Shape | None:
         is_count = (
             max([len(ends), *numbers]) <= vertices or claimed == sample.count_rows(dialect) - 1
         )
-        return Shape(below, ends=(0, 1)) if is_count else None
+        return TextStructure(below, ends=(0, 1)) if is_count else None
     if len(cells) == 1 or len(ends) > vertices or 2 * claimed < len(rows):
         return None
     total = len(rows) if sample.is_all else None
@@ -256,7 +258,7 @@ def _below_counts(dialect: Dialect, sample: Sample) -> Shape | None:
     if is_odd_row or total >= _MANY_ROWS or (are_foreign and vertices == len(ends)):
         first = 0 if 0 in numbers else 1
         listed = range(first, first + vertices) if is_within and numbers else range(0)
-        return Shape(below, ends=(0, 1), vertices=listed)
+        return TextStructure(below, ends=(0, 1), vertices=listed)
     if 2 * len(ends) < vertices or (len(cells) == 3 and not is_tight):
         return None
     raise InputError(

@@ -18,7 +18,7 @@ from dpa_spark._messages import shown
 from dpa_spark._platform.threads import default_threads, map_threads
 from dpa_spark._reading.parts import Partition
 from dpa_spark._reading.text.dialect import WEIGHT_REWRITES, Dialect, Grammar
-from dpa_spark._reading.text.layout import Layout, malformed
+from dpa_spark._reading.text.layout import TextLayout, malformed
 from dpa_spark._settings import Columns
 from dpa_spark._tables.arrow_edges import LocalEdges, checked_edges
 from dpa_spark._tables.columns import NULL_FIELD, other_header_error
@@ -40,7 +40,7 @@ class Fields:
 
 
 def edges_of_fields(
-    fields: Fields, layout: Layout, partition: Partition, asked: Columns, origin: str
+    fields: Fields, layout: TextLayout, partition: Partition, asked: Columns, origin: str
 ) -> LocalEdges:
     found = dict(zip(layout.fields, fields.columns, strict=False))
     for role, name in layout.in_path.items():

@@ -17,7 +17,7 @@ from dpa_spark._reading.text.dialect import (
     UNCLEAR,
     Dialect,
     Sample,
-    Shape,
+    TextStructure,
 )
 from dpa_spark._reading.text.header import warn_of_possible_header
 from dpa_spark._reading.text.sniffing import sniff
@@ -44,7 +44,7 @@ _KONECT_WEIGHTED = {
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     dialect: Dialect
     chosen: EdgeColumns
     decimal: str | None
@@ -69,7 +69,7 @@ class Layout:
         width, roles = len(self.dialect.names), self.chosen.roles
         return {role: self.partitions[at - width] for role, at in roles.items() if at >= width}
 
-    def of_part(self, text: str, origin: str) -> Layout:
+    def of_part(self, text: str, origin: str) -> TextLayout:
         """For the first lines of a later file, which has this header, another one, or none."""
         dialect, lines = self.dialect, re.split(r"\r\n|\r|\n", text)
         if dialect.preamble and lines[: len(dialect.preamble)] == dialect.preamble:
@@ -130,12 +130,14 @@ class Layout:
         _progress.note(f"{origin}: {', '.join(parts)}{ignored}.")
 
 
-def edge_layout(shape: Shape, sample: Sample, reading: Reading, asked: Columns) -> Layout:
-    dialect, (src, dst), origin = shape.dialect, shape.ends or (0, 1), sample.origin
+def edge_layout(
+    structure: TextStructure, sample: Sample, reading: Reading, asked: Columns
+) -> TextLayout:
+    dialect, (src, dst), origin = structure.dialect, structure.ends or (0, 1), sample.origin
     partitions = [name for name in sample.partitions if name not in dialect.names]
-    if shape.ends is None:
+    if structure.ends is None:
         warn_of_possible_header(dialect, reading, origin)
-    if not dialect.has_header or shape.ends:
+    if not dialect.has_header or structure.ends:
         kind = dialect.konect_kind.split()[1] if dialect.konect_kind else None
         has_third = kind in _KONECT_WEIGHTED and len(dialect.names) > 2 and not asked.unweighted
         by_position = {"src": src + 1, "dst": dst + 1, "weight": 3 if has_third else None}
@@ -156,7 +158,7 @@ def edge_layout(shape: Shape, sample: Sample, reading: Reading, asked: Columns) 
     at = chosen.roles.get("weight")
     weights = [row[at] for row in dialect.sample if at is not None and at < len(row)]
     decimal = reading.decimal or _decimal_mark(weights, dialect, origin)
-    return Layout(dialect, chosen, decimal, shape.vertices, partitions, asked)
+    return TextLayout(dialect, chosen, decimal, structure.vertices, partitions, asked)
 
 
 def _beside_an_end_in_the_path(partitions: list[str], asked: Columns, width: int) -> dict[str, int]:

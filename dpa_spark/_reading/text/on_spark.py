@@ -17,7 +17,7 @@ from dpa_spark._platform.spark.scratch import Scratch
 from dpa_spark._platform.spark.sql import quoted
 from dpa_spark._reading.text.cells import is_number
 from dpa_spark._reading.text.dialect import WEIGHT_REWRITES, Dialect, Grammar
-from dpa_spark._reading.text.layout import Layout, malformed
+from dpa_spark._reading.text.layout import TextLayout, malformed
 from dpa_spark._settings import Columns
 from dpa_spark._tables.columns import (
     DIGITS,
@@ -37,7 +37,7 @@ _MAX_HEADERS = 1_000_000
 
 
 def read_edges(
-    parts: list[tuple[DataFrame, Layout]], asked: Columns, origin: str, scratch: Scratch
+    parts: list[tuple[DataFrame, TextLayout]], asked: Columns, origin: str, scratch: Scratch
 ) -> SparkEdges:
     """From the lines of the files of each layout."""
     with scratch.scope() as survivors:
@@ -57,7 +57,7 @@ def read_edges(
     return replace(edges, frame=typed, copies=[typed])
 
 
-def lines_like_the_header(lines: DataFrame, layout: Layout) -> list[tuple[str, str]]:
+def lines_like_the_header(lines: DataFrame, layout: TextLayout) -> list[tuple[str, str]]:
     """Each with its file: those that hold the names of both ends, in any order."""
     names = [name for name in layout.chosen.end_names if name in layout.dialect.names]
     grammar = layout.dialect.grammar
@@ -69,7 +69,7 @@ def lines_like_the_header(lines: DataFrame, layout: Layout) -> list[tuple[str, s
 
 
 def _rows_of(
-    lines: DataFrame, layout: Layout, asked: Columns, origin: str, scratch: Scratch
+    lines: DataFrame, layout: TextLayout, asked: Columns, origin: str, scratch: Scratch
 ) -> DataFrame:
     in_path = {role: F.col(quoted(name)) for role, name in layout.in_path.items()}
     rows = read_fields(lines, layout.dialect, layout.fields, asked, origin, scratch, in_path)

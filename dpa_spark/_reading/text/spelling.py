@@ -8,8 +8,8 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dpa_spark._platform.shelf import Shelf
-from dpa_spark._reading.local_source import with_integer_ids
+from dpa_spark._platform.scratch_files import ScratchFolder
+from dpa_spark._reading.local_reader import with_integer_ids
 from dpa_spark._tables.arrow_edges import LocalEdges, spooled
 from dpa_spark._tables.columns import (
     DIGITS,
@@ -22,7 +22,9 @@ from dpa_spark._tables.ids import all_match, as_whole_numbers, is_text
 from dpa_spark._tables.spool import Spool
 
 
-def as_integers_are(edges: LocalEdges, shelf: Shelf | None, origin: str) -> LocalEdges:
+def as_integers_are(
+    edges: LocalEdges, scratch_folder: ScratchFolder | None, origin: str
+) -> LocalEdges:
     """Whole numbers lose their point: if all ids are such, or if one is also written without.
 
     Beside a fraction, as among the versions 1.0 and 1.1, every id stays as it is.
@@ -37,7 +39,9 @@ def as_integers_are(edges: LocalEdges, shelf: Shelf | None, origin: str) -> Loca
             edges.with_rows(pa.table(ends + table.columns[2:], table.column_names))
         )
 
-    return replace(spooled(map(respelled, edges.spool), Spool(shelf)), bad_rows=edges.bad_rows)
+    return replace(
+        spooled(map(respelled, edges.spool), Spool(scratch_folder)), bad_rows=edges.bad_rows
+    )
 
 
 def _has_two_spellings(edges: LocalEdges, origin: str) -> bool:

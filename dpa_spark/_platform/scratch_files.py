@@ -20,37 +20,39 @@ from dpa_spark._platform.memory import free_memory
 #: Anything smaller stays in memory.
 LARGE_BYTES = 256 << 20
 #: Where the disk has no room, memory stands in if it holds this many times as much.
-_AMPLE = 4
+_SPARE_MEMORY_FACTOR = 4
 
 
 @dataclass(frozen=True)
-class Shelf:
+class ScratchFolder:
     chosen: str | None = None
     large_bytes: int = LARGE_BYTES
 
     @property
-    def folder(self) -> str:
+    def path(self) -> str:
         return self.chosen or tempfile.gettempdir()
 
     @property
     def free(self) -> int:
         try:
-            with tempfile.TemporaryFile(dir=self.folder):
-                return shutil.disk_usage(self.folder).free
+            with tempfile.TemporaryFile(dir=self.path):
+                return shutil.disk_usage(self.path).free
         except OSError:
             return 0
 
     def takes(self, size: int) -> bool:
-        return size > self.large_bytes and (size < self.free or _AMPLE * size > free_memory())
+        return size > self.large_bytes and (
+            size < self.free or _SPARE_MEMORY_FACTOR * size > free_memory()
+        )
 
 
-class Pile:
+class ScratchFile:
     """A file that grows at its end."""
 
-    def __init__(self, shelf: Shelf) -> None:
-        self._shelf, self._size, self._lock = shelf, 0, threading.Lock()
+    def __init__(self, scratch_folder: ScratchFolder) -> None:
+        self._scratch_folder, self._size, self._lock = scratch_folder, 0, threading.Lock()
         with self._blaming_the_disk():
-            self._file = tempfile.TemporaryFile(buffering=0, dir=shelf.folder)  # noqa: SIM115
+            self._file = tempfile.TemporaryFile(buffering=0, dir=scratch_folder.path)  # noqa: SIM115
         self.close = weakref.finalize(self, self._file.close)
 
     def append(self, content: memoryview) -> slice:
@@ -80,6 +82,7 @@ class Pile:
             yield
         except OSError as error:
             raise DpaError(
-                f"A scratch file cannot be written in {self._shelf.folder}: {error.strerror}. "
-                "Nothing was changed. Make room there, or name another folder with scratch_dir."
+                f"A scratch file cannot be written in {self._scratch_folder.path}: "
+                f"{error.strerror}. Nothing was changed. Make room there, or name another folder "
+                "with scratch_dir."
             ) from None

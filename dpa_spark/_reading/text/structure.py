@@ -18,7 +18,7 @@ from dpa_spark._reading.text.cells import (
     is_number,
     mostly,
 )
-from dpa_spark._reading.text.dialect import Dialect, Grammar, Sample, Shape
+from dpa_spark._reading.text.dialect import Dialect, Grammar, Sample, TextStructure
 from dpa_spark._reading.text.header import without_additions
 from dpa_spark._reading.text.sniffing import SAMPLE_ROWS, sniff
 from dpa_spark._settings import Columns
@@ -27,7 +27,7 @@ from dpa_spark._tables.columns import is_column_word, names_edges, untyped
 _AS_EDGES = "--src 1 --dst 2"
 
 
-def shape_of(sample: Sample, reading: Reading, asked: Columns) -> Shape:
+def structure_of(sample: Sample, reading: Reading, asked: Columns) -> TextStructure:
     """The one place that decides the dialect, the header and the shape of an edge file."""
     named = (name for name in (asked.src, asked.dst) if isinstance(name, str))
     wanted = {_folded(name) for name in named if not name.isdigit()}
@@ -43,47 +43,47 @@ def shape_of(sample: Sample, reading: Reading, asked: Columns) -> Shape:
         is_column_word(name) or _folded(name) in wanted for name in sample.partitions
     )
     if dialect.konect_kind or not dialect.rows or has_end_in_path:
-        return Shape(dialect)
+        return TextStructure(dialect)
     sample = sample._replace(is_all=sample.is_all and len(dialect.rows) < SAMPLE_ROWS)
     chose_columns = asked.src is not None or asked.dst is not None
     is_decided = chose_columns or asked.weight is not None or reading.input_format == "csv"
     if not is_decided and (found := _by_vertex(dialect, sample)):
-        return _taken(found, Shape(dialect), sample.origin)
-    shape = without_additions(dialect, sample, reading)
-    dialect, first = shape.dialect, shape.ends[0] if shape.ends else 0
+        return _taken(found, TextStructure(dialect), sample.origin)
+    structure = without_additions(dialect, sample, reading)
+    dialect, first = structure.dialect, structure.ends[0] if structure.ends else 0
     names = [name for name in dialect.names if name]
     if chose_columns or (dialect.has_header and not are_default_names(names)):
-        return shape
+        return structure
     if dialect.has_header:
         first = len(dialect.names) - len(names)
-        shape = shape._replace(ends=(first, first + 1))
+        structure = structure._replace(ends=(first, first + 1))
     if reading.delimiter is None and not dialect.has_header:
         _refuse_rival_separator(dialect, sample)
-    is_whole_file = shape.ends is None and not _has_title(dialect)
+    is_whole_file = structure.ends is None and not _has_title(dialect)
     rows = [row.values for row in dialect.rows] if is_whole_file else dialect.sample
     found = lists.guess([row[first:] for row in rows], dialect.grammar.delimiter, sample.is_all)
     if found is None or (is_decided and (found.format != "csv" or not found.is_clear)):
-        return shape
+        return structure
     if first or dialect.has_header:
         ends = (first + found.ends[0], first + found.ends[1])
         flags = f"--src {ends[0] + 1} --dst {ends[1] + 1}"
         found = found._replace(ends=ends, flags=flags) if found.ends != (0, 1) else None
-    return _taken(found, shape, sample.origin, first) if found else shape
+    return _taken(found, structure, sample.origin, first) if found else structure
 
 
 def _folded(name: str) -> str:
     return untyped(name).strip().casefold()
 
 
-def _taken(found: Guess, shape: Shape, origin: str, first: int = 0) -> Shape:
+def _taken(found: Guess, structure: TextStructure, origin: str, first: int = 0) -> TextStructure:
     if not found.is_clear:
-        unless = " (and --no-header if its first row is an edge)" * shape.dialect.has_header
+        unless = " (and --no-header if its first row is an edge)" * structure.dialect.has_header
         raise InputError(
             f"{origin} may be an edge list, or {found.what}. For the first pass "
             f"--src {first + 1} --dst {first + 2}{unless}, and for the second {found.flags}."
         )
     _progress.note(f"{origin} looks like {found.what}. If not, pass {_AS_EDGES}.")
-    return shape._replace(format=found.format, ends=found.ends)
+    return structure._replace(format=found.format, ends=found.ends)
 
 
 def _by_vertex(dialect: Dialect, sample: Sample) -> Guess | None:

@@ -29,7 +29,7 @@ from dpa_spark._reading.options import Reading
 from dpa_spark._reading.text import on_spark
 from dpa_spark._reading.text.dialect import Sample
 from dpa_spark._reading.text.layout import edge_layout, table_dialect
-from dpa_spark._reading.text.shapes import shape_of
+from dpa_spark._reading.text.structure import structure_of
 from dpa_spark._reading.unpacking import is_data_file
 from dpa_spark._settings import Columns
 from dpa_spark._tables.edges import Edges
@@ -58,7 +58,7 @@ _OPTIONS = {
 
 
 @dataclass
-class SparkSource:
+class SparkReader:
     path: str
     format: str | None  # None if it is yet to be told from the names of the files
     reading: Reading
@@ -82,10 +82,10 @@ class SparkSource:
                 lines = spark_parts.only(lines, list(headers))
                 reading = reading.model_copy(update={"header": reading.header is not False})
             sample = self._sample_of_edges(lines, listing, headers)
-            shape = shape_of(sample, reading, asked)
-            if shape.format != "csv" or ("{'weight': " in sample.text and not asked.unweighted):
-                raise self._not_for_spark(shape.format.replace("csv", "NetworkX's edge list"))
-            layout = edge_layout(shape, sample, reading, asked)
+            structure = structure_of(sample, reading, asked)
+            if structure.format != "csv" or ("{'weight': " in sample.text and not asked.unweighted):
+                raise self._not_for_spark(structure.format.replace("csv", "NetworkX's edge list"))
+            layout = edge_layout(structure, sample, reading, asked)
             layout.describe(self.path, ["read by Spark"])
             groups = spark_parts.by_header(lines, headers, layout)
             return on_spark.read_edges(groups, asked, self.path, scratch)

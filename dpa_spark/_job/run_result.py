@@ -31,7 +31,7 @@ _OPTIONAL = ("hierarchy", "memberships")
 
 
 @dataclass
-class Findings:
+class RunResult:
     description: Description
     platform: Platform
     names: pa.Array | None  # the communities' ids by rank, if earlier ones are kept

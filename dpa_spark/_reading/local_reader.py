@@ -24,7 +24,7 @@ from dpa_spark._tables.spool import Spool
 
 
 @dataclass
-class LocalSource(ABC):
+class LocalReader(ABC):
     origin: str
     format: str
     files: list[LocalFile]

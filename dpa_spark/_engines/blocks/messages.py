@@ -1,4 +1,4 @@
-"""Parcels as the rows that Spark shuffles, and a stage as a function of their batches."""
+"""Messages as the rows that Spark shuffles, and a stage as a function of their batches."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 
 from dpa_spark._engines.blocks.encoding import decode, encode
-from dpa_spark._engines.blocks.flow import Parcel, Stage
+from dpa_spark._engines.blocks.flow import BlockMessage, ShuffleStage
 from dpa_spark._engines.blocks.mirror import Replica
 from dpa_spark._engines.blocks.worker import remembered, tune_worker
 from dpa_spark._engines.kernels.arrays import Array, running_total
@@ -28,8 +28,8 @@ ARROW_SCHEMA = pa.schema(
 #: Spark buffers rows by their number, so they must be small.
 _PART_BYTES = 1 << 20
 _BATCH_BYTES = 4 << 20
-_ROWS_A_PIECE = 2_000_000
-_ROWS_A_BATCH = 100_000
+_ROWS_PER_PIECE = 2_000_000
+_ROWS_PER_BATCH = 100_000
 
 Batches = Iterable[pa.RecordBatch]
 
@@ -43,32 +43,34 @@ class Received(NamedTuple):
         return decode(self.broadcast.read())
 
 
-def run_stage(stage: Stage, routes: Sequence[int], batches: Batches) -> Batches:
+def run_stage(stage: ShuffleStage, routes: Sequence[int], batches: Batches) -> Batches:
     """On each block of one partition."""
     return as_batches(_sent(stage, batches), routes)
 
 
-def run_to_rows(stage: Stage, schema: pa.Schema, batches: Batches) -> Batches:
+def run_to_rows(stage: ShuffleStage, schema: pa.Schema, batches: Batches) -> Batches:
     """The stage carries one value: the columns."""
-    for parcel in _sent(stage, batches):
-        yield from pa.table(list(parcel.content), schema=schema).to_batches(_ROWS_A_BATCH)
+    for message in _sent(stage, batches):
+        yield from pa.table(list(message.content), schema=schema).to_batches(_ROWS_PER_BATCH)
 
 
 def post_rows(
     step: Callable[..., list[Any]], node: int, routes: Sequence[int], batches: Batches
 ) -> Batches:
-    """The step takes the columns of many rows, and gives a parcel for each block."""
+    """The step takes the columns of many rows, and gives a message for each block."""
     tune_worker()
     for columns in _in_large_pieces(batches):
-        sender = secrets.randbits(62)  # it only tells the parts of two parcels apart
+        sender = secrets.randbits(62)  # it only tells the parts of two messages apart
         contents = enumerate(step(*columns))
-        yield from as_batches((Parcel(to, node, sender, each) for to, each in contents), routes)
+        yield from as_batches(
+            (BlockMessage(to, node, sender, each) for to, each in contents), routes
+        )
 
 
-def as_batches(parcels: Iterable[Parcel], routes: Sequence[int]) -> Iterator[pa.RecordBatch]:
+def as_batches(messages: Iterable[BlockMessage], routes: Sequence[int]) -> Iterator[pa.RecordBatch]:
     rows: list[tuple[object, ...]] = []
     size = 0
-    for block, node, sender, value in parcels:
+    for block, node, sender, value in messages:
         content = encode(value)
         for part, start in enumerate(range(0, len(content), _PART_BYTES)):
             piece = content[start : start + _PART_BYTES]
@@ -81,7 +83,7 @@ def as_batches(parcels: Iterable[Parcel], routes: Sequence[int]) -> Iterator[pa.
         yield _batch(rows)
 
 
-def parcels_by_block(batches: Batches) -> Iterator[tuple[int, list[Parcel]]]:
+def messages_by_block(batches: Batches) -> Iterator[tuple[int, list[BlockMessage]]]:
     parts = defaultdict(list)
     for batch in batches:
         labels = (batch[name].to_pylist() for name in ("block", "node", "sender", "part"))
@@ -92,19 +94,19 @@ def parcels_by_block(batches: Batches) -> Iterator[tuple[int, list[Parcel]]]:
         yield block, _joined(block, parts.pop(block))
 
 
-def _joined(block: int, parts: list[tuple[Any, ...]]) -> list[Parcel]:
+def _joined(block: int, parts: list[tuple[Any, ...]]) -> list[BlockMessage]:
     parts.sort(key=lambda part: part[:3])
     return [
-        Parcel(block, node, sender, decode(np.concatenate([part[3] for part in pieces])))
+        BlockMessage(block, node, sender, decode(np.concatenate([part[3] for part in pieces])))
         for (node, sender), pieces in groupby(parts, key=lambda part: part[:2])
     ]
 
 
-def _sent(stage: Stage, batches: Batches) -> Iterator[Parcel]:
+def _sent(stage: ShuffleStage, batches: Batches) -> Iterator[BlockMessage]:
     tune_worker()
     if not any(isinstance(each, Replica) for task in stage.tasks for each in task.arguments):
         remembered.clear()  # this stage may need the memory
-    for block, received in parcels_by_block(batches):
+    for block, received in messages_by_block(batches):
         yield from stage.run(block, received)
 
 
@@ -117,13 +119,13 @@ def _batch(rows: list[tuple[Any, ...]]) -> pa.RecordBatch:
 
 
 def _in_large_pieces(batches: Batches) -> Iterator[list[Array]]:
-    """The columns of Spark's small batches, joined so that parcels are few."""
+    """The columns of Spark's small batches, joined so that messages are few."""
     pending: list[pa.RecordBatch] = []
     rows = 0
     for batch in batches:
         pending.append(batch)
         rows += len(batch)
-        if rows >= _ROWS_A_PIECE:
+        if rows >= _ROWS_PER_PIECE:
             yield _columns(pending)
             pending, rows = [], 0
     if rows:
