@@ -17,7 +17,8 @@ SUM_BITS = 61
 SQUARE_SCALE = float(1 << 62)
 #: Vertex numbers and labels are 32-bit in the kernels.
 MAX_VERTICES = (1 << 31) - 2
-#: Weights are counted by their highest so many bits, which tells them apart to about 6%.
+#: Weights are counted by their highest so many bits, which tells them apart to about 6%. More bits
+#: place the cap on outliers more exactly, and make the counts longer.
 WEIGHT_BITS = 5
 #: A confidence of 1, as an integer.
 CONFIDENCE_STEPS = 1 << 20

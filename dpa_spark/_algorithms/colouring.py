@@ -7,6 +7,7 @@ So leaves avoid their hub's colour, at the cost of one pass over the edges.
 
 from collections.abc import Mapping
 
+#: More slices keep more neighbours apart in colour, and each is one more step on Spark.
 SLICES = 8
 #: A vertex's rank is degree * RANK_STEPS + hash mod RANK_STEPS.
 RANK_STEPS = 1 << 20

@@ -17,7 +17,8 @@ from dpa_spark._algorithms.length import Floats
 from dpa_spark._algorithms.levels import DerivedLevel
 from dpa_spark._algorithms.rules import Evidence
 
-#: A community with less internal weight than this for each vertex is little more than a tree.
+#: A community with less internal weight than this for each vertex is little more than a tree, and
+#: merges without evidence. Higher joins more fragments, and also real sparse groups.
 TREE_LIKE_WEIGHT = 1.2
 
 

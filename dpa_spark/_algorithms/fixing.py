@@ -15,7 +15,8 @@ from dpa_spark._algorithms.refinement import move
 from dpa_spark._algorithms.rules import MergeRule
 
 NAME = "fixed"
-#: A community without a label goes with the neighbour that has this share of its volume.
+#: A community without a label goes with the neighbour that has this share of its volume. Lower
+#: spreads the labels further, and higher leaves more new communities.
 ADOPTING_SHARE = 1 / 8
 
 

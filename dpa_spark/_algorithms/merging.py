@@ -18,6 +18,8 @@ from dpa_spark._algorithms.rules import MODULARITY
 
 #: Steps are repeated while they raise modularity by this share. Lower is slower, for little.
 NOTABLE_GAIN = 0.01
+#: Of merging and moving. Each costs a contraction and a stage on the input, and later ones gain
+#: less.
 MAX_PASSES = 3
 #: A merge is undone if less than this share of its inner weight links its parts. Higher keeps more
 #: small communities apart, and costs sparse graphs more modularity.

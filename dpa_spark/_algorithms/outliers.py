@@ -24,11 +24,14 @@ from dpa_spark._algorithms.rules import MergeRule
 #: Lower ones guard smaller communities, and flatten more of a long tail.
 OF_MEDIAN, OF_95TH_PERCENTILE = 30, 10
 #: A long tail is part of the data. It ends where a weight is this many times the next lower one,
-#: and is capped only if this share of all weight lies above the cap.
+#: and is capped only if this share of all weight lies above the cap. Lower values catch milder
+#: outliers, and alter more real weights.
 WEIGHT_GAP, MAX_EXCESS = 4, 0.2
-#: Hubs have this many times the degree of any other vertex.
+#: Hubs have this many times the degree of any other vertex. Lower catches lesser hubs, and then the
+#: natural top of a power law too.
 HUB_GAP = 4
-#: And this many edges for each hub that there is. More of them are a side of the graph.
+#: And this many edges for each hub that there is. Lower allows more hubs, and may take one side of
+#: a bipartite graph for them.
 EDGES_PER_HUB = 20
 
 

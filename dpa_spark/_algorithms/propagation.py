@@ -15,16 +15,20 @@ from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.rules import Divisor, Rule, Sweep
 from dpa_spark._settings import Method
 
-#: This many sweeps without a new low in moves end a stage, unconverged.
+#: This many sweeps without a new low in moves end a stage, unconverged. More lets a slow stage
+#: finish, and wastes sweeps on one that oscillates.
 PATIENCE = 5
-#: A vertex counts for at most this many edges towards `sequential_max_edges`.
+#: A vertex counts for at most this many edges towards `sequential_max_edges`. Lower spares more
+#: dense graphs the overshoot of moving at once, and runs more edges on one thread.
 DENSE_DEGREE = 100
 #: Modularities closer than this are equal.
 ROUNDING = 1e-12
 #: The ratios of LPAD's first sweeps; later ones have none.
 FALLING_ATTENUATION = (0.5, 0.4, 0.3, 0.2, 0.1)
 #: A sweep is slow if this share of the last one's moves remain, and this share of the vertices.
+#: Lower values damp oscillation sooner, and hold back more moves that would gain.
 SLOW_FALL, MOVING_SHARE = 0.8, 0.02
+#: On joining a community, after one slow sweep. Higher calms a stage sooner, at a lower modularity.
 FIRST_SURCHARGE = 0.02
 #: Where refinement follows, diffusion on the input and the search for parts end once no more of
 #: the vertices move. Higher saves sweeps, and from about 0.1 loses communities.

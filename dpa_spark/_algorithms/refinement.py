@@ -12,10 +12,12 @@ from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.propagation import ROUNDING, Run
 from dpa_spark._algorithms.rules import MODULARITY
 
-#: Leiden is repeated while it gains this much modularity, and at most MAX_PASSES times.
+#: Leiden is repeated while it gains this much modularity, and at most MAX_PASSES times. A pass
+#: costs as much as the first, and gains far less.
 MIN_GAIN = 1e-4
 MAX_PASSES = 10
-#: After moves that gain this much modularity, the repair looks for floods once more.
+#: After moves that gain this much modularity, the repair looks for floods once more. Lower finds
+#: more of them, and pays for a second split more often.
 RESPLIT_GAIN = 0.1
 #: `settle` divides the tolerance by this. Higher gains a little more, in many more sweeps.
 TOLERANCE_DIVISOR = 10

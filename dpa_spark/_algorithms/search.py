@@ -26,8 +26,10 @@ _SINGLE_STAGE = {
 
 
 #: With more unknown vertices than this, the algorithm also runs afresh, and the better result wins.
+#: Lower guards the quality, and costs time and stable ids.
 MAX_UNKNOWN_SHARE = 0.1
-#: A stalled stage in which no more of the vertices still move is as good as converged.
+#: A stalled stage in which no more of the vertices still move is as good as converged. Lower warns
+#: of more runs, and of more that are sound.
 DOUBTFUL_SHARE = 0.05
 
 

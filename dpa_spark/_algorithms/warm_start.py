@@ -24,11 +24,13 @@ from dpa_spark._algorithms.merging import merge_vertices
 from dpa_spark._algorithms.propagation import Run
 from dpa_spark._algorithms.refinement import move, splits_of
 
+# Each of these trades stable ids against following the graph closely. A gain is a rise in
+# modularity, unless it is called a share.
 #: Modularity alone must gain this much, or ids would churn for noise.
 MIN_GAIN = 0.001
 #: The least that one split or merge must gain to be taken from the budget.
 MIN_BUDGETED_GAIN = 5e-6
-#: One split or merge must save this many nats a vertex. A plain merge does not wait.
+#: One split or merge must save this many nats a vertex. An urgent merge does not wait.
 MIN_SAVING, URGENT_SAVING = 0.2, 2.0
 #: Lesser gains wait for a later run once this share of the vertices has a new id.
 MAX_RELABELLED_SHARE = 0.044
@@ -36,7 +38,7 @@ MAX_RELABELLED_SHARE = 0.044
 URGENT_GAIN = 0.01
 #: Parts that only chance links may cost this share of their modularity.
 MAX_LOSS = 0.01
-#: Merges that together raise modularity by this share are all made at once.
+#: Merges that together raise modularity by this share of itself are all made at once.
 MERGE_ALL_GAIN = 0.05
 
 

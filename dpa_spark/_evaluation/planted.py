@@ -17,7 +17,9 @@ from dpa_spark._platform.spark.cluster import Cluster
 from dpa_spark._platform.spark.sql import number
 from dpa_spark._tables.spark_table import OrderedTable
 
+#: More sizes make a smoother distribution, and a longer expression for Spark to plan.
 _SIZES_IN_CYCLE = 16
+#: Larger partitions make fewer files, and need more memory in a task.
 _EDGES_PER_PARTITION = 4_000_000
 
 

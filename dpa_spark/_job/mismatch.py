@@ -13,7 +13,8 @@ from dpa_spark._tables.keys import Keys
 from dpa_spark._tables.results import pairs_of
 from dpa_spark._tables.table import Named
 
-#: Of the table's ids or the graph's, whichever are fewer.
+#: Of the table's ids or the graph's, whichever are fewer. Higher catches more tables that do not
+#: belong, and warns of more that do.
 HARDLY_ANY = 0.05
 _SAMPLE = 3
 

@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 from dpa_spark._platform.scratch_files import LARGE_BYTES
 
-#: The input's edges stay in the process's own memory if they take at most this share of it.
+#: The input's edges stay in the process's own memory if they take at most this share of it. More
+#: spares the disk, and leaves less for the vertices and the derived graphs.
 RESIDENT_SHARE = 1 / 4
-#: Larger ones are built in parts of at most this share, and go to a mapped file.
+#: Larger ones are built in parts of at most this share, and go to a mapped file. Smaller parts take
+#: more passes over the input.
 BUILDING_SHARE = 1 / 2
 #: A frame comes from Spark in pieces of at most this size.
 STREAMED_BYTES = 64 << 20

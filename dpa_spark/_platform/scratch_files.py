@@ -17,7 +17,7 @@ from numpy.typing import DTypeLike, NDArray
 from dpa_spark._errors import DpaError
 from dpa_spark._platform.memory import free_memory
 
-#: Anything smaller stays in memory.
+#: Anything smaller stays in memory. Lower saves memory, and costs the time of the disk.
 LARGE_BYTES = 256 << 20
 #: Where the disk has no room, memory stands in if it holds this many times as much.
 _SPARE_MEMORY_FACTOR = 4

@@ -17,7 +17,9 @@ import numba
 
 T = TypeVar("T")
 
+#: A smaller task costs more to hand out than to run. A larger one delays an interrupt.
 _MIN_EDGES_PER_TASK, _MAX_EDGES_PER_TASK = 20_000, 2_000_000
+#: More balance the threads better, and each has a fixed cost.
 _TASKS_PER_THREAD = 4
 
 

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 #: Text up to this size is read here whatever the engine, as its messages then give line numbers.
 ALWAYS_LOCAL_BYTES = 64 << 20
 
+#: A guess at a packed file's size. Higher sends a file to Spark sooner.
 _USUAL_PACKING_RATIO = 4
 _SPARK_UNPACKS = {None: "", "gzip": ".gz", "bzip2": ".bz2"}
 _READERS: dict[str, type[LocalReader]] = {

@@ -19,6 +19,8 @@ from dpa_spark._reading.text.on_spark import lines_like_the_header
 from dpa_spark._tables.columns import other_header_error
 from dpa_spark._tables.ids import is_text
 
+#: The smallest files of a folder are searched for headers. More finds one among more tiny parts,
+#: and fetches them all.
 _MAX_HEADER_FILES = 1000
 
 

@@ -37,6 +37,7 @@ from dpa_spark._tables.spark_edges import SparkEdges, edges_of_frame
 from dpa_spark._tables.spark_ids import without_markers
 from dpa_spark._tables.spark_table import SparkTable
 
+#: The dialect is guessed from these. More make the guess surer, and slower.
 _SAMPLE_LINES = 2000
 #: What Spark says when the fault is the input's.
 _INPUT_FAULTS = (

@@ -21,10 +21,12 @@ from dpa_spark._platform.memory import free_memory
 from dpa_spark._progress import Meter
 
 MAX_LINE_BYTES = 64 << 20
+#: Of each file, for its format and dialect. More holds more rows to guess from, for every part.
 HEAD_BYTES = 256 << 10
 #: A file read on one machine may unpack to the free memory divided by this.
 MEMORY_PER_BYTE = 8
 
+#: Larger chunks cost fewer calls, and several copies of each are in memory.
 CHUNK_BYTES = 8 << 20
 _PACKERS: dict[bytes, tuple[str, Any]] = {
     b"\x1f\x8b": ("gzip", gzip.open),

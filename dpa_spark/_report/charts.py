@@ -20,6 +20,7 @@ from dpa_spark._report.plotting import (
     layout,
 )
 
+#: More stages and points show more detail, in a heavier page.
 DRAWN_STAGES = 200
 _SIZE_POINTS = 300
 _WINNER, _WINNER_BAND = "#d99100", "rgba(217,145,0,0.15)"

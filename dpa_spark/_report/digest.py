@@ -17,6 +17,7 @@ from dpa_spark._tables.table import ArrowTable, Table
 if TYPE_CHECKING:
     from dpa_spark._report.on_spark import SparkAggregates
 
+#: Higher limits show more, in a heavier page that takes longer to lay out.
 LISTED_COMMUNITIES = 1000
 DRAWN_COMMUNITIES = 300
 DRAWN_BRANCHES = 2000

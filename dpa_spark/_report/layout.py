@@ -12,6 +12,7 @@ from dpa_spark._engines.kernels.arrays import Array
 _FILL = 0.3
 #: A weak pull to the middle keeps separate components in view.
 _GRAVITY = 0.03
+#: Between two discs, and the most steps to push them apart. More steps leave fewer overlaps.
 _GAP = 0.008
 _SEPARATIONS = 300
 

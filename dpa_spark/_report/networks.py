@@ -25,6 +25,7 @@ from dpa_spark._report.plotting import (
 )
 from dpa_spark._tables.results import WHISKER
 
+#: More links and names tell more, and clutter the picture.
 LINKS_PER_COMMUNITY = 2
 _HEAVY_SHARE = 0.1
 _NAMED_COMMUNITIES = 12

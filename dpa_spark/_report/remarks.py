@@ -17,6 +17,7 @@ from dpa_spark._report.digest import (
 )
 from dpa_spark._report.networks import LINKS_PER_COMMUNITY
 
+#: Where the page warns. Stricter values flag more poor results, and more sound ones.
 GIANT_SHARE = 0.5
 WEAK_MODULARITY = 0.3
 _OPTIONAL_SETTINGS = ("consensus", "density", "distinct", "min_weight")

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from dpa_spark._tables.columns import FLOAT, PLAIN_INTEGER, vertex_list_error
 
+#: These are tested first, which mostly spares a pass over the others.
 _FIRST_FEW = 100
 
 

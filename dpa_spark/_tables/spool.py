@@ -11,6 +11,7 @@ from dpa_spark._platform.footprint import Extent
 from dpa_spark._platform.scratch_files import ScratchFile, ScratchFolder
 from dpa_spark._tables.survey import extent_of
 
+#: Larger pieces cost fewer calls, and each thread holds one.
 ROWS_PER_PIECE = 1 << 19
 
 

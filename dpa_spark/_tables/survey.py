@@ -13,6 +13,7 @@ from dpa_spark._platform.footprint import Extent
 
 #: The ids with the lowest hashes are kept, this many at most. The count errs by about 1%.
 _SAMPLE = 20_000
+#: More cost fewer calls, until a batch no longer fits the processor's cache.
 _ROWS_IN_CACHE = 1 << 14
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 

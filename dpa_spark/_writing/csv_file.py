@@ -14,6 +14,7 @@ from dpa_spark._tables.csv_text import MEMBER_SEPARATOR, PADDING, is_formula
 from dpa_spark._tables.ids import is_text
 
 _NEEDS_QUOTES = f'[",;|\t\r\n]|^[{PADDING}#%]|[{PADDING}]$|^(\\\\N)?$'
+#: More cost fewer calls, and several copies of their text are in memory.
 _BATCH_ROWS = 1 << 18
 
 

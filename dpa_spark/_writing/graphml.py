@@ -12,6 +12,7 @@ from dpa_spark._messages import shown
 from dpa_spark._tables.table import Table
 from dpa_spark._writing.outputs import FileOutput
 
+#: NetworkX holds the whole graph in Python objects while it writes. More needs gigabytes.
 MAX_EDGES = 5_000_000
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")

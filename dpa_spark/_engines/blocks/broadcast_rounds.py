@@ -31,8 +31,8 @@ from dpa_spark._engines.kernels.arrays import (
 from dpa_spark._engines.kernels.moves import first_state
 from dpa_spark._engines.kernels.vote import HELD
 
-#: The driver takes over once no larger share of the vertices move, and it has room for the edges
-#: of so many vertices for each that does.
+#: The driver takes over once no larger share of the vertices move, and it has room for the edges of
+#: so many vertices for each that does. Earlier saves jobs, and fetches more edges.
 LATE_SHARE, DOUBTFUL_PER_MOVE = 0.1, 3
 _BYTES_PER_CHOICE = 24
 

@@ -18,9 +18,13 @@ from dpa_spark._engines.kernels.arrays import NO_WEIGHTS, Array, Csr, edges_of, 
 from dpa_spark._engines.kernels.compiled import kernel, step
 from dpa_spark._engines.kernels.scattering import reduce_at
 
+#: More exchanges spare jobs, and more of them may run after the parts are already known.
 _EXCHANGES_PER_JOB = 3
+#: Then the caller takes a way that suits long chains. More jobs spare that for more graphs, and
+#: waste time on the others.
 MAX_JOBS = 4
-#: So few edges of each vertex join most communities whole.
+#: So few edges of each vertex join most communities whole. More spare passes, and take more of the
+#: driver's memory.
 LINKS_PER_PASS = 2
 
 

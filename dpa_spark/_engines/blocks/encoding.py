@@ -14,6 +14,7 @@ import numpy as np
 from dpa_spark._engines.kernels.arrays import Array
 
 _LENGTH = struct.Struct("<I")
+#: To pack a shorter array into fewer bytes takes more time than it saves.
 _MIN_NARROWED = 1000
 #: So many steps of more than a byte may stand in the header. A block's vertex numbers have three.
 _MAX_LEAPS = 16

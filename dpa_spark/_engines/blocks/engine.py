@@ -41,7 +41,8 @@ from dpa_spark._tables.spark_table import SparkTable
 from dpa_spark._tables.table import Named, Table
 
 _EDGE_SCHEMA = pa.schema((name, pa.int64()) for name in ("src", "dst", "weight"))
-#: Of the driver's memory, for one of the user's tables and the ids.
+#: Of the driver's memory, for one of the user's tables and the ids. More spares Spark's joins for
+#: larger tables, and leaves less for the labels.
 _MATCHING_SHARE = 1 / 4
 
 

@@ -14,6 +14,8 @@ from dpa_spark._engines.kernels.arrays import Array, running_total
 from dpa_spark._engines.kernels.building import group_by
 from dpa_spark._engines.kernels.scattering import reduce_at
 
+#: Keys that lie within this many times their number are counted in an array, which is faster than a
+#: sort but grows with their range.
 _MAX_SPARSITY = 4
 
 

@@ -46,7 +46,8 @@ from dpa_spark._platform.threads import in_parallel
 
 #: A vote rounds its sums by far less than this share of the voter's volume.
 _ROUNDING = 2.0**-20
-#: A fetch adds the lowest margins of its colour, up to this share of the colour's edges.
+#: A fetch adds the lowest margins of its colour, up to this share of the colour's edges. More
+#: spares later jobs, and fetches more edges in vain.
 AHEAD_SHARE = 1 / 8
 _BYTES_PER_END = 12
 _NO_ROWS = VertexRows(

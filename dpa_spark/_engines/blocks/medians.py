@@ -13,6 +13,7 @@ from dpa_spark._engines.blocks.keys import Grouping
 from dpa_spark._engines.kernels.arrays import Array, running_total
 from dpa_spark._engines.kernels.communities import sum_by
 
+#: In the sketch of a community. More bracket its median more tightly, and make the sketch larger.
 SAMPLES = 256
 
 

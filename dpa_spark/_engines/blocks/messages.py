@@ -27,6 +27,7 @@ ARROW_SCHEMA = pa.schema(
 )
 #: Spark buffers rows by their number, so they must be small.
 _PART_BYTES = 1 << 20
+#: Larger batches and pieces mean fewer calls and messages, and more memory in a worker.
 _BATCH_BYTES = 4 << 20
 _ROWS_PER_PIECE = 2_000_000
 _ROWS_PER_BATCH = 100_000

@@ -27,6 +27,7 @@ from dpa_spark._platform.spark import transfer
 from dpa_spark._tables.columns import Dropped
 from dpa_spark._tables.spark_edges import SparkEdges
 
+#: More samples balance the blocks better, and all of them pass through the driver.
 _SAMPLES_PER_BLOCK = 2000
 _MAX_SAMPLES = 2_000_000
 

@@ -37,6 +37,7 @@ from dpa_spark._tables.ids import as_bytes
 _MAX_IDS, _MAX_ID_BYTES = 2_000_000, 128 << 20
 #: Spark buffers rows by their number, so they must be small.
 _EDGES_PER_ROW, _IDS_PER_BATCH = 1024, 10_000
+#: More means fewer messages, and more memory in a worker.
 _EDGES_AT_ONCE = 2_000_000
 
 #: A row has either one id of a piece, with the times that it was sampled, or some of its edges.

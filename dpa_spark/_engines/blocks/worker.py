@@ -11,6 +11,7 @@ from typing import Any
 from zipimport import zipimporter
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
+#: Freed memory that a worker keeps. More spares page faults, and counts against its limit.
 _RETAINED_BYTES = 256 << 20
 
 #: What a task leaves for the next one in this process, which must be able to do without it.

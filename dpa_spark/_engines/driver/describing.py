@@ -31,6 +31,7 @@ from dpa_spark._platform.threads import slices
 from dpa_spark._tables.results import CORE, NO_PARENT, WHISKER, candidate_column, central_members
 from dpa_spark._tables.table import ArrowTable, PiecewiseTable, Table
 
+#: Larger pieces make larger row groups, and need more memory while they are written.
 _ROWS_PER_PIECE, _ID_BYTES_PER_PIECE = 1 << 21, 64 << 20
 
 

@@ -15,6 +15,8 @@ from dpa_spark._platform.threads import map_threads
 from dpa_spark._tables.ids import as_bytes, is_text
 from dpa_spark._tables.spool import Spool
 
+#: Larger amounts cost fewer calls. Smaller tasks balance the threads, and smaller batches need less
+#: room.
 _IDS_PER_TASK, _IDS_AT_ONCE = 1 << 16, 1 << 20
 
 

@@ -41,6 +41,7 @@ from dpa_spark._engines.kernels.vote import (
 )
 from dpa_spark._platform.threads import in_parallel
 
+#: Beyond this, a vertex's attributes are put side by side: fewer cache misses, for one more copy.
 _VERTICES_IN_CACHE = 1_500_000
 _INNER_DEGREE = int(Divisor.INNER_DEGREE)
 

@@ -13,6 +13,7 @@ Array = NDArray[Any]
 
 NO_WEIGHTS = np.empty(0, np.int64)
 _FREE = -1
+#: Prefetching further hides more latency, until lines are evicted before they are used.
 _ROWS_AHEAD = 2
 
 

@@ -31,6 +31,7 @@ from dpa_spark import _progress
 
 _PACKAGE = __name__.partition(".")[0]
 _SUFFIX = ".kernel"
+#: Longer spares an occasional user the compiler, and keeps more files of old releases.
 _KEPT_UNUSED_SECONDS = 30 * 24 * 3600
 _CHECKSUM_BYTES = 32
 

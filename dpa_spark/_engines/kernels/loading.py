@@ -26,8 +26,9 @@ from dpa_spark._platform.memory import free_memory
 from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._platform.threads import map_threads, slices
 
-#: Each thread that scatters edges needs its own counter for every vertex.
+#: More threads scatter the edges faster, and each needs its own counter for every vertex.
 _MAX_LANES = 4
+#: The distance of prefetching, as in `arrays`.
 _EDGES_AHEAD = 16
 
 Piece = tuple[Array, Array, Array]  # src and dst as uint32; weights, or NO_WEIGHTS

@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+#: Of the row form. Larger partitions spill, and smaller ones cost more to schedule than to run.
 EDGES_PER_PARTITION, MIN_EDGES_PER_CORE = 2_000_000, 20_000
 #: A task has a fixed cost in each exchange, and a Python worker may have only 1 GB.
 MIN_EDGES_PER_BLOCK, MAX_EDGES_PER_BLOCK = 1_000_000, 6_000_000
 
+#: The executor that an estimate assumes. The overhead holds a Python worker for each core.
 CORES_PER_EXECUTOR = 4
 HEAP_GB, OVERHEAD_GB = 8, 4
+#: More asks for fewer executors, and each round takes as many waves of tasks.
 _BLOCKS_PER_CORE = 2
 #: Scratch, cache and shuffle files together: twice what `benchmarks.scale yarn` measures.
 _DISK_BYTES_PER_EDGE = 130

@@ -17,7 +17,9 @@ from dpa_spark._platform.spark.scratch import Scratch
 from dpa_spark._platform.spark.session import configured
 from dpa_spark._settings import Settings
 
+#: Over Connect. Too few leave a cluster idle, and too many make small tasks.
 _CORES_IF_UNKNOWN = 64
+#: A broadcast spares the edges a shuffle, and every executor must hold it.
 _MAX_BROADCAST_ROWS, _BYTES_PER_HASHED_ROW = 2_000_000, 48
 _FOR_ONE_TASK = {
     "spark.sql.codegen.wholeStage": "false",

@@ -10,6 +10,7 @@ from pyspark.sql import SparkSession
 
 from dpa_spark._platform.spark import transfer
 
+#: Larger pieces take fewer calls, and more of the driver's heap at once.
 _MAX_PIECE_BYTES = 32 << 20
 
 

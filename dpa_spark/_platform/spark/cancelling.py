@@ -17,6 +17,7 @@ from pyspark.sql import SparkSession
 from dpa_spark._platform.interrupts import cancelled_by_interrupt
 from dpa_spark._platform.spark import jvm
 
+#: Longer waits leave fewer stray files after an interrupt, and make it slower to end.
 _SECONDS_FOR_TASKS = 3.0
 _SECONDS_FOR_RELAY = 0.5
 _LATEST_JOBS = 4

@@ -27,6 +27,8 @@ from dpa_spark._settings import Placement
 _QUIET_LOGGING = Path(__file__).with_name("log4j2.properties")
 #: Java 8 calls itself 1.8. The Arrow of Spark 3.5 fails from Java 21 on.
 _JAVA_OF_SPARK_3, _JAVA_OF_SPARK_4 = range(1, 21), range(17, 1000)
+#: Parquet's default, and how many row groups each core's share of the heap must hold. More is safer
+#: for the heap, and makes smaller row groups.
 _DEFAULT_ROW_GROUP_BYTES, _ROW_GROUPS_PER_CORE = 128 << 20, 16
 #: HotSpot's optimising compiler would take cores from the tasks, for Spark's planner above all.
 #: Code that runs for each row passes these thresholds at once.

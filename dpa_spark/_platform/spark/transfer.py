@@ -26,10 +26,12 @@ from dpa_spark._platform.spark.sql import quoted
 
 #: A piece is in the heap several times at once, as it is serialised and sent.
 _PIECES_PER_HEAP = 8
+#: Larger pieces take fewer jobs and calls, and more memory on both sides.
 _MAX_PIECE_BYTES, _MAX_UPLOADED_BYTES, _MAX_BATCH_BYTES = 512 << 20, 32 << 20, 8 << 20
 #: Pieces are put together from this many runs of keys, on average, so that all are near full.
 _RUNS_PER_PIECE = 16
 _BYTES_PER_VALUE = 9
+#: So few rows are not measured, which spares a job. Their text could still be long.
 _SURELY_SMALL_ROWS = 1000
 
 

@@ -16,7 +16,8 @@ from dpa_spark._errors import DpaError, InputError
 from dpa_spark._platform.memory import BYTES_PER_ROW, free_memory
 from dpa_spark._tables.columns import SIDE, SIDES
 
-#: Parsers in Python need tens of bytes of memory for each byte of the file.
+#: Parsers in Python need tens of bytes of memory for each byte of the file. Laxer limits read
+#: larger files, and risk running out of it.
 MAX_FILE_BYTES = 1 << 30
 MEMORY_PER_FILE_BYTE = 40
 

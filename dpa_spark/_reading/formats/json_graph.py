@@ -20,6 +20,7 @@ from dpa_spark._tables.columns import known_ends
 _EDGE_LISTS = ("links", "edges", "relationships")
 _KEYS = ("id", "key", "name")
 _MAX_COLUMNS = 64
+#: Arrow's reader recurses, and crashes on deep nesting. No table is nested so deep.
 _MAX_DEPTH = 100
 _PLAIN_BYTES = bytes(set(range(256)) - set(b'[]{}"'))
 

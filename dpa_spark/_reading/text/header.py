@@ -28,6 +28,7 @@ from dpa_spark._tables.columns import TYPE_WORD, is_column_word, is_kind_word, p
 #: Whether a row holds the names that the reader is looking for.
 HeaderTest = Callable[[Sequence[str]], bool]
 
+#: More finds a header below a longer title, and may take more edges for a title.
 MAX_TITLE_ROWS = 20
 COMMENT_MARKS = "#%"
 #: With so many rows, a first line that counts them is no coincidence.

@@ -24,7 +24,9 @@ from dpa_spark._tables.arrow_edges import LocalEdges, checked_edges
 from dpa_spark._tables.columns import NULL_FIELD, other_header_error
 from dpa_spark._tables.ids import as_plain_integers, as_whole_numbers
 
+#: Of a thread's task. More cost fewer calls, and fewer balance the threads.
 _RECORDS_AT_ONCE = 1 << 16
+#: More allow longer quoted text, and search further after a stray quote.
 _MAX_LINES_OF_A_RECORD = 1000
 _TEXT = pa.large_string()
 

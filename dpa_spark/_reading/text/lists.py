@@ -21,6 +21,7 @@ from dpa_spark._reading.text.cells import (
 _RELATION = re.compile(r"(?:pp|pd|pr|rc|cr|gl|pm|mp)$|interacts|<?https?://")
 _AFTER_A_COLON = re.compile(r"(?m)^([^\s:#%][^:\r\n]*):(?:[ \t]+([^\r\n]*))?(?=\r?$)")
 _AFTER_A_TAB = re.compile(r"(?m)^([^\t\r\n,#%]+)\t([^\t\r\n]*)(?=\r?$)")
+#: In fewer rows a pattern may be chance. Higher asks the user less often, and misses more.
 _ENOUGH_ROWS = 5
 
 neighbours_guess = partial(Guess, "an adjacency list", "--input-format adjlist", format="adjlist")

@@ -21,7 +21,7 @@ from dpa_spark._reading.text.cells import (
 from dpa_spark._reading.text.dialect import Row
 
 _WORDS = {"": 0.0, "NA": 0.0, "False": 0.0, "FALSE": 0.0, "True": 1.0, "TRUE": 1.0}
-#: Only this corner of a matrix is examined.
+#: Only this corner of a matrix is examined. A larger one is surer, and slower.
 _CORNER = 100
 
 _guess = partial(Guess, "an adjacency matrix", "--input-format matrix", format="matrix")

@@ -33,6 +33,7 @@ from dpa_spark._tables.columns import (
 from dpa_spark._tables.spark_edges import SparkEdges, checked_edges
 from dpa_spark._tables.spark_ids import as_whole_number, is_plain_integer
 
+#: One for each file comes to the driver, so this bounds its memory.
 _MAX_HEADERS = 1_000_000
 
 

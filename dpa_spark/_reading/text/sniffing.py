@@ -12,6 +12,7 @@ from dpa_spark._reading.text.dialect import PADDING, Dialect, Grammar, Row, comm
 from dpa_spark._reading.text.header import COMMENT_MARKS, MAX_TITLE_ROWS, HeaderTest, top_of
 from dpa_spark._reading.unpacking import HEAD_BYTES
 
+#: The dialect is guessed from these. More make the guess surer, and slower.
 SAMPLE_ROWS = 1000
 _MAX_COLUMNS = 16_384
 _CONTROL_A = "\x01"
