@@ -40,7 +40,8 @@ _LISTS = {"communities": ("central_members", "id"), "changes": ("related", "comm
 def is_result_header(names: Sequence[str]) -> bool:
     """Whether we wrote this table, and so escaped its formulas."""
     ours = REQUIRED_COLUMNS | {"vertices": ["diffusion", "zone"]}
-    return any({*ours[name]} <= {*names} for name in ours.keys() - {"community_edges"})
+    given = {name.strip().casefold() for name in names}
+    return any({*ours[name]} <= given for name in ours.keys() - {"community_edges"})
 
 
 def with_own_types(name: str, vertices: pa.Schema) -> Change:

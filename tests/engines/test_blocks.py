@@ -13,7 +13,7 @@ from dpa_spark._algorithms import rules
 from dpa_spark._algorithms.detection import detect
 from dpa_spark._algorithms.graph import Limits, Schedule
 from dpa_spark._algorithms.potts import Division
-from dpa_spark._algorithms.propagation import Run, ShuffleStage
+from dpa_spark._algorithms.propagation import Run, Stage
 from dpa_spark._engines.blocks import (
     assembly,
     broadcast_colouring,
@@ -242,7 +242,7 @@ def test_the_stages_of_a_sweep(blocks, rule, stages):
     runner = Loop(blocks)
     _, graph = both_graphs(list(nx.karate_club_graph().edges), runner, Settings())
     rounds = graph.rounds(rule, Schedule(False, False, 4, 1), None)
-    sweep = Run(Settings(), 0, 156).next_sweep(graph.shape, rule, ShuffleStage("", "", 34, 78))
+    sweep = Run(Settings(), 0, 156).next_sweep(graph.shape, rule, Stage("", "", 34, 78))
     rounds.sweep(sweep)
     before = runner.stages
     rounds.sweep(sweep)
@@ -258,7 +258,7 @@ def sweeps(graph, rule, start=None, numbers=range(14)):
     """The tally, the labels and the stages of each."""
     rounds, run = graph.rounds(rule, Schedule(False, False, 4, 1), start), Run(Settings(), 0, 0)
     for number in numbers:
-        stage = ShuffleStage("", "", graph.shape.vertices, graph.shape.edges, moves=[100] * number)
+        stage = Stage("", "", graph.shape.vertices, graph.shape.edges, moves=[100] * number)
         before = getattr(graph, "runner", Loop(1)).stages
         move_counts = rounds.sweep(run.next_sweep(graph.shape, rule, stage))
         yield move_counts, rounds.labels(), getattr(graph, "runner", Loop(1)).stages - before

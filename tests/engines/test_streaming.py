@@ -18,7 +18,7 @@ from dpa_spark import _progress, detect_communities
 from dpa_spark._engines.driver import describing, id_codes, rounds
 from dpa_spark._engines.kernels import building, communities, loading
 from dpa_spark._engines.kernels.arrays import NO_WEIGHTS, Csr, running_total
-from dpa_spark._platform import access, scratch_folder, threads
+from dpa_spark._platform import access, scratch_files, threads
 from dpa_spark._platform.footprint import Extent, footprint
 from dpa_spark._platform.spark import scratch
 from dpa_spark._reading import unpacking
@@ -41,7 +41,7 @@ def in_small_pieces(monkeypatch):
 
     def shrink():
         monkeypatch.setattr(
-            access, "ScratchFolder", partial(scratch_folder.ScratchFolder, large_bytes=1000)
+            access, "ScratchFolder", partial(scratch_files.ScratchFolder, large_bytes=1000)
         )
         monkeypatch.setattr(loading, "free_memory", lambda: 20_000)
         monkeypatch.setattr(spool, "ROWS_PER_PIECE", 500)
@@ -73,9 +73,9 @@ def test_streaming_and_mapping_change_nothing(dpa, in_small_pieces, monkeypatch,
 
     in_small_pieces()
     monkeypatch.setattr(rounds, "_VERTICES_IN_CACHE", 500)
-    mapped, as_array = [], scratch_folder.ScratchFile.as_array
+    mapped, as_array = [], scratch_files.ScratchFile.as_array
     monkeypatch.setattr(
-        scratch_folder.ScratchFile, "as_array", lambda *both: mapped.append(1) or as_array(*both)
+        scratch_files.ScratchFile, "as_array", lambda *both: mapped.append(1) or as_array(*both)
     )
     Path("scratch").mkdir()
     flags = [f"--{each.replace('_', '-')}={each}.parquet" for each in TABLES[1:]]
