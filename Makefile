@@ -16,8 +16,8 @@ demo: java $(VENV)/.all out/les_miserables.csv  ## The Spark job on a small real
 test: java $(VENV)/.dev  ## The tests
 	$(PYTEST) $(ARGS)
 
-test-quick: $(VENV)/.dev  ## The tests that need no JVM and no browser
-	JAVA_HOME=/nowhere $(PYTEST) -m "not slow and not outside" $(ARGS)
+test-quick: $(VENV)/.dev  ## The short tests that need no JVM and no browser
+	JAVA_HOME=/nowhere $(PYTEST) --dist worksteal -m "not (slow or large or outside or long)" $(ARGS)
 
 test-slow: java $(VENV)/.dev .venv-spark3/.done .venv-schedulers/.done  ## The slow suites: every algorithm on both engines, clusters, faults
 	$(PYTEST) -m slow $(ARGS)

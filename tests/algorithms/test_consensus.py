@@ -25,6 +25,7 @@ def communities(result):
     return dict(zip(*result.vertices.select(["id", "community"]).to_pydict().values(), strict=True))
 
 
+@pytest.mark.long
 def test_it_recovers_more_and_varies_less_than_one_run():
     single, combined = (
         [detect_communities(NOISY, seed=seed, consensus=each) for seed in (0, 8, 16)]

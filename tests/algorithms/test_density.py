@@ -48,6 +48,7 @@ values = st.lists(st.none() | st.sampled_from("abc"), min_size=18, max_size=18)
 
 
 @given(signed_rows, densities, st.none() | values, st.none() | st.integers(2, 6))
+@pytest.mark.long
 def test_no_vertex_gains_by_standing_alone(rows, density, given_values, max_size):
     rule = {"max_size": max_size}
     if given_values:

@@ -20,6 +20,7 @@ edge_lists = st.lists(
     ("name", "floor"),
     [("football", 0.58), ("netsci", 0.95), ("power", 0.87), ("pgp", 0.83), ("condmat2003", 0.58)],
 )
+@pytest.mark.long
 def test_median_modularity_of_the_unrefined_algorithm(name, floor):
     runs = summaries(network(name), 21, refine="none")
     assert median(run["modularity"] for run in runs) >= floor
@@ -61,6 +62,7 @@ def test_each_vertex_appears_once_in_a_connected_community(edges, algorithm, ref
 
 @pytest.mark.parametrize("refine", ["none", "auto"])
 @pytest.mark.parametrize("name", OSCILLATORS)
+@pytest.mark.long
 def test_graphs_that_make_others_oscillate_converge(name, refine):
     edges, communities = OSCILLATORS[name]
     runs = summaries(table_of(edges), 100, refine=refine)
@@ -74,6 +76,7 @@ def test_two_joined_cliques_are_two_communities():
 
 
 @needs_networks
+@pytest.mark.long
 def test_separate_edges_do_not_hide_below_the_tolerance():
     pairs = table_of([(10**6 + 2 * at, 10**6 + 2 * at + 1) for at in range(1000)])
     edges = pa.concat_tables([network("pgp"), pairs])

@@ -47,6 +47,7 @@ def branches(hierarchy):
 @given(graphs, st.none() | st.integers(1, 12), coloured_or_not, st.integers(0, 99))
 @example(nx.star_graph(50), 7, 0, 0)
 @example(nx.complete_graph(25), 4, 0, 0)
+@pytest.mark.long
 def test_parts_are_nested_connected_and_bounded(graph, leaf_size, limit, seed):
     options = {"sequential_max_edges": limit, "seed": seed}
     result = detect_communities(graph, hierarchy=True, leaf_size=leaf_size, **options)
@@ -110,6 +111,7 @@ def test_both_planted_levels_are_found_and_their_parts_stay_whole(seed):
 
 @needs_networks
 @pytest.mark.parametrize(("name", "graspologic"), [("pgp", 0.775), ("condmat2005", 0.601)])
+@pytest.mark.long
 def test_bounded_communities_are_as_good_as_graphrags(name, graspologic):
     runs = summaries(network(name), 3, max_size=100)
     assert max(run["largest_community"] for run in runs) <= 100

@@ -88,6 +88,7 @@ COMPONENTS = {
 @pytest.mark.parametrize("kind", COMPONENTS)
 @settings(max_examples=6)
 @given(graph=clear_graphs(), weight=st.sampled_from([1e-2, 1, 20, 1e6]))
+@pytest.mark.long
 def test_another_component_changes_nothing(kind, graph, weight):
     (rows, truth, seed), pairs = graph, COMPONENTS[kind]()
     added = np.column_stack([truth.size + pairs, np.full(len(pairs), weight)])

@@ -80,11 +80,13 @@ def test_refining_for_modularity_matches_leiden():
 @pytest.mark.parametrize(
     ("mu", "smallest", "floor"), [(0.6, 10, 0.99), (0.6, 20, 0.99), (0.7, 10, 0.95)]
 )
+@pytest.mark.long
 def test_the_default_recovers_planted_communities(mu, smallest, floor):
     assert recovery(mu, smallest)[1] >= floor
 
 
 @pytest.mark.parametrize(("smallest", "floor"), [(10, 0.60), (20, 0.50)])
+@pytest.mark.long
 def test_the_papers_algorithm_finds_traces_of_very_weak_communities(smallest, floor):
     nmi, ami = recovery(0.8, smallest, refine="none", schedule="sequential")
     assert nmi >= floor
@@ -93,6 +95,7 @@ def test_the_papers_algorithm_finds_traces_of_very_weak_communities(smallest, fl
 
 @needs_networks
 @pytest.mark.parametrize(("name", "floor"), [("eucore", 0.54), ("football", 0.90)])
+@pytest.mark.long
 def test_the_default_recovers_known_groups(name, floor):
     edges, truth = network(name), network(f"{name}.truth")
     scores = [evaluate(edges, detect_communities(edges, seed=seed), truth) for seed in range(21)]
@@ -110,6 +113,7 @@ def test_a_ring_of_cliques_escapes_the_resolution_limit(cliques):
 
 @needs_networks
 @pytest.mark.parametrize("name", ["emails", "power", "asi", "condmat2005"])
+@pytest.mark.long
 def test_the_default_is_close_to_leiden(name):
     found = mean(run["modularity"] for run in summaries(network(name), 3))
     assert found >= 0.975 * float(reference()[name]["leiden"])
@@ -181,6 +185,7 @@ def test_only_communities_that_have_grown_by_two_vertices_are_searched_again():
     assert level.graph.as_array(grown).tolist() == [0] * 4 + [LEFT_OUT] * 6
 
 
+@pytest.mark.long
 def test_restarts_choose_by_the_measure_of_the_refinement():
     """Of these seeds, the one with the shortest description has not the highest modularity."""
     edges = lfr(Generation(model="lfr", output="", mu=0.7, seed=3, min_community=10))[0]

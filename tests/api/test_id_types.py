@@ -64,6 +64,7 @@ def tables_of(values, kind):
 @pytest.mark.parametrize("kind", VALUES, ids=str)
 @settings(max_examples=8)
 @given(data=st.data())
+@pytest.mark.long
 def test_ids_come_back_in_their_type_and_match_in_every_table(kind, data):
     values = data.draw(st.lists(VALUES[kind], min_size=7, max_size=7, unique=True))
     edges, vertices, partition = tables_of(values, kind)
@@ -90,6 +91,7 @@ SAMPLES = {
 
 @pytest.mark.parametrize("ending", ["csv", "parquet"])
 @pytest.mark.parametrize("kind", SAMPLES, ids=str)
+@pytest.mark.long
 def test_a_stored_result_keeps_its_ids_the_next_time(dpa, kind, ending):
     pq.write_table(tables_of(SAMPLES[kind], kind)[0], "edges.parquet")
     found = f"found.{ending}"

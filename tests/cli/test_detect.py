@@ -125,6 +125,7 @@ def test_a_graph_too_large_for_the_driver_engine_is_refused(dpa, edges):
     assert (status, "too large for the driver" in err) == (2, True)
 
 
+@pytest.mark.long
 def test_a_terminal_gets_a_bar_in_place_of_lines(edges, tmp_path):
     ours, theirs = pty.openpty()
     command = [sys.executable, "-m", "dpa_spark", "detect", tmp_path / edges]

@@ -166,6 +166,7 @@ def test_any_graph_and_method_give_the_drivers_result(rows, method, blocks, max_
     st.sampled_from([0, 1000]),
     st.randoms(),
 )
+@pytest.mark.long
 def test_any_signed_graph_is_divided_as_in_the_driver(rows, density, blocks, most_edges, random):
     chosen = Settings(density=density, driver_max_edges=most_edges, sequential_max_edges=0)
     graphs = both_graphs(rows, Loop(blocks, encodes=True), chosen)
@@ -185,7 +186,7 @@ def test_any_signed_graph_is_divided_as_in_the_driver(rows, density, blocks, mos
     assert divided(graphs[1]) == divided(graphs[0])
 
 
-def test_a_larger_graph_in_encoded_parcels_with_an_empty_block():
+def test_a_larger_graph_in_encoded_messages_with_an_empty_block():
     rows = [(a, b, (a % 3 + 1) << 20) for a, b in nx.powerlaw_cluster_graph(4000, 3, 0.8, 1).edges]
     chosen = Settings(hierarchy=True, sequential_max_edges=2000, max_sweeps=4, colours=2)
     graphs = both_graphs(rows, Loop(3, encodes=True), chosen, splitters=np.array([1500, 1500]))
@@ -209,6 +210,7 @@ def test_a_path_that_keeps_crossing_blocks_is_split(monkeypatch, most_edges):
 
 
 @given(st.lists(st.tuples(st.integers(0, 2), st.integers(0, 40)), min_size=30), st.integers(1, 5))
+@pytest.mark.long
 def test_the_median_is_exact_from_coarse_sketches(rows, samples):
     runner = Loop(3)
     label, values = (runner.deal(np.array_split(column, 3)) for column in np.array(rows).T)

@@ -47,6 +47,6 @@ def test_these_travel_in_a_byte_each(array):
     assert len(encode(array)) < 10_150
 
 
-def test_a_parcel_cannot_name_a_function():
+def test_a_message_cannot_name_a_function():
     with pytest.raises(ValueError, match="damaged"):
         decode(np.frombuffer(bytes(encode((1,))).replace(b":tuple", b":print"), np.uint8))

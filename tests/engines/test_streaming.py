@@ -59,6 +59,7 @@ def in_small_pieces(monkeypatch):
 @pytest.mark.parametrize(
     ("ids", "name"), [("dense", "e.parquet"), ("sparse", "e.csv.gz"), ("text", "e.csv")]
 )
+@pytest.mark.long
 def test_streaming_and_mapping_change_nothing(dpa, in_small_pieces, monkeypatch, ids, name):
     edges = pa.table({end: IDS[ids](EDGES[end].to_numpy()) for end in ("src", "dst")})
     if ids != "dense":
@@ -169,10 +170,10 @@ def test_what_fits_depends_on_the_kind_of_graph():
 @pytest.mark.parametrize(
     ("flags", "told"), [([], "Engine: driver"), (["--engine=spark"], "Executors: 1")]
 )
-def test_a_dry_run_tells_and_writes_nothing(dpa, flags, sent):
+def test_a_dry_run_tells_and_writes_nothing(dpa, flags, told):
     pq.write_table(EDGES, "e.parquet")
     status, out, _ = dpa("detect", "e.parquet", "--dry-run", "--output", "out.csv", *flags)
     assert (status, [each.name for each in Path().iterdir()]) == (0, ["e.parquet"])
     assert all(
-        each in out for each in ("3,600 rows, about 600 vertices", sent, "Memory", "Scratch")
+        each in out for each in ("3,600 rows, about 600 vertices", told, "Memory", "Scratch")
     )

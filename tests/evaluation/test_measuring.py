@@ -63,6 +63,7 @@ def test_every_metric_agrees_with_networkx_or_scikit_learn(engine, weight, spark
 
 
 @given(st.lists(st.tuples(st.integers(0, 5), st.integers(0, 9)), min_size=12, max_size=200))
+@pytest.mark.long
 def test_agreement_is_scikit_learns_on_random_partitions(pairs):
     truth, found = zip(*pairs, strict=True)
     ids = range(len(pairs))

@@ -54,6 +54,7 @@ def first_night(dpa, folder, monkeypatch, *more):
     [(moment, ["--summary=s.json"]) for moment in MOMENTS]
     + [("after the commit", []), ("after publishing", [])],
 )
+@pytest.mark.long
 def test_the_retry_of_a_killed_attempt_leaves_what_an_unbroken_run_leaves(
     dpa, tmp_path, monkeypatch, moment, more
 ):

@@ -93,6 +93,7 @@ def assert_ended_cleanly(folder, number, status, after):
         ),
     ],
 )
+@pytest.mark.long
 def test_the_command_cleans_up_and_says_one_line(tmp_path, number, engine, at, delay):
     ended = interrupt([*DPA, "detect", *ARGUMENTS, *engine], tmp_path, number, at, delay)
     assert_ended_cleanly(tmp_path, number, *ended)

@@ -71,6 +71,7 @@ def test_a_jar_that_cannot_be_had_says_what_to_do_and_hides_the_password(mirror,
     assert "s3cret" not in str(raised.value)
 
 
+@pytest.mark.long
 def test_without_java_the_message_says_what_to_install(tmp_path):
     (tmp_path / "edges.csv").write_text("src,dst\n1,2\n")
     environment = {name: value for name, value in os.environ.items() if name != "JAVA_HOME"}

@@ -272,6 +272,7 @@ words = st.sampled_from(["ann", "bob", "cy", "to", "cc", "gene1", "weight", "7",
 
 
 @given(st.lists(st.tuples(words, words, words), min_size=2, max_size=6))
+@pytest.mark.long
 def test_some_advice_of_a_refusal_keeps_every_edge(tmp_path, rows):
     """Each row is an edge with a word beside it or between its ends. There is no header."""
     text = "".join(f"{','.join(row)}\n" for row in rows)

@@ -163,6 +163,7 @@ HOSTILE = {
 
 
 @pytest.mark.parametrize("name", HOSTILE)
+@pytest.mark.long
 def test_a_broken_file_gets_one_message_under_a_memory_cap(tmp_path, name):
     write, message = HOSTILE[name]
     write(tmp_path / name)

@@ -109,6 +109,7 @@ def mutated(content, rng):
 
 @pytest.mark.parametrize("count", [60, pytest.param(1500, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", FILES)
+@pytest.mark.long
 def test_a_damaged_file_raises_only_our_own_error(tmp_path, name, count):
     rng = random.Random(name)
     for _ in range(count):

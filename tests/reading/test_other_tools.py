@@ -111,6 +111,7 @@ def random_graph(rng, style):
 
 
 @pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.long
 def test_a_file_gives_the_same_graph_or_a_refusal(tmp_path, name):
     (write, holds), rng, path = WRITERS[name], random.Random(name), tmp_path / name
     for style in list(IDS) * GRAPHS:

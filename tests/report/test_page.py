@@ -53,6 +53,7 @@ def store(dpa, graph, suffix="csv"):
 
 @pytest.mark.parametrize("graph", [SMALL, LARGE], ids=["small", "large"])
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
+@pytest.mark.long
 def test_a_stored_result_gives_the_page_of_its_run(dpa, graph, suffix):
     page = store(dpa, graph, suffix)
     stored = [f"out.{suffix}", "--summary", "s.json", "--edges", "edges.csv"]
@@ -130,6 +131,7 @@ def test_sizes_are_counted_from_the_largest_down(report):
     assert (trace["x"], trace["y"]) == ([3, 4, 9], [4, 2, 1])
 
 
+@pytest.mark.long
 def test_the_page_of_a_huge_result_with_the_worst_ids_stays_under_10_mb():
     count = 60_000  # all of different sizes, which takes 1.8 billion vertices
     names = pa.array([f"{number}{'<😀' * 100}" for number in range(count)])
