@@ -1,4 +1,4 @@
-"""Holds the house of docs/architecture.md."""
+"""Checks the layers of docs/architecture.md."""
 
 import ast
 import subprocess
@@ -10,8 +10,8 @@ import pytest
 
 from tests.graphs import ROOT
 
-#: A part imports only from the floors below it, and so never from a neighbour on its own.
-FLOORS = [
+#: A part imports only from the layers below it, and so never from a neighbour on its own.
+LAYERS = [
     "_version _errors _messages",
     "_progress",
     "_settings",
@@ -28,7 +28,7 @@ FLOORS = [
     "_api _cli",
     "__init__ __main__",
 ]
-FLOOR_OF = {part: floor for floor, parts in enumerate(FLOORS) for part in parts.split()}
+LAYER_OF = {part: layer for layer, parts in enumerate(LAYERS) for part in parts.split()}
 #: What an import inside a function may spare. Our own modules count by what they import.
 SLOW_OR_OPTIONAL = ("pyspark", "py4j", "delta", "numba", "networkx", "networkit", "plotly")
 TREES = {
@@ -75,7 +75,7 @@ def test_imports_point_down():
     upwards = [
         (module, other)
         for module, other in crossings()
-        if FLOOR_OF[part_of(other)] >= FLOOR_OF[part_of(module)]
+        if LAYER_OF[part_of(other)] >= LAYER_OF[part_of(module)]
     ]
     assert upwards == []
 

@@ -1,6 +1,7 @@
 """Runs the README's commands, and every sample of the manual, as they are printed."""
 
 import csv
+import doctest
 import json
 import re
 import shutil
@@ -15,6 +16,7 @@ from tests.graphs import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EDGES = "src,dst\na,b\nb,c\nc,a\nx,y\ny,z\nz,x\nc,x\n"
+CLOCK, END = r"\d\d:\d\d:\d\d", "-- end of a command --"
 
 
 def samples(page, language):
@@ -65,20 +67,58 @@ def test_the_readmes_commands(checkout):
     assert "test_the_readmes_commands" in printed
 
 
-@pages_with("sh", PAGES[1:])
-@pytest.mark.outside
-def test_the_manuals_commands(page, checkout):
-    assert shell("".join(samples(page, "sh")), checkout)
+def commands_of(page):
+    """Each command of the `console` blocks, with the output that stands below it."""
+    text = "".join(samples(page, "console"))
+    return re.findall(r"(?m)^\$ ((?:.*\{\n(?:  .*\n)+)|(?:.*\\\n)*.*\n)((?:(?!\$ ).*\n)*)", text)
 
 
-@pages_with("python", PAGES)
+def outputs_of(commands, folder):
+    """From one shell, with the log only where the page shows it."""
+    script = "".join(f"{{ {command}}} 2>&1\necho '{END}'\n" for command, _ in commands)
+    printed = shell(f"set -o pipefail\n{script}", folder).split(f"{END}\n")
+    for (_, shown), output in zip(commands, printed, strict=False):
+        unshown = (
+            rf"(?m)^{CLOCK} (Compiling|.* moved$)" if re.search(CLOCK, shown) else rf"(?m)^{CLOCK}"
+        )
+        yield re.sub(rf"{unshown}.*\n", "", output)
+
+
+def without_machine(text):
+    return re.sub(rf"{CLOCK}|[\d.]+ s\)|[\d.,]+ [GM]B", "…", text)
+
+
+@pages_with("console", PAGES)
 @pytest.mark.outside
-def test_the_python_samples(page, request, tmp_path, monkeypatch, capsys):
+def test_the_commands_print_what_the_page_shows(page, tmp_path):
+    commands = commands_of(page)
+    assert len(commands) == "".join(samples(page, "console")).count("$ ")
+    for (command, shown), printed in zip(commands, outputs_of(commands, tmp_path), strict=True):
+        assert without_machine(printed) == without_machine(shown), command
+
+
+@pages_with("pycon", PAGES)
+@pytest.mark.outside
+def test_python_gives_what_the_page_shows(page, request, tmp_path, monkeypatch):
+    """`python` blocks only prepare, as do the page's commands that make its input."""
     monkeypatch.chdir(tmp_path)
-    code = "".join(samples(page, "python"))
-    names = {"spark": request.getfixturevalue("spark")} if "spark." in code else {}
+    shell("".join(each for each, _ in commands_of(page) if each.startswith("python")), tmp_path)
+    code, session = ("".join(samples(page, language)) for language in ("python", "pycon"))
+    names = {"spark": request.getfixturevalue("spark")} if "spark." in code + session else {}
     exec(compile(code, page.name, "exec"), names)
-    assert capsys.readouterr().out
+    examples, faults = doctest.DocTestParser().get_doctest(session, names, page.name, "", 0), []
+    doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples, out=faults.append)
+    assert any(each.want for each in examples.examples)
+    assert not faults, "".join(faults)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_sample_is_of_a_kind_that_is_run(page):
+    """The tests of YARN and of Airflow run the `bash` blocks."""
+    own = {"README.md": {"sh"}, "clusters.md": {"bash"}, "pipelines.md": {"bash"}}
+    kinds = set(re.findall(r"(?m)^```(.*)", page.read_text())[::2])
+    assert kinds <= {"console", "pycon", "python", *own.get(page.name, ())}
+    assert "pycon" in kinds or "python" not in kinds
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

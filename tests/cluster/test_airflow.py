@@ -32,6 +32,13 @@ UNPAUSE = "airflow dags unpause detect_communities"
 TRIGGER = "airflow dags trigger detect_communities"
 AFRESH = TRIGGER + """ --conf '{"afresh": true}'"""
 
+
+def test_these_are_the_manuals_commands():
+    given = {"master": "yarn", "root": "s3a://bucket/graph", "home": "/opt/dpa-spark"}
+    commands = "\n".join([*SET_UP, UNPAUSE]).format(**given)
+    assert f"```bash\n{commands}\n```" in (ROOT / "docs/pipelines.md").read_text()
+
+
 SHORT_RETRY_DELAY = """
 from datetime import timedelta
 
