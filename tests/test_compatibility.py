@@ -1,23 +1,27 @@
-"""The two promises of docs/compatibility.md. Lists here may grow; nothing may leave them."""
+"""The two promises of docs/upgrading.md. Lists here may grow; nothing may leave them."""
 
 import inspect
 import json
 import pkgutil
+import runpy
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pyarrow.csv as pcsv
 import pyarrow.parquet as pq
 import pytest
 
 import dpa_spark
-from dpa_spark import DpaError, InputError, Result, detect_communities, evaluate
+from dpa_spark import DpaError, InputError, Result, detect_communities, evaluate, open_result
 from dpa_spark._cli.main import cli
-from dpa_spark._settings import EvaluationSettings, Settings
+from dpa_spark._job.options import DetectOptions, EvaluateOptions
 from tests.graphs import ROOT
 
 #: Written by release 0.1.0 from its edges.csv. Never write these files again.
 FORMAT_1 = ROOT / "tests" / "stored" / "format-1"
+#: Likewise, with the tables that 0.2.0 added, and with FORMAT_1 as its previous result.
+OF_0_2_0 = FORMAT_1.with_name("release-0.2.0")
 
 COLUMNS = "src dst weight unweighted on_bad_rows bipartite density min_weight id_column"
 PLACEMENT = "engine driver_max_edges threads partitions master jars repository scratch_dir"
@@ -42,8 +46,8 @@ FLAGS = {
 
 
 def test_only_the_documented_names_are_public():
-    names = ["DpaError", "InputError", "Result", "__version__", "detect_communities", "evaluate"]
-    assert dir(dpa_spark) == [*names, "label_propagation"]
+    names = ["DpaError", "InputError", "Result", "__version__", "detect_communities", "estimate"]
+    assert dir(dpa_spark) == [*names, "evaluate", "label_propagation", "open_result"]
     modules = [module.name for module in pkgutil.iter_modules(dpa_spark.__path__)]
     assert [name for name in modules if not name.startswith("_")] == []
     members = [name for name in dir(Result) if not name.startswith("_")]
@@ -54,6 +58,7 @@ def test_only_the_documented_names_are_public():
         "community_edges",
         "hierarchy",
         "memberships",
+        "publish",
         "save_report",
         "summary",
         "to_graphframe",
@@ -73,8 +78,17 @@ def test_arguments_and_settings_keep_their_names():
     assert arguments(evaluate) == "graph partition truth vertices settings"
     assert arguments(dpa_spark.label_propagation) == "graph maxIter settings"
     assert arguments(Result.save_report) == "self path"
-    assert set(Settings.model_fields) == set(SETTINGS.split())
-    assert set(EvaluationSettings.model_fields) == set(f"resolution {COLUMNS} {PLACEMENT}".split())
+    assert arguments(dpa_spark.estimate) == "graph settings"
+    stored = "output summary communities community_edges hierarchy memberships changes"
+    assert arguments(open_result) == stored
+    assert (
+        arguments(Result.publish) == f"self {stored} report overwrite output_format escape_formulas"
+    )
+    more = f"{READING} conf"
+    assert set(DetectOptions.model_fields) == {*f"{SETTINGS} {more} allow_missing_previous".split()}
+    assert set(EvaluateOptions.model_fields) == {
+        *f"resolution {COLUMNS} {PLACEMENT} {more}".split()
+    }
 
 
 @pytest.mark.parametrize("command", FLAGS)
@@ -123,3 +137,31 @@ def test_a_result_and_summary_of_format_1_open_whole(dpa, result):
         for path in ("vertices.parquet", "next.parquet")
     )
     assert after == before | dict.fromkeys(["new", "newer"], stored["next_community_id"])
+
+
+@pytest.mark.parametrize("folder", [FORMAT_1, OF_0_2_0], ids=lambda folder: folder.name)
+def test_python_opens_every_table_of_an_earlier_release(folder):
+    paths = {path.stem: path for path in sorted(folder.iterdir()) if path.stem != "edges"}
+    result = open_result(paths["vertices"], **{k: v for k, v in paths.items() if k != "vertices"})
+    assert result.summary == json.loads(paths.pop("summary").read_text())
+    assert result.vertices["id"].to_pylist()[:3] == ["007", "7", "=1+1"]
+    for name, path in paths.items():
+        written = pd.read_csv(path) if path.suffix == ".csv" else pd.read_parquet(path)
+        opened, figures = getattr(result, name).to_pandas(), written.select_dtypes("number")
+        assert list(opened.columns) == list(written.columns)
+        figures = figures.dropna(axis="columns")
+        assert opened[figures.columns].to_numpy() == pytest.approx(figures.to_numpy())
+
+    settings = {"hierarchy": True, "leaf_size": 3}
+    again = detect_communities(folder / "edges.csv", previous=result, **settings)
+    assert again.vertices["community"] == result.vertices["community"]
+    if "hierarchy" in paths:
+        assert again.hierarchy.to_pylist() == result.hierarchy.to_pylist()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("release", ["0_1_0", "0_2_0"])
+def test_a_program_of_an_earlier_release_passes_its_own_checks(release, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = runpy.run_path(str(FORMAT_1.with_name("programs") / f"release_{release}.py"))
+    assert names["detect_communities"] is detect_communities
