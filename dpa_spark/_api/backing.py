@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any, Literal
@@ -44,7 +44,7 @@ class Backing:
     resources: ExitStack | None = None
 
     def take_over(self, resources: ExitStack) -> Backing:
-        """Spark tables need the run's session and scratch space. Others are fetched from it now."""
+        """Before the platform closes. Spark tables keep it open, and others are fetched now."""
         if self.library == "spark":
             self.resources = resources.pop_all()
         elif self.platform.has_spark:
@@ -80,22 +80,15 @@ class Backing:
         return framed(page_of(self.tables.digest()))
 
     def publish(self, options: Mapping[str, object]) -> None:
-        outputs = Outputs.of(options)
-        with self._open_platform(outputs) as platform:
+        outputs, platform = Outputs.of(options), self.platform
+        with nullcontext() if self.resources else platform:
+            if not self.resources:  # else it could mean a new session, and the end of the tables
+                add_delta_if_needed(platform, outputs, *outputs.table_paths.values())
             destinations = Destinations(outputs, self.inputs, platform)
             destinations.check()
             destinations.check_fit(lambda: self.tables.summary["edges"], lambda: self.tables)
             subject = subject_of(self.graph) if isinstance(self.graph, str) else None
             destinations.publish(self.tables, subject)
-
-    @contextmanager
-    def _open_platform(self, outputs: Outputs) -> Iterator[Platform]:
-        if self.library == "spark":
-            yield self.platform
-            return
-        with self.platform.reopened() as platform:
-            add_delta_if_needed(platform, outputs, *outputs.table_paths.values())
-            yield platform
 
 
 def graphframes() -> ModuleType:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Mapping
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, overload
 
 from typing_extensions import Unpack
@@ -107,7 +107,7 @@ def detect_communities(
     parts = _rows(previous), previous_summary, previous_hierarchy
     inputs = given, vertices, _rows(fixed)
     with ExitStack() as stack:
-        platform = stack.enter_context(_platform(options, *inputs, *parts))
+        platform = _platform(stack, options, *inputs, *parts)
         earlier = read_previous(*parts, platform, options.allow_missing_previous)
         known = None if fixed is None else table_of(_rows(fixed), "The fixed labels", platform)
         edges = graph_of(given, vertices, options, platform)
@@ -136,7 +136,8 @@ def estimate(graph: object, **settings: Unpack[RunArguments]) -> Estimate:
     """
     options = DetectOptions.of(settings)
     given = _graph(graph, options)
-    with _platform(options, given) as platform:
+    with ExitStack() as stack:
+        platform = _platform(stack, options, given)
         if isinstance(given, str):
             return estimate_of(read_extent(given, options, platform), platform)
         return estimate_of(graph_of(given, None, options, platform).extent(), platform)
@@ -182,7 +183,7 @@ def open_result(
     if not stored.output:
         raise InputError("open_result needs the table of vertices. Give its path first.")
     with ExitStack() as stack:
-        platform = stack.enter_context(_platform(DetectOptions(), *places.values()))
+        platform = _platform(stack, DetectOptions(), *places.values())
         tables = StoredResult(stored.table_paths, stored.summary, platform)
         return Result(Backing(tables, platform, library_of(output)).take_over(stack))
 
@@ -250,7 +251,8 @@ def evaluate(
     """
     options = EvaluateOptions.of(settings)
     given, partition, truth = _graph(graph, options), _rows(partition), _rows(truth)
-    with _platform(options, given, vertices, partition, truth) as platform:
+    with ExitStack() as stack:
+        platform = _platform(stack, options, given, vertices, partition, truth)
         return figures_of(given, vertices, partition, truth, options, platform)
 
 
@@ -270,14 +272,21 @@ def _paths(*inputs: object) -> list[str]:
     return list(filter(None, map(path_of, inputs)))
 
 
-@contextmanager
-def _platform(options: DetectOptions | EvaluateOptions, *inputs: object) -> Iterator[Platform]:
-    """With the session of the inputs, if any are on Spark."""
+def _platform(
+    stack: ExitStack, options: DetectOptions | EvaluateOptions, *inputs: object
+) -> Platform:
+    """With the session of the inputs, if any are on Spark. The first decides the result's tables.
+
+    No generator: the garbage collector would close it, under frames that are still in use.
+    """
     settings = options if isinstance(options, DetectOptions) else options.widened()
-    session = session_of(
-        *(each.edges if isinstance(each, GraphTables) else each for each in inputs)
+    tables = [each.edges if isinstance(each, GraphTables) else each for each in inputs]
+    keeps_session = library_of(tables[0]) == "spark"
+    platform = stack.enter_context(
+        Platform(
+            settings, session_of(*tables), spark_conf=options.conf, keeps_session=keeps_session
+        )
     )
-    with Platform(settings, session, spark_conf=options.conf) as platform:
-        add_delta_if_needed(platform, options, *_paths(*inputs))
-        require_whole(platform, *_paths(*inputs))
-        yield platform
+    add_delta_if_needed(platform, options, *_paths(*inputs))
+    require_whole(platform, *_paths(*inputs))
+    return platform

@@ -38,7 +38,9 @@ class Platform(ExitStack):
         beside_output: str | None = None,
         spark_conf: Mapping[str, str] | None = None,
         run_key: str | None = None,
+        keeps_session: bool = False,
     ) -> None:
+        """It can be entered again after it was closed. `keeps_session` is as in `Cluster`."""
         super().__init__()
         self.settings = settings
         self.token = new_token(run_key)  # in the names of all that we keep for a while
@@ -56,6 +58,7 @@ class Platform(ExitStack):
             )
         self._given, self._beside_output = spark, beside_output
         self._conf, self._needs_delta = spark_conf or {}, False
+        self._keeps_session = keeps_session
         self._cluster: Cluster | None = None
 
     @property
@@ -76,8 +79,10 @@ class Platform(ExitStack):
                     self._needs_delta,
                     self._beside_output,
                     self.token,
+                    self._keeps_session,
                 )
             )
+            self.callback(setattr, self, "_cluster", None)
         return self._cluster
 
     @property
@@ -87,10 +92,6 @@ class Platform(ExitStack):
     @property
     def has_spark(self) -> bool:
         return self._cluster is not None
-
-    def reopened(self) -> Platform:
-        """For more work once this one is closed."""
-        return Platform(self.settings, self._given, spark_conf=self._conf)
 
     @property
     def yarn_application_id(self) -> str | None:

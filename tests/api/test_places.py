@@ -1,6 +1,8 @@
 """Python does what the command does: it reads places, estimates, publishes and opens."""
 
+import gc
 import json
+import sys
 import uuid
 from pathlib import Path
 
@@ -12,6 +14,7 @@ import pytest
 
 from dpa_spark import DpaError, InputError, detect_communities, estimate, evaluate, open_result
 from dpa_spark._writing.outputs import PageOutput
+from tests.cluster.processes import succeeds
 
 TABLES = ["communities", "community_edges", "hierarchy", "memberships", "changes"]
 EVERYTHING = {"hierarchy": True, "memberships": True}
@@ -160,3 +163,37 @@ def test_a_tables_name_gives_spark_tables_that_are_published_and_opened(spark, t
     assert pq.read_table("table.parquet") == expected.communities
     assert expected.to_graphframe().edges.count() == 254
     spark.sql("DROP DATABASE places CASCADE")
+
+
+def test_spark_tables_outlive_a_result_that_is_never_closed(spark):
+    spark.createDataFrame(EDGES).createOrReplaceTempView("calls")
+    named = pd.DataFrame({"id": ["007"], "role": ["inspector"]})
+    vertices = detect_communities("table:calls", vertices=named).vertices
+    gc.collect()
+    assert vertices.where("role IS NOT NULL").select("id").collect() == [("007",)]
+
+
+WITHOUT_A_SESSION = """
+from pathlib import Path
+from pyspark.sql import SparkSession
+from dpa_spark import detect_communities, open_result
+
+first = detect_communities("edges.csv")
+local = detect_communities("edges.csv", previous=first, vertices=first.vertices)
+for name in ("found.delta", "found.orc"):
+    local.publish(name)
+    assert SparkSession.getActiveSession() is None
+assert list(open_result("found.delta")) == list(first)
+
+url = "viewfs://here/found.orc"
+conf = {"spark.hadoop.fs.viewfs.mounttable.here.linkFallback": Path.cwd().as_uri()}
+remote = detect_communities(url, src="id", dst="community", bipartite=True, conf=conf)
+stored = open_result(url)
+remote.close()
+print("rows:", stored.vertices.count())
+"""
+
+
+@pytest.mark.slow
+def test_a_session_is_started_for_each_publish_and_stays_for_spark_tables(tmp_path):
+    assert "rows: 77" in succeeds([sys.executable, "-c", WITHOUT_A_SESSION], tmp_path)

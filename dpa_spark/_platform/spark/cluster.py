@@ -12,7 +12,7 @@ from pyspark.sql import DataFrame, DataFrameWriter, SparkSession
 from dpa_spark._platform.memory import driver_max_edges
 from dpa_spark._platform.spark import committing, jvm, stores, transfer
 from dpa_spark._platform.spark.scratch import Scratch, is_shared
-from dpa_spark._platform.spark.session import spark_session
+from dpa_spark._platform.spark.session import lasting_session, spark_session
 from dpa_spark._platform.storage import Files, is_local
 from dpa_spark._settings import Settings
 
@@ -26,10 +26,15 @@ class Cluster(ExitStack):
         with_delta: bool,
         beside_output: str | None,
         token: str,
+        keeps_session: bool = False,
     ) -> None:
+        """With `keeps_session`, a new session is left to the user, who gets its frames."""
         super().__init__()
         had_jvm = jvm.is_running()
+        if spark is None and keeps_session:
+            spark = lasting_session(settings, conf, with_delta)
         self.spark = spark or self.enter_context(spark_session(settings, conf, with_delta))
+        self._keeps_session = keeps_session
         self.owns_jvm = jvm.is_running() and not had_jvm
         self.is_connect = jvm.is_connect(self.spark)
         with ExitStack() as on_failure:
@@ -84,4 +89,6 @@ class Cluster(ExitStack):
 
     def end_jvm(self) -> None:
         self.close()
+        if self._keeps_session:
+            self.spark.stop()
         jvm.end()

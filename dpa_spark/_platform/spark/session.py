@@ -64,6 +64,13 @@ def spark_session(
             yield spark
 
 
+def lasting_session(settings: Placement, conf: Mapping[str, str], with_delta: bool) -> SparkSession:
+    """As `getOrCreate` gives it: nothing here stops it."""
+    if jvm.has_context():
+        return _existing() or SparkSession.builder.config(map=dict(conf)).getOrCreate()
+    return _existing() or _start(settings, conf, with_delta, ExitStack())
+
+
 @contextmanager
 def configured(spark: SparkSession, values: Mapping[str, str]) -> Iterator[None]:
     """Set SQL settings for a while. All are tuning, so one that the platform locks is skipped."""
