@@ -24,8 +24,6 @@ def detect(
     pins: Labels | None = None,
     division: Division | None = None,
 ) -> Detection:
-    if settings.density is not None:
-        start = None  # a warm start merges reluctantly, and new scores must count at once
     # The other refinements promise the paper's result, or the modularity of the user's weights.
     is_default, is_settled = settings.refinement == "auto", bool(start and start.is_unchanged)
     outliers = Outliers.of(graph) if is_default else Outliers.none(graph)

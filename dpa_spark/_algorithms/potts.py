@@ -47,5 +47,6 @@ class Division:
         own = np.arange(count)
         together = graph.as_labels(np.where(has_negative, np.argmax(has_negative), own))
         united = graph.as_array(graph.split(together))
+        graph.free_edges()
         fits = np.bincount(united, ends)[united] <= 2 * MAX_UNITED_EDGES
         return network.pull(graph.as_labels(np.where(fits, united, own)))

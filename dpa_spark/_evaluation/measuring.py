@@ -33,12 +33,11 @@ def objective(description: Description, score: Score, density: float | None) -> 
 
 
 def measure(
-    source: Source, signed: Graph, partition: Named, truth: Named | None, settings: Method
+    source: Source, signed: Graph | None, partition: Named, truth: Named | None, settings: Method
 ) -> dict[str, float]:
     shape, found = source.graph.shape, covering(partition, source)
     score = source.graph.score(found.labels)
-    has_density = settings.density is not None
-    description = source.describe(Found(found.labels, signed=signed if has_density else None))
+    description = source.describe(Found(found.labels, signed=signed))
     figures = {
         "vertices": shape.vertices,
         "edges": shape.edges,

@@ -74,7 +74,7 @@ def find_communities(
 ) -> RunResult:
     """Normalise, detect, refine and describe. The Python call enters here."""
     began, settings = time.perf_counter(), platform.settings
-    keys, has_density = edges.keys, settings.density is not None
+    keys = edges.keys
     previous, known = previous and previous.keyed(keys), known and keys.keyed(known)
     distinct = None if settings.distinct is None else Distinct(settings.distinct, edges)
     with engine_for(edges, platform, *_given(previous, known)) as engine:
@@ -87,7 +87,9 @@ def find_communities(
 
         earlier = MatchedPrevious(previous, source, keys, checksum, settings) if previous else None
         fixed = Fixed(known, source, keys, settings) if known else None
-        start, pins = earlier.start if earlier else None, fixed.pins if fixed else None
+        # A warm start merges reluctantly, and under a density new scores must count at once.
+        start = earlier.start if earlier and settings.density is None else None
+        pins = fixed.pins if fixed else None
         deeper = [each.labels for each in earlier.hierarchy_levels] if earlier else []
         checkpoints = checkpoints_for(graph, checksum, start, [pins, *deeper], platform)
         division = _division(loaded, settings, distinct.labels(source, pins) if distinct else None)
@@ -99,7 +101,6 @@ def find_communities(
         candidates = [each.labels for each in detection.candidates] if settings.levels else []
         keeps = bool(earlier and earlier.keeps_hierarchy and not fixed)
         hierarchy_levels = detection.hierarchy_levels(deeper, keeps) if settings.hierarchy else []
-        signed = loaded.signed if has_density else None
         description = source.describe(
             Found(
                 detection.final.labels,
@@ -107,14 +108,11 @@ def find_communities(
                 candidates,
                 hierarchy_levels,
                 detection.confidence,
-                signed,
+                loaded.for_densities,
             )
         )
         names, next_id, changes = identify(description, score, hierarchy_levels, earlier, fixed)
-        counts = [
-            score.communities,
-            *(hierarchy_level.communities for hierarchy_level in hierarchy_levels),
-        ]
+        counts = [score.communities, *(each.communities for each in hierarchy_levels)]
         summary = summarise(
             detection,
             graph.shape,

@@ -37,5 +37,5 @@ def figures_of(
     edges = graph_of(graph, vertices, reading, platform)
     found, known = edges.keys.keyed(found), known and edges.keys.keyed(known)
     with engine_for(edges, platform, found, known) as engine:
-        source, signed, _ = load(edges, engine, platform.settings)
+        source, _, _, signed = load(edges, engine, platform.settings)
         return measure(source, signed, found, known, platform.settings)

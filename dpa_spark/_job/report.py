@@ -58,11 +58,10 @@ def run(job: ReportJob) -> str:
 
 
 def _digest_with_graph(stored: Stored, result: Named, edges: Edges, platform: Platform) -> Digest:
-    has_density = platform.settings.density is not None
     with engine_for(edges, platform, result) as engine:
-        source, signed, _ = load(edges, engine, platform.settings)
+        source, _, _, signed = load(edges, engine, platform.settings)
         matched = covering(result, source)
-        description = source.describe(Found(matched.labels, signed=signed if has_density else None))
+        description = source.describe(Found(matched.labels, signed=signed))
         names = description.overlaps(matched).sort_by("community")["known"].combine_chunks()
     measured = RunResult(description, platform, names, keys=edges.keys)
     return stored.digest_with_graph(measured.labelled, source.graph.shape.edges)

@@ -22,6 +22,7 @@ class Loaded(NamedTuple):
     source: Source  # of the positive edges, on which the communities are found and measured
     signed: Graph  # with the others too; the same graph if there are none
     light_edges: int | None  # None without min_weight
+    for_densities: Graph | None  # `signed`, if they are wanted
 
     @property
     def negative_edges(self) -> int:
@@ -47,7 +48,8 @@ def load(edges: Edges, engine: Engine, asked: Columns) -> Loaded:
         light_edges = given.shape.edges - signed.shape.edges
         _progress.note(f"Dropped {counted(light_edges, 'edge')} below min_weight.")
     positive = _at_least(signed, 1)
-    return Loaded(source if positive is given else source.with_graph(positive), signed, light_edges)
+    source = source if positive is given else source.with_graph(positive)
+    return Loaded(source, signed, light_edges, None if asked.density is None else signed)
 
 
 def as_integer_weight(weight: float, source: Source) -> float:
