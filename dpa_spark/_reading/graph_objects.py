@@ -14,7 +14,8 @@ from dpa_spark._errors import InputError
 from dpa_spark._reading.formats.file_graph import two_sides
 from dpa_spark._reading.frames import as_arrow, column_of, is_instance, is_spark_frame
 from dpa_spark._settings import Columns
-from dpa_spark._tables.columns import SIDE, SIDES, is_weight_name, names_edges, paired_ends
+from dpa_spark._tables.column_names import is_weight_name, names_edges, paired_ends
+from dpa_spark._tables.columns import SIDE, SIDES
 from dpa_spark._tables.ids import of_one_type
 
 

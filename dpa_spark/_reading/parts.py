@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from dpa_spark import _progress
 from dpa_spark._messages import listing
-from dpa_spark._tables.columns import names_edges
+from dpa_spark._tables.column_names import names_edges
 from dpa_spark._tables.ids import as_plain_integers
 
 #: A file that holds a header alone is no larger.

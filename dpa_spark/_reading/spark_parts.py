@@ -16,7 +16,7 @@ from dpa_spark._platform.spark.sql import quoted
 from dpa_spark._reading import parts
 from dpa_spark._reading.text.layout import TextLayout
 from dpa_spark._reading.text.on_spark import lines_like_the_header
-from dpa_spark._tables.columns import other_header_error
+from dpa_spark._tables.faults import other_header_error
 from dpa_spark._tables.ids import is_text
 
 #: The smallest files of a folder are searched for headers. More finds one among more tiny parts,

@@ -6,7 +6,8 @@ from dpa_spark import _progress
 from dpa_spark._messages import listing, shown
 from dpa_spark._platform.access import Platform
 from dpa_spark._settings import Columns
-from dpa_spark._tables.columns import find_column, id_spaces, may_be_two_kinds
+from dpa_spark._tables.column_names import id_spaces, may_be_two_kinds
+from dpa_spark._tables.columns import find_column
 from dpa_spark._tables.compound_keys import Sides
 from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.table import Named

@@ -9,12 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpa_spark._tables.arrow_edges import as_numbers
-from dpa_spark._tables.columns import (
-    find_column,
-    no_community_error,
-    partition_columns,
-    result_columns,
-)
+from dpa_spark._tables.columns import find_column, partition_columns, result_columns
+from dpa_spark._tables.faults import no_community_error
 from dpa_spark._tables.id_types import as_ids
 from dpa_spark._tables.ids import is_text, refuse_repeats
 from dpa_spark._tables.results import BRANCH, CORE, WHISKER, central_members

@@ -9,12 +9,8 @@ from pyspark.sql import functions as F
 
 from dpa_spark._platform.spark.sql import aggregate
 from dpa_spark._platform.spark.transfer import collect
-from dpa_spark._tables.columns import (
-    find_column,
-    no_community_error,
-    partition_columns,
-    result_columns,
-)
+from dpa_spark._tables.columns import find_column, partition_columns, result_columns
+from dpa_spark._tables.faults import no_community_error
 from dpa_spark._tables.results import BRANCH, CORE, WHISKER
 from dpa_spark._tables.spark_edges import by_position
 from dpa_spark._tables.spark_id_types import with_plain_ids

@@ -16,17 +16,11 @@ from dpa_spark._platform.access import Platform
 from dpa_spark._platform.footprint import Extent
 from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._settings import Columns
-from dpa_spark._tables.columns import (
-    DECIMAL_NUMBER,
-    INTEGER_OR_MARKER,
-    EdgeColumns,
-    bad_rows_error,
-    choose_columns,
-    row_fault,
-    weight_type_error,
-)
+from dpa_spark._tables.columns import EdgeColumns, choose_columns
 from dpa_spark._tables.compound_keys import Datasets, Sides
 from dpa_spark._tables.edges import CollectedEdges, Listed
+from dpa_spark._tables.faults import bad_rows_error, row_fault, weight_type_error
+from dpa_spark._tables.id_patterns import DECIMAL_NUMBER, INTEGER_OR_MARKER
 from dpa_spark._tables.id_types import as_ids, decoded, own_type
 from dpa_spark._tables.ids import (
     all_match,

@@ -1,100 +1,32 @@
-"""What an edge list means, wherever it is held: its columns, its ids and its bad rows."""
+"""Chooses the columns of an edge list or a table of vertices, wherever it is held."""
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
 from typing import NamedTuple
 
 from dpa_spark._errors import InputError
 from dpa_spark._messages import listing, shown
 from dpa_spark._settings import Columns
+from dpa_spark._tables.column_names import (
+    COMMUNITY_NAMES,
+    VERTEX_NAMES,
+    WEIGHT_NAMES,
+    is_weight_name,
+    known_ends,
+    paired_ends,
+    plain_name,
+    plain_names,
+    untyped,
+)
 from dpa_spark._tables.scored_pairs import ScoredPairs, scored_pairs
 
-#: Text ids that all match this, and fit 64 bits, are ordered as numbers. 007 and +7 are text.
-PLAIN_INTEGER = r"^(0|-?[1-9][0-9]{0,18})$"
-#: A weight held as text. Spark and Arrow each accept more, but not the same.
-DECIMAL_NUMBER = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
-
-#: A whole number may be written in this form too.
-FLOAT = r"^-?(0|[1-9][0-9]{0,15})(\.0+|(\.[0-9]+)?[eE]\+[0-9]{1,2})$"
-DIGITS, FRACTION = r"^-?[0-9]+$", r"^-?[0-9]+\.[0-9]+$"
-#: A spreadsheet shows long numbers so, and a double has no more digits.
-ROUNDED = r"^-?([0-9](\.[0-9]+)?(E\+1[1-9]|[eE]\+(1[6-9]|[2-9][0-9]))|[0-9]{17,}\.0+)$"
-#: Hive, MySQL and PostgreSQL write this for a missing value, and never for a name.
-NULL_FIELD = r"\N"
-#: Each follows a #.
-SPREADSHEET_ERRORS = ("N/A", "NULL!", "DIV/0!", "REF!", "VALUE!", "NUM!", "NAME?")
-#: What tools write for a missing value. Either pattern also fits the end of a data set's key.
-_MARKERS = (
-    r"(?i:[(<\[]?(?:null|nil|none|na|n/a|-?nan|nat|missing|undefined)[)>\]]?"
-    rf"|\\\\?n|#(?:{'|'.join(map(re.escape, SPREADSHEET_ERRORS))})|[.?-]|)"
-)
-MARKER = rf"(?:^|\x1f){_MARKERS}$"
-INTEGER_OR_MARKER = rf"(?:^|\x1f)(?:-?[0-9]+(?:\.0+|(?:\.[0-9]+)?[eE]\+[0-9]+)?|{_MARKERS})$"
-#: Of a decimal as text. What is left of it is the first group, or the second.
-SPARE_ZEROS = r"(\.[0-9]*[1-9])0+$|\.0+$|^(0)E-[0-9]+$"
-#: Bytes that stand for themselves as an id: printable UTF-8 without a backslash.
-READABLE_BYTES = (
-    r"(?:[ -\[\]-~]|[\xc2-\xdf][\x80-\xbf]"
-    r"|(?:\xe0[\xa0-\xbf]|\xed[\x80-\x9f]|[\xe1-\xec\xee\xef][\x80-\xbf]"
-    r"|(?:\xf0[\x90-\xbf]|\xf4[\x80-\x8f]|[\xf1-\xf3][\x80-\xbf])[\x80-\xbf])[\x80-\xbf])*"
-)
-MAX_READABLE_BYTES, HEX_PREFIX = 255, r"\x"
 #: The name of a table's own column `id`, where another column has the graph's ids.
 OTHER_ID = "table_id"
 #: In a graph with two sides, the column that tells them, and its values.
 SIDE, SIDES = "side", ["src", "dst"]
-#: With its side, a larger id would not fit 64 bits.
-MAX_KEYED_INTEGER = 9 * 10**17
-#: Between a data set's name and an id: ASCII's unit separator.
-KEY_SEPARATOR = "\x1f"
-
-_END_NAMES = (
-    ("src", "dst"),
-    ("source", "target"),
-    ("source", "destination"),
-    ("source", "dest"),
-    ("src", "dest"),
-    ("src", "tgt"),
-    ("from", "to"),
-    ("start", "end"),
-    ("head", "tail"),
-    ("sender", "receiver"),
-    ("sender", "recipient"),
-    ("origin", "destination"),
-    ("node1", "node2"),
-    ("nodea", "nodeb"),
-    ("vertex1", "vertex2"),
-    ("id1", "id2"),
-    ("v1", "v2"),
-    ("u", "v"),
-    ("subject", "object"),
-)
-_END_SUFFIXES = ("", "id", "node", "nodeid", "vertex", "name")
-_WEIGHT_NAMES = ("weight", "weights")
-_KINDS = (
-    "id|name|node|vertex|user|item|movie|product|customer|author|paper|person|friend|follower|"
-    "followee|gene|protein|account|entity|actor|word|character|parent|child|caller|callee|tag|col"
-)
-TYPE_WORD = (
-    "u?int(?:eger|[0-9]+)?|(?:big|small|tiny)int|long|short|byte|float[0-9]*|double|real|decimal|"
-    "numeric|number|string|varchar|text|char|uuid|bool(?:ean)?|date(?:time)?[0-9]*|timestamp"
-)
-#: One word in which the names of two ends may differ.
-_END_MARKS = (
-    *(("1", "2"), ("0", "1"), ("a", "b"), ("x", "y"), ("i", "j"), ("left", "right")),
-    *(("first", "second"), ("parent", "child"), ("follower", "followee"), ("caller", "callee")),
-    *_END_NAMES,
-)
-#: By the first of those words, the others of its series.
-_SERIES = {"0": "2", "1": "03", "a": "c", "x": "z", "i": "k"}
-_MEASURES = "date|time|at|ts|year|lat|lon|lng|latitude|longitude|score|weight|count|value|port|pos"
-_VERTEX_NAMES = ("id", "vertex", "node", "uniqueid")
-_COMMUNITY_NAMES = ("community", "label", "cluster", "group", "clusterid")
 
 
 class EdgeColumns(NamedTuple):
@@ -113,88 +45,6 @@ class Dropped:
     self_loops: int
     zero_weights: int
     repeated_edges: int
-
-
-def plain_name(name: str) -> str:
-    """A column's name without case, spaces or punctuation, and without Neo4j's additions."""
-    name = re.sub(r"^.*(:(?:START_|END_)?ID)\b.*$", r"\1", untyped(name[:200]))
-    return re.sub(r"[\W_]+", "", name.casefold())
-
-
-def untyped(name: str) -> str:
-    """Neo4j and Neptune write `weight:float`."""
-    return re.sub(rf"(?i)\s*:\s*(?:{TYPE_WORD})(?:\(\w+\)|\{{.*\}})?\s*$", "", name)
-
-
-def id_spaces(end_names: Sequence[str]) -> list[str]:
-    """Neo4j's, as in `:START_ID(Person)`."""
-    found = (re.search(r":(?:START|END)_ID\((.*?)\)", name) for name in end_names)
-    return [each[1] if each else "" for each in found]
-
-
-def is_column_word(name: str) -> bool:
-    """Whether a name is far more likely a column's than a vertex's."""
-    return plain_name(name) in ("src", "dst", "source", "target", "from", "to", *_WEIGHT_NAMES)
-
-
-def is_weight_name(name: str) -> bool:
-    return plain_name(name) in _WEIGHT_NAMES
-
-
-def is_kind_word(name: str) -> bool:
-    """Whether a name says what kind of thing a column holds, as `user_id` and `gene2` do."""
-    return bool(re.fullmatch(f"(?:{_KINDS})(?:id|name)?[12ab]?", plain_name(name)))
-
-
-def may_be_two_kinds(names: Sequence[str]) -> bool:
-    """Whether the names of two ends are neither a known pair nor one word with two endings."""
-    marks = "|".join(word for pair in _END_NAMES for word in pair if len(word) > 1)
-    stems = {re.sub(f"{marks}|[0-9]+|[abxy]$", "", plain_name(name)) for name in names}
-    return len(stems) == 2 and not (names_edges(names) or paired_ends(names))
-
-
-def known_ends(names: Sequence[str]) -> tuple[int, int] | None:
-    """The two columns whose names say that they are the ends of an edge."""
-    plain = _plain_names(names)
-    for src, dst in _END_NAMES:
-        for suffix in _END_SUFFIXES:
-            if src + suffix in plain and dst + suffix in plain:
-                return plain.index(src + suffix), plain.index(dst + suffix)
-    return None
-
-
-def paired_ends(names: Sequence[str]) -> tuple[int, int] | None:
-    """Two names that differ in one such word, as `protein1` and `protein2` do.
-
-    Of several pairs, the one that names ids. Two of a longer series are no pair.
-    """
-    words = [_words(name) for name in names]
-    place = {name: at for at, name in enumerate(words)}
-    found: dict[tuple[str, ...], tuple[int, int]] = {}
-    for src, name in enumerate(words):
-        for at, (mark, other) in product(range(len(name)), _END_MARKS):
-            if name[at] != mark:
-                continue
-            before, after = name[:at], name[at + 1 :]
-            partner = place.get((*before, other, *after))
-            in_series = any((*before, each, *after) in place for each in _SERIES.get(mark, ""))
-            is_measure = any(re.fullmatch(_MEASURES, word) for word in before + after)
-            if partner is not None and not (in_series or is_measure):
-                found.setdefault(before + after, (src, partner))
-    of_ids = {stem: pair for stem, pair in found.items() if "id" in stem}
-    of_kinds = {stem: pair for stem, pair in found.items() if is_kind_word("".join(stem))}
-    candidates = list((of_ids or of_kinds or found).values())
-    return candidates[0] if len(candidates) == 1 else None
-
-
-def _words(name: str) -> tuple[str, ...]:
-    words = re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[0-9]+", untyped(name[:200]))
-    return tuple(word.lower() for word in words)
-
-
-def names_edges(names: Sequence[str]) -> bool:
-    """Whether this is the header of an edge list."""
-    return bool(known_ends(names) or scored_pairs(names))
 
 
 def choose_columns(names: Sequence[str], asked: Columns, origin: str) -> EdgeColumns:
@@ -220,7 +70,7 @@ def choose_columns(names: Sequence[str], asked: Columns, origin: str) -> EdgeCol
     if asked.weight is not None:
         weight = find_column(names, asked.weight, origin)
     elif not asked.unweighted:
-        weights = (at for at, name in enumerate(_plain_names(names)) if name in _WEIGHT_NAMES)
+        weights = (at for at, name in enumerate(plain_names(names)) if name in WEIGHT_NAMES)
         weight = next((at for at in weights if at not in (src, dst)), None)
         weight = pairs.score if pairs and pairs.score is not None else weight
     if len({src, dst, weight}) < 3:
@@ -284,8 +134,8 @@ def find_column(names: Sequence[str], wanted: str | int, origin: str) -> int:
 def partition_columns(names: Sequence[str], origin: str) -> tuple[int, int]:
     """The positions of the id and the community."""
     plain = [plain_name(name) for name in names]
-    vertex = next((plain.index(name) for name in _VERTEX_NAMES if name in plain), None)
-    community = next((plain.index(name) for name in _COMMUNITY_NAMES if name in plain), None)
+    vertex = next((plain.index(name) for name in VERTEX_NAMES if name in plain), None)
+    community = next((plain.index(name) for name in COMMUNITY_NAMES if name in plain), None)
     if vertex is not None and community is not None:
         return vertex, community
     if len(names) == 2:
@@ -296,10 +146,10 @@ def partition_columns(names: Sequence[str], origin: str) -> tuple[int, int]:
 
 
 def named_id_column(names: Sequence[str], id_name: str) -> int | None:
-    folded, plain = [untyped(name).strip().casefold() for name in names], _plain_names(names)
+    folded, plain = [untyped(name).strip().casefold() for name in names], plain_names(names)
     if id_name.casefold() in folded:
         return folded.index(id_name.casefold())
-    return next((plain.index(name) for name in _VERTEX_NAMES if name in plain), None)
+    return next((plain.index(name) for name in VERTEX_NAMES if name in plain), None)
 
 
 def id_column(names: Sequence[str], id_name: str, origin: str, is_partition: bool) -> int:
@@ -322,12 +172,8 @@ def id_and_qualifier(names: list[str], qualifier: str, origin: str) -> tuple[int
             else "The edges tell their vertices apart by it, so add it."
         )
         raise InputError(f"{origin} has no column {shown(qualifier)}. {reason}")
-    vertex = next((plain.index(name) for name in _VERTEX_NAMES if name in plain), 0)
+    vertex = next((plain.index(name) for name in VERTEX_NAMES if name in plain), 0)
     return vertex, plain.index(plain_name(qualifier))
-
-
-def side_error(origin: str) -> InputError:
-    return InputError(f'{origin}: each "side" must be src or dst. Fix the rows that have another.')
 
 
 def result_columns(names: Sequence[str]) -> dict[str, int]:
@@ -336,80 +182,6 @@ def result_columns(names: Sequence[str]) -> dict[str, int]:
     return {
         name: plain.index(name) for name in ("diffusion", "zone", "confidence") if name in plain
     }
-
-
-def bad_rows_error(where: str, fault: str, count: int, checked: int) -> InputError:
-    others = f" It is the first of {count:,} bad rows among {checked:,} checked." * (count > 1)
-    if count > 1 and 2 * count >= checked:
-        cure = "Check that this is an edge list, and that its columns are those that you mean."
-    else:
-        cure = "Fix the row, or pass --on-bad-rows skip to leave such rows out."
-    return InputError(f"{where}: {fault}.{others} {cure}")
-
-
-def other_header_error(where: str) -> InputError:
-    return InputError(
-        f"{where}: a second header has its columns in another order. Keep the parts in a folder."
-    )
-
-
-def names_vertices(names: Sequence[str]) -> bool:
-    """Whether this is the header of a table of vertices."""
-    return any(plain_name(name) in (*_VERTEX_NAMES, *_COMMUNITY_NAMES) for name in names)
-
-
-def row_fault(src: object, dst: object, weight: object) -> str:
-    """Why a row that failed the checks did so."""
-    if src is None or dst is None:
-        other = dst if src is None else src
-        return (
-            "both ids are missing" if other is None else f"the id beside {shown(other)} is missing"
-        )
-    edge = f"edge {shown(src)} to {shown(dst)}"
-    if weight is None:
-        return f"{edge} has no weight (--unweighted needs none)"
-    if isinstance(weight, str) and not re.match(DECIMAL_NUMBER, weight.strip()):
-        return f"weight {shown(weight)} of {edge} is not a number"
-    if -math.inf < float(str(weight)) < 0:
-        return f"weight {shown(weight)} of {edge} is negative, which needs --density"
-    return f"weight {shown(weight)} of {edge} is not a finite number"
-
-
-def id_type_error(origin: str, kind: object) -> InputError:
-    return InputError(f"{origin}: ids cannot be of the type {kind}. Cast them to integers or text.")
-
-
-def lost_digits_error(origin: str, example: object, cause: str) -> InputError:
-    return InputError(
-        f"{origin}: ids such as {example} have lost digits to {cause}, so two vertices may have "
-        "become one. Export the ids again, as integers or text."
-    )
-
-
-def weight_type_error(origin: str, kind: object) -> InputError:
-    return InputError(
-        f"{origin}: weights must be numbers, not {kind}. Cast them, or pass --unweighted."
-    )
-
-
-def vertex_list_error(origin: str, repeated: object | None) -> InputError:
-    if repeated is None:
-        return InputError(f"{origin}: an id is missing. Give each vertex one, or drop its row.")
-    return InputError(
-        f"{origin}: vertex {shown(repeated)} has several rows. "
-        "Keep one of them, or pass --bipartite if they are of two sides."
-    )
-
-
-def no_community_error(origin: str) -> InputError:
-    return InputError(f"{origin}: a vertex has no community. Give it one, or drop its row.")
-
-
-def _plain_names(names: Sequence[str]) -> list[str]:
-    """Hive writes its table's name before that of each column."""
-    tables = {name.partition(".")[0] if re.match(r"\w+\.[^\W\d]", name) else None for name in names}
-    is_qualified = len(names) > 1 and len(tables) == 1 and None not in tables
-    return [plain_name(name.partition(".")[2] if is_qualified else name) for name in names]
 
 
 def _refuse_twins(names: Sequence[str], position: int, origin: str, asked: Columns) -> None:

@@ -10,15 +10,9 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dpa_spark._tables.columns import (
-    KEY_SEPARATOR,
-    MAX_KEYED_INTEGER,
-    SIDE,
-    SIDES,
-    id_and_qualifier,
-    named_id_column,
-    side_error,
-)
+from dpa_spark._tables.columns import SIDE, SIDES, id_and_qualifier, named_id_column
+from dpa_spark._tables.faults import side_error
+from dpa_spark._tables.id_patterns import KEY_SEPARATOR, MAX_KEYED_INTEGER
 from dpa_spark._tables.id_types import as_ids
 from dpa_spark._tables.keys import Keys, mapped
 from dpa_spark._tables.table import Change, Named, Table

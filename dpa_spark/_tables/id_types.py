@@ -14,13 +14,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from dpa_spark._tables.columns import (
+from dpa_spark._tables.faults import id_type_error, lost_digits_error
+from dpa_spark._tables.id_patterns import (
     HEX_PREFIX,
     MAX_READABLE_BYTES,
     READABLE_BYTES,
     SPARE_ZEROS,
-    id_type_error,
-    lost_digits_error,
 )
 from dpa_spark._tables.ids import as_bytes, is_plain, is_text
 

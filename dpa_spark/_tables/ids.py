@@ -7,7 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from dpa_spark._tables.columns import FLOAT, PLAIN_INTEGER, vertex_list_error
+from dpa_spark._tables.faults import vertex_list_error
+from dpa_spark._tables.id_patterns import FLOAT, PLAIN_INTEGER
 
 #: These are tested first, which mostly spares a pass over the others.
 _FIRST_FEW = 100

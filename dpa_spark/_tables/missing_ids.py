@@ -5,7 +5,7 @@ from __future__ import annotations
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dpa_spark._tables.columns import INTEGER_OR_MARKER, MARKER
+from dpa_spark._tables.id_patterns import INTEGER_OR_MARKER, MARKER
 from dpa_spark._tables.ids import all_match, is_text
 
 

@@ -26,17 +26,11 @@ from dpa_spark._platform.spark.sql import quoted
 from dpa_spark._settings import Columns
 from dpa_spark._tables import arrow_edges
 from dpa_spark._tables.arrow_edges import LocalEdges
-from dpa_spark._tables.columns import (
-    DECIMAL_NUMBER,
-    KEY_SEPARATOR,
-    EdgeColumns,
-    bad_rows_error,
-    choose_columns,
-    row_fault,
-    weight_type_error,
-)
+from dpa_spark._tables.columns import EdgeColumns, choose_columns
 from dpa_spark._tables.compound_keys import Datasets, Sides
 from dpa_spark._tables.edges import Edges, Listed
+from dpa_spark._tables.faults import bad_rows_error, row_fault, weight_type_error
+from dpa_spark._tables.id_patterns import DECIMAL_NUMBER, KEY_SEPARATOR
 from dpa_spark._tables.keys import Keys
 from dpa_spark._tables.spark_id_types import SURVEYED, own_type_of, with_plain_ids
 from dpa_spark._tables.spark_ids import (

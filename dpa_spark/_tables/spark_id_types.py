@@ -10,13 +10,12 @@ from pyspark.sql.pandas.types import to_arrow_type
 
 from dpa_spark._platform.spark.sql import quoted
 from dpa_spark._platform.spark.transfer import spark_type
-from dpa_spark._tables.columns import (
+from dpa_spark._tables.faults import id_type_error, lost_digits_error
+from dpa_spark._tables.id_patterns import (
     HEX_PREFIX,
     MAX_READABLE_BYTES,
     READABLE_BYTES,
     SPARE_ZEROS,
-    id_type_error,
-    lost_digits_error,
 )
 from dpa_spark._tables.id_types import is_uuid, own_type, value_type
 

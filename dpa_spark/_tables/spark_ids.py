@@ -14,13 +14,8 @@ from pyspark.sql.types import (
 )
 
 from dpa_spark._platform.spark import transfer
-from dpa_spark._tables.columns import (
-    FLOAT,
-    INTEGER_OR_MARKER,
-    MARKER,
-    PLAIN_INTEGER,
-    vertex_list_error,
-)
+from dpa_spark._tables.faults import vertex_list_error
+from dpa_spark._tables.id_patterns import FLOAT, INTEGER_OR_MARKER, MARKER, PLAIN_INTEGER
 
 #: More finds look-alikes among more ids, and takes more of the driver's memory.
 _MAX_SUSPECTS = 500_000

@@ -11,13 +11,9 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import IntegralType
 
 from dpa_spark._platform.spark.sql import quoted
-from dpa_spark._tables.columns import (
-    KEY_SEPARATOR,
-    MAX_KEYED_INTEGER,
-    SIDES,
-    id_and_qualifier,
-    side_error,
-)
+from dpa_spark._tables.columns import SIDES, id_and_qualifier
+from dpa_spark._tables.faults import side_error
+from dpa_spark._tables.id_patterns import KEY_SEPARATOR, MAX_KEYED_INTEGER
 
 
 @dataclass(frozen=True)

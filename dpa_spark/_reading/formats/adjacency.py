@@ -17,7 +17,7 @@ from dpa_spark._reading.text import lists, matrices
 from dpa_spark._reading.text.cells import is_number
 from dpa_spark._reading.text.dialect import Row
 from dpa_spark._reading.text.sniffing import all_rows
-from dpa_spark._tables.columns import known_ends
+from dpa_spark._tables.column_names import known_ends
 
 _TOTAL = re.compile(r"(?i)(?:grand )?totals?|all|sum")
 

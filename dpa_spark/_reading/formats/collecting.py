@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 import pyarrow as pa
 
 from dpa_spark._reading.formats.file_graph import FileGraph
-from dpa_spark._tables.columns import is_weight_name
+from dpa_spark._tables.column_names import is_weight_name
 
 #: The attributes in which tools keep a vertex's name.
 NAMING = ("name", "label", "id")

@@ -15,7 +15,7 @@ from dpa_spark._messages import shown
 from dpa_spark._reading.formats.collecting import Collector
 from dpa_spark._reading.formats.file_graph import FileGraph
 from dpa_spark._reading.graph_objects import column_of
-from dpa_spark._tables.columns import known_ends
+from dpa_spark._tables.column_names import known_ends
 
 _EDGE_LISTS = ("links", "edges", "relationships")
 _KEYS = ("id", "key", "name")

@@ -11,7 +11,7 @@ import pyarrow as pa
 from dpa_spark._errors import InputError
 from dpa_spark._messages import shown
 from dpa_spark._reading.formats.file_graph import FileGraph, check_claim, listed_once
-from dpa_spark._tables.columns import DECIMAL_NUMBER
+from dpa_spark._tables.id_patterns import DECIMAL_NUMBER
 
 _TOKEN = re.compile(r'"((?:[^"\\]|\\.)*)"(?!\S)|(\S+)')
 _QUOTED_TO_ITS_END = re.compile(r'\s*\S+\s+"(.*)"(?!\S)')

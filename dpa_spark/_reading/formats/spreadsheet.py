@@ -13,7 +13,7 @@ from dpa_spark._errors import InputError
 from dpa_spark._messages import shown
 from dpa_spark._reading.formats.file_graph import max_file_bytes, optional
 from dpa_spark._reading.unpacking import LocalFile, too_large_error
-from dpa_spark._tables.columns import names_edges
+from dpa_spark._tables.column_names import names_edges
 
 
 def is_workbook(file: LocalFile) -> bool:

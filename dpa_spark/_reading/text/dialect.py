@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from dpa_spark._tables.columns import SPREADSHEET_ERRORS
 from dpa_spark._tables.csv_text import PADDING
+from dpa_spark._tables.id_patterns import SPREADSHEET_ERRORS
 
 _QUOTED = '"[^"]*(?:""[^"]*)*"'
 _SPACES = " \u00a0\u202f'"

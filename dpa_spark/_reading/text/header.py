@@ -23,7 +23,7 @@ from dpa_spark._reading.text.cells import (
     usual_width,
 )
 from dpa_spark._reading.text.dialect import PADDING, Dialect, Grammar, Row, Sample, TextStructure
-from dpa_spark._tables.columns import TYPE_WORD, is_column_word, is_kind_word, paired_ends
+from dpa_spark._tables.column_names import TYPE_WORD, is_column_word, is_kind_word, paired_ends
 
 #: Whether a row holds the names that the reader is looking for.
 HeaderTest = Callable[[Sequence[str]], bool]

@@ -21,7 +21,8 @@ from dpa_spark._reading.text.dialect import WEIGHT_REWRITES, Dialect, Grammar
 from dpa_spark._reading.text.layout import TextLayout, malformed
 from dpa_spark._settings import Columns
 from dpa_spark._tables.arrow_edges import LocalEdges, checked_edges
-from dpa_spark._tables.columns import NULL_FIELD, other_header_error
+from dpa_spark._tables.faults import other_header_error
+from dpa_spark._tables.id_patterns import NULL_FIELD
 from dpa_spark._tables.ids import as_plain_integers, as_whole_numbers
 
 #: Of a thread's task. More cost fewer calls, and fewer balance the threads.

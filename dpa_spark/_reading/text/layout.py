@@ -22,15 +22,14 @@ from dpa_spark._reading.text.dialect import (
 from dpa_spark._reading.text.header import warn_of_possible_header
 from dpa_spark._reading.text.sniffing import sniff
 from dpa_spark._settings import Columns
-from dpa_spark._tables.columns import (
-    EdgeColumns,
-    choose_columns,
+from dpa_spark._tables.column_names import (
     id_spaces,
     known_ends,
     names_edges,
     names_vertices,
     plain_name,
 )
+from dpa_spark._tables.columns import EdgeColumns, choose_columns
 
 _KONECT_WEIGHTED = {
     "positive",

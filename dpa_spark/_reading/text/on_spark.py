@@ -19,17 +19,9 @@ from dpa_spark._reading.text.cells import is_number
 from dpa_spark._reading.text.dialect import WEIGHT_REWRITES, Dialect, Grammar
 from dpa_spark._reading.text.layout import TextLayout, malformed
 from dpa_spark._settings import Columns
-from dpa_spark._tables.columns import (
-    DIGITS,
-    FRACTION,
-    INTEGER_OR_MARKER,
-    NULL_FIELD,
-    ROUNDED,
-    bad_rows_error,
-    lost_digits_error,
-    other_header_error,
-    untyped,
-)
+from dpa_spark._tables.column_names import untyped
+from dpa_spark._tables.faults import bad_rows_error, lost_digits_error, other_header_error
+from dpa_spark._tables.id_patterns import DIGITS, FRACTION, INTEGER_OR_MARKER, NULL_FIELD, ROUNDED
 from dpa_spark._tables.spark_edges import SparkEdges, checked_edges
 from dpa_spark._tables.spark_ids import as_whole_number, is_plain_integer
 

@@ -11,13 +11,8 @@ import pyarrow.compute as pc
 from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._reading.local_reader import with_integer_ids
 from dpa_spark._tables.arrow_edges import LocalEdges, spooled
-from dpa_spark._tables.columns import (
-    DIGITS,
-    FRACTION,
-    INTEGER_OR_MARKER,
-    ROUNDED,
-    lost_digits_error,
-)
+from dpa_spark._tables.faults import lost_digits_error
+from dpa_spark._tables.id_patterns import DIGITS, FRACTION, INTEGER_OR_MARKER, ROUNDED
 from dpa_spark._tables.ids import all_match, as_whole_numbers, is_text
 from dpa_spark._tables.spool import Spool
 

@@ -22,7 +22,7 @@ from dpa_spark._reading.text.dialect import Dialect, Grammar, Sample, TextStruct
 from dpa_spark._reading.text.header import without_additions
 from dpa_spark._reading.text.sniffing import SAMPLE_ROWS, sniff
 from dpa_spark._settings import Columns
-from dpa_spark._tables.columns import is_column_word, names_edges, untyped
+from dpa_spark._tables.column_names import is_column_word, names_edges, untyped
 
 _AS_EDGES = "--src 1 --dst 2"
 

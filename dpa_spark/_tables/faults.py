@@ -1,0 +1,76 @@
+"""The messages for bad rows and types, the same from Arrow and from Spark."""
+
+from __future__ import annotations
+
+import math
+import re
+
+from dpa_spark._errors import InputError
+from dpa_spark._messages import shown
+from dpa_spark._tables.id_patterns import DECIMAL_NUMBER
+
+
+def side_error(origin: str) -> InputError:
+    return InputError(f'{origin}: each "side" must be src or dst. Fix the rows that have another.')
+
+
+def bad_rows_error(where: str, fault: str, count: int, checked: int) -> InputError:
+    others = f" It is the first of {count:,} bad rows among {checked:,} checked." * (count > 1)
+    if count > 1 and 2 * count >= checked:
+        cure = "Check that this is an edge list, and that its columns are those that you mean."
+    else:
+        cure = "Fix the row, or pass --on-bad-rows skip to leave such rows out."
+    return InputError(f"{where}: {fault}.{others} {cure}")
+
+
+def other_header_error(where: str) -> InputError:
+    return InputError(
+        f"{where}: a second header has its columns in another order. Keep the parts in a folder."
+    )
+
+
+def row_fault(src: object, dst: object, weight: object) -> str:
+    """Why a row that failed the checks did so."""
+    if src is None or dst is None:
+        other = dst if src is None else src
+        return (
+            "both ids are missing" if other is None else f"the id beside {shown(other)} is missing"
+        )
+    edge = f"edge {shown(src)} to {shown(dst)}"
+    if weight is None:
+        return f"{edge} has no weight (--unweighted needs none)"
+    if isinstance(weight, str) and not re.match(DECIMAL_NUMBER, weight.strip()):
+        return f"weight {shown(weight)} of {edge} is not a number"
+    if -math.inf < float(str(weight)) < 0:
+        return f"weight {shown(weight)} of {edge} is negative, which needs --density"
+    return f"weight {shown(weight)} of {edge} is not a finite number"
+
+
+def id_type_error(origin: str, kind: object) -> InputError:
+    return InputError(f"{origin}: ids cannot be of the type {kind}. Cast them to integers or text.")
+
+
+def lost_digits_error(origin: str, example: object, cause: str) -> InputError:
+    return InputError(
+        f"{origin}: ids such as {example} have lost digits to {cause}, so two vertices may have "
+        "become one. Export the ids again, as integers or text."
+    )
+
+
+def weight_type_error(origin: str, kind: object) -> InputError:
+    return InputError(
+        f"{origin}: weights must be numbers, not {kind}. Cast them, or pass --unweighted."
+    )
+
+
+def vertex_list_error(origin: str, repeated: object | None) -> InputError:
+    if repeated is None:
+        return InputError(f"{origin}: an id is missing. Give each vertex one, or drop its row.")
+    return InputError(
+        f"{origin}: vertex {shown(repeated)} has several rows. "
+        "Keep one of them, or pass --bipartite if they are of two sides."
+    )
+
+
+def no_community_error(origin: str) -> InputError:
+    return InputError(f"{origin}: a vertex has no community. Give it one, or drop its row.")
