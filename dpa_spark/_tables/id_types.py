@@ -55,7 +55,7 @@ def as_ids(
         return column
     with suppress(pa.ArrowInvalid):
         return column.cast(pa.int64())
-    text = column.cast(pa.string()).cast(_TEXT)
+    text = column.cast(pa.string())
     return pc.replace_substring_regex(text, SPARE_ZEROS, r"\1\2")
 
 

@@ -16,7 +16,7 @@ from dpa_spark._platform.access import Platform
 from dpa_spark._platform.spark import jvm
 from dpa_spark._settings import Columns, Settings
 from dpa_spark._tables import spark_edges
-from dpa_spark._tables.arrow_edges import LocalEdges
+from dpa_spark._tables.arrow_edges import LocalEdges, edges_of_table
 from dpa_spark._tables.ids import as_bytes
 from dpa_spark._tables.spark_table import SparkTable
 from dpa_spark._tables.table import ArrowTable, Named
@@ -50,7 +50,7 @@ def test_ids_get_the_drivers_numbers(platform, spark, kind):
     edges = spark_edges.edges_of_frame(frame, Columns(), "edges", scratch)
     with engine_for(edges, platform) as engine:
         found = figures(engine.normalise(edges))
-    assert found == figures(DriverEngine(threads=1).normalise(LocalEdges.of(table)))
+    assert found == figures(DriverEngine(threads=1).normalise(edges_of_table(table, Columns(), "")))
     assert edges.copies and not any(id(each) in scratch._held for each in edges.copies)
 
 
@@ -133,6 +133,6 @@ def test_only_a_plain_scan_of_files_is_not_copied(platform, spark, tmp_path, mon
     monkeypatch.setattr(spark_edges, "_MIN_BYTES_PER_FILE", 1)
     scratch, ends = platform.cluster.scratch, scan.select("src", "dst")
     edges = spark_edges.edges_of_frame(ends, Columns(on_bad_rows="skip"), "edges", scratch)
-    assert (edges.copies, edges.move_counts, edges.frame.count()) == ([], (3, 2, 1, 1, 1.0), 2)
+    assert (edges.copies, edges.row_counts, edges.frame.count()) == ([], (3, 2, 1, 1, 1.0), 2)
     with pytest.raises(InputError, match="edges"):
         spark_edges.edges_of_frame(ends, Columns(), "edges", scratch)

@@ -147,7 +147,7 @@ def test_ten_calls_leave_nothing_behind(spark):
         ([(1, 2, float("inf"))], "src long, dst long, weight float", 'weight "inf"'),
         ([(1, 2, "1d")], "src long, dst long, weight string", "is not a number"),
         ([(1.5, 2.0)], "src double, dst double", "integers or text"),
-        ([(1, 2)], "a long, b long", "no columns"),
+        ([(1, 2)], "cat long, dog long", "no columns"),
     ],
 )
 def test_bad_input_is_refused_and_leaves_nothing_behind(spark, rows, schema, message):
