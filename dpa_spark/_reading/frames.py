@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from dpa_spark._errors import InputError, root_cause
+from dpa_spark._tables.column_names import names_edges
 from dpa_spark._tables.id_types import is_uuid, restored
 
 if TYPE_CHECKING:
@@ -34,6 +35,9 @@ def as_arrow(table: Any, origin: str) -> pa.Table:
     if isinstance(table, pa.Table):
         return table
     if is_instance(table, "pandas", "DataFrame"):
+        index = [str(name) for name in table.index.names if name not in (None, *table.columns)]
+        if names_edges(index) or index == ["id"]:
+            table = table.assign(**{name: table.index.get_level_values(name) for name in index})
         names = [str(name) for name in table.columns]
         return pa.table([column_of(table.iloc[:, at]) for at in range(len(names))], names)
     convert: Callable[[Any], pa.Table]
@@ -45,8 +49,9 @@ def as_arrow(table: Any, origin: str) -> pa.Table:
         convert = pa.table
     else:
         raise InputError(
-            f"{origin} cannot be a {type(table).__name__}. Pass a GraphFrame, a DataFrame, "
-            "an Arrow table, or a NetworkX, igraph or SciPy graph."
+            f"{origin} cannot be of the type {type(table).__name__}. Pass a path, a DataFrame or "
+            "an Arrow table. A graph may also be a GraphFrame, a list of edges, or one of "
+            "NetworkX, igraph or SciPy."
         )
     try:
         return convert(table)

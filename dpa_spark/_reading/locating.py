@@ -39,6 +39,8 @@ _BY_CONTENT = {
 
 def local_files(path: str, platform: Platform) -> list[Path]:
     """A file, standard input, the part files under a folder, or what a pattern matches."""
+    if not path:  # as an unset variable leaves it, and which would mean the working folder
+        raise InputError("A path is empty. Name a file, a folder or a table.")
     if is_pipe(path):
         return [_spooled(path, platform)]
     place = local_path(path)
@@ -46,7 +48,7 @@ def local_files(path: str, platform: Platform) -> list[Path]:
     if not roots:
         raise InputError(
             f"{path} does not exist on this machine. "
-            "Check the path; other stores need their scheme, such as hdfs://."
+            "Check the path. Other stores need their scheme, such as hdfs://, and tables table:."
         )
     files = [
         root for root in roots if root.is_file() and (root == place or is_data_file(root.name))

@@ -16,6 +16,7 @@ from dpa_spark._platform.spark.sql import quoted
 from dpa_spark._reading import parts
 from dpa_spark._reading.text.layout import TextLayout
 from dpa_spark._reading.text.on_spark import lines_like_the_header
+from dpa_spark._reading.unpacking import is_sidecar
 from dpa_spark._tables.faults import other_header_error
 from dpa_spark._tables.ids import is_text
 
@@ -56,7 +57,7 @@ def with_integer_partitions(frame: DataFrame) -> DataFrame:
 
 def headers_of(files: DataFrame, origin: str) -> dict[str, str]:
     """As `parts.with_headers`, from Spark's listing of binary files."""
-    paths = paths_of(files)
+    paths = [path for path in paths_of(files) if not is_sidecar(path)] or paths_of(files)
     if len(paths) < 2:
         return dict.fromkeys(paths, "")
     small = files.where(f"length <= {parts.MAX_HEADER_BYTES}")

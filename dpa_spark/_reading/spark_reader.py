@@ -79,8 +79,9 @@ class SparkReader:
             headers = spark_parts.headers_of(listing, self.path)
             lines = self._load("text")
             header = next(iter(headers.values()), "")
-            if header:
+            if len(headers) < len(listing.inputFiles()):
                 lines = spark_parts.only(lines, list(headers))
+            if header:
                 reading = reading.model_copy(update={"header": reading.header is not False})
             sample = self._sample_of_edges(lines, listing, headers)
             structure = structure_of(sample, reading, asked)
@@ -146,15 +147,10 @@ class SparkReader:
         return InputError(f"{self.path}: {kind} is read from the local disk only. Copy it there.")
 
     def _format_of_files(self) -> str:
-        names = [
-            self.path,
-            *filter(
-                lambda name: is_data_file(posixpath.basename(name)),
-                self._load("binaryFile").inputFiles()[:20],
-            ),
-        ]
-        named = next(filter(None, map(format_of_name, names)), None)
-        if named or not (first := self._load("text").take(1)):
+        paths = spark_parts.paths_of(self._load("binaryFile"))
+        data = [path for path in paths if is_data_file(posixpath.basename(path))][:20]
+        named = next(filter(None, map(format_of_name, [self.path, *data])), None)
+        if named or not (first := self._load("text", data * (len(paths) > 1)).take(1)):
             return named or "parquet"
         starts = {"PAR1": "parquet", "ORC": "orc", "{": "json"}  # Hive gives its files no ending
         return next(

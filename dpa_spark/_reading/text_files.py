@@ -23,7 +23,7 @@ from dpa_spark._reading.text import conventions, in_arrow, spelling
 from dpa_spark._reading.text.dialect import Dialect, Sample, TextStructure
 from dpa_spark._reading.text.layout import TextLayout, edge_layout, malformed, table_dialect
 from dpa_spark._reading.text.structure import structure_of
-from dpa_spark._reading.unpacking import HEAD_BYTES, LocalFile
+from dpa_spark._reading.unpacking import HEAD_BYTES, LocalFile, is_hidden_header
 from dpa_spark._settings import Columns
 from dpa_spark._tables.arrow_edges import LocalEdges
 from dpa_spark._tables.csv_text import unescaped
@@ -54,6 +54,7 @@ class TextFiles(LocalReader):
         """KONECT's header changes what ids mean, and NetworkX's dictionaries hold weights."""
         head = self.first.head
         is_special = head.startswith((b"% bip", b"%bip", b"PK\3\4")) or b"{'weight': " in head
+        is_special |= any(is_hidden_header(file.path.name) for file in self.files)
         return not (is_special or (self._structure and self._structure.vertices))
 
     def recognised(self, asked: Columns) -> str:

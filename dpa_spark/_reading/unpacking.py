@@ -5,6 +5,7 @@ from __future__ import annotations
 import bz2
 import gzip
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -153,7 +154,19 @@ def _by_arrow(file: IO[bytes], codec: str) -> Any:
 def is_data_file(name: str) -> bool:
     """Not a marker, a checksum or a note that lies beside the data."""
     parts = PurePosixPath(name.lower()).parts
-    return not any(part.startswith((".", "_", "readme", "license", "meta.")) for part in parts)
+    if any(part.startswith((".", "_", "readme", "license", "meta.")) for part in parts):
+        return is_hidden_header(name)
+    return not is_sidecar(name)
+
+
+def is_hidden_header(name: str) -> bool:
+    """Such as Pig's. Spark does not list it."""
+    return bool(re.fullmatch(r"(?i)[._](pig_)?headers?(\.(csv|tsv|txt))?", name))
+
+
+def is_sidecar(name: str) -> bool:
+    """Athena's notes on a result, and Redshift's list of its parts. Spark does list them."""
+    return name.lower().endswith((".metadata", "manifest"))
 
 
 def _only_member(archive: zipfile.ZipFile, origin: str) -> str:

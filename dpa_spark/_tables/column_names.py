@@ -101,9 +101,18 @@ def known_ends(names: Sequence[str]) -> tuple[int, int] | None:
 
 
 def paired_ends(names: Sequence[str]) -> tuple[int, int] | None:
-    """Two names that differ in one such word, as `protein1` and `protein2` do.
+    """Of several pairs of names, the one that names ids."""
+    found = name_pairs(names)
+    of_ids = {stem: pair for stem, pair in found.items() if "id" in stem}
+    of_kinds = {stem: pair for stem, pair in found.items() if is_kind_word("".join(stem))}
+    candidates = list((of_ids or of_kinds or found).values())
+    return candidates[0] if len(candidates) == 1 else None
 
-    Of several pairs, the one that names ids. Two of a longer series are no pair.
+
+def name_pairs(names: Sequence[str]) -> dict[tuple[str, ...], tuple[int, int]]:
+    """Names that differ in one word, as `protein1` and `protein2` do, by the words they share.
+
+    Two of a longer series are no pair.
     """
     words = [_words(name) for name in names]
     place = {name: at for at, name in enumerate(words)}
@@ -118,10 +127,7 @@ def paired_ends(names: Sequence[str]) -> tuple[int, int] | None:
             is_measure = any(re.fullmatch(_MEASURES, word) for word in before + after)
             if partner is not None and not (in_series or is_measure):
                 found.setdefault(before + after, (src, partner))
-    of_ids = {stem: pair for stem, pair in found.items() if "id" in stem}
-    of_kinds = {stem: pair for stem, pair in found.items() if is_kind_word("".join(stem))}
-    candidates = list((of_ids or of_kinds or found).values())
-    return candidates[0] if len(candidates) == 1 else None
+    return found
 
 
 def _words(name: str) -> tuple[str, ...]:

@@ -60,7 +60,8 @@ def test_id_columns_of_different_types_join(src, dst, ids):
 @pytest.mark.parametrize(
     ("graph", "settings", "message"),
     [
-        (7, {}, "cannot be a int"),
+        (7, {}, "cannot be of the type int"),
+        ("", {}, "A path is empty"),
         (np.ones((2, 9)), {}, "two or three columns"),
         (pd.DataFrame({"src": [1, None], "dst": [2, 3]}), {}, "row 2: the id beside"),
         (ROWS, {"sead": 1}, 'Did you mean "seed"'),

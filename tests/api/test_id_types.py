@@ -169,6 +169,13 @@ def test_frames_of_other_libraries(name):
         assert pa.table(result.vertices)["title"].drop_null().to_pylist() == ["first", "last"]
 
 
+def test_ids_may_stand_in_the_index_of_a_pandas_frame():
+    edges = pd.DataFrame(NAMED).assign(weight=2).set_index(["src", "dst"])
+    vertices = pd.DataFrame({"id": ["v6"], "title": ["last"]}).set_index("id")
+    found = detect_communities(edges, vertices=vertices).vertices
+    assert list(found.iloc[-1][["id", "community", "title"]]) == ["v6", 2, "last"]
+
+
 def test_uuids_of_duckdb_and_pandas(dpa):
     ids = [uuid.UUID(int=at + 1) for at in range(2)]
     relation = duckdb.sql(f"SELECT '{ids[0]}'::UUID AS src, '{ids[1]}'::UUID AS dst")

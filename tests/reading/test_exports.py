@@ -44,6 +44,11 @@ FOLDERS = {
     "row of types": ({"e.csv": "src,dst\nUInt64,Nullable(UInt64)\n1,2\n2,3\n3,4\n"}, PATH),
     "table's name": ({"e.csv": "e.src,e.dst,e.weight\n1,2,0.5\n2,3,1.5\n3,4,2.5\n"}, WEIGHTED),
     "paired names": ({"e.txt": "score gene1 gene2\n9 1 2\n9 2 3\n9 3 4\n"}, PATH),
+    "pairs in a comment": ({"e.tsv": "#Row id\tgene A\tgene B\n7\t1\t2\n8\t2\t3\n9\t3\t4\n"}, PATH),
+    "notes beside the parts": (
+        {"0000_part_00": "1|2\n2|3\n3|4\n", "manifest": '{\n"entries": []}', "0.metadata": b"\n\0"},
+        PATH,
+    ),
     "no rows": ({"e.txt": "protein1 protein2 score\n"}, []),
     "headers of their own": (
         {
@@ -178,6 +183,15 @@ def test_a_spreadsheets_error_starts_no_comment(tmp_path, edges_at):
     rows = [(at, at + 1) for at in range(3000)]
     text = "".join(f"{a},{b}\n" for a, b in [*rows, ("#N/A", 1), ("#REF!", 1), ("#N", "ote")])
     assert edges_at(written(tmp_path, {"e.csv": text}) / "e.csv", on_bad_rows="skip") == (rows, 2)
+
+
+@pytest.mark.parametrize("edges_at", ["driver"], indirect=True)
+@pytest.mark.parametrize("name", ["_header", ".pig_header"])
+def test_a_hidden_header_counts_and_markers_make_none(tmp_path, edges_at, name):
+    files = {name: "dst\tweight\tsrc\n", "part-0": "2\t0.5\t1\n3\t1.5\t2\n4\t2.5\t3\n"}
+    assert edges_at(written(tmp_path / "pig", files)) == (WEIGHTED, 0)
+    files = {"part-0": "NULL\tNULL\n1\t2\n2\t3\n3\t4\n"}
+    assert edges_at(written(tmp_path / "bare", files), on_bad_rows="skip") == (PATH, 1)
 
 
 def test_a_marker_is_judged_by_all_parts_and_by_its_own_side(tmp_path, dpa):

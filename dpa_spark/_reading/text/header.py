@@ -23,7 +23,14 @@ from dpa_spark._reading.text.cells import (
     usual_width,
 )
 from dpa_spark._reading.text.dialect import PADDING, Dialect, Grammar, Row, Sample, TextStructure
-from dpa_spark._tables.column_names import TYPE_WORD, is_column_word, is_kind_word, paired_ends
+from dpa_spark._tables.column_names import (
+    TYPE_WORD,
+    is_column_word,
+    is_kind_word,
+    name_pairs,
+    paired_ends,
+)
+from dpa_spark._tables.id_patterns import MARKER
 
 #: Whether a row holds the names that the reader is looking for.
 HeaderTest = Callable[[Sequence[str]], bool]
@@ -102,7 +109,8 @@ def _judged(rows: list[list[str]], reading: Reading, is_header: HeaderTest) -> t
     if any(value in seen for value in first[:2]):
         return False, "an id of the first row comes again"
     for at, name in enumerate(first):
-        if name and not is_number(name) and (cells := column(later, at)) and _mostly_numbers(cells):
+        is_word = not (is_number(name) or re.search(MARKER, name))
+        if is_word and (cells := column(later, at)) and _mostly_numbers(cells):
             return True, f"{shown(name)} stands above numbers"
     # Such as `user,item` and `gene1,gene2`, unless the ids are of that style too.
     is_own_style = not {*map(_stem, first[:2])} & {*map(_stem, seen)}
@@ -170,7 +178,8 @@ def _commented_header(
     for line in reversed(above[-3:]):
         for each in (grammar, Grammar(" "), Grammar(",")):
             names = each.split(line.lstrip(COMMENT_MARKS + PADDING)) or []
-            if len(names) == width and is_header(names):
+            has_pairs = each is grammar and any(map(len, name_pairs(names)))
+            if len(names) == width and (is_header(names) or has_pairs):
                 return names
     return []
 
