@@ -59,9 +59,9 @@ def only_edges(rows: Rows, kept: Array) -> Pruned:
 def subgraph(rows: Rows, label: Array, kept: Array) -> Pruned:
     """The edges within one label, among the kept vertices. No label is kept in part."""
     sources = np.flatnonzero(np.append(kept, np.ones(rows.ghosts[-1], np.bool_)))
-    place = np.full(label.size, -1, np.int32)
-    place[sources] = np.arange(sources.size)
-    pruned = without_idle_ghosts(rows._replace(csr=within_labels(rows.csr, label, place, 1)))
+    mapping = np.full(label.size, -1, np.int32)
+    mapping[sources] = np.arange(sources.size)
+    pruned = without_idle_ghosts(rows._replace(csr=within_labels(rows.csr, label, mapping, 1)))
     return pruned._replace(sources=sources.take(pruned.sources))
 
 

@@ -58,10 +58,10 @@ def rows_of_edges(
 
 
 def rows_of_communities(
-    splitters: Array, rows: Rows, members: Members, place: Array
+    splitters: Array, rows: Rows, members: Members, mapping: Array
 ) -> list[PartialRows]:
-    """`place` is of the vertices and of the ghosts."""
-    names, group = distinct(place)
+    """`mapping` is of the vertices and of the ghosts."""
+    names, group = distinct(mapping)
     groups = building.group_by(group[: rows.own], names.size)._replace(group_of=group)
     csr, inner = building.merge(rows.csr, groups, 1)
     size, volume, internal = (sum_by(group[: rows.own], each, names.size) for each in members)

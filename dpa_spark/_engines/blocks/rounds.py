@@ -63,7 +63,7 @@ class BlockRounds:
             self._prepare(after, (colour + 1) % len(rows_by_colour))
         # With the next round's updates on their way, the next job needs no stage to send them.
         kept = self._vertex_state, self._community_volume, self._ghost_updates
-        all_counts = self._runner.collect(local(_tally, self._vertex_state), kept)
+        all_counts = self._runner.collect(local(_move_counts, self._vertex_state), kept)
         return MoveCounts(*map(sum, zip(*all_counts, strict=True)))
 
     def _prepare(self, vertex_state: Node[VertexState], colour: int) -> None:
@@ -186,6 +186,6 @@ def _round(
     return VertexState(*state, moved)
 
 
-def _tally(vertex_state: VertexState) -> MoveCounts:
+def _move_counts(vertex_state: VertexState) -> MoveCounts:
     assert vertex_state.moved is not None and vertex_state.held is not None
     return MoveCounts(int(vertex_state.moved.sum()), int(vertex_state.held.sum()))

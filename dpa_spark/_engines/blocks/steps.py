@@ -146,9 +146,9 @@ def for_the_driver(rows: Rows, numbers: Array, members: Members) -> tuple[Array,
     return np.diff(csr.offsets), neighbours, csr.weights, *members
 
 
-def inner_edges(rows: Rows, label: Array, place: Array) -> tuple[Array, ...]:
+def inner_edges(rows: Rows, label: Array, mapping: Array) -> tuple[Array, ...]:
     """As `for_the_driver`, of the vertices that are mapped, and within their labels."""
-    csr = building.within_labels(rows.csr, label, place, 1)
+    csr = building.within_labels(rows.csr, label, mapping, 1)
     return np.diff(csr.offsets), csr.neighbours, csr.weights
 
 

@@ -64,18 +64,22 @@ def merge(
 
 
 def within_labels(
-    csr: Csr, label: Array, place: Array, threads: int, scratch_folder: ScratchFolder | None = None
+    csr: Csr,
+    label: Array,
+    mapping: Array,
+    threads: int,
+    scratch_folder: ScratchFolder | None = None,
 ) -> Csr:
     """The edges within one label, among the vertices that are mapped, with their new numbers."""
-    rows = np.flatnonzero(place[: csr.offsets.size - 1] >= 0)
-    return inner_rows(csr, rows, label, place, threads, scratch_folder)
+    rows = np.flatnonzero(mapping[: csr.offsets.size - 1] >= 0)
+    return inner_rows(csr, rows, label, mapping, threads, scratch_folder)
 
 
 def inner_rows(
     csr: Csr,
     rows: Array,
     label: Array,
-    place: Array,
+    mapping: Array,
     threads: int = 1,
     scratch_folder: ScratchFolder | None = None,
 ) -> Csr:
@@ -83,7 +87,7 @@ def inner_rows(
     bounds = running_total(degrees(csr, rows))
 
     def keep(part: slice, kept: Csr) -> None:
-        _keep_inner_edges(csr, rows[part], label, place, kept)
+        _keep_inner_edges(csr, rows[part], label, mapping, kept)
 
     return filled(
         bounds, csr.weights.size > 0, keep, stretches(bounds, threads), threads, scratch_folder
@@ -188,13 +192,13 @@ def _merge_rows(
 
 
 @kernel
-def _keep_inner_edges(csr: Csr, rows: Array, label: Array, place: Array, kept: Csr) -> None:
+def _keep_inner_edges(csr: Csr, rows: Array, label: Array, mapping: Array, kept: Csr) -> None:
     filled = 0
     for index, row in enumerate(rows):
         look_ahead(csr, rows, index, label)
         for edge in edges_of(csr, row):
             if label[csr.neighbours[edge]] == label[row]:
-                kept.neighbours[filled] = place[csr.neighbours[edge]]
+                kept.neighbours[filled] = mapping[csr.neighbours[edge]]
                 if kept.weights.size:
                     kept.weights[filled] = csr.weights[edge]
                 filled += 1
