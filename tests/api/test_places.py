@@ -27,6 +27,13 @@ def edges(dpa):
     EDGES.to_csv("edges.csv", sep=";", index=False)
 
 
+@pytest.fixture
+def calls(spark):
+    spark.createDataFrame(EDGES).createOrReplaceTempView("calls")
+    yield
+    spark.catalog.dropTempView("calls")
+
+
 def places(ending, folder="."):
     tables = {name: f"{folder}/{name}.{ending}" for name in ["output", *TABLES]}
     return tables | {"summary": f"{folder}/summary.json"}
@@ -145,9 +152,8 @@ def test_an_estimate_has_the_figures_of_a_dry_run(dpa):
     assert estimate(EDGES)["engine"] == "driver"
 
 
-def test_a_tables_name_gives_spark_tables_that_are_published_and_opened(spark, tmp_path):
+def test_a_tables_name_gives_spark_tables_that_are_published_and_opened(spark, calls, tmp_path):
     spark.sql(f"CREATE DATABASE places LOCATION '{tmp_path.as_uri()}/places'")
-    spark.createDataFrame(EDGES).createOrReplaceTempView("calls")
     expected = detect_communities("edges.csv")
     stored = {"output": "table:places.found", "communities": "table.csv", "summary": "found.json"}
     with detect_communities("table:calls") as result:
@@ -165,8 +171,7 @@ def test_a_tables_name_gives_spark_tables_that_are_published_and_opened(spark, t
     spark.sql("DROP DATABASE places CASCADE")
 
 
-def test_spark_tables_outlive_a_result_that_is_never_closed(spark):
-    spark.createDataFrame(EDGES).createOrReplaceTempView("calls")
+def test_spark_tables_outlive_a_result_that_is_never_closed(calls):
     named = pd.DataFrame({"id": ["007"], "role": ["inspector"]})
     vertices = detect_communities("table:calls", vertices=named).vertices
     gc.collect()
