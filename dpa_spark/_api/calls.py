@@ -105,11 +105,12 @@ def detect_communities(
         if previous_hierarchy is None and options.hierarchy and has("hierarchy"):
             previous_hierarchy = previous.hierarchy
     parts = _rows(previous), previous_summary, previous_hierarchy
-    inputs = given, vertices, _rows(fixed)
+    fixed = _rows(fixed)
+    inputs = given, vertices, fixed
     with ExitStack() as stack:
         platform = _platform(stack, options, *inputs, *parts)
         earlier = read_previous(*parts, platform, options.allow_missing_previous)
-        known = None if fixed is None else table_of(_rows(fixed), "The fixed labels", platform)
+        known = None if fixed is None else table_of(fixed, "The fixed labels", platform)
         edges = graph_of(given, vertices, options, platform)
         run_result = find_communities(edges, platform, earlier, known)
         run_result.delete_checkpoints()
@@ -287,6 +288,7 @@ def _platform(
             settings, session_of(*tables), spark_conf=options.conf, keeps_session=keeps_session
         )
     )
-    add_delta_if_needed(platform, options, *_paths(*inputs))
-    require_whole(platform, *_paths(*inputs))
+    paths = _paths(*inputs)
+    add_delta_if_needed(platform, options, *paths)
+    require_whole(platform, *paths)
     return platform

@@ -64,7 +64,7 @@ def as_arrow(table: Any, origin: str) -> pa.Table:
 def as_pandas(table: pa.Table) -> Any:
     frame = table.to_pandas()
     for field in table.schema:
-        if is_uuid(field.type) and field.type == _UUID:
+        if field.type == _UUID:
             values = table[field.name].cast(pa.binary(16)).to_pylist()
             frame[field.name] = [each and UUID(bytes=each) for each in values]
     return frame
