@@ -7,11 +7,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from benchmarks.match_graphs import scored_pairs
 
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "dpa-spark" / "graphs"
+_LINKING_SHARE = 0.03
 _SMALL_GROUPS = "--min-community 20 --max-community 100"
 _LFR = f"lfr --mu 0.4 --mean-degree 20 --max-degree 50 {_SMALL_GROUPS}"
 _HUBS = "planted --mu 0.3 --mean-degree 22 --degree-exponent 2.1 --max-community 500"
@@ -40,3 +43,16 @@ def graph_files(name: str) -> tuple[Path, Path]:
         command += ["--output", str(edges), "--truth", str(truth), "--overwrite"]
         subprocess.run(command, check=True, stdout=sys.stderr)
     return edges, truth
+
+
+def linked_copies(edges: pa.Table, copies: int) -> pa.Table:
+    """Real structure at any size. A few edges lead, in every copy, to a copy further on."""
+    rng = np.random.default_rng(0)
+    src, dst = (edges[end].to_numpy() for end in ("src", "dst"))
+    count, copy = int(max(src.max(), dst.max())) + 1, np.arange(copies)[:, None]
+    ahead = rng.integers(1, copies, src.size) * (rng.random(src.size) < _LINKING_SHARE)
+    ids = rng.permutation(copies * count)
+    columns = {"src": ids[copy * count + src], "dst": ids[(copy + ahead) % copies * count + dst]}
+    if "weight" in edges.column_names:
+        columns["weight"] = np.tile(edges["weight"].to_numpy(), copies)
+    return pa.table({name: column.ravel() for name, column in columns.items()})

@@ -58,10 +58,13 @@ def summaries(edges, seeds, **settings):
 
 def trace(summary):
     """What both engines must agree on."""
-    stages = [{**stage, "seconds": None} for stage in summary["stages"]]
+    stages, steps = (
+        [{**each, "seconds": None} for each in summary[name]] for name in ("stages", "steps")
+    )
     return {
         **summary,
         "stages": stages,
+        "steps": steps,
         "seconds": None,
         "engine": None,
         "rounds": None,

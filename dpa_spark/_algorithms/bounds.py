@@ -27,10 +27,12 @@ def _at_most(
 ) -> Partition:
     """Split until all parts fit, then let those of one community join as far as they may."""
     labels = found.labels
-    for hierarchy_level in hierarchy_levels(level, found, run, most, criterion=None):
+    for hierarchy_level in hierarchy_levels(level, found, run, most, by_structure=False):
         labels = level.graph.overlay(labels, hierarchy_level.labels)
     if pins:  # the vertices of one label stay together, and what they leave may fall apart
-        labels = level.graph.overlay(level.graph.split(level.graph.overlay(labels, pins)), pins)
-    within = level.without_cut_edges(found)
-    leaves = within.lower(level.partition(found.name, labels))
-    return within.lift(join(within, leaves, run, below=most, most=most, needs_gain=True))
+        labels = level.graph.overlay(
+            level.connected_components(level.graph.overlay(labels, pins)), pins
+        )
+    within = level.community_subgraphs(found.labels, as_own_graphs=False)
+    leaves = within.restricted(level.partition(found.name, labels))
+    return within.prolonged(join(within, leaves, run, below=most, most=most, needs_gain=True))

@@ -8,11 +8,13 @@ from dpa_spark._algorithms import consensus
 from dpa_spark._algorithms.bounds import within_bounds
 from dpa_spark._algorithms.fixing import bind
 from dpa_spark._algorithms.graph import Graph, Labels
+from dpa_spark._algorithms.levels import GraphLevel
 from dpa_spark._algorithms.outliers import Outliers
 from dpa_spark._algorithms.potts import Division
 from dpa_spark._algorithms.propagation import Checkpointer
 from dpa_spark._algorithms.search import Detection, Search
 from dpa_spark._algorithms.warm_start import WarmStart
+from dpa_spark._algorithms.work import Work
 from dpa_spark._settings import Method
 
 
@@ -23,11 +25,13 @@ def detect(
     checkpointer: Checkpointer | None = None,
     pins: Labels | None = None,
     division: Division | None = None,
+    work: Work | None = None,
 ) -> Detection:
     # The other refinements promise the paper's result, or the modularity of the user's weights.
     is_default, is_settled = settings.refinement == "auto", bool(start and start.is_unchanged)
-    outliers = Outliers.of(graph) if is_default else Outliers.none(graph)
-    search, capped = Search(settings, checkpointer), outliers.capped
+    search = Search(settings, checkpointer, work or Work())
+    outliers = Outliers.of(graph, search.work) if is_default else Outliers.none(graph)
+    capped = outliers.capped
     searched = capped if is_settled else outliers.ordinary
 
     if runs := consensus.independent_runs(outliers.ordinary, search):
@@ -39,7 +43,7 @@ def detect(
         found = found.then(bind(found.level, found.final, pins, found.run, is_settled))
     if searched is not capped:
         found = found.scored_on(capped)
-        found = found.then(outliers.placed(found.final, found.run, pins))
+        found = found.then(outliers.placed(found.level, found.final, found.run, pins))
         if pins:  # a label's community need not be connected, and so may have been split
             found = found.then(bind(found.level, found.final, pins, found.run, is_settled=True))
     least, most = settings.min_size or 1, settings.max_size or graph.shape.vertices
@@ -49,9 +53,13 @@ def detect(
     if capped is not graph:
         found = replace(found.scored_on(graph), level=found.level)
     if division:
-        found = found.then(division.of(graph, found.final, pins, (least, most)))
+        found = found.then(
+            division.of(GraphLevel(graph, search.work), found.final, pins, (least, most))
+        )
     return replace(
         found,
         outliers=outliers if is_default else None,
-        confidence=consensus.confidence(capped, found.final.labels, runs) if runs else None,
+        confidence=consensus.confidence(capped, found.final.labels, runs, search.work)
+        if runs
+        else None,
     )

@@ -27,20 +27,21 @@ def dpa(level: GraphLevel, run: Run, extracted: list[DerivedLevel]) -> Iterator[
     if level.graph.shape.edges == 0:
         return
 
-    network = level.contract(cores)
+    network = level.contract(cores.labels)
     merged = run.propagate(f"odalpa{where}", network, OFFENSIVE)
-    yield network.lift(merged)
+    yield network.prolonged(merged)
 
     if network.communities(merged) == 1:
         network.graph.free_edges()
         # The paper runs all of BDPA here. Its first half is `cores`, which we have.
-        yield _regrow_borders(f"bdpa{where}", level, cores, run)
+        if run.settings.refinement != "auto":  # which starts from `cores`
+            yield _regrow_borders(f"bdpa{where}", level, cores, run)
         return
     core = network.core(merged)
     network.graph.free_edges()
     extracted.append(core)
     for partition in dpa(core, run, extracted):
-        yield network.lift(core.lift(partition))
+        yield network.prolonged(core.prolonged(partition))
     core.graph.free_edges()
 
 

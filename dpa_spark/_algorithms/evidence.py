@@ -1,4 +1,4 @@
-"""Whether chance explains a link between two communities, or between a vertex and a community.
+"""Whether chance explains a link to a community, or the parts of one.
 
 Each connected component is judged by itself, so that nothing elsewhere in the graph sways the test.
 """
@@ -13,13 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpa_spark._algorithms.graph import Integers, Score, Shape, VertexTotals
-from dpa_spark._algorithms.length import Floats
 from dpa_spark._algorithms.levels import DerivedLevel
-from dpa_spark._algorithms.rules import Evidence
+from dpa_spark._algorithms.rules import Evidence, Louvain
 
 #: A community with less internal weight than this for each vertex is little more than a tree, and
 #: merges without evidence. Higher joins more fragments, and also real sparse groups.
 TREE_LIKE_WEIGHT = 1.2
+
+Floats = NDArray[np.floating]
 
 
 def link_test(sqrt: Callable[[Any], Any]) -> Callable[[Any, Any, Any], Any]:
@@ -37,6 +38,41 @@ def link_test(sqrt: Callable[[Any], Any]) -> Callable[[Any, Any, Any], Any]:
     return is_significant
 
 
+class PartTotals(NamedTuple):
+    """Of one community in parts. Weights count at both ends of an edge."""
+
+    parts: float
+    vertices: float
+    edges: float
+    spread: float  # Σ size·ln(size)
+    internal: float  # the weight inside the parts
+    inner: float  # and inside the community
+    inner_squares: float  # over the parts
+    volume: float  # in the whole graph
+    volume_squares: float
+    largest: float  # the volume of a part
+
+
+def split_test(length: Callable[..., float]) -> Callable[[PartTotals, Louvain], tuple[bool, bool]]:
+    """For Python or for a kernel, given its `length_formula`.
+
+    The test tells whether the parts are the community's structure, and whether to split it.
+    """
+
+    def judge(totals: PartTotals, rule: Louvain) -> tuple[bool, bool]:
+        parts, vertices, edges, spread, internal, inner, inner_squares = totals[:7]
+        if parts < 2:
+            return False, False
+        shares = internal / inner, inner_squares / inner**2
+        is_shorter = length(vertices, parts, spread, edges, *shares) < 0
+        gain = rule.penalty * (totals.volume**2 - totals.volume_squares) - (inner - internal)
+        margin = 2 * rule.inertia * (totals.volume - totals.largest)
+        has_structure = rule.by_structure and is_shorter
+        return has_structure, has_structure or gain > margin or vertices > rule.max_size
+
+    return judge
+
+
 class Components(NamedTuple):
     """For each vertex of a community graph."""
 
@@ -45,15 +81,11 @@ class Components(NamedTuple):
 
     @classmethod
     def of(cls, network: DerivedLevel) -> Components:
-        """`network` is contracted from the input."""
         graph, count = network.graph, network.graph.shape.vertices
-        number = graph.as_array(graph.split(graph.as_labels(np.zeros(count, np.int32))))
-        vertex_totals = graph.vertex_totals()
-        ends, volume = (
-            _total(number, edge_ends(network, vertex_totals)),
-            _total(number, vertex_totals.volume),
-        )
-        return cls(number, ends / np.maximum(volume, 1))
+        number = graph.as_array(network.connected_components(graph.as_labels(np.zeros(count, int))))
+        totals = graph.vertex_totals()
+        volume = np.maximum(_total(number, totals.volume), 1)
+        return cls(number, _total(number, edge_ends(network, totals)) / volume)
 
     def contracted(self, network: DerivedLevel) -> Components:
         mapping = network.parent.graph.as_array(network.mapping)
@@ -61,22 +93,24 @@ class Components(NamedTuple):
         member[mapping] = np.arange(mapping.size)
         return Components(self.number[member], self.unit[member])
 
-    def evidence(self, vertex_totals: VertexTotals, resolution: float) -> Evidence:
-        communities = _total(self.number, np.ones(self.number.size))
-        chance = self.unit / np.maximum(_total(self.number, vertex_totals.cut), 1)
-        penalty = resolution / np.maximum(_total(self.number, vertex_totals.volume), 1)
-        return Evidence(self.unit, chance, np.log(communities), penalty)
+    def evidence(self, totals: VertexTotals, resolution: float, penalty: float) -> Evidence:
+        """A low resolution expects less of chance, and so lets more merge."""
+        chance = resolution * self.unit / np.maximum(_total(self.number, totals.cut), 1)
+        threshold = np.log(np.bincount(self.number)[self.number])
+        return Evidence(self.unit, chance, threshold, np.full(chance.size, penalty))
 
-    def tree_like(self, vertex_totals: VertexTotals) -> NDArray[np.bool_]:
-        return vertex_totals.internal * self.unit < 2 * TREE_LIKE_WEIGHT * vertex_totals.size
+    def tree_like(self, totals: VertexTotals) -> NDArray[np.bool_]:
+        return totals.internal * self.unit < 2 * TREE_LIKE_WEIGHT * totals.size
 
 
-def edge_ends(network: DerivedLevel, vertex_totals: VertexTotals) -> Floats:
+def edge_ends(network: DerivedLevel, totals: VertexTotals) -> Floats:
     """For each community, the sum of its members' degrees."""
-    members = network.parent.graph
-    if members.shape.is_unweighted:
-        return (vertex_totals.internal + vertex_totals.cut).astype(float)
-    return members.degree_totals(network.mapping, network.graph.shape.vertices).astype(float)
+    if network.graph.shape.is_unweighted:
+        return (totals.internal + totals.cut).astype(float)
+    mapping = network.mapping
+    while isinstance(members := network.parent, DerivedLevel) and members.is_contracted:
+        network, mapping = members, members.prolong(mapping)
+    return members.graph.degree_totals(mapping, totals.size.size).astype(float)
 
 
 def evidence_of_membership(shape: Shape, score: Score) -> Evidence:

@@ -11,7 +11,6 @@ from dpa_spark._algorithms.arithmetic import MAX_VERTICES, salt
 from dpa_spark._algorithms.graph import LEFT_OUT, Graph, Integers, Labels
 from dpa_spark._algorithms.levels import DerivedLevel, GraphLevel, Partition
 from dpa_spark._algorithms.propagation import Run
-from dpa_spark._algorithms.refinement import move
 from dpa_spark._algorithms.rules import MergeRule
 
 NAME = "fixed"
@@ -24,21 +23,23 @@ def bind(
     level: GraphLevel, found: Partition, pins: Labels, run: Run, is_settled: bool
 ) -> Partition:
     """Each label gets one community. A community with several is dissolved, and grows again."""
-    graph, network = level.graph, level.contract(found)
+    graph, network = level.graph, level.contract(found.labels)
     count = network.graph.shape.vertices
     is_contested = np.bincount(graph.pairs(network.mapping, pins).first, minlength=count) > 1
     uncontested = network.graph.as_labels(np.where(is_contested, LEFT_OUT, np.arange(count)))
-    bound = _gathered(level, graph.overlay(graph.singletons(), network.pull(uncontested)), pins)
+    bound = _gathered(level, graph.overlay(graph.singletons(), network.prolong(uncontested)), pins)
     if is_settled and not is_contested.any():
         return bound
     if is_contested.any():
-        bound = move("fixed: move", level, bound, run, pins)
-    network = level.contract(bound)
+        bound = run.move("fixed: move", level, bound, pins)
+    network = level.contract(bound.labels)
     target = _targets(network.graph, has_label(network, pins), run)
     adopted = np.where(target == LEFT_OUT, np.arange(target.size), target)
-    bound = network.lift(network.partition(NAME, network.graph.as_labels(adopted)))
-    moved = move("fixed: move", level, bound, run, pins)
-    return replace(_gathered(level, graph.split(moved.labels), pins), stage=moved.stage)
+    bound = network.prolonged(network.partition(NAME, network.graph.as_labels(adopted)))
+    moved = run.move("fixed: move", level, bound, pins)
+    return replace(
+        _gathered(level, level.connected_components(moved.labels), pins), stage=moved.stage
+    )
 
 
 def has_label(network: DerivedLevel, pins: Labels | None) -> NDArray[np.bool_]:
@@ -51,13 +52,13 @@ def has_label(network: DerivedLevel, pins: Labels | None) -> NDArray[np.bool_]:
 
 def _gathered(level: GraphLevel, labels: Labels, pins: Labels) -> Partition:
     """The communities with one label become one. None has two."""
-    graph, mapping = level.graph.contract(labels)
-    network = DerivedLevel(graph, parent=level, mapping=mapping, rest=None)
+    network = level.contract(labels)
+    graph, mapping = network.graph, network.mapping
     vertex, label, _ = level.graph.pairs(mapping, pins)
     _, first, index = np.unique(label, return_index=True, return_inverse=True)
     target = np.arange(graph.shape.vertices)
     target[vertex] = vertex[first][index]
-    return network.lift(network.partition(NAME, graph.as_labels(target)))
+    return network.prolonged(network.partition(NAME, graph.as_labels(target)))
 
 
 def _targets(graph: Graph, is_fixed: NDArray[np.bool_], run: Run) -> Integers:

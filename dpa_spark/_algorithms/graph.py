@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from typing_extensions import Self
 
 from dpa_spark._algorithms.arithmetic import SQUARE_SCALE
-from dpa_spark._algorithms.rules import Evidence, MergeRule, Potts, Rule, Sweep
+from dpa_spark._algorithms.rules import Evidence, MergeRule, Rule, SplitRule, Sweep
 
 #: The label of a vertex that a derived graph leaves out.
 LEFT_OUT = -1
@@ -61,6 +61,8 @@ class Score:
         return max(self.sizes, default=0)
 
     def plus(self, other: Score) -> Score:
+        if other == Score():  # adding counters is slow
+            return self
         return Score(
             self.internal + other.internal, self.squares + other.squares, self.sizes + other.sizes
         )
@@ -125,10 +127,10 @@ class Limits(NamedTuple):
 
 
 class Agreement(NamedTuple):
-    """A weight w becomes max(1, w // divisor) · (base + bonus · the runs that join its ends)."""
+    """A weight w becomes max(1, w // divisor)·(base + ⌊bonus · √(runs that join its ends)⌋)."""
 
     base: int
-    bonus: int
+    bonus: float
     divisor: int
 
 
@@ -143,6 +145,12 @@ class Pairs(NamedTuple):
 class MoveCounts(NamedTuple):
     moved: int
     held: int  # vertices that wait for the next sweep, lest they swap labels with a neighbour
+    visits: int  # the degrees of the voters
+
+
+class Parts(NamedTuple):
+    labels: Labels  # the lowest vertex of each part, or LEFT_OUT
+    visits: int  # ends of inner edges that were read after they had been gathered
 
 
 class Schedule(NamedTuple):
@@ -175,7 +183,7 @@ class Graph(ABC):
 
     A vertex stands for `size` input vertices, and keeps their `volume` and the weight among them,
     so that the input's modularity can be computed on any level. A graph with weights of 0 or less
-    offers only `within`, `degree_totals` and `divide`.
+    offers only `within`, `degree_totals` and `split_communities`.
     """
 
     form: ClassVar[str]  # graphs of one form can load each other's labels
@@ -197,7 +205,7 @@ class Graph(ABC):
 
     @abstractmethod
     def free_edges(self) -> None:
-        """Give back all that is as large as the edges. Labels can still be pulled and overlaid."""
+        """Give back all that is as large as the edges. Work on labels alone can go on."""
 
     @abstractmethod
     def singletons(self) -> Labels:
@@ -230,7 +238,7 @@ class Graph(ABC):
         """Of the vertices that `second` does not leave out."""
 
     @abstractmethod
-    def split(self, labels: Labels) -> Labels:
+    def connected_components(self, labels: Labels) -> Labels:
         """A label for each connected part of each community: its lowest vertex."""
 
     @abstractmethod
@@ -245,22 +253,16 @@ class Graph(ABC):
         """The subgraph of the community with the most input vertices, and the mapping."""
 
     @abstractmethod
-    def without_cut_edges(self, labels: Labels, min_volume: int) -> tuple[Graph, Labels]:
-        """The communities of at least this volume, less the edges between them; the mapping."""
+    def community_subgraphs(self, labels: Labels, as_own_graphs: bool) -> tuple[Graph, Labels]:
+        """The communities that are not LEFT_OUT, less the edges between them; the mapping.
 
-    @abstractmethod
-    def community_subgraphs(self, labels: Labels) -> tuple[Graph, Labels]:
-        """Each community that is not LEFT_OUT as a graph of its own, and the mapping.
-
-        A vertex's volume becomes its inner volume times √(2m / its community's inner volume). So
-        the modularity rule, unchanged, judges each community as if there were no others.
+        As own graphs, a vertex's volume becomes its inner volume times √(2m / its community's inner
+        volume). So the modularity rule, unchanged, judges each community by itself.
         """
 
     @abstractmethod
-    def significant(
-        self, evidence: Evidence, is_tree_like: NDArray[np.bool_]
-    ) -> tuple[Graph, Labels]:
-        """All vertices, the edges that pass the test or have a tree-like end; the mapping."""
+    def significant(self, evidence: Evidence) -> tuple[Graph, Labels]:
+        """All vertices, and the edges that pass the test; the mapping."""
 
     @abstractmethod
     def degree_totals(self, mapping: Labels, count: int) -> Integers:
@@ -292,13 +294,11 @@ class Graph(ABC):
         or `labels` puts inside a community, the share that both do, summed over the runs."""
 
     @abstractmethod
-    def divide(
-        self, labels: Labels, potts: Potts, values: Labels | None, pins: Labels | None
-    ) -> Labels:
-        """The parts of an input's communities under the constant Potts model.
+    def split_communities(self, labels: Labels, rule: SplitRule, *given: Labels | None) -> Parts:
+        """The parts of each community that is not LEFT_OUT, found in one thread or task.
 
-        No part has one of the `values` twice, or two of the `pins`. The vertices of a pin lie in
-        one community, and stay together.
+        `Louvain` may be given labels to start from. `Potts` is given values, of which no part has
+        one twice, and pins, of which no part has two. The vertices of a pin stay together.
         """
 
     @abstractmethod
@@ -316,11 +316,11 @@ class Graph(ABC):
     def as_labels(self, array: Integers) -> Labels: ...
 
     @abstractmethod
-    def pull(self, mapping: Labels, derived: Labels) -> Labels:
+    def prolong(self, mapping: Labels, derived: Labels) -> Labels:
         """Each vertex's label in a derived graph, or LEFT_OUT."""
 
     @abstractmethod
-    def push(self, mapping: Labels, labels: Labels, derived: Graph) -> Labels:
+    def restrict(self, mapping: Labels, labels: Labels, derived: Graph) -> Labels:
         """These communities on a derived graph, none of whose vertices may straddle two."""
 
     @abstractmethod

@@ -24,7 +24,7 @@ def join(
 ) -> Partition:
     """Communities smaller than `below` join their best neighbours, until none can."""
     level.graph.announce("join by size")
-    network = level.contract(found)
+    network = level.contract(found.labels)
     graph = network.graph
     penalty = run.settings.resolution / max(run.volume, 1)
     rule = MergeRule(below, most, penalty, needs_gain, salt(run.seed, graph.shape.vertices))
@@ -37,7 +37,7 @@ def join(
         return found
     joined = network.partition(found.name, graph.as_labels(targets))
     pins = pins and graph.as_labels(np.where(is_fixed, targets, LEFT_OUT))
-    return network.lift(
+    return network.prolonged(
         join(network, joined, run, below=below, most=most, needs_gain=needs_gain, pins=pins)
     )
 

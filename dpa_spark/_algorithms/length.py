@@ -6,61 +6,46 @@ no resolution limit to speak of. Compare Zhang and Peixoto (2020).
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+import math
+from collections.abc import Callable
+from typing import Any
 
 from dpa_spark._algorithms.arithmetic import SQUARE_SCALE
 from dpa_spark._algorithms.graph import Score, Shape
 
-Floats = NDArray[np.floating]
-
-
-class Difference(NamedTuple):
-    """In the terms of `length_of`, for one change to a partition or for many."""
-
-    communities: ArrayLike = 0
-    spread: ArrayLike = 0
-    inside: ArrayLike = 0
-    by_chance: ArrayLike = 0
+Log = Callable[[float], float]
 
 
 def description_length(score: Score, shape: Shape) -> float:
     """On the input graph, whose weights count in units of their mean."""
-    return float(length_after(score, shape, Difference()))
-
-
-def length_after(score: Score, shape: Shape, change: Difference) -> Floats:
-    sizes, counts = np.array(sorted(score.sizes.items()), float).reshape(-1, 2).T
-    return length_of(
-        vertices=shape.vertices,
-        communities=np.add(score.communities, change.communities),
-        spread=(counts * times_log(sizes, sizes)).sum() + change.spread,
-        edges=shape.edges,
-        inside=np.add(score.internal / max(shape.volume, 1), change.inside),
-        by_chance=np.add(score.squares / SQUARE_SCALE, change.by_chance),
+    spread = sum(count * size * math.log(size) for size, count in sorted(score.sizes.items()))
+    shares = score.internal / max(shape.volume, 1), score.squares / SQUARE_SCALE
+    if not shape.vertices:
+        return 0.0
+    excess = length_formula(math.log)(
+        shape.vertices, score.communities, spread, shape.edges, *shares
     )
+    return excess + 1 + math.log(shape.vertices)
 
 
-def length_of(
-    vertices: ArrayLike,
-    communities: ArrayLike,
-    spread: ArrayLike,
-    edges: ArrayLike,
-    inside: ArrayLike,
-    by_chance: ArrayLike,
-) -> Floats:
-    """Of one graph or many. `spread` is Σ size·ln(size); the last two are shares of the weight."""
-    n, k, a, b = (np.asarray(each, float) for each in (vertices, communities, inside, by_chance))
-    memberships = times_log(n, n) - np.asarray(spread)
-    counts = k + times_log(k, n) - times_log(k, k)
-    divergence = (
-        times_log(a, a) - times_log(a, b) + times_log(1 - a, 1 - a) - times_log(1 - a, 1 - b)
-    )
-    return memberships + counts - np.where(a > b, divergence, 0.0) * edges
+def fitted_resolution(score: Score, shape: Shape) -> float:
+    """That at which modularity weighs a merge as the model does (Newman 2016)."""
+    a, b = score.internal / max(shape.volume, 1), score.squares / SQUARE_SCALE
+    if not 0 < b < a < 1:
+        return 1.0
+    inside, outside = a / b, (1 - a) / (1 - b)
+    return max(1.0, (inside - outside) / math.log(inside / outside))
 
 
-def times_log(factor: Floats, value: Floats) -> Floats:
-    """0 where the value is."""
-    return factor * np.log(np.where(value > 0, value, 1.0))
+def length_formula(log: Log) -> Callable[..., Any]:
+    """The excess over one community: for Python or for a kernel, given its logarithm."""
+
+    def length(n: float, k: float, spread: float, edges: float, a: float, b: float) -> float:
+        """`spread` is Σ size·ln(size). `a` is the share of the weight inside, and `b` by chance."""
+        nats = (n - 1) * log(n) - spread + k - 1 + k * log(n / k)
+        if a > b > 0:
+            nats -= edges * a * log(a / b)
+            nats -= edges * (1 - a) * log((1 - a) / (1 - b)) if a < 1 else 0.0
+        return nats
+
+    return length

@@ -1,89 +1,79 @@
-"""Merges communities along the links that chance does not explain."""
+"""Louvain on the communities. Under the default, only along links that chance does not explain."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dpa_spark._algorithms.evidence import Components
-from dpa_spark._algorithms.graph import LEFT_OUT, Labels
-from dpa_spark._algorithms.hierarchy import Parts, divided
+from dpa_spark._algorithms.graph import LEFT_OUT, Shape
+from dpa_spark._algorithms.length import fitted_resolution
 from dpa_spark._algorithms.levels import DerivedLevel, GraphLevel, Partition
 from dpa_spark._algorithms.propagation import Run
-from dpa_spark._algorithms.refinement import move, settle
-from dpa_spark._algorithms.rules import MODULARITY
-
-#: Steps are repeated while they raise modularity by this share. Lower is slower, for little.
-NOTABLE_GAIN = 0.01
-#: Of merging and moving. Each costs a contraction and a stage on the input, and later ones gain
-#: less.
-MAX_PASSES = 3
-#: A merge is undone if less than this share of its inner weight links its parts. Higher keeps more
-#: small communities apart, and costs sparse graphs more modularity.
-LOOSE_SHARE = 0.03
 
 
-class Merged(NamedTuple):
-    found: Partition
-    network: DerivedLevel | None  # whose vertices its labels name; None if nothing merged
+@dataclass(frozen=True)
+class Merging:
+    run: Run
+    shape: Shape  # of the input
+    is_strict: bool = False  # a merge must also pay at the planted-partition model's resolution
 
-    def grown(self, before: Partition) -> Labels | None:
-        """Leaves out each community that lies within an earlier one, but for a single vertex."""
-        if self.network is None:
+    def stepwise(self, level: GraphLevel, found: Partition) -> list[Partition]:
+        """The strict merges, and then all. A step that merges nothing is left out."""
+        if found.score.internal == self.shape.volume:
+            return []
+        coarse, steps = level.contract(found.labels), []
+        components = Components.of(coarse) if self.run.needs_evidence else None
+        if components and (strict := replace(self, is_strict=True)._of(coarse, found, components)):
+            steps = [strict, self.merged(coarse, strict, components)]
+        elif merged := self._of(coarse, found, components):
+            steps = [merged]
+        coarse.graph.free_edges()
+        return list(map(coarse.prolonged, steps))
+
+    def merged(
+        self, level: GraphLevel, found: Partition, components: Components | None = None
+    ) -> Partition:
+        """`found` itself if nothing merges. Any `components` are those of the level's vertices."""
+        if found.score.internal == self.shape.volume:
+            return found
+        coarse = level.contract(found.labels)
+        if self.run.needs_evidence:
+            components = components.contracted(coarse) if components else Components.of(coarse)
+        merged = self._of(coarse, found, components)
+        coarse.graph.free_edges()
+        return coarse.prolonged(merged) if merged else found
+
+    def _of(
+        self, coarse: DerivedLevel, found: Partition, components: Components | None
+    ) -> Partition | None:
+        """Merges the vertices of `coarse`, which are the communities of `found`."""
+        run, merged = self.run, replace(found, fetch=coarse.graph.singletons)
+        if components:
+            merged = self._on_evidence(coarse, merged, components)
+        else:
+            merged = run.move("merge", coarse, merged)
+        if merged.score.communities == found.score.communities:
             return None
-        graph, network = self.network.parent.graph, self.network.graph
-        community, _, shared = graph.pairs(self.found.labels, before.labels)
-        largest = np.zeros(network.shape.vertices, np.int64)
-        np.maximum.at(largest, community, shared)
-        has_grown = np.bincount(community, shared, largest.size) > largest + 1
-        chosen = np.where(has_grown, np.arange(largest.size), LEFT_OUT)
-        return graph.pull(self.found.labels, network.as_labels(chosen))
+        shape = coarse.graph.shape
+        is_last = not run.is_small(shape) and run.gain(merged, found) < run.min_gain(self.shape)
+        return merged if is_last else self.merged(coarse, merged, components)
 
-
-def merge(level: GraphLevel, found: Partition, run: Run) -> Merged:
-    """Merging and moving take turns. `found` itself if nothing merges."""
-    last = None
-    for _ in range(MAX_PASSES):
-        if found.score.internal == level.graph.shape.volume:
-            break
-        network = level.contract(found)
-        merged = merge_vertices(network, Components.of(network), run)
-        merged = merged and divided(network, merged, run, _are_loose)
-        network.graph.free_edges()
-        if merged is None or merged.score.communities == found.score.communities:
-            break
-        is_notable, last = run.gains(merged, found, NOTABLE_GAIN), network
-        found = replace(settle("merge: move", level, network.lift(merged), run), name="merge")
-        if not is_notable:
-            break
-    return Merged(found, last)
-
-
-def merge_vertices(network: GraphLevel, components: Components, run: Run) -> Partition | None:
-    """Louvain on a community graph, along significant links. Each level moves again on the way
-    back, so that an early merge is not final."""
-    vertex_totals = network.graph.vertex_totals()
-    evidence = components.evidence(vertex_totals, run.settings.resolution)
-    strong = network.significant(evidence, components.tree_like(vertex_totals))
-    if strong.graph.shape.edges == 0:
-        return None
-    merged = strong.lift(run.propagate("merge", strong, MODULARITY))
-    if network.communities(merged) == network.graph.shape.vertices:
-        return None
-    coarser = network.contract(merged)
-    further = merge_vertices(coarser, components.contracted(coarser), run)
-    if further is None:
+    def _on_evidence(
+        self, coarse: DerivedLevel, merged: Partition, components: Components
+    ) -> Partition:
+        """A tree-like community holds no evidence, and goes where it gains most. It moves last,
+        and alone, or else it would bridge two others."""
+        run, totals = self.run, coarse.graph.vertex_totals()
+        factor = fitted_resolution(merged.score, self.shape) if self.is_strict else 1.0
+        evidence = components.evidence(totals, run.settings.resolution, factor * run.penalty)
+        linked = coarse.significant(evidence)
+        if linked.graph.shape.edges:
+            alone = replace(merged, fetch=linked.graph.singletons)
+            merged = linked.prolonged(run.move("merge", linked, alone))
+        linked.graph.free_edges()
+        if (may_move := components.tree_like(totals) & (totals.cut > 0)).any():
+            pins = coarse.graph.as_labels(np.where(may_move, LEFT_OUT, 0))
+            merged = run.move("merge", coarse, merged, pins)
         return merged
-    return strong.lift(move("merge", strong, strong.lower(coarser.lift(further)), run))
-
-
-def _are_loose(parts: Parts) -> NDArray[np.bool_]:
-    """Of many links a few pass the test by chance, and a tree-like community can bridge two."""
-    between, inside = (
-        parts.total(parts.vertex_totals.cut),
-        parts.total(parts.vertex_totals.internal),
-    )
-    return (between > 0) & (between < LOOSE_SHARE * inside)

@@ -17,8 +17,9 @@ from dpa_spark._algorithms.fixing import has_label
 from dpa_spark._algorithms.graph import LEFT_OUT, Graph, Integers, Labels, Limits
 from dpa_spark._algorithms.levels import DerivedLevel, GraphLevel, Partition
 from dpa_spark._algorithms.propagation import Run
-from dpa_spark._algorithms.refinement import connected, move
+from dpa_spark._algorithms.refinement import connected
 from dpa_spark._algorithms.rules import MergeRule
+from dpa_spark._algorithms.work import Work
 
 #: The cap on weights is the higher of these multiples of the median and of the 95th percentile.
 #: Lower ones guard smaller communities, and flatten more of a long tail.
@@ -50,27 +51,36 @@ class Outliers:
         return cls(graph, graph, graph, np.zeros(0, np.int64), np.zeros(0, np.int64))
 
     @classmethod
-    def of(cls, graph: Graph) -> Outliers:
+    def of(cls, graph: Graph, work: Work) -> Outliers:
         graph.announce("look for outliers")
-        found, weights = cls.none(graph), {} if graph.shape.is_unweighted else graph.weight_counts()
+        found, is_unweighted = cls.none(graph), graph.shape.is_unweighted
+        with work.step("outliers", None if is_unweighted else graph):
+            weights, degrees = {} if is_unweighted else graph.weight_counts(), graph.degree_counts()
+
+        def within(limits: Limits) -> Graph:
+            with work.step("outliers", graph):
+                return graph.within(limits)
+
         limits = capping = Limits()
         if heavy := _heavy_weights(weights):
             cap, counts_as = heavy
             limits, capping = Limits(cap, counts_as), Limits(cap, cap)
             count = sum(edges for weight, edges in weights.items() if weight >= cap)
-            capped = graph.within(capping)
+            capped = within(capping)
             found = replace(found, capped=capped, ordinary=capped, cap=cap, heavy_edges=count)
-        if max_degree := _max_degree(graph.degree_counts()):
+        if max_degree := _max_degree(degrees):
             limits, degree = limits._replace(max_degree=max_degree), _degrees(graph)
             hubs = np.flatnonzero(degree > max_degree)
             hubs = hubs[np.argsort(-degree[hubs], kind="stable")]
             found = replace(found, hubs=hubs, hub_degrees=degree[hubs])
-        return found if limits == capping else replace(found, ordinary=graph.within(limits))
+        return found if limits == capping else replace(found, ordinary=within(limits))
 
-    def placed(self, found: Partition, run: Run, pins: Labels | None) -> Partition:
+    def placed(
+        self, level: GraphLevel, found: Partition, run: Run, pins: Labels | None
+    ) -> Partition:
         """From the ordinary graph to the capped one. Only the ends of heavy edges may move, and
         the vertices that have no neighbours but hubs."""
-        level, graph = GraphLevel(self.capped), self.capped
+        graph = self.capped
         is_free = _degrees(self.ordinary) == 0
         if self.cap:
             is_free |= self.given.vertex_totals().volume != graph.vertex_totals().volume
@@ -79,9 +89,9 @@ class Outliers:
             is_free &= graph.as_array(pins) == LEFT_OUT
         if is_free.any():
             others = graph.as_labels(np.where(is_free, LEFT_OUT, 0))
-            found = connected(level, move("outliers: move", level, found, run, others))
+            found = connected(level, run.move("outliers: move", level, found, others))
         if self.hubs.size:
-            found = self._with_hubs_joined(level.contract(found), run, pins)
+            found = self._with_hubs_joined(level.contract(found.labels), run, pins)
         return replace(found, name="outliers")
 
     def _with_hubs_joined(self, network: DerivedLevel, run: Run, pins: Labels | None) -> Partition:
@@ -97,7 +107,7 @@ class Outliers:
         joins &= 2 * weight > vertex_totals.cut[vertex] + vertex_totals.internal[vertex] // 2
         target = np.arange(network.graph.shape.vertices)
         target[vertex[joins]] = neighbour[joins]
-        return network.lift(network.partition("", network.graph.as_labels(target)))
+        return network.prolonged(network.partition("", network.graph.as_labels(target)))
 
 
 def _heavy_weights(counts: Mapping[int, int]) -> tuple[int, int] | None:

@@ -13,10 +13,7 @@ import numpy as np
 from dpa_spark._algorithms.graph import Graph, Labels
 from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.rules import Potts
-
-#: Communities that are searched together may have so many edges. Higher reaches further in a large
-#: signed graph, and needs more memory in one task.
-MAX_UNITED_EDGES = 5_000_000
+from dpa_spark._algorithms.splitting import MAX_TASK_EDGES
 
 
 @dataclass(frozen=True)
@@ -26,27 +23,28 @@ class Division:
     distinct: Labels | None  # no two members may share one of these, but for LEFT_OUT
 
     def of(
-        self, graph: Graph, found: Partition, pins: Labels | None, sizes: tuple[int, int]
+        self, level: GraphLevel, found: Partition, pins: Labels | None, sizes: tuple[int, int]
     ) -> Partition:
-        """`graph` has the positive edges. `sizes` are the least and the most."""
-        level = GraphLevel(graph)
+        """`level` has the positive edges. `sizes` are the least and the most."""
+        graph = level.graph
         labels = found.labels if self.signed is graph else self._united(level, found)
         potts = Potts(self.density or 0.0, *sizes)
         graph.announce("divide by density")
-        parts = self.signed.divide(labels, potts, self.distinct, pins)
         name = "distinct" if self.density is None else "density"
+        with level.work.step(name, self.signed):
+            parts = self.signed.split_communities(labels, potts, self.distinct, pins).labels
         return replace(level.partition(name, parts), stage=found.stage)
 
     def _united(self, level: GraphLevel, found: Partition) -> Labels:
         """The borders between communities with negative edges were drawn without that evidence.
         So such neighbours are searched as one."""
-        network = level.contract(found)
+        network = level.contract(found.labels)
         graph, count = network.graph, network.graph.shape.vertices
         ends = self.signed.degree_totals(network.mapping, count)
         has_negative = ends > level.graph.degree_totals(network.mapping, count)
         own = np.arange(count)
         together = graph.as_labels(np.where(has_negative, np.argmax(has_negative), own))
-        united = graph.as_array(graph.split(together))
+        united = graph.as_array(network.connected_components(together))
         graph.free_edges()
-        fits = np.bincount(united, ends)[united] <= 2 * MAX_UNITED_EDGES
-        return network.pull(graph.as_labels(np.where(fits, united, own)))
+        fits = np.bincount(united, ends)[united] <= 2 * MAX_TASK_EDGES
+        return network.prolong(graph.as_labels(np.where(fits, united, own)))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
@@ -12,7 +13,7 @@ from dpa_spark import _progress
 from dpa_spark._algorithms.arithmetic import SUM_BITS, UNIFORM_DIFFUSION, salt
 from dpa_spark._algorithms.graph import Graph, Labels, Rounds, Schedule, Shape
 from dpa_spark._algorithms.levels import GraphLevel, Partition
-from dpa_spark._algorithms.rules import Divisor, Rule, Sweep
+from dpa_spark._algorithms.rules import LOCAL_MOVING, Divisor, Rule, Sweep
 from dpa_spark._settings import Method
 
 #: This many sweeps without a new low in moves end a stage, unconverged. More lets a slow stage
@@ -30,9 +31,12 @@ FALLING_ATTENUATION = (0.5, 0.4, 0.3, 0.2, 0.1)
 SLOW_FALL, MOVING_SHARE = 0.8, 0.02
 #: On joining a community, after one slow sweep. Higher calms a stage sooner, at a lower modularity.
 FIRST_SURCHARGE = 0.02
-#: Where refinement follows, diffusion on the input and the search for parts end once no more of
-#: the vertices move. Higher saves sweeps, and from about 0.1 loses communities.
+#: Where more refinement follows, a stage on the input ends once no more of the vertices move.
+#: Higher saves sweeps, and from about 0.1 loses communities.
 EARLY_END_SHARE = 0.05
+#: Iterations, and levels of merges, end with the first that gains less modularity. The next would
+#: gain a fraction of that, for a fifth of a run.
+MIN_GAIN = 0.005
 
 
 @dataclass
@@ -46,6 +50,7 @@ class Stage:
     moves: list[int] = field(default_factory=list)
     unsettled: list[int] = field(default_factory=list)
     label_counts: list[int] = field(default_factory=list)
+    visits: int = 0
     converged: bool = False
     modularity: float = 0.0
     communities: int = 0
@@ -70,20 +75,39 @@ class Run:
     stages: list[Stage] = field(default_factory=list)
     scores_the_input: bool = True  # else its stages' figures would only mislead in the log
     purpose: str = ""  # tells its checkpoints from those of another run with the same seed
+    uses: Counter[str] = field(default_factory=Counter)  # of each name of a step
+    inertia: float = 0.0  # as in `Sweep`, for whole groups of vertices in a warm start
 
     def modularity(self, partition: Partition) -> float:
         return partition.score.modularity(self.volume, self.settings.resolution)
 
-    def gains(self, new: Partition, old: Partition, share: float) -> bool:
-        """Whether modularity rises by more than this share of itself."""
-        return self.modularity(new) > self.modularity(old) + share * abs(self.modularity(old))
+    @property
+    def penalty(self) -> float:
+        return self.settings.resolution / max(self.volume, 1)
 
-    def with_tolerance(self, tolerance: float) -> Run:
-        """Its stages are recorded here too."""
-        return replace(self, settings=self.settings.model_copy(update={"tolerance": tolerance}))
+    @property
+    def needs_evidence(self) -> bool:
+        return self.settings.refinement == "auto"
+
+    def is_small(self, shape: Shape) -> bool:
+        return shape.edges <= self.settings.sequential_max_edges
+
+    def min_gain(self, shape: Shape) -> float:
+        """A tenth where an iteration costs next to nothing, and where modularity is all."""
+        return MIN_GAIN / 10 ** (self.is_small(shape) + (not self.needs_evidence))
+
+    def gain(self, new: Partition, old: Partition) -> float:
+        return self.modularity(new) - self.modularity(old)
+
+    def salt(self, step: str) -> int:
+        """By the step's name and its turn, so that no other step has a say in its choices."""
+        self.uses[step] += 1
+        return salt(self.seed, step, self.uses[step])
 
     def ending_early(self) -> Run:
-        return self.with_tolerance(max(self.settings.tolerance, EARLY_END_SHARE))
+        """Its stages are recorded here too."""
+        tolerance = max(self.settings.tolerance, EARLY_END_SHARE)
+        return replace(self, settings=self.settings.model_copy(update={"tolerance": tolerance}))
 
     def best(self, partitions: Iterable[Partition]) -> Partition:
         """The first of those with the highest modularity on the input graph."""
@@ -93,6 +117,15 @@ class Run:
                 first = other
         return first
 
+    def move(
+        self, name: str, level: GraphLevel, start: Partition, pins: Labels | None = None
+    ) -> Partition:
+        """Local moving. `start` itself if that gains nothing."""
+        rule = replace(LOCAL_MOVING, inertia=0.0 if level.graph.shape.is_input else self.inertia)
+        labels = level.graph.pinned(start.labels, pins) if pins else start.labels
+        # Vertices that move at once can overshoot together, so the start stays a candidate.
+        return self.best([start, self.propagate(name, level, rule, labels)])
+
     def propagate(
         self, name: str, level: GraphLevel, rule: Rule, start: Labels | None = None
     ) -> Partition:
@@ -100,19 +133,23 @@ class Run:
         graph, shape = level.graph, level.graph.shape
         stage = Stage(name, rule.name, shape.vertices, shape.edges, converged=shape.edges == 0)
         key = f"{self.purpose}seed{self.seed}-stage{len(self.stages)}"
+        # The paper's stages come first, and go by their numbers.
+        turn = self.salt(name) if rule.lead_share else len(self.stages)
         # A small level is run again in less time than it is saved.
         checkpointer = None if runs_sequentially(shape, self.settings) else self.checkpointer
         saved = checkpointer.load(key, graph) if checkpointer else None
         if saved:
             stage, start = saved
         if not (start and saved and self._is_over(stage)):
-            rounds = graph.rounds(rule, self._schedule(shape), start)
-            while not self._is_over(stage):
-                self._sweep(graph, rounds, rule, stage)
-                if checkpointer:
-                    checkpointer.save(key, graph, stage, rounds.labels)
-            graph.announce(f"{name}, end")
-            start = rounds.labels()
+            with level.work.step(name):
+                rounds = graph.rounds(rule, self._schedule(shape), start)
+                while not self._is_over(stage):
+                    self._sweep(graph, rounds, rule, stage, turn)
+                    if checkpointer:
+                        checkpointer.save(key, graph, stage, rounds.labels)
+                graph.announce(f"{name}, end")
+                start = rounds.labels()
+        level.work.visits[name] += stage.visits
         partition = replace(level.partition(name, start), stage=len(self.stages))
         stage.modularity = self.modularity(partition)
         stage.communities = partition.score.communities
@@ -136,12 +173,13 @@ class Run:
         stalled = len(history) > PATIENCE and min(history[-PATIENCE:]) >= min(history[:-PATIENCE])
         return stage.converged or stalled or len(history) >= self.settings.max_sweeps
 
-    def _sweep(self, graph: Graph, rounds: Rounds, rule: Rule, stage: Stage) -> None:
-        sweep = self.next_sweep(graph.shape, rule, stage)
+    def _sweep(self, graph: Graph, rounds: Rounds, rule: Rule, stage: Stage, turn: int) -> None:
+        sweep = self.next_sweep(graph.shape, rule, stage, turn)
         graph.announce(f"{stage.name}, sweep {sweep.number + 1}")
         move_counts = rounds.sweep(sweep)
         stage.moves.append(move_counts.moved)
         stage.unsettled.append(move_counts.moved + move_counts.held)
+        stage.visits += move_counts.visits
         if rule.attenuation == "dynamic" and self.settings.attenuation == "communities":
             stage.label_counts.append(graph.score(rounds.labels()).communities)
         still_falling = rule.attenuation == "falling" and sweep.attenuation > 0
@@ -153,7 +191,7 @@ class Run:
         is_refined = shape.is_input and rule.divisor and self.settings.refinement != "none"
         return max(self.settings.tolerance, EARLY_END_SHARE if is_refined else 0.0)
 
-    def next_sweep(self, shape: Shape, rule: Rule, stage: Stage) -> Sweep:
+    def next_sweep(self, shape: Shape, rule: Rule, stage: Stage, turn: int = 0) -> Sweep:
         number, schedule = len(stage.moves), self._schedule(shape)
         certainty = shape.vertices * UNIFORM_DIFFUSION
         # In the first sweep every vertex of the input is on a border, and updating p floods it.
@@ -161,19 +199,20 @@ class Run:
         return Sweep(
             number=number,
             wakes_all=number == 0 or not self._uses_active_set(shape, rule),
-            tie_salt=salt(self.seed, len(self.stages), "ties", number),
-            order_salt=salt(self.seed, len(self.stages), "order"),
+            tie_salt=salt(self.seed, turn, "ties", number),
+            order_salt=salt(self.seed, turn, "order"),
             attenuation=self._attenuation(rule, stage),
             base=certainty if rule.prefers_borders else 0,
             sign=-1 if rule.prefers_borders else 1,
-            # Modularity weighs votes against a penalty, so they must be plain weights.
-            unit=1 / UNIFORM_DIFFUSION if rule.by_modularity else 2.0 ** -certainty.bit_length(),
+            unit=2.0 ** -certainty.bit_length(),
             penalty=self.settings.resolution / shape.volume if rule.by_modularity else 0.0,
             divisor=int(Divisor.NONE if keeps_diffusion else rule.divisor),
             max_share=(2 << SUM_BITS) // shape.vertices,
             max_diffusion=certainty,
             joiner_divisor=schedule.joiner_divisor,
             join_penalty=1.0 if schedule.sequential else _join_penalty(stage),
+            lead_share=rule.lead_share,
+            inertia=rule.inertia,
         )
 
     def _uses_active_set(self, shape: Shape, rule: Rule) -> bool:

@@ -1,117 +1,135 @@
-"""What follows the paper's algorithm, so that one run is enough."""
+"""The multilevel loop that follows the paper's algorithm, so that one run is enough.
+
+Every refinement, a warm start and a consensus are this loop with another start, graph or `Run`.
+Those inputs act in three places: `Run.move`, the rule of a split, and the test of a link.
+"""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
-from dpa_spark._algorithms.graph import Labels
+import numpy as np
+
+from dpa_spark._algorithms.graph import LEFT_OUT, Shape
+from dpa_spark._algorithms.length import description_length
 from dpa_spark._algorithms.levels import GraphLevel, Partition
-from dpa_spark._algorithms.propagation import ROUNDING, Run
-from dpa_spark._algorithms.rules import MODULARITY
+from dpa_spark._algorithms.merging import Merging
+from dpa_spark._algorithms.propagation import Run
+from dpa_spark._algorithms.rules import Louvain, Pieces
+from dpa_spark._algorithms.splitting import split
 
-#: Leiden is repeated while it gains this much modularity, and at most MAX_PASSES times. A pass
-#: costs as much as the first, and gains far less.
-MIN_GAIN = 1e-4
-MAX_PASSES = 10
-#: After moves that gain this much modularity, the repair looks for floods once more. Lower finds
-#: more of them, and pays for a second split more often.
-RESPLIT_GAIN = 0.1
-#: `settle` divides the tolerance by this. Higher gains a little more, in many more sweeps.
-TOLERANCE_DIVISOR = 10
-
-
-class Refined(NamedTuple):
-    start: Partition
-    tried: list[Partition]
-    kept: Partition
+#: A longer description wins if its modularity is higher by this share. Lower suits real networks,
+#: and higher suits small planted groups.
+DECISIVE_GAIN = 0.02
+#: Moves that gain this much modularity have found other communities, not just other borders. After
+#: the search that shows a flood, and it is repeated. Lower finds more, and costs more searches.
+LARGE_GAIN = 0.05
 
 
-def repair(level: GraphLevel, found: Partition, run: Run, min_gain: float = ROUNDING) -> Partition:
-    """Split what flooded, then move single vertices. No two communities are ever merged."""
-    start = _split(level, found, run, min_gain)
-    moved = move("repair: move", level, start, run)
-    if run.modularity(moved) > run.modularity(start) + RESPLIT_GAIN:
-        # The moves have made whole groups of a flood's scattered members, so now they can part.
-        start = _split(level, moved, run, min_gain)
-        moved = moved if start is moved else move("repair: move", level, start, run)
-    return replace(moved, name="repair")
-
-
-def _split(level: GraphLevel, found: Partition, run: Run, min_gain: float) -> Partition:
-    """Louvain's best level within the communities."""
-    least = run.modularity(found) + min_gain
-    splits = [each for each in splits_of(level, found, run) if run.modularity(each) > least]
-    return run.best(splits) if splits else found
-
-
-def splits_of(level: GraphLevel, found: Partition, run: Run) -> list[Partition]:
-    """Louvain's levels within the communities that are large enough to gain."""
-    shape = level.graph.shape
-    # A connected community cannot gain from a split unless resolution·volume² > 8·m·lightest.
-    harmless = math.isqrt(int(4 * shape.volume * shape.lightest / run.settings.resolution))
-    suspects = level.without_cut_edges(found, min_volume=min(harmless, shape.volume) + 1)
-    if not suspects.graph.shape.vertices:
-        return []
-    splits = list(map(suspects.lift, _levels("repair: split", suspects, run)))
-    suspects.graph.free_edges()
-    return splits
-
-
-def maximise_modularity(level: GraphLevel, found: Partition, run: Run) -> Partition:
-    for _ in range(MAX_PASSES):
-        before = run.modularity(found)
-        found = _leiden(level, found, run)
-        if run.modularity(found) - before < MIN_GAIN:
+def refine(level: GraphLevel, start: Partition, run: Run) -> list[Partition]:
+    """Move, search each community, merge, iterate. The partitions on the way, and the result."""
+    shape, is_repair = level.graph.shape, run.settings.refinement == "repair"
+    is_brief = not (is_repair or run.inertia or run.is_small(shape))
+    before_merges = run.ending_early() if is_brief else run
+    found = before_merges.move("move", level, start)
+    for _ in range(2):
+        finest, parts = _search(level, found, run)
+        # After a split that costs modularity, moves would only do slowly what merges do next.
+        gains = run.gain(parts, found) > (0 if is_repair else run.min_gain(shape))
+        fine = before_merges.move("move", level, parts) if gains else parts
+        tried = [finest, fine, *([] if is_repair else Merging(run, shape).stepwise(level, fine))]
+        merged = tried[-1] if run.inertia else preferred(tried, shape, run)
+        is_settled = (merged is found or (gains and merged is fine)) and not is_brief
+        found = merged if is_settled else run.move("move", level, merged)
+        if run.gain(fine, parts) + run.gain(found, merged) < LARGE_GAIN:
             break
-    return replace(found, name="modularity")
+    if is_repair:
+        return [replace(found, name="repair")]
+
+    shortest = _shortest([*tried, found], shape)
+    # Where nothing hid in the communities and hardly any merged, no piece will move either.
+    is_clear = shortest is found and run.gain(found, fine) < run.min_gain(shape)
+    is_done = is_clear and run.needs_evidence and not run.is_small(shape)
+    last = found if is_done else _iterated(level, found, shortest, run)
+    steps = {"split": (None, fine), "merge": (fine, found), "regroup": (found, last)}
+    return [replace(new, name=name) for name, (old, new) in steps.items() if new is not old]
 
 
-def move(
-    name: str, level: GraphLevel, start: Partition, run: Run, pins: Labels | None = None
-) -> Partition:
-    labels = level.graph.pinned(start.labels, pins) if pins else start.labels
-    # Vertices that move at once can overshoot together, so the start stays a candidate.
-    return run.best([start, run.propagate(name, level, MODULARITY, labels)])
-
-
-def settle(name: str, level: GraphLevel, start: Partition, run: Run) -> Partition:
-    """Moves to the end. In a dense graph a border between large communities shifts by a few
-    vertices a sweep, which passes for convergence."""
-    return move(name, level, start, run.with_tolerance(run.settings.tolerance / TOLERANCE_DIVISOR))
+def preferred(partitions: Sequence[Partition], shape: Shape, run: Run) -> Partition:
+    """By the refinement's own measure, and of equals the last. The default's is the shortest
+    description, unless another partition has a decisively higher modularity."""
+    highest = run.best(reversed(partitions))
+    if not run.needs_evidence:
+        return highest
+    shortest = _shortest(partitions, shape)
+    decisive = DECISIVE_GAIN * run.settings.resolution * abs(run.modularity(shortest))
+    return highest if run.gain(highest, shortest) > decisive else shortest
 
 
 def connected(level: GraphLevel, found: Partition) -> Partition:
     """A label can outlive the vertex through which it spread, and leave a community in two."""
-    labels = level.graph.split(found.labels)
+    labels = level.connected_components(found.labels)
     score = level.graph.score(labels, found.score.internal)  # no edge joins two of the parts
     return replace(found, score=score, fetch=lambda: labels)
 
 
-def louvain(name: str, level: GraphLevel, run: Run, start: Labels | None = None) -> Partition:
-    return run.best(_levels(name, level, run, start))
+def _shortest(partitions: Sequence[Partition], shape: Shape) -> Partition:
+    return min(reversed(partitions), key=lambda each: description_length(each.score, shape))
 
 
-def _levels(
-    name: str, level: GraphLevel, run: Run, start: Labels | None = None
-) -> Iterator[Partition]:
-    """Move single vertices, contract the communities, and go on while that merges any."""
-    moved = run.propagate(name, level, MODULARITY, start)
-    yield moved
-    if level.communities(moved) < level.graph.shape.vertices:
-        network = level.contract(moved)
-        yield from map(network.lift, _levels(name, network, run))
-        network.graph.free_edges()
+def _search(level: GraphLevel, found: Partition, run: Run) -> tuple[Partition, Partition]:
+    """All the parts that the communities hide, and those to go on from."""
+    shape, as_own_graph = level.graph.shape, run.settings.refinement != "repair"
+
+    def parts(by_structure: bool) -> Partition:
+        terms = run.settings.resolution, run.salt("search"), run.penalty, as_own_graph, by_structure
+        labels = split(level, found.labels, Louvain(*terms, inertia=run.inertia), run)
+        return found if (new := level.partition("", labels)).score == found.score else new
+
+    finest = parts(by_structure=as_own_graph)
+    if not (run.inertia and as_own_graph):
+        return finest, finest
+    # Merges would not bring the earlier communities back as they were.
+    is_free = run.gain(found, finest) < run.min_gain(shape)
+    is_kept = is_free and _shortest([found, finest], shape) is finest
+    return finest, finest if is_kept else parts(by_structure=False)
 
 
-def _leiden(level: GraphLevel, start: Partition, run: Run) -> Partition:
-    """Like Louvain, but it contracts the pieces of each community, which can then change sides."""
-    moved = settle("modularity: move", level, start, run)
-    within = level.without_cut_edges(moved)
-    pieces = within.lift(run.propagate("modularity: pieces", within, MODULARITY))
-    if level.communities(pieces) == level.graph.shape.vertices:
-        return moved
-    network = level.contract(pieces)
-    return network.lift(_leiden(network, network.lower(moved), run))
+def _iterated(level: GraphLevel, found: Partition, shortest: Partition, run: Run) -> Partition:
+    """Leiden's iterations, for as long as they gain and are preferred to `shortest`."""
+    shape = level.graph.shape
+    while (moved := _regrouped(level, found, Merging(run, shape))) is not found:
+        moved = run.move("move", level, moved)
+        if not run.inertia and preferred([shortest, moved], shape, run) is not moved:
+            break
+        found, gain = moved, run.gain(moved, found)
+        if gain < run.min_gain(shape):
+            break
+    return found
+
+
+def _regrouped(level: GraphLevel, found: Partition, merging: Merging) -> Partition:
+    """Contracts the pieces of each community, which can then change sides, and so on upwards."""
+    run = merging.run
+    coarse = level.contract(
+        split(level, found.labels, Pieces(run.penalty, run.salt("pieces")), run)
+    )
+    start = coarse.restricted(found)
+    if coarse.graph.shape.vertices in (level.graph.shape.vertices, found.score.communities):
+        further = merging.merged(coarse, start)
+    else:
+        moved = _pieces_moved(coarse, start, run)
+        if (further := _regrouped(coarse, moved, merging)) is not moved:
+            further = _pieces_moved(coarse, further, run)  # so that no piece's move is final
+    coarse.graph.free_edges()
+    return found if further is start else coarse.prolonged(further)
+
+
+def _pieces_moved(level: GraphLevel, start: Partition, run: Run) -> Partition:
+    """A piece that is a whole community waits for the merges, if those ask for evidence."""
+    pins = None
+    if run.needs_evidence:
+        label = level.graph.as_array(start.labels)
+        pins = level.graph.as_labels(np.where(np.bincount(label)[label] == 1, 0, LEFT_OUT))
+    return run.move("regroup", level, start, pins)

@@ -6,19 +6,18 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from dpa_spark._algorithms import rules
-from dpa_spark._algorithms.default import preferred, refine_on_evidence
 from dpa_spark._algorithms.dpa import bdpa, dpa
 from dpa_spark._algorithms.graph import Graph, Labels
-from dpa_spark._algorithms.hierarchy import HierarchyLevel, have_structure, hierarchy_levels
+from dpa_spark._algorithms.hierarchy import HierarchyLevel, hierarchy_levels
 from dpa_spark._algorithms.length import description_length
 from dpa_spark._algorithms.levels import DerivedLevel, GraphLevel, Partition
 from dpa_spark._algorithms.outliers import Outliers
-from dpa_spark._algorithms.propagation import Checkpointer, Run
-from dpa_spark._algorithms.refinement import Refined, connected, maximise_modularity, move, repair
-from dpa_spark._algorithms.warm_start import MIN_GAIN, WarmStart, warm_start
+from dpa_spark._algorithms.propagation import EARLY_END_SHARE, Checkpointer, Run
+from dpa_spark._algorithms.refinement import connected, preferred, refine
+from dpa_spark._algorithms.warm_start import WarmStart, warm_start
+from dpa_spark._algorithms.work import Work
 from dpa_spark._settings import Method
 
-_PREVIOUS = "previous"
 _SINGLE_STAGE = {
     rule.name: rule
     for rule in (rules.DEFENSIVE, rules.OFFENSIVE, rules.MAJORITY, rules.DEGREE, rules.MODULARITY)
@@ -28,9 +27,6 @@ _SINGLE_STAGE = {
 #: With more unknown vertices than this, the algorithm also runs afresh, and the better result wins.
 #: Lower guards the quality, and costs time and stable ids.
 MAX_UNKNOWN_SHARE = 0.1
-#: A stalled stage in which no more of the vertices still move is as good as converged. Lower warns
-#: of more runs, and of more that are sound.
-DOUBTFUL_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -56,8 +52,12 @@ class Detection:
 
     def scored_on(self, graph: Graph) -> Detection:
         """With the scores that other weights on the same vertices give."""
-        level, old = GraphLevel(graph), {id(each): each for each in (*self.candidates, self.final)}
-        new = {key: replace(each, score=graph.score(each.labels)) for key, each in old.items()}
+        level = GraphLevel(graph, self.level.work)
+        old = {id(each): each for each in (*self.candidates, self.final)}
+        new = {
+            key: replace(each, score=level.partition("", each.labels).score)
+            for key, each in old.items()
+        }
         return replace(
             self,
             run=replace(self.run, volume=graph.shape.volume),
@@ -74,7 +74,7 @@ class Detection:
             return None
         if not self.extracted:
             return self.level.graph.singletons()
-        return self.extracted[-1].pull_to_input(self.extracted[-1].graph.singletons())
+        return self.extracted[-1].prolong_to_input(self.extracted[-1].graph.singletons())
 
     def hierarchy_levels(
         self, earlier: Sequence[Labels] = (), keeps: bool = False
@@ -82,16 +82,14 @@ class Detection:
         """The hierarchy below the result."""
         leaf_size = self.run.settings.leaf_size
         run = replace(self.run, volume=self.level.graph.shape.volume)
-        return list(
-            hierarchy_levels(self.level, self.final, run, leaf_size, have_structure, earlier, keeps)
-        )
+        return list(hierarchy_levels(self.level, self.final, run, leaf_size, True, earlier, keeps))
 
     def troubled_stages(self) -> list[int]:
         """Those whose failure to converge bears on the result."""
         run, troubled = self.run, []
         for number, stage in enumerate(run.stages):
             is_cut_short = len(stage.moves) >= run.settings.max_sweeps
-            in_doubt = stage.unsettled and stage.unsettled[-1] > DOUBTFUL_SHARE * stage.vertices
+            in_doubt = stage.unsettled and stage.unsettled[-1] > EARLY_END_SHARE * stage.vertices
             if not stage.converged and (
                 (is_cut_short and number in (self.winner.stage, self.kept.stage))
                 or (in_doubt and number == self.kept.stage)
@@ -104,15 +102,20 @@ class Detection:
 class Search:
     settings: Method
     checkpointer: Checkpointer | None
+    work: Work
     purpose: str = ""  # as in `Run`
 
     def run(self, graph: Graph, seed: int, start: WarmStart | None = None) -> Detection:
-        return _search(GraphLevel(graph), self._run(graph, seed), start)
+        return _search(GraphLevel(graph, self.work), self._run(graph, seed), start)
 
-    def move(self, graph: Graph, seed: int, labels: Labels) -> Labels:
-        """Only single vertices."""
-        level, run = GraphLevel(graph), self._run(graph, seed)
-        return move("consensus: move", level, level.partition("", labels), run).labels
+    def without_zones(self) -> Search:
+        """For runs of which only the communities count."""
+        if (self.settings.algorithm, self.settings.refinement) != ("dpa", "auto"):
+            return self
+        return replace(
+            self,
+            settings=self.settings.model_copy(update={"algorithm": "ddalpa", "refine": "auto"}),
+        )
 
     def best(self, graph: Graph, first_seed: int, start: WarmStart | None = None) -> Detection:
         """Of the restarts, by the measure that the refinement itself goes by."""
@@ -123,7 +126,7 @@ class Search:
             shortest = min(
                 shortest, found, key=lambda each: description_length(each.final.score, graph.shape)
             )
-        best = preferred([highest.final, shortest.final], graph.shape, highest.run)
+        best = preferred([shortest.final, highest.final], graph.shape, highest.run)
         return highest if best is highest.final else shortest
 
     def _run(self, graph: Graph, seed: int) -> Run:
@@ -132,33 +135,21 @@ class Search:
 
 def _search(level: GraphLevel, run: Run, start: WarmStart | None) -> Detection:
     extracted: list[DerivedLevel] = []
-    candidates = [] if start is None else [_continued(level, start, run)]
+    candidates, chains = [], []
+    if start:
+        candidates.append(replace(warm_start(level, start, run), name="previous"))
+        chains.append(candidates[:])
     if start is None or start.unknown > MAX_UNKNOWN_SHARE * level.graph.shape.vertices:
-        candidates += _candidates(level, run, extracted)
-    refine = _shortest if run.settings.refinement == "auto" else _highest
-    winner, refinements, kept = refine(level, candidates, run)
-    final = connected(level, kept)
-    return Detection(run, level, candidates + refinements, winner, kept, final, extracted)
-
-
-def _highest(level: GraphLevel, candidates: list[Partition], run: Run) -> Refined:
-    """The paper's choice, by modularity."""
-    chain = [run.best(candidates)]
-    if run.settings.refinement != "none" and chain[0].name != _PREVIOUS:
-        chain.append(repair(level, chain[-1], run))
-    if run.settings.refinement == "modularity":
-        chain.append(maximise_modularity(level, chain[-1], run))
-    return Refined(chain[0], chain[1:], chain[-1])
-
-
-def _shortest(level: GraphLevel, candidates: list[Partition], run: Run) -> Refined:
-    shape = level.graph.shape
-    earlier = [each for each in candidates if each.name == _PREVIOUS]
-    outcomes = [Refined(each, [], each) for each in earlier]
-    if fresh := candidates[len(earlier) :]:
-        outcomes.append(refine_on_evidence(level, fresh, run))
-    best = min(outcomes, key=lambda outcome: description_length(outcome.kept.score, shape))
-    return best._replace(tried=[each for outcome in outcomes for each in outcome.tried])
+        fresh, settings = list(_candidates(level, run, extracted)), run.settings
+        # On a community graph the labels merge without evidence, so there they give only the zones.
+        is_default = (settings.algorithm, settings.refinement) == ("dpa", "auto")
+        first = fresh[0] if is_default else run.best(fresh)
+        refined = [] if settings.refinement == "none" else refine(level, first, run)
+        candidates += fresh + refined
+        chains.append([first, *refined])
+    kept = preferred([chain[-1] for chain in reversed(chains)], level.graph.shape, run)
+    winner = next(chain[0] for chain in chains if chain[-1] is kept)
+    return Detection(run, level, candidates, winner, kept, connected(level, kept), extracted)
 
 
 def _candidates(level: GraphLevel, run: Run, extracted: list[DerivedLevel]) -> Iterable[Partition]:
@@ -168,14 +159,3 @@ def _candidates(level: GraphLevel, run: Run, extracted: list[DerivedLevel]) -> I
     if algorithm == "bdpa":
         return bdpa(level, run)
     return [run.propagate(algorithm, level, _SINGLE_STAGE[algorithm])]
-
-
-def _continued(level: GraphLevel, start: WarmStart, run: Run) -> Partition:
-    """Earlier communities, changed only as far as the graph now demands."""
-    if run.settings.refinement == "auto":
-        return replace(warm_start(level, start, run), name=_PREVIOUS)
-    if run.settings.refinement != "none":
-        earlier = level.partition(_PREVIOUS, start.labels)
-        return replace(repair(level, earlier, run, MIN_GAIN), name=_PREVIOUS)
-    rule = rules.MODULARITY if run.settings.algorithm == "lpaq" else rules.MAJORITY
-    return run.propagate(_PREVIOUS, level, rule, start.labels)

@@ -8,6 +8,7 @@ from dpa_spark._algorithms.detection import detect
 from dpa_spark._algorithms.evidence import evidence_of_membership
 from dpa_spark._algorithms.graph import Labels
 from dpa_spark._algorithms.potts import Division
+from dpa_spark._algorithms.work import Work
 from dpa_spark._engines.interface import Found
 from dpa_spark._evaluation.measuring import objective
 from dpa_spark._job.checkpoints import checkpoints_for, delete_those_of_earlier_attempts
@@ -78,9 +79,13 @@ def find_communities(
     previous, known = previous and previous.keyed(keys), known and keys.keyed(known)
     distinct = None if settings.distinct is None else Distinct(settings.distinct, edges)
     with engine_for(edges, platform, *_given(previous, known)) as engine:
-        loaded = load(edges, engine, settings)
+        work = Work()
+        with work.step("build"):
+            loaded = load(edges, engine, settings)
         source, graph = loaded.source, loaded.source.graph
-        checksum = graph.checksum()
+        work.visits["build"] = 2 * graph.shape.edges
+        with work.step("checksum", graph):
+            checksum = graph.checksum()
         tell_of_graph(loaded, keys)
         if edges.listed:
             check_vertex_table(*edges.listed, source, keys)
@@ -93,7 +98,7 @@ def find_communities(
         deeper = [each.labels for each in earlier.hierarchy_levels] if earlier else []
         checkpoints = checkpoints_for(graph, checksum, start, [pins, *deeper], platform)
         division = _division(loaded, settings, distinct.labels(source, pins) if distinct else None)
-        detection = detect(graph, settings, start, checkpoints, pins, division)
+        detection = detect(graph, settings, start, checkpoints, pins, division, work)
         warn_if_unconverged(detection, settings)
 
         score, core = detection.final.score, detection.core_members()

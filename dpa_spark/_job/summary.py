@@ -24,6 +24,11 @@ def summarise(
 ) -> Summary:
     run, score, troubled = detection.run, detection.final.score, detection.troubled_stages()
     too_small = sum(count for size, count in score.sizes.items() if size < (settings.min_size or 1))
+    work = detection.level.work
+
+    def passes(visits: int) -> float:
+        return round(visits / max(2 * shape.edges, 1), 3)
+
     return {
         "format_version": FORMAT_VERSION,
         "version": VERSION,
@@ -41,6 +46,11 @@ def summarise(
         **facts,
         "dropped": dropped,
         "settings": _without_secrets(settings),
+        "passes": passes(sum(work.visits.values())),
+        "steps": [
+            {"name": name, "passes": passes(visits), "seconds": round(work.seconds.get(name, 0), 3)}
+            for name, visits in work.visits.items()
+        ],
         "levels": [
             {
                 "name": candidate.name,
@@ -64,6 +74,7 @@ def summarise(
                 "in_doubt": number in troubled,
                 "communities": stage.communities,
                 "modularity": stage.modularity,
+                "passes": passes(stage.visits),
                 "seconds": round(stage.seconds, 3),
             }
             for number, stage in enumerate(run.stages)

@@ -1,7 +1,6 @@
 import re
 from pathlib import Path
 from statistics import mean
-from unittest.mock import Mock
 
 import networkx as nx
 import numpy as np
@@ -10,10 +9,7 @@ import pyarrow.csv as pcsv
 import pytest
 
 from dpa_spark import InputError, detect_communities, evaluate
-from dpa_spark._algorithms import consensus
-from dpa_spark._engines.driver.normalising import normalise
 from dpa_spark._job import detect
-from dpa_spark._tables.arrow_edges import LocalEdges
 from tests.graphs import planted, table_of, trace
 
 NOISY = planted(groups=8, size=150, draws=8, mu=0.66)
@@ -40,21 +36,10 @@ def test_it_recovers_more_and_varies_less_than_one_run():
     assert "confidence" not in single[0].vertices.column_names + single[0].communities.column_names
 
 
-def test_agreement_is_the_share_of_a_runs_inner_weight_that_another_has_inside():
-    graph = normalise(LocalEdges.of(table_of([(0, 1, 1), (1, 2, 2), (2, 3, 5)])), 1).graph
-    runs = [graph.as_labels(np.array(each)) for each in ([0, 0, 0, 3], [0, 1, 1, 1], [0, 0, 2, 2])]
-    # The runs have 3, 7 and 6 inside, and each two of them share 2, 1 and 5.
-    assert consensus.agreement(graph, runs) == pytest.approx((2 + 1 + 5) / (3 + 7 + 6))
-    assert consensus.agreement(graph, runs[:1] * 2) == pytest.approx(1)
-    assert consensus.agreement(graph, [graph.singletons()] * 2) == 1
-
-
-@pytest.mark.parametrize(("mu", "generations"), [(0.2, 1), (1.0, consensus.MAX_GENERATIONS)])
-def test_the_runs_are_made_anew_only_while_they_disagree(monkeypatch, mu, generations):
-    anew = Mock(wraps=consensus._next_generation)
-    monkeypatch.setattr(consensus, "_next_generation", anew)
-    detect_communities(planted(groups=8, size=150, draws=20, mu=mu), consensus=4)
-    assert anew.call_count == generations
+def test_the_work_is_that_of_its_runs_and_one_more():
+    edges = planted(groups=8, size=150, draws=8, mu=0.4)
+    single, combined = (detect_communities(edges, consensus=each).summary for each in (None, 8))
+    assert 7 * single["passes"] < combined["passes"] < 10 * single["passes"]
 
 
 def test_confidence_is_the_agreement_of_the_seeds_on_a_vertexs_edges():
@@ -119,7 +104,7 @@ def test_a_killed_consensus_resumes(tmp_path, monkeypatch, notes):
         unbroken.vertices,
         trace(unbroken.summary),
     )
-    assert (notes.text.count("Resuming ddalpa"), "ddalpa, sweep 1" in notes.text) == (5, False)
+    assert (notes.text.count("Resuming ddalpa"), "ddalpa, sweep 1" in notes.text) == (3, False)
 
 
 def test_the_report_shows_it_also_of_a_stored_result(dpa):

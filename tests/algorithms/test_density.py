@@ -128,7 +128,7 @@ def test_negative_weights_recover_groups_that_the_positive_edges_do_not(monkeypa
 
     assert recovery(edges, density=0) > 0.95
     assert recovery(edges.filter(pc.field("weight") > 0)) < 0.6
-    monkeypatch.setattr(potts, "MAX_UNITED_EDGES", 1000)
+    monkeypatch.setattr(potts, "MAX_TASK_EDGES", 1000)
     assert recovery(edges, density=0) < 0.9
 
 

@@ -11,16 +11,13 @@ from hypothesis import strategies as st
 
 from benchmarks.quality import ring_of_cliques
 from dpa_spark import detect_communities, evaluate
+from dpa_spark._algorithms import splitting
 from dpa_spark._algorithms.evidence import link_test
-from dpa_spark._algorithms.graph import LEFT_OUT, Shape
-from dpa_spark._algorithms.levels import GraphLevel
-from dpa_spark._algorithms.merging import Merged
+from dpa_spark._algorithms.graph import Shape
 from dpa_spark._algorithms.propagation import runs_sequentially
-from dpa_spark._engines.driver.normalising import normalise
 from dpa_spark._evaluation.benchmark_graphs import lfr
 from dpa_spark._evaluation.options import Generation
 from dpa_spark._settings import Settings
-from dpa_spark._tables.arrow_edges import LocalEdges
 from tests.graphs import (
     NETWORKS,
     groups_of,
@@ -175,14 +172,26 @@ def test_diffusion_ends_early_only_where_refinement_follows():
     assert plain[-1] <= 0.005 * 3000 < refined[-1] <= 0.05 * 3000
 
 
-def test_only_communities_that_have_grown_by_two_vertices_are_searched_again():
-    level = GraphLevel(normalise(LocalEdges.of(table_of(nx.path_graph(10))), 1).graph)
-    before, after = (
-        level.partition("", level.graph.as_labels(np.array(each)))
-        for each in ([0, 0, 1, 1, 2, 2, 3, 3, 3, 3], [0, 0, 0, 0, 2, 2, 2, 3, 3, 3])
-    )
-    grown = Merged(after, level.contract(before)).grown(before)
-    assert level.graph.as_array(grown).tolist() == [0] * 4 + [LEFT_OUT] * 6
+def test_a_lower_resolution_gives_coarser_communities():
+    ring = table_of(nx.ring_of_cliques(30, 5))
+    counts = [
+        detect_communities(ring, resolution=each).summary["communities"]
+        for each in (1, 0.1, 0.03, 0.01, 0.001)
+    ]
+    assert counts == sorted(counts, reverse=True)
+    assert (counts[0], counts[-1]) == (30, 1)
+    assert 1 < counts[2] < counts[1] < 15
+
+
+@pytest.mark.parametrize("refine", ["auto", "repair", "modularity"])
+def test_a_flood_too_large_for_one_task_is_split_by_rounds(monkeypatch, refine):
+    edges, truth = planted(groups=12, size=60, draws=8, mu=0.15), np.arange(720) // 60
+    flood = pa.table({"id": np.arange(720), "community": np.zeros(720, int)})
+    monkeypatch.setattr(splitting, "MAX_TASK_EDGES", 100)
+    result = detect_communities(edges, previous=flood, refine=refine, hierarchy=True)
+    assert "subgraph" in {step["name"] for step in result.summary["steps"]}
+    assert sorted(map(sorted, result)) == [np.flatnonzero(truth == at).tolist() for at in range(12)]
+    assert result.summary["hierarchy"] == [12]
 
 
 @pytest.mark.long

@@ -10,7 +10,7 @@ import pytest
 from dpa_spark import DpaError
 from dpa_spark._algorithms.graph import Agreement, Limits, Schedule
 from dpa_spark._algorithms.propagation import Run, Stage
-from dpa_spark._algorithms.rules import MODULARITY, Evidence, MergeRule
+from dpa_spark._algorithms.rules import LOCAL_MOVING, Evidence, MergeRule
 from dpa_spark._engines.driver import DriverEngine
 from dpa_spark._job.engine_choice import engine_for
 from dpa_spark._platform.access import Platform
@@ -116,9 +116,9 @@ def test_the_operations_on_a_community_graph(rounds, spark):
         unit = 2 * graph.shape.edges / graph.shape.volume
         terms = unit, unit / graph.shape.volume, 0.3, 0.5 / graph.shape.volume
         evidence = Evidence(*(np.full(9, each) for each in terms))
-        strong, _ = network.significant(evidence, is_tree_like=np.arange(9) == 4)
+        strong, _ = network.significant(evidence)
         community_subgraphs, _ = network.community_subgraphs(
-            network.as_labels(np.arange(9) % 4 - 1)
+            network.as_labels(np.arange(9) % 4 - 1), as_own_graphs=True
         )
         merge_offers = network.merge_offers(MergeRule(9, 17, 1 / graph.shape.volume, True, salt=5))
         censuses = [
@@ -145,7 +145,7 @@ def test_the_operations_on_weights(rounds, spark):
         heaviest = graph.heaviest(cap := sorted(weights)[-6], 4)
         derived = (
             graph.within(Limits(cap, 7, 15)),
-            graph.agreement_weighted(runs, Agreement(3, 5, 64)),
+            graph.agreement_weighted(runs, Agreement(3, 5.5, 64)),
         )
         confidence = graph.as_array(graph.confidence(runs[0], runs, 64))
         return (
@@ -171,10 +171,10 @@ def test_labels_in_the_driver_are_saved_and_loaded_with_all_that_they_carry(spar
 
     def second_sweep(graph, carried):
         run, stage = Run(Settings(), 0, graph.shape.volume), Stage("", "", 77, 254)
-        rounds = graph.rounds(MODULARITY, schedule, None)
-        stage.moves.append(rounds.sweep(run.next_sweep(graph.shape, MODULARITY, stage)).moved)
-        rounds = graph.rounds(MODULARITY, schedule, carried(rounds.labels()))
-        move_counts = rounds.sweep(run.next_sweep(graph.shape, MODULARITY, stage))
+        rounds = graph.rounds(LOCAL_MOVING, schedule, None)
+        stage.moves.append(rounds.sweep(run.next_sweep(graph.shape, LOCAL_MOVING, stage)).moved)
+        rounds = graph.rounds(LOCAL_MOVING, schedule, carried(rounds.labels()))
+        move_counts = rounds.sweep(run.next_sweep(graph.shape, LOCAL_MOVING, stage))
         return move_counts, graph.as_array(rounds.labels()).tolist()
 
     def by_way_of_a_file(labels):

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dpa_spark._algorithms import rules
+from dpa_spark._algorithms import rules, splitting
 from dpa_spark._algorithms.detection import detect
 from dpa_spark._algorithms.graph import Limits, Schedule
 from dpa_spark._algorithms.potts import Division
@@ -127,7 +127,12 @@ def outcome(graph, chosen):
         labels.append(members)
     labels += filter(None, [found.confidence])
     stages = [asdict(stage) | {"seconds": None} for stage in found.run.stages]
-    return stages, found.final.score, [graph.as_array(each).tolist() for each in labels]
+    return (
+        stages,
+        found.level.work.visits,
+        found.final.score,
+        [graph.as_array(each).tolist() for each in labels],
+    )
 
 
 ids = st.integers(0, 24).map(lambda small: (small - 5) ** 13)
@@ -186,6 +191,17 @@ def test_any_signed_graph_is_divided_as_in_the_driver(rows, density, blocks, mos
     assert divided(graphs[1]) == divided(graphs[0])
 
 
+@pytest.mark.parametrize("most_edges", [0, 3000])
+@pytest.mark.parametrize("refine", ["auto", "repair"])
+@pytest.mark.long
+def test_communities_too_large_for_one_task(monkeypatch, refine, most_edges):
+    monkeypatch.setattr(splitting, "MAX_TASK_EDGES", 150)
+    rows = [(a, b, a % 3 + 1) for a, b in nx.powerlaw_cluster_graph(500, 3, 0.8, 1).edges]
+    chosen = Settings(refine=refine, sequential_max_edges=0, driver_max_edges=most_edges)
+    graphs = both_graphs(rows, Loop(3), chosen)
+    assert outcome(graphs[1], chosen) == outcome(graphs[0], chosen)
+
+
 def test_a_larger_graph_in_encoded_messages_with_an_empty_block():
     rows = [(a, b, (a % 3 + 1) << 20) for a, b in nx.powerlaw_cluster_graph(4000, 3, 0.8, 1).edges]
     chosen = Settings(hierarchy=True, sequential_max_edges=2000, max_sweeps=4, colours=2)
@@ -204,7 +220,10 @@ def test_a_path_that_keeps_crossing_blocks_is_split(monkeypatch, most_edges):
     graphs = both_graphs(
         rows, Loop(4), Settings(sequential_max_edges=0, driver_max_edges=most_edges)
     )
-    parts = [graph.as_array(graph.split(graph.as_labels(label))).tolist() for graph in graphs]
+    parts = [
+        graph.as_array(graph.connected_components(graph.as_labels(label))).tolist()
+        for graph in graphs
+    ]
     assert parts[0] == parts[1]
     assert len(set(parts[1])) == 3
 
@@ -238,7 +257,7 @@ def test_a_giant_community_reaches_its_owner_combined():
 
 @pytest.mark.parametrize(
     ("blocks", "rule", "stages"),
-    [(3, rules.DEFENSIVE, 4), (3, rules.MODULARITY, 12), (1, rules.MODULARITY, 1)],
+    [(3, rules.DEFENSIVE, 4), (3, rules.LOCAL_MOVING, 12), (1, rules.LOCAL_MOVING, 1)],
 )
 def test_the_stages_of_a_sweep(blocks, rule, stages):
     runner = Loop(blocks)
@@ -273,7 +292,7 @@ def moves(graph, *arguments):
     ]
 
 
-@pytest.mark.parametrize("rule", [rules.DEFENSIVE, rules.MODULARITY])
+@pytest.mark.parametrize("rule", [rules.DEFENSIVE, rules.LOCAL_MOVING])
 def test_with_the_labels_in_the_driver_a_round_is_one_stage(rule):
     _, graph = both_graphs(groups(), Loop(3), Settings(driver_max_edges=10**6))
     assert [stages for *_, stages in sweeps(graph, rule, None, range(2))] == [4, 4]
@@ -289,7 +308,7 @@ def test_without_broadcasts_the_labels_stay_on_the_blocks():
 def test_late_sweeps_need_no_job():
     _, graph = both_graphs(groups(), Loop(3), Settings(driver_max_edges=10**6))
     late = [
-        (move_counts.moved, stages) for move_counts, _, stages in sweeps(graph, rules.MODULARITY)
+        (move_counts.moved, stages) for move_counts, _, stages in sweeps(graph, rules.LOCAL_MOVING)
     ]
     assert any(moved > 0 and stages == 0 for moved, stages in late)
 
@@ -306,13 +325,13 @@ def test_late_rounds_are_exact_however_soon_they_begin(monkeypatch, weighted, mo
         late_rounds.LateRounds, "round", lambda *a: outcomes.append(late_round(*a)) or outcomes[-1]
     )
     graphs = both_graphs(groups(weighted), Loop(3), Settings(driver_max_edges=most_edges))
-    assert moves(graphs[1], rules.MODULARITY) == moves(graphs[0], rules.MODULARITY)
+    assert moves(graphs[1], rules.LOCAL_MOVING) == moves(graphs[0], rules.LOCAL_MOVING)
     assert any(outcomes)
     if most_edges != 5000:
         assert (None in outcomes) == (most_edges == 2400)  # the blocks took over again
 
 
-@pytest.mark.parametrize("rule", [rules.DEFENSIVE, rules.MODULARITY])
+@pytest.mark.parametrize("rule", [rules.DEFENSIVE, rules.LOCAL_MOVING])
 @pytest.mark.parametrize(("before", "after"), [(0, 10**6), (10**6, 0), (10**6, 10**6)])
 def test_a_stage_resumes_wherever_the_labels_then_lie(monkeypatch, rule, before, after):
     monkeypatch.setattr(broadcast_rounds, "LATE_SHARE", 0.6)

@@ -26,8 +26,8 @@ from tests.graphs import table_of
 
 FIFTH = 1 << 30
 SCHEMA = (
-    "id long, label long, diffusion long, hops int, divisor long, held boolean, moved boolean, "
-    "colour int, volume long, degree long"
+    "id long, label long, diffusion long, hops int, divisor long, lead long, moved boolean, "
+    "colour int, volume long, degree long, voted boolean"
 )
 CASES = {
     # rule, settings, weight of 0-3; then 0's label, p in fifths and hops
@@ -39,7 +39,7 @@ CASES = {
     "weighted: 5 * 2/5 beats 4/5 + 4/5": (rules.OFFENSIVE, {}, 5, (3, 3 / 2, 3)),
     "majority: 2 beats 1": (rules.MAJORITY, {}, 1, (1, 4, 1)),
     "degree: 1 + 0.5 beats 5 * 0": (rules.DEGREE, {"attenuation": 0.5}, 5, (1, 4, 1)),
-    "modularity: 2 - 3*4/10 beats 1 - 3*3/10": (rules.MODULARITY, {}, 1, (1, 4, 1)),
+    "modularity: 2 - 3*4/10 beats 1 - 3*3/10": (rules.MODULARITY, {}, 1, (1, 4, 0)),
     "resolution 5: every move loses": (rules.MODULARITY, {"resolution": 5}, 1, (0, 4, 0)),
 }  # fmt: skip
 
@@ -63,11 +63,23 @@ def test_one_round(case, spark, workspace):
     rule, settings, weight, (label, diffusion, hops) = CASES[case]
     divisors = [1, 2, 2, 2, 2] if rule is rules.DEFENSIVE else [3, 2, 2, 2, 1]
     before = [
-        [0, 0, 4 * FIFTH, 0, divisors[0], False, False, 0, 2 + weight, 3],
-        [1, 1, FIFTH, 0, divisors[1], False, False, 1, 2, 2],
-        [2, 1, FIFTH, 1, divisors[2], False, True, 2, 2, 2],  # its move wakes the voter
-        [3, 3, (3 if rule.divisor else 1) * FIFTH, 2, divisors[3], False, False, 1, 1 + weight, 2],
-        [4, 3, FIFTH, 3, divisors[4], False, False, 2, 1, 1],
+        [0, 0, 4 * FIFTH, 0, divisors[0], 0, False, 0, 2 + weight, 3, False],
+        [1, 1, FIFTH, 0, divisors[1], 0, False, 1, 2, 2, False],
+        [2, 1, FIFTH, 1, divisors[2], 0, True, 2, 2, 2, False],  # its move wakes the voter
+        [
+            3,
+            3,
+            (3 if rule.divisor else 1) * FIFTH,
+            2,
+            divisors[3],
+            0,
+            False,
+            1,
+            1 + weight,
+            2,
+            False,
+        ],
+        [4, 3, FIFTH, 3, divisors[4], 0, False, 2, 1, 1, False],
     ]
     edges = frame(spark, [(0, 1, 1), (0, 2, 1), (0, 3, weight)], "src long, dst long, weight long")
     run = Run(Method(**{"attenuation": 0, **settings}), 0, 8 + 2 * weight)
@@ -77,10 +89,10 @@ def test_one_round(case, spark, workspace):
     move_counts = rounds.sweep(sweep._replace(wakes_all=False))
 
     divisor = {1: 3, 3: 2}[label] if rule is rules.DEFENSIVE else 3
-    after = [[0, label, int(diffusion * FIFTH), hops, divisor, False, label != 0, 0, 0, 0]]
-    expected = frame(spark, after + before[1:], SCHEMA).drop("colour", "volume", "degree")
+    after = [[0, label, int(diffusion * FIFTH), hops, divisor, 0, label != 0, 0, 0, 0, True]]
+    expected = frame(spark, after + before[1:], SCHEMA).drop("colour", "volume", "degree", "voted")
     assert_df_equality(rounds.labels().frame, expected, ignore_row_order=True, ignore_nullable=True)
-    assert move_counts == (1 + (label != 0), 0)
+    assert move_counts == (1 + (label != 0), 0, 3)
 
 
 def test_the_drivers_hash_is_sparks(spark):

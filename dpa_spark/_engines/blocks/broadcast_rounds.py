@@ -21,9 +21,10 @@ from dpa_spark._engines.blocks.voting import (
     Outcome,
     VertexRows,
     follow,
+    lower_leads,
     neighbour_state,
     outcome_of,
-    wake,
+    resting,
 )
 from dpa_spark._engines.kernels.arrays import (
     ArrayLabels,
@@ -59,13 +60,13 @@ class BroadcastRounds:
         self._moves = vertices.count
 
     def labels(self) -> BroadcastLabels:
-        label, diffusion, hops, divisor, active = self._mirror.value.state
+        label, diffusion, hops, divisor, lead = self._mirror.value.state
         if self._rule.by_modularity:  # a refinement keeps several at once, and these never change
             diffusion = np.broadcast_to(np.int64(UNIFORM_DIFFUSION), label.size)
             divisor = self._vertices.degree
         else:
             diffusion, divisor = diffusion.copy(), divisor.copy()
-        flags = active.copy(), self._mirror.value.moved.copy()
+        flags = lead.copy(), self._mirror.value.moved.copy()
         return self._vertices.with_vertex_state(
             VertexState(label.copy(), diffusion, hops.copy(), divisor, *flags)
         )
@@ -73,12 +74,13 @@ class BroadcastRounds:
     def sweep(self, sweep: Sweep) -> MoveCounts:
         if sweep.penalty and self._late is None and self._moves <= self._late_moves:
             self._late = LateRounds(self._vertices, self._of_colours, self._mirror)
-        self._moves = held = 0
+        self._moves = held = visits = 0
         for colour in range(len(self._of_colours)):
-            label = self._round(colour, sweep).choices.label
+            outcome = self._round(colour, sweep)
+            label, visits = outcome.choices.label, visits + outcome.visits
             self._moves += int(np.count_nonzero(label >= 0))
             held += int(np.count_nonzero(label == HELD))
-        return MoveCounts(self._moves, held)
+        return MoveCounts(self._moves, held, visits)
 
     def _round(self, colour: int, sweep: Sweep) -> Outcome:
         if self._late:
@@ -98,8 +100,10 @@ class BroadcastRounds:
 def _voted(rows: VertexRows, replica: Replica[GraphState], sweep: Sweep) -> Outcome:
     graph, known = replica.view(neighbour_state, sweep)
     voters, csr = rows.vertices, rows.by_vertex(known.label.size)
-    if not sweep.wakes_all:
-        awake = graph.state.active.take(voters)
-        wake(csr, voters, known.label, graph.moved, awake)
-        voters = voters.compress(awake)
-    return outcome_of(csr, voters, known, sweep)
+    if sweep.wakes_all:
+        return outcome_of(csr, voters, known, sweep)
+    before = graph.state.lead.take(voters)
+    lower_leads(csr, voters, known.label, graph.moved, lead := before.copy())
+    rests = (lead >= 0) & (lead < before)
+    voted = outcome_of(csr, voters.compress(lead < 0), known, sweep)
+    return Outcome.joined([voted, resting(voters[rests], lead[rests])])

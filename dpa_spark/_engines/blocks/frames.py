@@ -23,7 +23,7 @@ _KINDS = {
     "diffusion": np.int64,
     "hops": np.int32,
     "divisor": np.int32,
-    "held": np.bool_,
+    "lead": np.int64,
     "moved": np.bool_,
 }
 _SCHEMA = pa.schema((name, pa.from_numpy_dtype(kind)) for name, kind in _KINDS.items())

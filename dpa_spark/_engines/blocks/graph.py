@@ -25,6 +25,7 @@ from dpa_spark._algorithms.graph import (
     Limits,
     MergeOffers,
     Pairs,
+    Parts,
     Rounds,
     Schedule,
     Score,
@@ -32,7 +33,7 @@ from dpa_spark._algorithms.graph import (
     Store,
     VertexTotals,
 )
-from dpa_spark._algorithms.rules import Evidence, MergeRule, Potts, Rule
+from dpa_spark._algorithms.rules import Evidence, MergeRule, Rule, SplitRule
 from dpa_spark._engines.blocks import adjacency, assembly, steps
 from dpa_spark._engines.blocks.adjacency import Rows
 from dpa_spark._engines.blocks.assembly import Assembled, Members
@@ -50,8 +51,8 @@ from dpa_spark._engines.blocks.layout import (
     numbers,
 )
 from dpa_spark._engines.blocks.medians import lower_medians
-from dpa_spark._engines.blocks.potts import divided
 from dpa_spark._engines.blocks.rounds import BlockRounds
+from dpa_spark._engines.blocks.splitting import parts_of
 from dpa_spark._engines.blocks.vertices import Vertices, around
 from dpa_spark._engines.driver import DriverGraph
 from dpa_spark._engines.kernels.arrays import NO_WEIGHTS, Array, ArrayLabels, Csr, running_total
@@ -169,7 +170,7 @@ class BlockGraph(Graph):
     def pairs(self, first: Labels, second: Labels) -> Pairs:
         return count_pairs(*self._joined(local(count_pairs, label_of(first), label_of(second))))
 
-    def split(self, labels: Labels) -> Labels:
+    def connected_components(self, labels: Labels) -> Labels:
         self.announce("split disconnected communities")
         if vertices := self._vertices:
             return vertices.labels(lowest_by_links(vertices, labels))
@@ -177,7 +178,9 @@ class BlockGraph(Graph):
         if is_final:
             return self._labels(lowest)
         network, mapping = self.contract(self._labels(lowest))
-        parts = self.pull(mapping, network.split(self.push(mapping, labels, network)))
+        parts = self.prolong(
+            mapping, network.connected_components(self.restrict(mapping, labels, network))
+        )
         return self._labels(_lowest_member(parts.label, self.layout.starts))
 
     def contract(self, labels: Labels) -> tuple[Graph, Labels]:
@@ -195,37 +198,24 @@ class BlockGraph(Graph):
         _, label = min(each for found in self.runner.collect(largest) for each in found)
         return self._subgraph(labels, local(np.equal, label_of(labels), label))
 
-    def without_cut_edges(self, labels: Labels, min_volume: int) -> tuple[Graph, Labels]:
+    def community_subgraphs(self, labels: Labels, as_own_graphs: bool) -> tuple[Graph, Labels]:
         if vertices := self._vertices:
-            label = vertices.array_labels(labels).label
-            kept = (sum_by(label, vertices.volume, label.size) >= min_volume).take(label)
-            return self._subgraph_of(vertices, labels, kept)
-        by_label = self.grouped(labels)
-        is_large = local(np.greater_equal, by_label.sums(self.layout.members[1]), min_volume)
-        return self._subgraph(labels, by_label.spread(is_large))
-
-    def community_subgraphs(self, labels: Labels) -> tuple[Graph, Labels]:
-        if vertices := self._vertices:
-            kept = vertices.array_labels(labels).label != LEFT_OUT
-            return self._subgraph_of(vertices, labels, kept, is_apart=True)
-        members, by_label = self.layout.members, self.grouped(labels)
-        inner = local(np.add, self.inner(labels), members[2])
-        totals = by_label.spread(by_label.sums(inner))
-        members = local(steps.subgraph_members, members, inner, totals, self.shape.volume)
+            return self._subgraphs_of(vertices, labels, as_own_graphs)
+        members = self.layout.members
+        if as_own_graphs:
+            inner, by_label = local(np.add, self.inner(labels), members[2]), self.grouped(labels)
+            totals = by_label.spread(by_label.sums(inner))
+            members = local(steps.subgraph_members, members, inner, totals, self.shape.volume)
         return self._subgraph(labels, local(np.not_equal, label_of(labels), LEFT_OUT), members)
 
-    def significant(self, evidence: Evidence, is_tree_like: Array) -> tuple[Graph, Labels]:
+    def significant(self, evidence: Evidence) -> tuple[Graph, Labels]:
         self.announce("test the links")
         layout = self.layout
-        of_blocks = zip(
-            *(cut(each, layout.starts) for each in (is_tree_like, *evidence)), strict=True
-        )
-        dealt: Node[Any] = self.runner.deal(
-            [(tree_like, Evidence(*terms)) for tree_like, *terms in of_blocks]
-        )
+        of_blocks = zip(*(cut(each, layout.starts) for each in evidence), strict=True)
+        dealt = self.runner.deal(list(map(Evidence._make, of_blocks)))
         vertex_totals = local(steps.vertex_totals, layout.rows, layout.members)
-        ends = map(layout.around, (vertex_totals[3], vertex_totals[1], dealt[0]))
-        pruned = local(steps.significant, layout.rows, *ends, dealt[1])
+        ends = map(layout.around, (vertex_totals[3], vertex_totals[1]))
+        pruned = local(steps.significant, layout.rows, *ends, dealt)
         known = local(np.take, self.known_numbers(), pruned[1])
         return self._derive(
             pruned[0], layout.members, known, self.shape.vertices
@@ -266,11 +256,13 @@ class BlockGraph(Graph):
         label, *known = (around(each, self.layout) for each in (labels, *runs))
         return self._labels(local(steps.confidence, self.layout.rows, label, divisor, *known))
 
-    def divide(
-        self, labels: Labels, potts: Potts, values: Labels | None, pins: Labels | None
-    ) -> Labels:
-        parts = self._labels(divided(self.layout, labels, potts, values, pins))
-        return self.as_labels(self.as_array(parts)) if self._vertices else parts
+    def split_communities(self, labels: Labels, rule: SplitRule, *given: Labels | None) -> Parts:
+        found, visits = parts_of(self.layout, labels, rule, given)
+        if vertices := self._vertices:
+            label, counts = self.columns(found, local(np.atleast_1d, visits))
+            return Parts(vertices.labels(label), int(counts.sum()))
+        parts = self._labels(found)
+        return Parts(parts, sum(self.runner.collect(visits, [parts.vertex_state])))
 
     def vertex_totals(self) -> VertexTotals:
         return VertexTotals(
@@ -294,9 +286,9 @@ class BlockGraph(Graph):
             return vertices.labels(array.astype(np.int32))
         return self._labels(self.runner.deal(cut(array, self.layout.starts)))
 
-    def pull(self, mapping: Labels, derived: Labels) -> BlockLabels:
+    def prolong(self, mapping: Labels, derived: Labels) -> BlockLabels:
         if vertices := self._vertices:
-            pulled = vertices.graph.pull(
+            pulled = vertices.graph.prolong(
                 vertices.array_labels(mapping), vertices.array_labels(derived)
             )
             return vertices.labels(pulled.label)
@@ -308,12 +300,12 @@ class BlockGraph(Graph):
         found = local(steps.labels_at, by_place.keys, source.vertex_state, source.starts, HERE)
         return self._labels(by_place.spread(found))
 
-    def push(self, mapping: Labels, labels: Labels, derived: Graph) -> Labels:
+    def restrict(self, mapping: Labels, labels: Labels, derived: Graph) -> Labels:
         count, blocks = derived.shape.vertices, self.runner.blocks
         if count == 0:
             return derived.singletons()
         if vertices := self._vertices:
-            pushed = vertices.graph.push(
+            pushed = vertices.graph.restrict(
                 vertices.array_labels(mapping), vertices.array_labels(labels), derived
             )
             return derived.as_labels(pushed.label)
@@ -379,10 +371,11 @@ class BlockGraph(Graph):
         mapping = look_up(label_of(labels), in_use[order], place, self.runner)
         return self._labels(mapping), reach[order]
 
-    def _subgraph_of(
-        self, vertices: Vertices, labels: Labels, kept: Array, is_apart: bool = False
+    def _subgraphs_of(
+        self, vertices: Vertices, labels: Labels, as_own_graphs: bool
     ) -> tuple[Graph, Labels]:
         self.announce("take a subgraph")
+        kept = vertices.array_labels(labels).label != LEFT_OUT
         layout, count, whole = self.layout, int(np.count_nonzero(kept)), self.shape.volume
         mapping = vertices.labels(np.where(kept, np.cumsum(kept) - 1, LEFT_OUT))
         if not count:
@@ -397,10 +390,10 @@ class BlockGraph(Graph):
         if self.handover.takes(shape := self._at_most(count, ends)):
             edges = self._joined(local(steps.inner_edges, layout.rows, *known), shape.edges)
             graph = self._in_driver([*edges, size, volume, internal])
-            graph.volume = volumes(internal + row_weights(graph.csr)) if is_apart else volume
+            graph.volume = volumes(internal + row_weights(graph.csr)) if as_own_graphs else volume
             return graph, mapping
         is_kept, members = local(np.not_equal, mapping.label, LEFT_OUT), layout.members
-        if is_apart:
+        if as_own_graphs:
             (inner,) = self.columns(local(np.compress, is_kept, self.inner(labels)))
             volume = np.zeros(vertices.count, np.int64)
             volume[kept] = volumes(internal + inner)

@@ -25,8 +25,8 @@ class VertexState(NamedTuple):
     diffusion: Array | None = None
     hops: Array | None = None
     divisor: Array | None = None
-    held: Array | None = None  # this and `moved` tell of the vertex's last round
-    moved: Array | None = None
+    lead: Array | None = None  # before the neighbours' `moved` is taken from it
+    moved: Array | None = None  # in the vertex's last round
 
 
 @dataclass(frozen=True)

@@ -18,11 +18,11 @@ from dpa_spark._engines.blocks.colouring import Coloured, ColourRows
 from dpa_spark._engines.blocks.flow import HERE, Node, Runner, exchange, local
 from dpa_spark._engines.blocks.keys import Grouping, joined
 from dpa_spark._engines.blocks.layout import BlockLabels, BlockLayout, VertexState
-from dpa_spark._engines.blocks.voting import wake
+from dpa_spark._engines.blocks.voting import lower_leads
 from dpa_spark._engines.kernels.arrays import NO_WEIGHTS, Array, ArrayLabels, degrees
 from dpa_spark._engines.kernels.best_label import NeighbourState, new_vote_buffers
-from dpa_spark._engines.kernels.moves import PropagationState, first_state, follow_choices
-from dpa_spark._engines.kernels.vote import fill_strengths, new_choices, vote
+from dpa_spark._engines.kernels.moves import PropagationState, first_state, follow_choices, vote_of
+from dpa_spark._engines.kernels.vote import fill_strengths, new_choices
 
 
 class _GhostUpdate(NamedTuple):
@@ -57,13 +57,15 @@ class BlockRounds:
 
     def sweep(self, sweep: Sweep) -> MoveCounts:
         rows_by_colour, starts = self._coloured.rows_by_colour, self._layout.starts
+        visits = []
         for colour, colour_rows in enumerate(rows_by_colour):
             known = self._vertex_state, self._community_volume, self._ghost_updates
             after = local(_round, colour_rows, *known, starts, HERE, sweep)
-            self._prepare(after, (colour + 1) % len(rows_by_colour))
+            self._prepare(after[0], (colour + 1) % len(rows_by_colour))
+            visits.append(after[1])
         # With the next round's updates on their way, the next job needs no stage to send them.
         kept = self._vertex_state, self._community_volume, self._ghost_updates
-        all_counts = self._runner.collect(local(_move_counts, self._vertex_state), kept)
+        all_counts = self._runner.collect(local(_move_counts, self._vertex_state, *visits), kept)
         return MoveCounts(*map(sum, zip(*all_counts, strict=True)))
 
     def _prepare(self, vertex_state: Node[VertexState], colour: int) -> None:
@@ -85,7 +87,9 @@ class BlockRounds:
 def _first(rule: Rule, schedule: Schedule, start: VertexState, degree: Array) -> VertexState:
     state = first_state(rule, schedule, ArrayLabels(*start[:-1]), degree)
     if start.moved is None:
-        return VertexState(*state[:-1], *np.zeros((2, degree.size), np.bool_))
+        return VertexState(
+            *state[:-1], np.zeros(degree.size, np.int64), np.zeros(degree.size, np.bool_)
+        )
     return VertexState(*state, start.moved)
 
 
@@ -132,7 +136,7 @@ def _round(
     starts: Array,
     block: int,
     sweep: Sweep,
-) -> VertexState:
+) -> tuple[VertexState, int]:
     own, ghosts = vertex_state.label.size, colour_rows.colour.size - vertex_state.label.size
     known = _GhostUpdate._make(
         np.concatenate([mine, sent if sent.size else np.full(ghosts, default, mine.dtype)])
@@ -143,12 +147,12 @@ def _round(
             strict=True,
         )
     )
-    assert vertex_state.held is not None
-    voters, held = colour_rows.voters, vertex_state.held.copy()
+    assert vertex_state.lead is not None
+    voters, lead = colour_rows.voters, vertex_state.lead.copy()
     if not sweep.wakes_all:
-        awake = held.take(voters)
-        wake(colour_rows.csr, voters, known.label, known.moved, awake)
-        voters = voters.compress(awake)
+        lower_leads(colour_rows.csr, voters, known.label, known.moved, left := lead.take(voters))
+        lead[voters] = left
+        voters = voters.compress(left < 0)
 
     strength, choices = np.empty(own + ghosts), new_choices(voters.size)
     fill_strengths(sweep, known.diffusion, known.hops, strength)
@@ -165,8 +169,9 @@ def _round(
             known.community_volume.size if sweep.penalty else 0, dtype=np.int32
         ),
     )
-    buffers = new_vote_buffers(int(degrees(colour_rows.csr, voters).max(initial=0)))
-    vote(
+    degree = degrees(colour_rows.csr, voters)
+    buffers = new_vote_buffers(int(degree.max(initial=0)))
+    vote_of(sweep)(
         colour_rows.csr,
         voters,
         voters + np.uint32(starts[block]),
@@ -177,15 +182,17 @@ def _round(
     )
 
     state = PropagationState(
-        known.label[:own], known.diffusion[:own], known.hops[:own], known.divisor[:own], held
+        known.label[:own], known.diffusion[:own], known.hops[:own], known.divisor[:own], lead
     )
     follow_choices(state, voters, choices, sweep)
     moved = known.moved[:own]
     moved[colour_rows.voters] = False
     moved[voters] = choices.label >= 0
-    return VertexState(*state, moved)
+    return VertexState(*state, moved), int(degree.sum())
 
 
-def _move_counts(vertex_state: VertexState) -> MoveCounts:
-    assert vertex_state.moved is not None and vertex_state.held is not None
-    return MoveCounts(int(vertex_state.moved.sum()), int(vertex_state.held.sum()))
+def _move_counts(vertex_state: VertexState, *visits: int) -> MoveCounts:
+    """After its round, only a vertex that was held is still awake."""
+    assert vertex_state.moved is not None and vertex_state.lead is not None
+    held = np.count_nonzero(vertex_state.lead < 0)
+    return MoveCounts(int(vertex_state.moved.sum()), int(held), sum(visits))

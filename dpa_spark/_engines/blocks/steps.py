@@ -96,12 +96,8 @@ def vertex_totals(rows: Rows, members: Members) -> VertexTotals:
     return VertexTotals(*members, building.row_weights(rows.csr))
 
 
-def significant(
-    rows: Rows, cut: Array, volume: Array, is_tree_like: Array, evidence: Evidence
-) -> Pruned:
-    return only_edges(
-        rows, links.significant_edges(rows.csr, 0, cut, volume, is_tree_like, evidence)
-    )
+def significant(rows: Rows, cut: Array, volume: Array, evidence: Evidence) -> Pruned:
+    return only_edges(rows, links.significant_edges(rows.csr, 0, cut, volume, evidence))
 
 
 def weight_counts(rows: Rows) -> list[tuple[int, int]]:

@@ -16,13 +16,14 @@ from dpa_spark._engines.kernels.arrays import (
     degrees,
     edges_of,
     running_total,
+    weight_of,
 )
 from dpa_spark._engines.kernels.best_label import STAYS, NeighbourState, new_vote_buffers
 from dpa_spark._engines.kernels.building import take_rows
 from dpa_spark._engines.kernels.communities import sum_by
 from dpa_spark._engines.kernels.compiled import kernel
-from dpa_spark._engines.kernels.moves import PropagationState, follow_choices
-from dpa_spark._engines.kernels.vote import Choices, fill_strengths, new_choices, vote
+from dpa_spark._engines.kernels.moves import PropagationState, follow_choices, vote_of
+from dpa_spark._engines.kernels.vote import Choices, fill_strengths, new_choices
 
 
 class VertexRows(NamedTuple):
@@ -50,10 +51,10 @@ class VertexRows(NamedTuple):
 
 
 class GraphState(NamedTuple):
-    """A vertex votes if it is active, or has another label than a neighbour that has moved."""
+    """A vertex votes if the moves of neighbours with another label outweigh its lead."""
 
     state: PropagationState
-    moved: Array  # in its last round, unless its neighbours have been made active since
+    moved: Array  # in its last round, unless the leads of its neighbours are lowered already
     colour: Array
     volume: Array
 
@@ -63,11 +64,12 @@ class Outcome(NamedTuple):
 
     voters: Array
     choices: Choices
+    visits: int
 
     @classmethod
     def joined(cls, parts: list[Outcome]) -> Outcome:
         voters, *choices = joined([(each.voters, *each.choices) for each in parts])
-        return cls(voters, Choices(*choices))
+        return cls(voters, Choices(*choices), sum(each.visits for each in parts))
 
 
 def neighbour_state(graph: GraphState, sweep: Sweep) -> tuple[GraphState, NeighbourState]:
@@ -92,36 +94,47 @@ def neighbour_state(graph: GraphState, sweep: Sweep) -> tuple[GraphState, Neighb
 
 
 def outcome_of(csr: Csr, voters: Array, known: NeighbourState, sweep: Sweep) -> Outcome:
-    choices, buffers = (
-        new_choices(voters.size),
-        new_vote_buffers(int(degrees(csr, voters).max(initial=0))),
-    )
-    vote(csr, voters, voters, known, sweep, buffers, choices)
+    choices, degree = new_choices(voters.size), degrees(csr, voters)
+    buffers = new_vote_buffers(int(degree.max(initial=0)))
+    vote_of(sweep)(csr, voters, voters, known, sweep, buffers, choices)
     counts_degrees = sweep.divisor == Divisor.INNER_DEGREE
-    changed = np.flatnonzero((choices.label != STAYS) | counts_degrees)
-    label, hops, divisor, diffusion = (column.take(changed) for column in choices)
+    changed = np.flatnonzero((choices.label != STAYS) | bool(counts_degrees or sweep.lead_share))
+    label, hops, divisor, diffusion, lead = (column.take(changed) for column in choices)
     # What the vote has not filled in travels empty, or as zeros.
-    divisor = divisor if counts_degrees else divisor[:0]
-    diffusion = diffusion * (label >= 0) if sweep.divisor else diffusion[:0]
-    return Outcome(voters.take(changed), Choices(label, hops, divisor, diffusion))
+    choices = Choices(
+        label,
+        hops[:0] if sweep.penalty else hops,
+        divisor if counts_degrees else divisor[:0],
+        diffusion * (label >= 0) if sweep.divisor else diffusion[:0],
+        lead if sweep.lead_share else lead[:0],
+    )
+    return Outcome(voters.take(changed), choices, int(degree.sum()))
+
+
+def resting(vertices: Array, lead: Array) -> Outcome:
+    """Vertices that did not vote, and whose lead has shrunk."""
+    nothing = new_choices(0)
+    stays = np.full(vertices.size, STAYS, np.int32)
+    return Outcome(vertices, nothing._replace(label=stays, lead=lead), 0)
 
 
 def follow(graph: GraphState, change: tuple[int, Outcome, Sweep]) -> None:
     """End the round of a colour."""
-    colour, (voters, choices), sweep = change
-    others = graph.colour != colour
-    for flags in (graph.state.active, graph.moved):
-        flags &= others
+    colour, (voters, choices, _), sweep = change
+    has_voted = graph.colour == colour
+    np.maximum(graph.state.lead, 0, out=graph.state.lead, where=has_voted)
+    graph.moved[has_voted] = False
     follow_choices(graph.state, voters, choices, sweep)
     graph.moved[voters] = choices.label >= 0
 
 
 @kernel
-def wake(csr: Csr, rows: Array, label: Array, moved: Array, awake: Array) -> None:
-    """Since a vertex last voted, each neighbour has had just one round: so its flag tells all."""
+def lower_leads(csr: Csr, rows: Array, label: Array, moved: Array, lead: Array) -> None:
+    """Since a vertex's last round, each neighbour has had just one: so its flag tells all."""
     for index, row in enumerate(rows):
         for edge in edges_of(csr, row):
             neighbour = csr.neighbours[edge]
             if moved[neighbour] and label[neighbour] != label[row]:
-                awake[index] = True
-                break
+                lead[index] -= weight_of(csr, edge)
+                if lead[index] < 0:
+                    break

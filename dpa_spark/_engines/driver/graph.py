@@ -22,6 +22,7 @@ from dpa_spark._algorithms.graph import (
     Limits,
     MergeOffers,
     Pairs,
+    Parts,
     Rounds,
     Schedule,
     Score,
@@ -29,7 +30,7 @@ from dpa_spark._algorithms.graph import (
     Store,
     VertexTotals,
 )
-from dpa_spark._algorithms.rules import Evidence, MergeRule, Potts, Rule
+from dpa_spark._algorithms.rules import Evidence, MergeRule, Rule, SplitRule
 from dpa_spark._engines.driver.rounds import ColouredRounds, SequentialRounds
 from dpa_spark._engines.kernels import building, communities, links, reweighting
 from dpa_spark._engines.kernels.arrays import Array, ArrayLabels, Csr, degrees
@@ -38,7 +39,7 @@ from dpa_spark._engines.kernels.communities import lowest_member, sum_by
 from dpa_spark._engines.kernels.filling import Fill, filled, rows_of, stretches
 from dpa_spark._engines.kernels.hashing import edge_checksum
 from dpa_spark._engines.kernels.moves import first_state
-from dpa_spark._engines.kernels.potts import divide
+from dpa_spark._engines.kernels.splitting import split
 from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._platform.threads import in_parallel
 
@@ -114,7 +115,7 @@ class DriverGraph(Graph):
     def pairs(self, first: Labels, second: Labels) -> Pairs:
         return communities.count_pairs(_label(first), _label(second))
 
-    def split(self, labels: Labels) -> ArrayLabels:
+    def connected_components(self, labels: Labels) -> ArrayLabels:
         return ArrayLabels(communities.connected_parts(self.csr, _label(labels), self.threads))
 
     def contract(self, labels: Labels) -> tuple[DriverGraph, ArrayLabels]:
@@ -133,30 +134,20 @@ class DriverGraph(Graph):
     def core(self, labels: Labels) -> tuple[DriverGraph, ArrayLabels]:
         return self._subgraph(labels, _label(labels) == np.argmax(self._totals(labels, self.size)))
 
-    def without_cut_edges(self, labels: Labels, min_volume: int) -> tuple[DriverGraph, ArrayLabels]:
-        return self._subgraph(
-            labels, (self._totals(labels, self.volume) >= min_volume)[_label(labels)]
-        )
-
-    def community_subgraphs(self, labels: Labels) -> tuple[DriverGraph, ArrayLabels]:
+    def community_subgraphs(
+        self, labels: Labels, as_own_graphs: bool
+    ) -> tuple[DriverGraph, ArrayLabels]:
         kept = _label(labels) != LEFT_OUT
         graph, mapping = self._subgraph(labels, kept)
-        inner, label = graph.internal + building.row_weights(graph.csr), _label(labels)[kept]
-        totals = sum_by(label, inner, self.shape.vertices)[label]
-        graph.volume = links.subgraph_volumes(inner, totals, self.shape.volume)
+        if as_own_graphs:
+            inner, label = graph.internal + building.row_weights(graph.csr), _label(labels)[kept]
+            totals = sum_by(label, inner, self.shape.vertices)[label]
+            graph.volume = links.subgraph_volumes(inner, totals, self.shape.volume)
         return graph, mapping
 
-    def significant(
-        self, evidence: Evidence, is_tree_like: Array
-    ) -> tuple[DriverGraph, ArrayLabels]:
+    def significant(self, evidence: Evidence) -> tuple[DriverGraph, ArrayLabels]:
         cut = building.row_weights(self.csr)
-        test = partial(
-            links.significant_edges,
-            cut=cut,
-            volume=self.volume,
-            is_tree_like=is_tree_like,
-            evidence=evidence,
-        )
+        test = partial(links.significant_edges, cut=cut, volume=self.volume, evidence=evidence)
         csr = building.passing(self.csr, test, self.threads, self.scratch_folder)
         return self._derive(csr, self.size, self.volume, self.internal), self.singletons()
 
@@ -204,12 +195,10 @@ class DriverGraph(Graph):
         )
         return ArrayLabels(steps)
 
-    def divide(
-        self, labels: Labels, potts: Potts, values: Labels | None, pins: Labels | None
-    ) -> ArrayLabels:
-        none = np.broadcast_to(np.int32(LEFT_OUT), self.shape.vertices)
-        first, second = (_label(each) if each else none for each in (values, pins))
-        return ArrayLabels(divide(self.csr, _label(labels), first, second, potts, self.threads))
+    def split_communities(self, labels: Labels, rule: SplitRule, *given: Labels | None) -> Parts:
+        columns = [_label(each) if each else None for each in given]
+        found, visits = split(self.csr, _label(labels), self.volume, rule, columns, self.threads)
+        return Parts(ArrayLabels(found), visits)
 
     def vertex_totals(self) -> VertexTotals:
         return VertexTotals(self.size, self.volume, self.internal, building.row_weights(self.csr))
@@ -224,11 +213,11 @@ class DriverGraph(Graph):
     def as_labels(self, array: Array) -> ArrayLabels:
         return ArrayLabels(array.astype(np.int32))
 
-    def pull(self, mapping: Labels, derived: Labels) -> ArrayLabels:
+    def prolong(self, mapping: Labels, derived: Labels) -> ArrayLabels:
         # A mapping to LEFT_OUT indexes the appended last entry.
         return ArrayLabels(np.append(_label(derived), np.int32(LEFT_OUT))[_label(mapping)])
 
-    def push(self, mapping: Labels, labels: Labels, derived: Graph) -> ArrayLabels:
+    def restrict(self, mapping: Labels, labels: Labels, derived: Graph) -> ArrayLabels:
         key = np.empty(derived.shape.vertices + 1, np.int32)
         key[_label(mapping)] = _label(labels)
         return ArrayLabels(lowest_member(key[:-1], self.shape.vertices))

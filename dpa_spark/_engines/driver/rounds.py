@@ -16,7 +16,6 @@ from dpa_spark._engines.kernels.arrays import (
     degree_of,
     degrees,
     edges_of,
-    look_ahead,
 )
 from dpa_spark._engines.kernels.best_label import (
     NeighbourState,
@@ -25,9 +24,10 @@ from dpa_spark._engines.kernels.best_label import (
     new_vote_buffers,
 )
 from dpa_spark._engines.kernels.communities import sum_by
-from dpa_spark._engines.kernels.compiled import atomic_add, kernel, step
+from dpa_spark._engines.kernels.compiled import kernel
 from dpa_spark._engines.kernels.hashing import vertex_hashes
-from dpa_spark._engines.kernels.moves import PropagationState
+from dpa_spark._engines.kernels.local_moving import best_community
+from dpa_spark._engines.kernels.moves import AWAKE, PropagationState, make_known, vote_of
 from dpa_spark._engines.kernels.vote import (
     HELD,
     Choices,
@@ -36,8 +36,6 @@ from dpa_spark._engines.kernels.vote import (
     list_supporters,
     new_choices,
     new_diffusion,
-    strength_of,
-    vote,
 )
 from dpa_spark._platform.threads import in_parallel
 
@@ -57,7 +55,7 @@ class _DriverRounds:
             diffusion, divisor, colour = _side_by_side(diffusion, divisor, colour)
         self._csr, self._state = (
             csr,
-            PropagationState(label, diffusion, hops, divisor, state.active),
+            PropagationState(label, diffusion, hops, divisor, state.lead),
         )
         self._is_refining = rule.by_modularity
         community_volume = sum_by(state.label, volume, volume.size)
@@ -79,9 +77,11 @@ class _DriverRounds:
         return replace(labels, diffusion=None, divisor=None) if self._is_refining else labels
 
     def _begin(self, sweep: Sweep) -> None:
-        fill_strengths(sweep, self._state.diffusion, self._state.hops, self._neighbours.strength)
+        state = self._state
+        if not sweep.penalty:
+            fill_strengths(sweep, state.diffusion, state.hops, self._neighbours.strength)
         if sweep.wakes_all:
-            self._state.active[:] = True
+            state.lead[:] = AWAKE
 
 
 class ColouredRounds(_DriverRounds):
@@ -110,34 +110,29 @@ class ColouredRounds(_DriverRounds):
 
     def _round(self, members: Array, sweep: Sweep) -> MoveCounts:
         csr, state = self._csr, self._state
-        rows = members.compress(state.active.take(members))
+        rows = members.compress(state.lead.take(members) < 0)
         choices = new_choices(rows.size)
 
-        def decide(part: slice) -> None:
-            buffers = new_vote_buffers(_highest_degree(csr, rows[part]))
-            vote(
-                csr,
-                rows[part],
-                rows[part],
-                self._neighbours,
-                sweep,
-                buffers,
-                _part_of(choices, part),
-            )
+        def decide(part: slice) -> int:
+            highest, visits = _degree_totals(csr, rows[part])
+            voters, buffers = rows[part], new_vote_buffers(highest)
+            own = _part_of(choices, part)
+            vote_of(sweep)(csr, voters, voters, self._neighbours, sweep, buffers, own)
+            return visits
 
         def move(part: slice) -> None:
             moves.follow_choices(state, rows[part], _part_of(choices, part), sweep)
 
-        in_parallel(decide, rows.size, self._edges_at(rows), self._threads)
+        visits = sum(in_parallel(decide, rows.size, self._edges_at(rows), self._threads))
         movers = rows.compress(choices.label >= 0)
         old = state.label[movers]
         in_parallel(move, rows.size, rows.size, self._threads)
 
         def announce(part: slice) -> None:
-            _announce(csr, movers[part], old[part], state, self._neighbours, sweep)
+            moves.announce(csr, movers[part], old[part], state, self._neighbours, sweep)
 
         in_parallel(announce, movers.size, self._edges_at(movers), self._threads)
-        return MoveCounts(movers.size, int(np.count_nonzero(choices.label == HELD)))
+        return MoveCounts(movers.size, int(np.count_nonzero(choices.label == HELD)), visits)
 
     def _edges_at(self, rows: Array) -> int:
         """An estimate, from the mean degree."""
@@ -161,10 +156,11 @@ class SequentialRounds(_DriverRounds):
             salt = sweep.tie_salt if self._reshuffles else sweep.order_salt
             hashes = vertex_hashes(salt, self._state.label.size)
             self._order = np.argsort(hashes).astype(np.uint32)
-        moved = _sweep_in_order(
+        in_order = _move_in_order if sweep.penalty else _vote_in_order
+        moved, visits = in_order(
             self._csr, self._order, self._state, self._neighbours, sweep, self._buffers
         )
-        return MoveCounts(moved, held=0)
+        return MoveCounts(moved, 0, visits)
 
 
 def _side_by_side(*columns: Array) -> list[Array]:
@@ -182,63 +178,29 @@ def _part_of(choices: Choices, part: slice) -> Choices:
 
 
 @kernel
-def _highest_degree(csr: Csr, rows: Array) -> int:
-    """A kernel, as NumPy's `degrees` would hold the GIL and make the other threads wait."""
-    highest = 0
+def _degree_totals(csr: Csr, rows: Array) -> tuple[int, int]:
+    """The highest and the sum. NumPy would hold the GIL, and make the other threads wait."""
+    highest = total = 0
     for row in rows:
-        highest = max(highest, degree_of(csr, row))
-    return highest
+        highest, total = max(highest, degree_of(csr, row)), total + degree_of(csr, row)
+    return highest, total
 
 
 @kernel
-def _announce(
-    csr: Csr,
-    movers: Array,
-    old: Array,
-    state: PropagationState,
-    neighbours: NeighbourState,
-    sweep: Sweep,
-) -> None:
-    for index, mover in enumerate(movers):
-        look_ahead(csr, movers, index, state.label, state.active)
-        _make_known(csr, mover, old[index], state, neighbours, sweep)
-
-
-@step
-def _make_known(
-    csr: Csr,
-    mover: int,
-    old: int,
-    state: PropagationState,
-    neighbours: NeighbourState,
-    sweep: Sweep,
-) -> None:
-    """Wake the neighbours with another label, and make the move count in the votes to come."""
-    for edge in edges_of(csr, mover):
-        neighbour = csr.neighbours[edge]
-        # Writing only once keeps the threads from taking the cache lines from each other.
-        if (state.label[neighbour] != state.label[mover]) & ~state.active[neighbour]:
-            state.active[neighbour] = True
-    neighbours.strength[mover] = strength_of(sweep, state.diffusion[mover], state.hops[mover])
-    if sweep.penalty != 0.0:
-        atomic_add(neighbours.community_volume, old, -neighbours.volume[mover])
-        atomic_add(neighbours.community_volume, state.label[mover], neighbours.volume[mover])
-
-
-@kernel
-def _sweep_in_order(
+def _vote_in_order(
     csr: Csr,
     order: Array,
     state: PropagationState,
     neighbours: NeighbourState,
     sweep: Sweep,
     buffers: VoteBuffers,
-) -> int:
-    moved, room = 0, buffers.supporters[0]
+) -> tuple[int, int]:
+    moved, visits, room = 0, 0, buffers.supporters[0]
     for row in order:
-        if not state.active[row]:
+        if state.lead[row] >= 0:
             continue
-        old, state.active[row] = state.label[row], False
+        old, state.lead[row] = state.label[row], 0
+        visits += degree_of(csr, row)
         best = best_label_of(csr, row, row, neighbours, sweep, buffers)
         supporters = room[: list_supporters(csr, row, best, neighbours, sweep, buffers, room)]
         new, hops = confirm(csr, row, best, supporters, neighbours, sweep)
@@ -252,6 +214,28 @@ def _sweep_in_order(
                 state.divisor[csr.neighbours[edge]] += (label == new) - (label == old)
         if sweep.divisor:
             state.diffusion[row] = new_diffusion(csr, row, supporters, neighbours, sweep)
-        _make_known(csr, row, old, state, neighbours, sweep)
+        make_known(csr, row, old, state, neighbours, sweep)
         moved += 1
-    return moved
+    return moved, visits
+
+
+@kernel
+def _move_in_order(
+    csr: Csr,
+    order: Array,
+    state: PropagationState,
+    neighbours: NeighbourState,
+    sweep: Sweep,
+    buffers: VoteBuffers,
+) -> tuple[int, int]:
+    moved = visits = 0
+    for row in order:
+        if state.lead[row] >= 0:
+            continue
+        new, state.lead[row] = best_community(csr, row, row, neighbours, sweep, buffers)
+        visits += degree_of(csr, row)
+        if new >= 0:
+            old, state.label[row] = state.label[row], new
+            make_known(csr, row, old, state, neighbours, sweep)
+            moved += 1
+    return moved, visits

@@ -15,6 +15,8 @@ NO_WEIGHTS = np.empty(0, np.int64)
 _FREE = -1
 #: Prefetching further hides more latency, until lines are evicted before they are used.
 _ROWS_AHEAD = 2
+#: An array with so few entries stays in the cache, and is not worth prefetching.
+_CACHED_ENTRIES = 1 << 17
 
 
 class Csr(NamedTuple):
@@ -33,7 +35,7 @@ class ArrayLabels(Labels):
     diffusion: Array | None = None
     hops: Array | None = None
     divisor: Array | None = None
-    active: Array | None = None
+    lead: Array | None = None
 
 
 class LabelTable(NamedTuple):
@@ -43,6 +45,13 @@ class LabelTable(NamedTuple):
     sums: Array
     notes: Array  # a number for each label, of the caller's choice
     used: Array  # the slots in use, so that reading and clearing cost the row and not the table
+
+
+class OuterEdges(NamedTuple):
+    """Room for those edges of one row that leave its label."""
+
+    labels: Array  # int32
+    places: Array  # uint32, in the row
 
 
 def new_label_table(most_labels: int) -> LabelTable:
@@ -81,10 +90,32 @@ def look_ahead(
         row = rows[index + 2 * _ROWS_AHEAD]
         prefetch(csr.neighbours, csr.offsets[row])
         prefetch(csr.neighbours, csr.offsets[row + 1])
+        if csr.weights.size:
+            prefetch(csr.weights, csr.offsets[row])
+            prefetch(csr.weights, csr.offsets[row] + 8)
+        if first.size <= _CACHED_ENTRIES:
+            return
         for edge in edges_of(csr, rows[index + _ROWS_AHEAD]):
             prefetch(first, csr.neighbours[edge])
             if second is not None:
                 prefetch(second, csr.neighbours[edge])
+
+
+@step
+def list_outer(csr: Csr, row: int, label: Array, own: int, outer: OuterEdges) -> tuple[Any, Any]:
+    """Lists and counts the edges to other labels, and sums the weight of the rest.
+
+    Adding to one sum in memory, edge after edge, would make each addition wait for the last.
+    """
+    first, inner, count = np.uint64(csr.offsets[row]), 0, np.uint64(0)
+    for at in range(
+        np.uint64(degree_of(csr, row))
+    ):  # without a branch, which could not be predicted
+        theirs = label[csr.neighbours[first + at]]
+        outer.labels[count], outer.places[count] = theirs, at
+        inner += weight_of(csr, first + at) * (theirs == own)
+        count += np.uint64(theirs != own)
+    return count, inner
 
 
 @step

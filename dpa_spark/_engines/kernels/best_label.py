@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dpa_spark._algorithms.arithmetic import SUM_BITS
-from dpa_spark._algorithms.graph import PINNED
 from dpa_spark._algorithms.rules import Sweep
 from dpa_spark._engines.kernels.arrays import (
     Array,
@@ -54,7 +53,6 @@ class BestLabel(NamedTuple):
     label: int  # or STAYS
     inner_degree: int  # the neighbours with the row's present label
     own_score: float
-    expected_weight: float  # of the leading label
 
 
 def new_vote_buffers(highest_degree: int) -> VoteBuffers:
@@ -74,11 +72,8 @@ def vote_scale(volume: int) -> float:
 
 
 @step
-def vote_along(
-    csr: Csr, edge: int, neighbours: NeighbourState, sweep: Sweep, scale: float
-) -> np.int64:
-    # Under the modularity rule all strengths are 1, and need not be fetched.
-    strength = neighbours.strength[csr.neighbours[edge]] if sweep.penalty == 0.0 else 1.0
+def vote_along(csr: Csr, edge: int, neighbours: NeighbourState, scale: float) -> np.int64:
+    strength = neighbours.strength[csr.neighbours[edge]]
     return np.int64(np.ceil(strength * float(weight_of(csr, edge)) * scale))
 
 
@@ -86,43 +81,33 @@ def vote_along(
 def best_label_of(
     csr: Csr, row: int, vertex: int, neighbours: NeighbourState, sweep: Sweep, buffers: VoteBuffers
 ) -> BestLabel:
-    if sweep.penalty != 0.0 and neighbours.hops[row] == PINNED:
-        return BestLabel(STAYS, 0, 0.0, 0.0)
     degree, scale = degree_of(csr, row), vote_scale(neighbours.volume[row])
-    _collect(csr, row, neighbours, sweep, scale, buffers)
+    _collect(csr, row, neighbours, scale, buffers)
     ours, rivals, inner_degree = _survey(buffers, degree, neighbours.label[row])
-    unscale = 1.0 / scale
-    own_score = float(ours) * unscale - _expected_weight(neighbours, row, row, sweep)
-    if float(rivals) * unscale <= own_score:
-        return BestLabel(STAYS, inner_degree, own_score, 0.0)
-
-    count, most = _count(buffers, degree)
-    ties, label, expected_weight = salted_hash(sweep.tie_salt, vertex), STAYS, 0.0
-    if sweep.penalty != 0.0:
-        label, expected_weight = _most_gain(
-            csr, row, neighbours, sweep, buffers, count, unscale, own_score, ties
-        )
-    elif float(most) * unscale > own_score:
-        label = _most_votes(buffers, count, float(most), ties)
-    else:
-        clear(buffers.table, count)
-    return BestLabel(label, inner_degree, own_score, expected_weight)
+    label, own_score = STAYS, float(ours) / scale
+    if float(rivals) > float(ours):
+        count, most = _count(buffers, degree)
+        if float(most) > float(ours):
+            label = _most_votes(buffers, count, float(most), salted_hash(sweep.tie_salt, vertex))
+        else:
+            clear(buffers.table, count)
+    return BestLabel(label, inner_degree, own_score)
 
 
 @step
 def _collect(
-    csr: Csr, row: int, neighbours: NeighbourState, sweep: Sweep, scale: float, buffers: VoteBuffers
+    csr: Csr, row: int, neighbours: NeighbourState, scale: float, buffers: VoteBuffers
 ) -> None:
     """A short loop for each case: the compiler does not part them by itself."""
     first, degree = np.uint64(csr.offsets[row]), np.uint64(degree_of(csr, row))
-    if sweep.penalty == 0.0 and csr.weights.size == 0:
+    if csr.weights.size == 0:
         for at in range(degree):
             buffers.labels[at] = neighbours.label[csr.neighbours[first + at]]
             buffers.votes[at] = np.ceil(neighbours.strength[csr.neighbours[first + at]] * scale)
     else:
         for at in range(degree):
             buffers.labels[at] = neighbours.label[csr.neighbours[first + at]]
-            buffers.votes[at] = vote_along(csr, first + at, neighbours, sweep, scale)
+            buffers.votes[at] = vote_along(csr, first + at, neighbours, scale)
 
 
 @step
@@ -144,12 +129,11 @@ def _survey(buffers: VoteBuffers, degree: int, own: int) -> tuple[Any, ...]:
 
 @step
 def _count(buffers: VoteBuffers, degree: int) -> tuple[Any, ...]:
-    """The number of labels, and the most votes for one. It notes each label's first edge."""
+    """The number of labels, and the most votes for one."""
     table, count, most = buffers.table, 0, 0
     mask = slot_mask(table, degree)
     for at in range(degree):
         slot = find_slot(table, mask, buffers.labels[at])
-        table.notes[np.uint64(count)] = at
         count = add_to(table, count, slot, buffers.labels[at], buffers.votes[at])
         most = max(most, table.sums[slot])
     return count, most
@@ -168,46 +152,3 @@ def _most_votes(buffers: VoteBuffers, count: int, most: float, ties: int) -> Any
         best = leaders[entry] if tie >= best_tie else best
         best_tie = max(tie, best_tie)
     return best
-
-
-@step
-def _most_gain(
-    csr: Csr,
-    row: int,
-    neighbours: NeighbourState,
-    sweep: Sweep,
-    buffers: VoteBuffers,
-    count: int,
-    unscale: float,
-    own_score: float,
-    ties: int,
-) -> tuple[Any, ...]:
-    """The label of the highest score above its own, and its expected weight. It empties the
-    table."""
-    best, best_score, best_tie, best_expected = STAYS, own_score, _LOWEST, 0.0
-    for entry in range(count):
-        label, total = take_out(buffers.table, entry)
-        votes = float(total) * unscale
-        if votes < best_score:
-            continue
-        member = csr.neighbours[np.uint64(csr.offsets[row] + buffers.table.notes[entry])]
-        expected_weight = _expected_weight(neighbours, row, member, sweep)
-        score = votes - expected_weight
-        if score > own_score and score >= best_score:
-            tie = extend_hash(ties, label)
-            if score > best_score or tie > best_tie:
-                best, best_score, best_tie, best_expected = label, score, tie, expected_weight
-    return best, best_expected
-
-
-@step
-def _expected_weight(neighbours: NeighbourState, row: int, member: int, sweep: Sweep) -> Any:
-    """The weight that chance alone would put between a row and the community of `member`."""
-    if sweep.penalty == 0.0:
-        return 0.0
-    others = neighbours.community_volume[neighbours.community_key[member]]
-    if neighbours.label[member] == neighbours.label[row]:
-        return (
-            sweep.penalty * float(neighbours.volume[row]) * float(others - neighbours.volume[row])
-        )
-    return sweep.penalty * float(neighbours.volume[row]) * float(others) * sweep.join_penalty

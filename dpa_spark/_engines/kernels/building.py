@@ -9,15 +9,17 @@ from dpa_spark._engines.kernels.arrays import (
     Array,
     Csr,
     LabelTable,
+    OuterEdges,
     add_to,
-    clear,
     degrees,
     edges_of,
     find_slot,
+    list_outer,
     look_ahead,
     new_label_table,
     running_total,
     slot_mask,
+    take_out,
     weight_of,
 )
 from dpa_spark._engines.kernels.compiled import kernel
@@ -48,14 +50,18 @@ def merge(
     scratch_folder: ScratchFolder | None = None,
 ) -> tuple[Csr, Array]:
     """One row for each group, with summed weights, and twice the weight inside each group."""
-    reach = running_total(degrees(csr)[groups.members])[groups.offsets]
+    degree = degrees(csr)
+    reach = running_total(degree.take(groups.members))[groups.offsets]
     count = int(groups.group_of.max(initial=0)) + 1
     most = np.minimum(np.diff(reach), count)
     internal = np.empty(most.size, np.int64)
 
+    highest = int(degree.max(initial=0))
+
     def merge_part(part: slice, rows: Csr) -> None:
+        outer = OuterEdges(np.empty(highest, np.int32), np.empty(highest, np.uint32))
         table = new_label_table(int(degrees(rows).max(initial=0)))
-        _merge_rows(csr, groups, part.start, table, rows, internal[part])
+        _merge_rows(csr, groups, part.start, outer, table, rows, internal[part])
 
     parts = stretches(reach, threads)
     return filled(
@@ -161,34 +167,30 @@ def _merge_rows(
     csr: Csr,
     groups: Groups,
     first: int,
+    outer: OuterEdges,
     table: LabelTable,
     rows: Csr,
     internal: Array,
 ) -> None:
     """On entry, rows.offsets bounds each row's length. On return the rows are packed."""
-    filled, bound = 0, 0
+    filled, bound = np.uint64(0), 0
     for index in range(internal.size):
-        group = first + index
-        mask = slot_mask(table, rows.offsets[index + 1] - bound)
-        bound, count = rows.offsets[index + 1], 0
-        for member in range(groups.offsets[group], groups.offsets[group + 1]):
-            look_ahead(csr, groups.members, member, groups.group_of)
-            for edge in edges_of(csr, groups.members[member]):
-                other = groups.group_of[csr.neighbours[edge]]
-                slot = find_slot(table, mask, other)
-                count = add_to(table, count, slot, other, weight_of(csr, edge))
-        internal[index] = 0
+        group, count, inside = first + index, 0, 0
+        mask, bound = slot_mask(table, rows.offsets[index + 1] - bound), rows.offsets[index + 1]
+        for at in range(groups.offsets[group], groups.offsets[group + 1]):
+            look_ahead(csr, groups.members, at, groups.group_of)
+            member = groups.members[at]
+            outer_degree, inner = list_outer(csr, member, groups.group_of, group, outer)
+            inside, start = inside + inner, np.uint64(csr.offsets[member])
+            for entry in range(outer_degree):
+                other, weight = outer.labels[entry], weight_of(csr, start + outer.places[entry])
+                count = add_to(table, count, find_slot(table, mask, other), other, weight)
         for entry in range(count):
-            slot = table.used[entry]
-            if table.keys[slot] == group:
-                internal[index] = table.sums[slot]
-            else:
-                rows.neighbours[filled] = table.keys[slot]
-                if rows.weights.size:
-                    rows.weights[filled] = table.sums[slot]
-                filled += 1
-        rows.offsets[index + 1] = filled
-        clear(table, count)
+            rows.neighbours[filled], weight = take_out(table, entry)
+            if rows.weights.size:
+                rows.weights[filled] = weight
+            filled += np.uint64(1)
+        internal[index], rows.offsets[index + 1] = inside, filled
 
 
 @kernel

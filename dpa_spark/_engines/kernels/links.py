@@ -30,12 +30,10 @@ from dpa_spark._engines.kernels.hashing import extend_hash, salted_hash
 _is_significant = step(link_test(np.sqrt))
 
 
-def significant_edges(
-    csr: Csr, first: int, cut: Array, volume: Array, is_tree_like: Array, evidence: Evidence
-) -> Array:
+def significant_edges(csr: Csr, first: int, cut: Array, volume: Array, evidence: Evidence) -> Array:
     """`first` is the index of row 0 among the attributes. The evidence is of the rows alone."""
     passes = np.empty(csr.neighbours.size, np.bool_)
-    _test_edges(csr, first, cut, volume, is_tree_like, evidence, passes)
+    _test_edges(csr, first, cut, volume, evidence, passes)
     return passes
 
 
@@ -78,7 +76,6 @@ def _test_edges(
     first: int,
     cut: Array,
     volume: Array,
-    is_tree_like: Array,
     evidence: Evidence,
     passes: Array,
 ) -> None:
@@ -93,8 +90,7 @@ def _test_edges(
             may_pass = found > 1.0 or found > expected * decisive
             by_modularity = float(volume[row]) * float(volume[other]) * evidence.penalty[row]
             may_pass &= float(weight_of(csr, edge)) > by_modularity
-            is_strong = may_pass and _is_significant(found, expected, threshold)
-            passes[edge] = is_strong | is_tree_like[row] | is_tree_like[other]
+            passes[edge] = may_pass and _is_significant(found, expected, threshold)
 
 
 @kernel

@@ -25,7 +25,7 @@ _FIXED = LEFT_OUT - 1
 def divide(
     csr: Csr, label: Array, values: Array, pins: Array, potts: Potts, threads: int = 1
 ) -> Array:
-    """As `Graph.divide`, with a vertex of each part as its label."""
+    """With a vertex of each part as its label."""
     offsets, members, _ = building.group_by(label, label.size)
     starts = np.unique(offsets)
     place, found = np.empty(label.size, np.int32), np.empty(label.size, np.int32)

@@ -53,7 +53,7 @@ def fill_agreement_weighted(
     for row in range(rows.offsets.size - 1):
         for edge in edges_of(rows, row):
             together = _together(runs, first + row, rows.neighbours[edge])
-            factor = agreement.base + agreement.bonus * together
+            factor = agreement.base + np.int64(agreement.bonus * np.sqrt(together))
             weights[edge] = max(1, weight_of(rows, edge) // agreement.divisor) * factor
 
 

@@ -27,10 +27,11 @@ class Choices(NamedTuple):
     hops: Array
     divisor: Array  # of any voter, under the rule that counts inner degrees
     diffusion: Array  # of a mover, under a rule that changes it
+    lead: Array  # under a rule that lets vertices rest
 
 
 def new_choices(count: int) -> Choices:
-    return Choices(*(np.empty(count, kind) for kind in (np.int32, np.int32, np.int32, np.int64)))
+    return Choices(*np.empty((3, count), np.int32), *np.empty((2, count), np.int64))
 
 
 @step
@@ -88,15 +89,15 @@ def confirm(
         is_steady = (
             neighbours.colour.size == 0 or neighbours.colour[neighbour] != neighbours.colour[row]
         )
-        steady_votes += vote_along(csr, edge, neighbours, sweep, scale) * is_steady
-    is_shaky = float(steady_votes) / scale - best.expected_weight <= best.own_score
-    if is_shaky and _must_wait(neighbours.label[row], best.label, sweep):
+        steady_votes += vote_along(csr, edge, neighbours, scale) * is_steady
+    is_shaky = float(steady_votes) / scale <= best.own_score
+    if is_shaky and must_wait(neighbours.label[row], best.label, sweep):
         return HELD, 0
     return best.label, hops + 1
 
 
 @step
-def _must_wait(old: int, new: int, sweep: Sweep) -> Any:
+def must_wait(old: int, new: int, sweep: Sweep) -> Any:
     """Not in the paper, whose vertices move one by one: two of one colour could swap for ever.
 
     A move that rests on such a neighbour goes only up a hashed order of the labels in even sweeps,
@@ -158,14 +159,11 @@ def vote(
 
     A row chooses only after the next one's count, by when its supporters are in the cache.
     """
-    best, supporters = BestLabel(STAYS, 0, 0.0, 0.0), buffers.supporters[0]
+    best, supporters = BestLabel(STAYS, 0, 0.0), buffers.supporters[0]
     for index in range(rows.size + 1):
         last_best, last_supporters = best, supporters
         if index < rows.size:
-            if sweep.penalty == 0.0:
-                look_ahead(csr, rows, index, neighbours.label, neighbours.strength)
-            else:
-                look_ahead(csr, rows, index, neighbours.label)
+            look_ahead(csr, rows, index, neighbours.label, neighbours.strength)
             best = best_label_of(csr, rows[index], vertices[index], neighbours, sweep, buffers)
             room = buffers.supporters[index % 2]
             supporters = room[

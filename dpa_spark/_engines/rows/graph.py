@@ -22,6 +22,7 @@ from dpa_spark._algorithms.graph import (
     Limits,
     MergeOffers,
     Pairs,
+    Parts,
     Rounds,
     Schedule,
     Score,
@@ -29,7 +30,7 @@ from dpa_spark._algorithms.graph import (
     Store,
     VertexTotals,
 )
-from dpa_spark._algorithms.rules import Evidence, MergeRule, Potts, Rule
+from dpa_spark._algorithms.rules import Evidence, MergeRule, Rule, SplitRule
 from dpa_spark._engines.driver import DriverGraph
 from dpa_spark._engines.kernels.arrays import Array, ArrayLabels
 from dpa_spark._engines.kernels.communities import count_pairs
@@ -37,8 +38,8 @@ from dpa_spark._engines.kernels.loading import EdgeList, load_graph
 from dpa_spark._engines.rows import links, reweighting
 from dpa_spark._engines.rows.components import components
 from dpa_spark._engines.rows.frames import both_directions, ends_agree, triplets, with_weights
-from dpa_spark._engines.rows.potts import divided
 from dpa_spark._engines.rows.rounds import RowForm
+from dpa_spark._engines.rows.splitting import parts_of
 from dpa_spark._engines.rows.state import LabelRows, degree_counts, frame_of
 from dpa_spark._engines.spark.numbering import lowest_member, numbered
 from dpa_spark._engines.spark.workspace import Workspace, hashed
@@ -130,7 +131,7 @@ class RowGraph(Graph):
         table = self.workspace.scratch.gather(both, self.shape.vertices)
         return count_pairs(*(column.to_numpy() for column in table))
 
-    def split(self, labels: Labels) -> Labels:
+    def connected_components(self, labels: Labels) -> Labels:
         self.workspace.describe("split disconnected communities")
         scratch = self.workspace.scratch
         with scratch.scope() as survivors:
@@ -159,22 +160,18 @@ class RowGraph(Graph):
         largest = self._totals(labels).selectExpr("min(struct(-size, label)).label").collect()[0][0]
         return self._subgraph(self._members(labels).where(f"label = {largest}"))
 
-    def without_cut_edges(self, labels: Labels, min_volume: int) -> tuple[Graph, Labels]:
-        large = self._totals(labels).where(f"volume >= {number(min_volume)}").select("label")
-        return self._subgraph(self._members(labels).join(hashed(large), "label"))
-
-    def community_subgraphs(self, labels: Labels) -> tuple[Graph, Labels]:
+    def community_subgraphs(self, labels: Labels, as_own_graphs: bool) -> tuple[Graph, Labels]:
         members = self._members(labels).where(f"label != {LEFT_OUT}")
+        if not as_own_graphs:
+            return self._subgraph(members)
         members = with_weights(members, self.inner_edges(labels), "inner")
         members = members.withColumn("inner", F.expr("inner + internal"))
         return self._subgraph(links.subgraph_volumes(members, self.shape.volume))
 
-    def significant(self, evidence: Evidence, is_tree_like: Array) -> tuple[Graph, Labels]:
+    def significant(self, evidence: Evidence) -> tuple[Graph, Labels]:
         self.workspace.describe("test the links")
         scratch = self.workspace.scratch
-        terms = pa.table(
-            {"id": np.arange(is_tree_like.size), "is_twig": is_tree_like, **evidence._asdict()}
-        )
+        terms = pa.table({"id": np.arange(self.shape.vertices), **evidence._asdict()})
         vertex_totals = with_weights(self.vertices, self.edges, "cut").join(
             hashed(scratch.upload([terms])), "id"
         )
@@ -213,15 +210,9 @@ class RowGraph(Graph):
         )
         return LabelRows(self.workspace.scratch.keep(steps))
 
-    def divide(
-        self, labels: Labels, potts: Potts, values: Labels | None, pins: Labels | None
-    ) -> Labels:
-        given = {
-            "value": frame_of(values) if values else None,
-            "pin": frame_of(pins) if pins else None,
-        }
-        inner, count = self.inner_edges(labels, "src.label"), self.shape.vertices
-        return LabelRows(divided(frame_of(labels), inner, given, count, potts, self.workspace))
+    def split_communities(self, labels: Labels, rule: SplitRule, *given: Labels | None) -> Parts:
+        members, inner = self._members(labels), self.inner_edges(labels, "src.label")
+        return parts_of(members, inner, rule, given, self.shape.vertices, self.workspace)
 
     def vertex_totals(self) -> VertexTotals:
         vertex_totals = with_weights(self.vertices, self.edges, "cut")
@@ -241,7 +232,7 @@ class RowGraph(Graph):
         columns = {"id": np.arange(array.size), "label": array.astype(np.int64)}
         return LabelRows(self.workspace.scratch.upload([pa.table(columns)]))
 
-    def pull(self, mapping: Labels, derived: Labels) -> Labels:
+    def prolong(self, mapping: Labels, derived: Labels) -> Labels:
         if isinstance(derived, ArrayLabels):
             derived = self.as_labels(derived.label)
         found = hashed(frame_of(derived).selectExpr("id AS label", "label AS found"))
@@ -249,7 +240,7 @@ class RowGraph(Graph):
         labels = pulled.selectExpr("id", f"coalesce(found, {LEFT_OUT}) AS label")
         return LabelRows(self.workspace.scratch.keep(labels))
 
-    def push(self, mapping: Labels, labels: Labels, derived: Graph) -> Labels:
+    def restrict(self, mapping: Labels, labels: Labels, derived: Graph) -> Labels:
         if derived.shape.vertices == 0:
             return derived.singletons()
         placed = frame_of(mapping).where(f"label != {LEFT_OUT}").selectExpr("id", "label AS place")

@@ -13,14 +13,14 @@ from dpa_spark._platform.spark.sql import aggregate, number
 
 
 def significant_edges(vertices: DataFrame, edges: DataFrame) -> DataFrame:
-    """The vertices have cut, volume, is_tree_like and the fields of `Evidence`."""
+    """The vertices have cut, volume and the fields of `Evidence`."""
     evidence = Evidence(*(F.col(f"src.{name}") for name in Evidence._fields))
     weight, first, second = (
         F.col(name).cast("double") for name in ("edge.weight", "src.volume", "dst.volume")
     )
     is_strong = is_significant("edge.weight", ("src.cut", "dst.cut"), evidence)
     is_strong &= weight > first * second * evidence.penalty
-    kept = triplets(hashed(vertices), edges).where(F.expr("src.is_twig OR dst.is_twig") | is_strong)
+    kept = triplets(hashed(vertices), edges).where(is_strong)
     return kept.selectExpr("edge.src", "edge.dst", "edge.weight")
 
 

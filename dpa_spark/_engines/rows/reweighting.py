@@ -38,7 +38,9 @@ def side_by_side(all_labels: Sequence[DataFrame]) -> DataFrame:
 
 
 def agreement_weighted(runs: DataFrame, edges: DataFrame, agreement: Agreement) -> DataFrame:
-    factor = f"{number(agreement.base)} + {number(agreement.bonus)} * {_together(runs)}"
+    factor = (
+        f"{number(agreement.base)} + floor({number(agreement.bonus)} * sqrt({_together(runs)}))"
+    )
     weight = f"{_divided(agreement.divisor)} * ({factor}) AS weight"
     return triplets(hashed(runs), edges).selectExpr("edge.src", "edge.dst", weight)
 

@@ -1,7 +1,8 @@
 """The row form of the rounds: Pregel supersteps over a GraphFrame, in Spark SQL alone.
 
 The vertices carry the state. An edge runs from a vertex of the round's colour, `src`, to its
-neighbour, `dst`. Each step mirrors a kernel of `best_label`, `vote` or `moves`, to the last bit.
+neighbour, `dst`. Each step mirrors a kernel of `best_label`, `vote`, `local_moving` or
+`moves`, to the last bit.
 """
 
 from __future__ import annotations
@@ -58,7 +59,8 @@ class RowRounds:
             state = self._with_community_volumes() if sweep.penalty else self._state
             votes = self._workspace.by_id(votes_cast(state, edges, sweep))
             self._advance(move(state, choices(votes, sweep), sweep))
-        return MoveCounts(*self._state.selectExpr("count_if(moved)", "count_if(held)").collect()[0])
+        counts = "count_if(moved)", "count_if(lead < 0)", "coalesce(sum(IF(voted, degree, 0)), 0)"
+        return MoveCounts(*self._state.selectExpr(*counts).collect()[0])
 
     def _with_community_volumes(self) -> DataFrame:
         """Adds `community_volume`, the volume of each vertex's community."""
@@ -81,15 +83,16 @@ def votes_cast(state: DataFrame, edges: DataFrame, sweep: Sweep) -> DataFrame:
     attenuation = f"greatest(0D, 1D - {varying(sweep.attenuation, 'dst.id')} * dst.hops)"
     strength = f"{preference} * {number(sweep.unit)} * {attenuation}"
     share = f"least(ceil(CAST(dst.diffusion AS DOUBLE) / dst.divisor), {number(sweep.max_share)})"
+    vote = f"ceil({strength} * CAST(edge.weight AS DOUBLE) * {_scale('src.volume', sweep)})"
     return triplets(hashed(state), edges).selectExpr(
         "src.id AS id",
         "src.label AS label",
         "src.volume AS volume",
         "dst.label AS offered",
-        f"ceil({strength} * CAST(edge.weight AS DOUBLE) * {_scale('src.volume')}) AS vote",
+        f"{'edge.weight' if sweep.penalty else vote} AS vote",
         "src.colour != dst.colour AS is_steady",
         "dst.hops AS hops",
-        "dst.moved AS moved",
+        "IF(dst.moved, edge.weight, 0L) AS moved",
         f"{share if sweep.divisor else '0L'} AS share",
         f"{'dst.community_volume' if sweep.penalty else '0L'} AS others",
     )
@@ -103,13 +106,13 @@ def choices(votes: DataFrame, sweep: Sweep) -> DataFrame:
     expected_weight = f"{_expected_weight('max(others)', sweep)} * {varying(sweep.join_penalty)}"
     merge_offers = aggregate(
         votes.groupBy("id", "label", "volume", "offered"),
-        votes=f"CAST(sum(vote) AS DOUBLE) / {_scale('volume')}",
-        steady=f"CAST(sum(IF(is_steady, vote, 0L)) AS DOUBLE) / {_scale('volume')}",
+        votes=f"CAST(sum(vote) AS DOUBLE) / {_scale('volume', sweep)}",
+        steady=f"CAST(sum(IF(is_steady, vote, 0L)) AS DOUBLE) / {_scale('volume', sweep)}",
         expected_weight=expected_weight,
         nearest="min(hops)",
         supporters="count(*)",
         shares="sum(share)",
-        has_moved="bool_or(moved)",
+        moved_weight="sum(moved)",
     )
     offer = f"""struct(
         votes - expected_weight AS score,
@@ -121,22 +124,24 @@ def choices(votes: DataFrame, sweep: Sweep) -> DataFrame:
         best=f"max(IF(offered != label, {offer}, NULL))",
         own_votes="max(IF(offered = label, votes, 0D))",
         inner_degree="max(IF(offered = label, supporters, 0L))",
-        # Since a vertex last voted, each neighbour has had just one round: so its flag tells all.
-        is_woken="bool_or(has_moved AND offered != label)",
+        rival_votes="max(IF(offered != label, votes, 0D))",
+        # Since a vertex's last round, each neighbour has had just one: so its flag tells all.
+        moved_weight="sum(IF(offered != label, moved_weight, 0L))",
     )
 
 
 def move(state: DataFrame, chosen: DataFrame, sweep: Sweep) -> DataFrame:
     """Relabel the voters that found a better label."""
     own_score = f"own_votes - {_expected_weight('community_volume - volume', sweep)}"
+    if sweep.inertia:
+        own_score += f" + {number(sweep.inertia)} * CAST(volume AS DOUBLE)"
     salt = varying(sweep.order_salt)
     upwards = f"xxhash64({salt}, best.label) > xxhash64({salt}, label)"
     must_wait = (
         f"best.steady_score <= {own_score} AND ({upwards}) = ({varying(sweep.number % 2)} = 1)"
     )
-    votes = (
-        f"inner_degree IS NOT NULL AND (is_woken OR held OR {varying(int(sweep.wakes_all))} = 1)"
-    )
+    is_awake = f"moved_weight > lead OR {varying(int(sweep.wakes_all))} = 1"
+    votes = f"inner_degree IS NOT NULL AND ({is_awake})"
     gains = f"{votes} AND hops != {PINNED} AND coalesce(best.score > {own_score}, false)"
     decided = state.join(hashed(chosen), "id", "left").selectExpr(
         "*", f"{votes} AS votes", f"{gains} AS gains", f"{gains} AND NOT ({must_wait}) AS moves"
@@ -145,19 +150,25 @@ def move(state: DataFrame, chosen: DataFrame, sweep: Sweep) -> DataFrame:
     joiners = expected_to_join(f"degree - {inner}", sweep.joiner_divisor)
     recounted = f"IF(votes, {inner} + {joiners}, divisor)"
     diffused = f"greatest(1L, least(best.shares, {number(sweep.max_diffusion)}))"
+    rival = f"IF(2 * rival_votes <= {own_score}, rival_votes, greatest(0D, best.score))"
+    lead = f"CAST({number(sweep.lead_share)} * greatest(0D, {own_score} - {rival}) AS BIGINT)"
+    renewed = f"IF(gains AND NOT moves, -1L, IF(hops = {PINNED}, 0L, {lead}))"
     return updated(
         decided,
         STATE,
         label="IF(moves, best.label, label)",
-        hops="IF(moves, best.hops, hops)",
+        hops="hops" if sweep.penalty else "IF(moves, best.hops, hops)",
         diffusion=f"IF(moves, {diffused}, diffusion)" if sweep.divisor else "diffusion",
         divisor=recounted if sweep.divisor == Divisor.INNER_DEGREE else "divisor",
-        held="IF(inner_degree IS NULL, held, gains AND NOT moves)",
+        lead=f"IF(votes, {renewed}, lead - coalesce(moved_weight, 0L))",
+        voted="IF(inner_degree IS NULL, voted, votes)",
         moved="IF(inner_degree IS NULL, moved, moves)",
     )
 
 
-def _scale(volume: str) -> str:
+def _scale(volume: str, sweep: Sweep) -> str:
+    if sweep.penalty:
+        return "1D"
     return f"(CAST(shiftleft(1L, {SUM_BITS + 1} - length(bin({volume}))) AS DOUBLE) / 2)"
 
 

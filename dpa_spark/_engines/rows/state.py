@@ -12,9 +12,9 @@ from dpa_spark._algorithms.rules import DEGREE_EXPONENT, DEGREE_STEPS, Divisor, 
 from dpa_spark._engines.spark.workspace import hashed
 from dpa_spark._platform.spark.sql import number, updated
 
-#: `held` and `moved` tell of the vertex's last round.
-LABELS = ["id", "label", "diffusion", "hops", "divisor", "held", "moved"]
-STATE = [*LABELS, "colour", "volume", "degree"]
+#: `moved` and `voted` tell of the vertex's last round.
+LABELS = ["id", "label", "diffusion", "hops", "divisor", "lead", "moved"]
+STATE = [*LABELS, "colour", "volume", "degree", "voted"]
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,7 @@ def first_state(
         diffusion=diffusion,
         hops="hops" if "hops" in given else "0",
         divisor=inner_degree if rule.divisor == Divisor.INNER_DEGREE else "degree",
-        held="held" if "held" in given else "false",
+        lead="lead" if "lead" in given else "0L",
         moved="moved" if "moved" in given else "false",
+        voted="false",
     )

@@ -1,0 +1,115 @@
+"""Splits communities, each by itself: in one thread or task, or by rounds if it is too large."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from dpa_spark._algorithms.evidence import PartTotals, edge_ends, split_test
+from dpa_spark._algorithms.graph import LEFT_OUT, Labels
+from dpa_spark._algorithms.length import length_formula
+from dpa_spark._algorithms.levels import DerivedLevel, GraphLevel, Partition
+from dpa_spark._algorithms.propagation import Run
+from dpa_spark._algorithms.rules import LOCAL_MOVING, Louvain, Pieces
+
+#: One thread or task takes a community whose members have up to so many edges. Higher spares
+#: rounds, and needs more memory in that task.
+MAX_TASK_EDGES = 5_000_000
+
+
+def split(
+    level: GraphLevel, labels: Labels, rule: Louvain | Pieces, run: Run, start: Labels | None = None
+) -> Labels:
+    """The parts of the communities that are not LEFT_OUT."""
+    graph, name = level.graph, "pieces" if isinstance(rule, Pieces) else "search"
+    if giants := _giants(level, labels):
+        label, is_giant = graph.as_array(labels), graph.as_array(giants) != LEFT_OUT
+        parts, goes_on = _by_rounds(level, giants, rule, run, start)
+        # What is split on its structure is searched again, with the smaller communities.
+        again = _as_labels(
+            level, np.where(is_giant, parts + label.size, label), ~is_giant | goes_on
+        )
+        found = graph.as_array(split(level, again, rule, run, start))
+        return _as_labels(level, np.where(is_giant & ~goes_on, parts, found), label != LEFT_OUT)
+    graph.announce(name)
+    with level.work.step(name, graph):
+        split_up = graph.split_communities(labels, rule, start)
+    level.work.visits[name] += split_up.visits
+    return split_up.labels
+
+
+def _giants(level: GraphLevel, labels: Labels) -> Labels | None:
+    graph = level.graph
+    if graph.shape.edges <= MAX_TASK_EDGES:
+        return None
+    # A last entry stands for the vertices that are left out.
+    is_giant = graph.degree_totals(labels, graph.shape.vertices + 1) > 2 * MAX_TASK_EDGES
+    is_giant[LEFT_OUT] = False
+    if not is_giant.any():
+        return None
+    label = graph.as_array(labels)
+    return graph.as_labels(np.where(is_giant[label], label, LEFT_OUT))
+
+
+def _by_rounds(
+    level: GraphLevel, giants: Labels, rule: Louvain | Pieces, run: Run, start: Labels | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each vertex, the lowest one of its part, and whether that part is to be searched."""
+    graph, own = level.graph, run.ending_early().settings
+    run = Run(own, rule.salt, run.volume, run.checkpointer, scores_the_input=False)
+    within = level.community_subgraphs(giants, isinstance(rule, Louvain) and rule.as_own_graph)
+    if isinstance(rule, Pieces):
+        found = run.propagate("pieces", within, LOCAL_MOVING)
+        is_split, goes_on = np.ones(1, np.bool_), np.zeros(1, np.bool_)
+        part = graph.as_array(within.prolong(found.labels))
+    else:
+        first = start and graph.restrict(within.mapping, start, within.graph)
+        found = run.propagate("search", within, LOCAL_MOVING, _louvain(within, run, first).labels)
+        coarse = within.contract(found.labels)
+        part = graph.as_array(within.prolong(coarse.mapping))
+        has_structure, is_split = _judged(level, coarse, part, graph.as_array(giants), rule)
+        is_split, goes_on = is_split[part], has_structure[part] & rule.recurses
+    within.graph.free_edges()
+    key = np.where(is_split, part + part.size, graph.as_array(giants))
+    return graph.as_array(_as_labels(level, key, part != LEFT_OUT)), goes_on
+
+
+def _louvain(level: GraphLevel, run: Run, start: Labels | None = None) -> Partition:
+    moved = run.propagate("search", level, LOCAL_MOVING, start)
+    if level.communities(moved) == level.graph.shape.vertices:
+        return moved
+    coarse = level.contract(moved.labels)
+    found = coarse.prolonged(_louvain(coarse, run))
+    coarse.graph.free_edges()
+    return found
+
+
+def _judged(
+    level: GraphLevel, coarse: DerivedLevel, part: np.ndarray, label: np.ndarray, rule: Louvain
+) -> np.ndarray:
+    """`split_test` for each part, which is a vertex of `coarse`."""
+    members, totals = np.flatnonzero(part != LEFT_OUT), coarse.graph.vertex_totals()
+    volume = np.bincount(part[members], level.graph.vertex_totals().volume[members])
+    parent = np.empty(volume.size, np.int64)
+    parent[part[members]] = label[members]
+    size, _, internal, cut = (column.astype(float) for column in totals)
+    inner, ends, judge = (
+        internal + cut,
+        edge_ends(coarse, totals),
+        split_test(length_formula(math.log)),
+    )
+    terms = (np.ones(size.size), size, ends / 2, size * np.log(size), internal, inner, inner**2)
+    verdicts = np.empty((2, size.size), np.bool_)
+    for own in (parent == each for each in np.unique(parent)):
+        sums = (each[own].sum() for each in (*terms, volume, volume**2))
+        found = PartTotals._make([*sums, volume[own].max()])
+        verdicts.T[own] = judge(found, rule)
+    return verdicts
+
+
+def _as_labels(level: GraphLevel, key: np.ndarray, kept: np.ndarray) -> Labels:
+    """The lowest vertex of each key. Those not kept, and the key LEFT_OUT, are left out."""
+    key = np.where(kept, key, LEFT_OUT)
+    _, lowest, index = np.unique(key, return_index=True, return_inverse=True)
+    return level.graph.as_labels(np.where(key == LEFT_OUT, LEFT_OUT, lowest[index]))
