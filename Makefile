@@ -44,8 +44,8 @@ browser:  ## Chromium for the report's tests, on Debian. Without a browser they 
 	sudo=$$([ "$$(id -u)" = 0 ] || echo sudo); \
 	$$sudo apt-get update -qq && $$sudo apt-get install -y -qq chromium >/dev/null; }
 
-benchmark: java $(VENV)/.dev  ## Time and memory beside the peers
-	$(VENV)/bin/python -m benchmarks.speed $(ARGS)
+benchmark: java $(VENV)/.dev  ## Time and memory beside the peers: make benchmark LARGE=folder
+	DPA_LARGE=$(LARGE) $(VENV)/bin/python -m benchmarks.speed $(ARGS)
 
 billion: $(VENV)/.dev  ## Generates a billion edges, and runs them in the driver: 24 GB, and 50 GB of disk
 	$(VENV)/bin/python -m benchmarks.scale driver 50000000

@@ -19,7 +19,7 @@ import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from benchmarks.graphs import graph_files
+from benchmarks.graphs import edges_file
 from dpa_spark import detect_communities
 
 THREADS = len(psutil.Process().cpu_affinity())
@@ -38,8 +38,8 @@ SPARK_SETTINGS = {
 }
 
 
-def driver(src: np.ndarray, dst: np.ndarray, **settings: Any) -> np.ndarray:
-    edges = pa.table({"src": src, "dst": dst})
+def driver(src: np.ndarray, dst: np.ndarray, *weight: np.ndarray, **settings: Any) -> np.ndarray:
+    edges = pa.table(dict(zip(("src", "dst", "weight"), (src, dst, *weight), strict=False)))
     settings = {"engine": "driver", "threads": THREADS, "driver_max_edges": src.size} | settings
     result = detect_communities(edges, **settings)
     if settings.get("hierarchy"):
@@ -47,20 +47,20 @@ def driver(src: np.ndarray, dst: np.ndarray, **settings: Any) -> np.ndarray:
     return result.vertices["community"].to_numpy()
 
 
-def in_networkit(src: np.ndarray, dst: np.ndarray, method: str) -> np.ndarray:
+def in_networkit(src: np.ndarray, dst: np.ndarray, *weight: np.ndarray, method: str) -> np.ndarray:
     import networkit
 
     networkit.setNumberOfThreads(THREADS)
-    graph = networkit.Graph(int(max(src.max(), dst.max())) + 1)
-    graph.addEdges((src, dst))
+    graph = networkit.Graph(int(max(src.max(), dst.max())) + 1, weighted=bool(weight))
+    graph.addEdges((*weight, (src, dst)) if weight else (src, dst))
     return np.array(getattr(networkit.community, method)(graph).run().getPartition().getVector())
 
 
-def leiden(src: np.ndarray, dst: np.ndarray) -> np.ndarray:
+def leiden(src: np.ndarray, dst: np.ndarray, *weight: np.ndarray) -> np.ndarray:
     import igraph
 
     graph = igraph.Graph(edges=np.column_stack([src, dst]))
-    return np.array(graph.community_leiden("modularity", n_iterations=2).membership)
+    return np.array(graph.community_leiden("modularity", *weight, n_iterations=2).membership)
 
 
 def ours_on_spark(edges: Any, output: str, warming: bool, **settings: Any) -> None:
@@ -96,6 +96,7 @@ LOCAL: dict[str, Callable[..., np.ndarray]] = {
     "driver-1-thread": partial(driver, threads=1),
     "driver-repair": partial(driver, refine="repair"),
     "driver-hierarchy": partial(driver, hierarchy=True),
+    "driver-consensus": partial(driver, consensus=8),
     "plm": partial(in_networkit, method="PLM"),
     "plp": partial(in_networkit, method="PLP"),
     "leiden": leiden,
@@ -121,9 +122,9 @@ CONTENDERS: dict[str, Callable[..., Any]] = {**LOCAL, **ON_SPARK, **FOR_ENTITIES
 def run_local(contender: Callable[..., np.ndarray], graph: str, folder: Path) -> dict[str, Any]:
     contender(*_arrays("warm-up"))
     idle = _memory("VmRSS")
-    src, dst = _arrays(graph)
+    columns = _arrays(graph)
     with _measured(idle) as figures:
-        labels = contender(src, dst)
+        labels = contender(*columns)
     pq.write_table(pa.table({"id": np.arange(labels.size), "community": labels}), folder / "labels")
     return figures
 
@@ -138,19 +139,19 @@ def run_on_spark(contender: Callable[..., None], graph: str, folder: Path) -> di
     found = jars.resolve(jars.coordinate(pyspark.__version__, scala), None)
     settings = SPARK_SETTINGS | {"spark.jars": ",".join(map(str, found))}
     with SparkSession.builder.master("local[*]").config(map=settings).getOrCreate() as spark:
-        contender(spark.read.parquet(str(graph_files("warm-up")[0])), str(folder / "warm"), True)
+        contender(spark.read.parquet(str(edges_file("warm-up"))), str(folder / "warm"), True)
         spark.sparkContext.setJobGroup("timed", "timed")
         idle = _idle_memory(spark)
         (folder / BEGUN).touch()
         with _measured(idle) as figures:
-            contender(spark.read.parquet(str(graph_files(graph)[0])), str(folder / "labels"), False)
+            contender(spark.read.parquet(str(edges_file(graph))), str(folder / "labels"), False)
         workers = [each for each in _processes()[1:] if "python" in each.name()]
         worker = max((_memory("VmHWM", [each]) for each in workers), default=0)
         return figures | {"steps": _steps(spark), "worker": worker}
 
 
 def _arrays(graph: str) -> list[np.ndarray]:
-    arrays = [column.to_numpy().copy() for column in pq.read_table(graph_files(graph)[0])]
+    arrays = [column.to_numpy().copy() for column in pq.read_table(edges_file(graph))]
     pa.default_memory_pool().release_unused()
     return arrays
 

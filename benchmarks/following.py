@@ -5,6 +5,7 @@ from __future__ import annotations
 import random
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ import networkit
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv as pcsv
+import pyarrow.parquet as pq
 
 from dpa_spark import Result, detect_communities
 from dpa_spark._evaluation.benchmark_graphs import lfr
@@ -41,6 +43,15 @@ class Chain(NamedTuple):
 def growing(edges: pa.Table, seed: int) -> Iterator[Step]:
     shuffled = edges.take(np.random.default_rng(seed).permutation(len(edges)))
     return (Step(shuffled[: round(share * len(edges))]) for share in np.linspace(0.4, 1, RUNS + 1))
+
+
+def decaying(messages: pa.Table, half_life_days: int = 14) -> Iterator[Step]:
+    """The messages before the first of each month, weighed by their age."""
+    sent = messages["time"].to_numpy()
+    for month in np.unique(sent.astype("datetime64[M]")) + 1:
+        age = (month - sent) / np.timedelta64(1, "D")
+        weight = pa.array(0.5 ** (age / half_life_days))
+        yield Step(messages.select(["src", "dst"]).append_column("weight", weight).filter(age > 0))
 
 
 def evolving(seed: int, groups: int = 40, size: int = 60, runs: int = RUNS) -> Iterator[Step]:
@@ -178,14 +189,15 @@ def _communities(result: Result) -> dict[Any, Any]:
 @click.argument("folder", type=Path)
 @click.option("--seeds", default=3)
 def main(folder: Path, seeds: int) -> None:
-    """FOLDER holds NAME.csv, and for known groups NAME.truth.csv."""
+    """FOLDER holds NAME.csv, for known groups NAME.truth.csv, and messages.parquet."""
     print("| Graph | Of a fresh run's Q | Ids kept | In the worst run | Events named |")
     print("|---" * 5 + "|")
-    for name in [*GROWING, "planted"]:
-        edges = None if name == "planted" else pcsv.read_csv(folder / f"{name}.csv")
-        chains = [
-            follow(growing(edges, seed) if edges else evolving(seed), seed) for seed in range(seeds)
-        ]
+    histories = {name: partial(growing, pcsv.read_csv(folder / f"{name}.csv")) for name in GROWING}
+    messages = pq.read_table(folder / "messages.parquet")
+    for name, steps in (
+        histories | {"planted": evolving, "messages": lambda _: decaying(messages)}
+    ).items():
+        chains = [follow(steps(seed), seed) for seed in range(seeds)]
         ratios, kept, least, events, named = zip(*chains, strict=True)
         shares = f"{fmean(ratios):.3f} | {fmean(kept):.3f} | {min(least):.3f}"
         print(f"| {name} | {shares} | {sum(named)} of {sum(events)} |", flush=True)

@@ -1,4 +1,4 @@
-"""The generated graphs of the speed benchmark, cached outside the repository."""
+"""The graphs of the speed benchmark. Those that are made here are cached outside the repository."""
 
 from __future__ import annotations
 
@@ -14,7 +14,9 @@ import pyarrow.parquet as pq
 from benchmarks.match_graphs import scored_pairs
 
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "dpa-spark" / "graphs"
-_LINKING_SHARE = 0.03
+#: The folder of real graphs, as NAME.parquet. NAME-x10 stands for ten linked copies of one.
+LARGE = Path(os.environ.get("DPA_LARGE") or CACHE / "real")
+_LINKED_EDGES, _LINKING_SHARE = 10_000_000, 0.03
 _SMALL_GROUPS = "--min-community 20 --max-community 100"
 _LFR = f"lfr --mu 0.4 --mean-degree 20 --max-degree 50 {_SMALL_GROUPS}"
 _HUBS = "planted --mu 0.3 --mean-degree 22 --degree-exponent 2.1 --max-community 500"
@@ -30,6 +32,28 @@ RECIPES = {
 }
 #: The entities, and the share of them in huge components.
 SCORED_PAIRS = {"pairs-10m": (1_250_000, 0.0), "chained-pairs-10m": (1_200_000, 0.3)}
+
+
+def real_graphs() -> list[str]:
+    return sorted(path.stem for path in LARGE.glob("*.parquet"))
+
+
+def at_ten_million(name: str) -> str:
+    edges = pq.read_metadata(LARGE / f"{name}.parquet").num_rows
+    return f"{name}-x{max(2, round(_LINKED_EDGES / edges))}"
+
+
+def edges_file(name: str) -> Path:
+    if name in RECIPES or name in SCORED_PAIRS:
+        return graph_files(name)[0]
+    if (path := LARGE / f"{name}.parquet").exists():
+        return path
+    if not (path := CACHE / f"{name}.parquet").exists():
+        original, _, copies = name.rpartition("-x")
+        edges = linked_copies(pq.read_table(LARGE / f"{original}.parquet"), int(copies))
+        CACHE.mkdir(parents=True, exist_ok=True)
+        pq.write_table(edges, path, use_dictionary=False)
+    return path
 
 
 def graph_files(name: str) -> tuple[Path, Path]:

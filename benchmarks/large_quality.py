@@ -17,7 +17,7 @@ from benchmarks.paper.runs import Network, compare
 from benchmarks.quality import SEEDS, Planted, lfr_pairs, print_tables, ring_of_cliques
 from dpa_spark import detect_communities
 
-REAL_SEEDS = range(5)
+REAL_SEEDS = range(10)
 
 
 def _with_bots(seed: int, bots: int = 5) -> Planted:

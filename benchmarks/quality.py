@@ -18,6 +18,7 @@ import pyarrow.csv as pcsv
 from scipy.spatial import KDTree
 
 from benchmarks.paper.runs import Network, compare, markdown
+from dpa_spark import detect_communities
 from dpa_spark._evaluation.benchmark_graphs import lfr
 from dpa_spark._evaluation.options import Generation
 
@@ -139,6 +140,27 @@ def consensus_on_real(path: Path) -> list[object]:
     ]
 
 
+def confidence(seed: int, vertices: int = 20_000, mu: float = 0.5) -> list[object]:
+    """How well it tells rightly from wrongly placed vertices, in groups of 500 to 3,000."""
+    from sklearn.metrics import roc_auc_score
+
+    rng = np.random.default_rng(seed)
+    starts = np.unique(np.r_[0, np.cumsum(rng.integers(500, 3001, 40))].clip(0, vertices))
+    starts = np.r_[starts[starts <= vertices - 500], vertices]
+    truth = np.repeat(np.arange(starts.size - 1), np.diff(starts))
+    src = rng.integers(0, vertices, 10 * vertices)
+    inside = rng.integers(starts[truth[src]], starts[truth[src] + 1])
+    dst = np.where(rng.random(src.size) < mu, rng.integers(0, vertices, src.size), inside)
+    edges = pa.table({"src": src, "dst": dst})
+    found = detect_communities(
+        edges, seed=seed, consensus=CONSENSUS, threads=1
+    ).vertices.to_pandas()
+    group = truth[found["id"]]
+    usual = found.assign(group=group).groupby("community")["group"].transform(lambda g: g.mode()[0])
+    is_right = usual == group
+    return [seed, float(is_right.mean()), float(roc_auc_score(is_right, found["confidence"]))]
+
+
 def bounded(path: Path) -> list[object]:
     """Modularity with no community above 100 vertices, beside GraphRAG's method."""
     from graspologic_native import hierarchical_leiden
@@ -176,6 +198,7 @@ def main(folder: Path) -> None:
         (planted, PLANTED, ["Graph", "Default", "Leiden", "Infomap"]),
         (bounded, large[-4:], ["Network", "`--max-size 100`", "`hierarchical_leiden`"]),
         (consensus_on_planted, PLANTED, ["Graph", "One run", "Consensus"]),
+        (confidence, SEEDS, ["Seed", "Rightly placed", "AUC of the confidence"]),
         (
             consensus_on_real,
             large,

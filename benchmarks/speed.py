@@ -20,7 +20,14 @@ import psutil
 import pyarrow.parquet as pq
 
 from benchmarks.contenders import BEGUN, CONTENDERS, FOR_ENTITIES, LOCAL, ON_SPARK
-from benchmarks.graphs import RECIPES, SCORED_PAIRS, graph_files
+from benchmarks.graphs import (
+    RECIPES,
+    SCORED_PAIRS,
+    at_ten_million,
+    edges_file,
+    graph_files,
+    real_graphs,
+)
 from dpa_spark import evaluate
 
 Figures = dict[str, Any]
@@ -35,19 +42,14 @@ Outcome = Figures | Stopped | None  # None if it failed
 _QUICK_SECONDS = 30
 #: Only the faster mode of the peer counts, so the second is stopped when it is this far behind.
 _GRACE_SECONDS = 5
-_GRAPHS = ("lfr-1m", "lfr-10m", "hubs-10m", "planted-10m", *SCORED_PAIRS)
+_GENERATED = ("lfr-1m", "lfr-10m", "hubs-10m", "planted-10m", *SCORED_PAIRS)
+_GRAPHS = (*real_graphs(), *map(at_ten_million, real_graphs()), *_GENERATED)
 _PEER_MODES = [name for name in CONTENDERS if name.startswith(("graphframes", "components"))]
 _CONTENDERS = [name for name in LOCAL | ON_SPARK if name != "spark-small-driver"]
 
 
 @click.command()
-@click.option(
-    "--graph",
-    "graphs",
-    multiple=True,
-    type=click.Choice([*RECIPES, *SCORED_PAIRS]),
-    default=_GRAPHS,
-)
+@click.option("--graph", "graphs", multiple=True, default=_GRAPHS, show_default=True)
 @click.option("--only", multiple=True, type=click.Choice(list(CONTENDERS)))
 @click.option("--repeats", default=5, help="Runs of a quick contender without Spark.")
 @click.option("--patience", default=1500, help="Seconds after which GraphFrames is stopped.")
@@ -60,9 +62,11 @@ def main(
 ) -> None:
     """Print one Markdown table for each graph."""
     graph_files("warm-up")
+    over_plm = {}
     for graph in graphs:
-        edges, truth = (pq.read_table(path) for path in graph_files(graph))
-        print(f"\n{graph}: {len(truth):,} vertices, {len(edges):,} edges\n")
+        edges, has_truth = pq.read_table(edges_file(graph)), graph in RECIPES | SCORED_PAIRS
+        truth = pq.read_table(graph_files(graph)[1]) if has_truth else None
+        print(f"\n{graph}: {len(edges):,} edges\n")
         print(
             "| Contender | Seconds | Peak MB | Bytes an edge | NMI | Modularity | F1 |\n"
             + "|---" * 7
@@ -80,17 +84,24 @@ def main(
                 edges, row["labels"], truth, engine="driver", driver_max_edges=len(edges)
             )
             finished[name] = row
+            scores = (row.get(each) for each in ("nmi", "modularity", "pairwise_f1"))
             print(
                 f"| {name} | {row['seconds']:.2f} | {row['bytes'] / 1e6:,.0f} | "
-                f"{row['bytes'] / len(edges):.0f} | {row['nmi']:.4f} | {row['modularity']:.4f} | "
-                f"{row['pairwise_f1']:.4f} |",
+                f"{row['bytes'] / len(edges):.0f} | "
+                + " | ".join("" if each is None else f"{each:.4f}" for each in scores)
+                + " |",
                 flush=True,
             )
+        if graph in real_graphs() and {"driver", "plm"} <= finished.keys():
+            over_plm[graph] = finished["driver"]["seconds"] / finished["plm"]["seconds"]
         _print_ratios({name: row["seconds"] for name, row in finished.items()}, stopped)
         for name, row in finished.items():
             if steps and name.startswith("spark"):
                 _print_steps(name, row["steps"])
                 print(f"\nThe largest Python worker peaked at {row['worker'] / 1e6:,.0f} MB.")
+    if over_plm:
+        middle, worst = statistics.geometric_mean(over_plm.values()), max(over_plm.values())
+        print(f"\nOver plm on the real graphs: geometric mean {middle:.3f}, worst {worst:.3f}")
 
 
 def _results(
@@ -157,7 +168,8 @@ def _print_ratios(finished: dict[str, float], stopped: dict[str, float]) -> None
     seconds = finished | stopped
     modes = [name for name in seconds if name in _PEER_MODES]
     peer = min(modes, key=seconds.__getitem__, default="")
-    pairs = [("driver", other) for other in ("plm", "plp", "leiden", "driver-1-thread")]
+    pairs = [("driver", other) for other in ("plm", "plp", "leiden")]
+    pairs += [(ours, "driver") for ours in ("driver-1-thread", "driver-consensus")]
     pairs += [(ours, "driver-repair") for ours in ("driver", "driver-hierarchy")]
     pairs += [(ours, peer) for ours in ("auto", "spark", "spark-32", "spark-rows", "spark-density")]
     print()

@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from benchmarks.contenders import SPARK_SETTINGS
-from benchmarks.graphs import graph_files
+from benchmarks.graphs import edges_file
 from dpa_spark import detect_communities
 
 
@@ -23,9 +23,11 @@ from dpa_spark import detect_communities
 @click.option("--graph", default="lfr-10m")
 @click.option("--spark", "on_spark", is_flag=True, help="From Parquet to Parquet, on Spark.")
 def main(graph: str, on_spark: bool) -> None:
-    edges, rng = pq.read_table(graph_files(graph)[0]), np.random.default_rng(0)
+    edges, rng = pq.read_table(edges_file(graph)), np.random.default_rng(0)
     before, count = detect_communities(edges), len(edges) // 2000
-    added = pa.table({end: rng.choice(edges[end].to_numpy(), count) for end in ("src", "dst")})
+    added = pa.table(
+        {name: rng.choice(edges[name].to_numpy(), count) for name in edges.column_names}
+    )
     changed = pa.concat_tables([edges.filter(rng.random(len(edges)) > count / len(edges)), added])
     summary = {"previous_summary": before.summary}
     if not on_spark:
@@ -45,7 +47,7 @@ def main(graph: str, on_spark: bool) -> None:
             with detect_communities(spark.read.parquet(path), engine="spark", **given) as result:
                 result.vertices.write.parquet(paths[2], mode="overwrite")
 
-        run(str(graph_files("warm-up")[0]), partitions=2, max_sweeps=1)
+        run(str(edges_file("warm-up")), partitions=2, max_sweeps=1)
         _compare(run, {"previous": spark.read.parquet(paths[1]), **summary}, repeats=1)
 
 

@@ -93,11 +93,13 @@ class Components(NamedTuple):
         member[mapping] = np.arange(mapping.size)
         return Components(self.number[member], self.unit[member])
 
-    def evidence(self, totals: VertexTotals, resolution: float, penalty: float) -> Evidence:
-        """A low resolution expects less of chance, and so lets more merge."""
+    def evidence(self, totals: VertexTotals, resolution: float, factor: float) -> Evidence:
+        """A low resolution expects less of chance, and so lets more merge. The `factor` is
+        one more on the resolution, for modularity alone."""
         chance = resolution * self.unit / np.maximum(_total(self.number, totals.cut), 1)
         threshold = np.log(np.bincount(self.number)[self.number])
-        return Evidence(self.unit, chance, threshold, np.full(chance.size, penalty))
+        penalty = factor * resolution / np.maximum(_total(self.number, totals.volume), 1)
+        return Evidence(self.unit, chance, threshold, penalty)
 
     def tree_like(self, totals: VertexTotals) -> NDArray[np.bool_]:
         return totals.internal * self.unit < 2 * TREE_LIKE_WEIGHT * totals.size

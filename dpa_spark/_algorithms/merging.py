@@ -67,7 +67,7 @@ class Merging:
         and alone, or else it would bridge two others."""
         run, totals = self.run, coarse.graph.vertex_totals()
         factor = fitted_resolution(merged.score, self.shape) if self.is_strict else 1.0
-        evidence = components.evidence(totals, run.settings.resolution, factor * run.penalty)
+        evidence = components.evidence(totals, run.settings.resolution, factor)
         linked = coarse.significant(evidence)
         if linked.graph.shape.edges:
             alone = replace(merged, fetch=linked.graph.singletons)

@@ -35,13 +35,12 @@ def refine(level: GraphLevel, start: Partition, run: Run) -> list[Partition]:
     found = before_merges.move("move", level, start)
     for _ in range(2):
         finest, parts = _search(level, found, run)
-        # After a split that costs modularity, moves would only do slowly what merges do next.
-        gains = run.gain(parts, found) > (0 if is_repair else run.min_gain(shape))
-        fine = before_merges.move("move", level, parts) if gains else parts
+        # In a large graph, moves would slowly undo a split that costs modularity. Merges do that.
+        is_idle = parts is found or (is_brief and run.gain(parts, found) < run.min_gain(shape))
+        fine = parts if is_idle else before_merges.move("move", level, parts)
         tried = [finest, fine, *([] if is_repair else Merging(run, shape).stepwise(level, fine))]
         merged = tried[-1] if run.inertia else preferred(tried, shape, run)
-        is_settled = (merged is found or (gains and merged is fine)) and not is_brief
-        found = merged if is_settled else run.move("move", level, merged)
+        found = fine if merged is fine and not is_brief else run.move("move", level, merged)
         if run.gain(fine, parts) + run.gain(found, merged) < LARGE_GAIN:
             break
     if is_repair:

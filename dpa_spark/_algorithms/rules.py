@@ -73,13 +73,13 @@ class Evidence(NamedTuple):
     """The terms of `evidence.link_test`: numbers, or arrays with an entry for each vertex.
 
     A link counts as weight·unit, and chance as cut·cut·chance. Between communities it must also
-    weigh more than volume·volume·penalty, so that merging them raises modularity.
+    weigh more than volume·volume·penalty, so that merging them raises their component's modularity.
     """
 
     unit: Any  # 1 / the mean weight
     chance: Any  # unit / Σ cut
     threshold: Any
-    penalty: Any = 0.0  # resolution / 2m
+    penalty: Any = 0.0  # resolution / Σ volume
 
 
 class MergeRule(NamedTuple):

@@ -126,7 +126,7 @@ def test_each_level_has_the_modularity_that_the_summary_gives_it():
 
 def test_restarts_keep_the_best_of_consecutive_seeds():
     edges = table_of(nx.gnm_random_graph(80, 240, seed=1))
-    singles = [run["modularity"] for run in summaries(edges, 8)][3:]
-    best = detect_communities(edges, seed=3, restarts=5).summary
+    singles = [run["modularity"] for run in summaries(edges, 8, refine="modularity")][3:]
+    best = detect_communities(edges, seed=3, restarts=5, refine="modularity").summary
     assert len(set(singles)) > 1
     assert (best["modularity"], best["seed"]) == (max(singles), 3 + singles.index(max(singles)))

@@ -16,7 +16,7 @@ OUTPUTS = ["--output", "out", "--summary", "s.json", "--overwrite"]
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("moment", "rounds"),
-    [("ddalpa, sweep 3", "blocks"), ("bdpa, sweep 2", "rows"), ("Writing", "blocks")],
+    [("ddalpa, sweep 3", "blocks"), ("move, sweep 1", "rows"), ("Writing", "blocks")],
 )
 def test_the_earlier_output_stays_whole_and_the_rerun_resumes(tmp_path, moment, rounds):
     def kill(process):

@@ -24,7 +24,7 @@ def interrupted(tmp_path, monkeypatch):
     return run
 
 
-@pytest.mark.parametrize("stop", [("ddalpa", 3), ("bdpa", 2), ("repair: move", 1)])
+@pytest.mark.parametrize("stop", [("ddalpa", 3), ("ddalpa", 4), ("move", 1)])
 @pytest.mark.parametrize("settings", [{}, {"schedule": "sequential", "attenuation": "communities"}])
 def test_a_run_goes_on_from_its_last_sweep(interrupted, tmp_path, notes, stop, settings):
     interrupted(stop, **settings)
@@ -45,7 +45,7 @@ def test_a_run_goes_on_from_its_last_sweep(interrupted, tmp_path, notes, stop, s
 def test_another_runs_checkpoint_is_neither_used_nor_deleted(
     interrupted, tmp_path, notes, monkeypatch, change
 ):
-    interrupted(("bdpa", 2))
+    interrupted(("move", 1))
     before = sorted(tmp_path.rglob("*"))
     if change == "release":
         monkeypatch.setattr(_checkpoints, "VERSION", "0.0.0")

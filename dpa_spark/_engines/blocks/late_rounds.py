@@ -24,7 +24,7 @@ from dpa_spark._engines.kernels.arrays import NO_WEIGHTS, Array, Csr
 from dpa_spark._engines.kernels.moves import announce
 from dpa_spark._platform.threads import in_parallel
 
-#: A fetch adds the lowest leads of its colour, up to this share of the colour's edges. More
+#: A fetch adds the vertices of the lowest leads, in any colour, up to this share of the edges. More
 #: spares later jobs, and fetches more edges in vain.
 AHEAD_SHARE = 1 / 8
 _BYTES_PER_END = 12
@@ -58,7 +58,7 @@ class LateRounds:
         due = (graph.colour == colour) & (self._vertices.degree > 0)
         awake = np.flatnonzero(due if sweep.wakes_all else due & (graph.state.lead < 0))
         missing = awake.compress(~self._is_here.take(awake))
-        if missing.size and not self._fetch(missing, colour, graph):
+        if missing.size and not self._fetch(missing, graph):
             return None
 
         voters = awake.astype(np.uint32)
@@ -77,22 +77,23 @@ class LateRounds:
         graph.moved[movers] = False
         return outcome
 
-    def _fetch(self, missing: Array, colour: int, graph: GraphState) -> bool:
+    def _fetch(self, missing: Array, graph: GraphState) -> bool:
         degree, runner = self._vertices.degree, self._vertices.runner
         room = self._room - self._rows.csr.neighbours.size - int(degree.take(missing).sum())
         if room < 0:
             return False
         self._is_here[missing] = True
-        others = np.flatnonzero((graph.colour == colour) & ~self._is_here & (degree > 0))
+        others = np.flatnonzero(~self._is_here & (degree > 0))
         others = others.take(np.argsort(graph.state.lead.take(others) / graph.volume.take(others)))
-        ends, colours = np.cumsum(degree.take(others), dtype=np.int64), len(self._of_colours)
-        most = min(room / (1 + colours), AHEAD_SHARE * ends.max(initial=0))
+        ends = np.cumsum(degree.take(others), dtype=np.int64)
+        most = min(room / 2, AHEAD_SHARE * ends.max(initial=0))
         wanted = np.sort(np.concatenate([missing, others[: np.count_nonzero(ends <= most)]]))
         self._is_here[wanted] = True
 
-        found = local(_rows_of, self._of_colours[colour], runner.share(wanted))
+        shared = runner.share(wanted)
+        found = local(bundle, *(local(_rows_of, rows, shared) for rows in self._of_colours))
         size = _BYTES_PER_END * (int(degree.take(wanted).sum()) + wanted.size)
-        parts = runner.collect(found, size=size, together=colours)
+        parts = [rows for block in runner.collect(found, size=size) for rows in block]
         rows = VertexRows.joined([self._rows, *parts])
         self._rows = rows.take(np.argsort(rows.vertices, kind="stable"))
         self._csr = self._rows.by_vertex(degree.size)
