@@ -10,7 +10,7 @@ from dpa_spark._algorithms.evidence import Components
 from dpa_spark._algorithms.graph import LEFT_OUT, Shape
 from dpa_spark._algorithms.length import fitted_resolution
 from dpa_spark._algorithms.levels import DerivedLevel, GraphLevel, Partition
-from dpa_spark._algorithms.propagation import Run
+from dpa_spark._algorithms.propagation import MIN_GAIN, Run
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Merging:
         if merged.score.communities == found.score.communities:
             return None
         shape = coarse.graph.shape
-        is_last = not run.is_small(shape) and run.gain(merged, found) < run.min_gain(self.shape)
+        is_last = not run.is_small(shape) and run.gain(merged, found) < MIN_GAIN
         return merged if is_last else self.merged(coarse, merged, components)
 
     def _on_evidence(

@@ -34,9 +34,8 @@ FIRST_SURCHARGE = 0.02
 #: Where more refinement follows, a stage on the input ends once no more of the vertices move.
 #: Higher saves sweeps, and from about 0.1 loses communities.
 EARLY_END_SHARE = 0.05
-#: Iterations, and levels of merges, end with the first that gains less modularity. The next would
-#: gain a fraction of that, for a fifth of a run.
-MIN_GAIN = 0.005
+#: A step that gains less modularity is not repeated. Lower is slower, for little.
+MIN_GAIN = 0.0005
 
 
 @dataclass
@@ -90,11 +89,8 @@ class Run:
         return self.settings.refinement == "auto"
 
     def is_small(self, shape: Shape) -> bool:
+        """Then further steps cost next to nothing, and are made for any gain."""
         return shape.edges <= self.settings.sequential_max_edges
-
-    def min_gain(self, shape: Shape) -> float:
-        """A tenth where an iteration costs next to nothing, and where modularity is all."""
-        return MIN_GAIN / 10 ** (self.is_small(shape) + (not self.needs_evidence))
 
     def gain(self, new: Partition, old: Partition) -> float:
         return self.modularity(new) - self.modularity(old)

@@ -12,10 +12,10 @@ from dataclasses import replace
 import numpy as np
 
 from dpa_spark._algorithms.graph import LEFT_OUT, Shape
-from dpa_spark._algorithms.length import description_length
+from dpa_spark._algorithms.length import description_length, fitted_resolution
 from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.merging import Merging
-from dpa_spark._algorithms.propagation import Run
+from dpa_spark._algorithms.propagation import MIN_GAIN, Run
 from dpa_spark._algorithms.rules import Louvain, Pieces
 from dpa_spark._algorithms.splitting import split
 
@@ -33,13 +33,16 @@ def refine(level: GraphLevel, start: Partition, run: Run) -> list[Partition]:
     is_brief = not (is_repair or run.inertia or run.is_small(shape))
     before_merges = run.ending_early() if is_brief else run
     found = before_merges.move("move", level, start)
+    # In a graph that is changing, inertia alone judges merges: none of a night's would be decisive.
+    takes_any = bool(run.inertia) and run.gain(found, start) >= MIN_GAIN
     for _ in range(2):
         finest, parts = _search(level, found, run)
         # In a large graph, moves would slowly undo a split that costs modularity. Merges do that.
-        is_idle = parts is found or (is_brief and run.gain(parts, found) < run.min_gain(shape))
+        is_idle = parts is found or (is_brief and run.gain(parts, found) < MIN_GAIN)
         fine = parts if is_idle else before_merges.move("move", level, parts)
         tried = [finest, fine, *([] if is_repair else Merging(run, shape).stepwise(level, fine))]
-        merged = tried[-1] if run.inertia else preferred(tried, shape, run)
+        merged = tried[-1] if takes_any else preferred(tried, shape, run)
+        merged = preferred(tried[1:], shape, run) if run.inertia and merged is finest else merged
         found = fine if merged is fine and not is_brief else run.move("move", level, merged)
         if run.gain(fine, parts) + run.gain(found, merged) < LARGE_GAIN:
             break
@@ -47,10 +50,12 @@ def refine(level: GraphLevel, start: Partition, run: Run) -> list[Partition]:
         return [replace(found, name="repair")]
 
     shortest = _shortest([*tried, found], shape)
-    # Where nothing hid in the communities and hardly any merged, no piece will move either.
-    is_clear = shortest is found and run.gain(found, fine) < run.min_gain(shape)
+    # Communities well below the resolution limit would only be merged by further iterations.
+    is_clear = (shortest is found or shortest is merged) and fitted_resolution(
+        found.score, shape
+    ) > 2
     is_done = is_clear and run.needs_evidence and not run.is_small(shape)
-    last = found if is_done else _iterated(level, found, shortest, run)
+    last = found if is_done else _iterated(level, found, None if takes_any else shortest, run)
     steps = {"split": (None, fine), "merge": (fine, found), "regroup": (found, last)}
     return [replace(new, name=name) for name, (old, new) in steps.items() if new is not old]
 
@@ -83,29 +88,42 @@ def _search(level: GraphLevel, found: Partition, run: Run) -> tuple[Partition, P
 
     def parts(by_structure: bool) -> Partition:
         terms = run.settings.resolution, run.salt("search"), run.penalty, as_own_graph, by_structure
-        labels = split(level, found.labels, Louvain(*terms, inertia=run.inertia), run)
+        labels = split(
+            level, found.labels, Louvain(*terms, recurses=not run.inertia, inertia=run.inertia), run
+        )
         return found if (new := level.partition("", labels)).score == found.score else new
 
     finest = parts(by_structure=as_own_graph)
     if not (run.inertia and as_own_graph):
         return finest, finest
     # Merges would not bring the earlier communities back as they were.
-    is_free = run.gain(found, finest) < run.min_gain(shape)
+    is_free = run.gain(found, finest) < MIN_GAIN
     is_kept = is_free and _shortest([found, finest], shape) is finest
     return finest, finest if is_kept else parts(by_structure=False)
 
 
-def _iterated(level: GraphLevel, found: Partition, shortest: Partition, run: Run) -> Partition:
+def _iterated(
+    level: GraphLevel, found: Partition, shortest: Partition | None, run: Run
+) -> Partition:
     """Leiden's iterations, for as long as they gain and are preferred to `shortest`."""
     shape = level.graph.shape
     while (moved := _regrouped(level, found, Merging(run, shape))) is not found:
         moved = run.move("move", level, moved)
-        if not run.inertia and preferred([shortest, moved], shape, run) is not moved:
+        if shortest and preferred([shortest, moved], shape, run) is not moved:
             break
-        found, gain = moved, run.gain(moved, found)
-        if gain < run.min_gain(shape):
+        before, found = found, connected(level, moved) if run.is_small(shape) else moved
+        has_fragments = found.score != moved.score and run.gain(found, before) > 0
+        if not (has_fragments or _is_worth_repeating(found, before, shape, run)):
             break
     return found
+
+
+def _is_worth_repeating(new: Partition, old: Partition, shape: Shape, run: Run) -> bool:
+    """The next iteration would gain a fraction of this one, for a fifth of a run."""
+    if not run.needs_evidence:
+        return run.gain(new, old) > MIN_GAIN / 10
+    decisive = 0.0 if run.is_small(shape) else DECISIVE_GAIN * run.modularity(old)
+    return run.gain(new, old) > max(MIN_GAIN, decisive)
 
 
 def _regrouped(level: GraphLevel, found: Partition, merging: Merging) -> Partition:
@@ -116,10 +134,14 @@ def _regrouped(level: GraphLevel, found: Partition, merging: Merging) -> Partiti
     )
     start = coarse.restricted(found)
     if coarse.graph.shape.vertices in (level.graph.shape.vertices, found.score.communities):
-        further = merging.merged(coarse, start)
+        # Pieces that no longer join each other are better apart, as are those that are not linked.
+        is_stuck = coarse.graph.shape.vertices > found.score.communities and not run.inertia
+        apart = coarse.partition("", coarse.graph.singletons()) if is_stuck else start
+        further = merging.merged(coarse, apart)
     else:
         moved = _pieces_moved(coarse, start, run)
-        if (further := _regrouped(coarse, moved, merging)) is not moved:
+        further = _regrouped(coarse, moved, merging)
+        if further is not moved and run.is_small(coarse.graph.shape):
             further = _pieces_moved(coarse, further, run)  # so that no piece's move is final
     coarse.graph.free_edges()
     return found if further is start else coarse.prolonged(further)

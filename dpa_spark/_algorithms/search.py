@@ -14,7 +14,7 @@ from dpa_spark._algorithms.levels import DerivedLevel, GraphLevel, Partition
 from dpa_spark._algorithms.outliers import Outliers
 from dpa_spark._algorithms.propagation import EARLY_END_SHARE, Checkpointer, Run
 from dpa_spark._algorithms.refinement import connected, preferred, refine
-from dpa_spark._algorithms.warm_start import WarmStart, warm_start
+from dpa_spark._algorithms.warm_start import WarmStart, is_doubtful, warm_start
 from dpa_spark._algorithms.work import Work
 from dpa_spark._settings import Method
 
@@ -22,11 +22,6 @@ _SINGLE_STAGE = {
     rule.name: rule
     for rule in (rules.DEFENSIVE, rules.OFFENSIVE, rules.MAJORITY, rules.DEGREE, rules.MODULARITY)
 }
-
-
-#: With more unknown vertices than this, the algorithm also runs afresh, and the better result wins.
-#: Lower guards the quality, and costs time and stable ids.
-MAX_UNKNOWN_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -139,7 +134,7 @@ def _search(level: GraphLevel, run: Run, start: WarmStart | None) -> Detection:
     if start:
         candidates.append(replace(warm_start(level, start, run), name="previous"))
         chains.append(candidates[:])
-    if start is None or start.unknown > MAX_UNKNOWN_SHARE * level.graph.shape.vertices:
+    if start is None or is_doubtful(start, candidates[0], level, run):
         fresh, settings = list(_candidates(level, run, extracted)), run.settings
         # On a community graph the labels merge without evidence, so there they give only the zones.
         is_default = (settings.algorithm, settings.refinement) == ("dpa", "auto")

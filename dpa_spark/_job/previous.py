@@ -100,7 +100,12 @@ class MatchedPrevious:
                 raise InputError(mismatch(previous.partition, shared, source, keys))
             _progress.warn(mismatch(previous.partition, shared, source, keys))
         _progress.note(f"{origin} has communities for {counted(shared, 'vertex')}.")
-        self.start = WarmStart(known.labels, known.missing, self._is_unchanged(checksum))
+        before = previous.summary or {}
+        is_comparable = before.get("settings", {}).get("resolution") == settings.resolution
+        modularity = before.get("modularity") if is_comparable else None
+        self.start = WarmStart(
+            known.labels, known.missing, self._is_unchanged(checksum), modularity
+        )
 
     @cached_property
     def hierarchy_levels(self) -> list[Matched]:

@@ -5,11 +5,12 @@ import networkx as nx
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv as pcsv
+import pyarrow.parquet as pq
 import pytest
 
-from benchmarks.following import GROWING, evolving, follow, growing
+from benchmarks.following import GROWING, decaying, evolving, follow, growing
 from dpa_spark import detect_communities
-from tests.graphs import assert_engines_agree, needs_networks, network, planted, table_of
+from tests.graphs import NETWORKS, assert_engines_agree, needs_networks, network, planted, table_of
 
 LES_MISERABLES = table_of(nx.les_miserables_graph())
 
@@ -84,3 +85,23 @@ def test_spark_follows_binds_and_overlaps_as_the_driver_does(spark, rounds):
     )
     assert not all(result.memberships["primary"].to_pylist())
     assert "split" in result.changes["change"].to_pylist()
+
+
+def test_changing_weights_are_followed_on_the_same_edges():
+    """Each vertex is linked to all of its row and of its column, and the columns take over."""
+    ends = np.array(nx.cartesian_product(nx.complete_graph(12), nx.complete_graph(12)).edges)
+    src, dst = (ends[:, :, 0] * 12 + ends[:, :, 1]).T
+    result, is_row = None, src // 12 == dst // 12
+    for of_rows, expected in [(4.0, np.arange(144) // 12), (0.25, np.arange(144) % 12)]:
+        edges = pa.table({"src": src, "dst": dst, "weight": np.where(is_row, of_rows, 1.0)})
+        result = detect_communities(edges, previous=result)
+        assert sorted(map(sorted, result)) == [
+            np.flatnonzero(expected == at).tolist() for at in range(12)
+        ]
+
+
+@needs_networks
+@pytest.mark.long
+def test_decaying_messages_are_followed():
+    chain = follow(decaying(pq.read_table(NETWORKS / "messages.parquet")), seed=0)
+    assert chain.of_fresh >= 0.98

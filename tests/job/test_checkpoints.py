@@ -24,7 +24,7 @@ def interrupted(tmp_path, monkeypatch):
     return run
 
 
-@pytest.mark.parametrize("stop", [("ddalpa", 3), ("ddalpa", 4), ("move", 1)])
+@pytest.mark.parametrize("stop", [("ddalpa", 3), ("move", 1), ("move", 2)])
 @pytest.mark.parametrize("settings", [{}, {"schedule": "sequential", "attenuation": "communities"}])
 def test_a_run_goes_on_from_its_last_sweep(interrupted, tmp_path, notes, stop, settings):
     interrupted(stop, **settings)

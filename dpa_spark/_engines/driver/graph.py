@@ -35,7 +35,7 @@ from dpa_spark._engines.driver.rounds import ColouredRounds, SequentialRounds
 from dpa_spark._engines.kernels import building, communities, links, reweighting
 from dpa_spark._engines.kernels.arrays import Array, ArrayLabels, Csr, degrees
 from dpa_spark._engines.kernels.colouring import colour_vertices, degree_counts
-from dpa_spark._engines.kernels.communities import lowest_member, sum_by
+from dpa_spark._engines.kernels.communities import lowest_member, sum_by, sums_by
 from dpa_spark._engines.kernels.filling import Fill, filled, rows_of, stretches
 from dpa_spark._engines.kernels.hashing import edge_checksum
 from dpa_spark._engines.kernels.moves import first_state
@@ -78,8 +78,10 @@ class DriverGraph(Graph):
         if internal is None:
             inner = communities.inner_weights(self.csr, _label(labels), self.threads)
             internal = int(inner.sum() + self.internal.sum())
-        sizes, volumes = (self._totals(labels, column) for column in (self.size, self.volume))
-        in_use = np.flatnonzero(sizes)
+        sizes, volumes = sums_by(
+            _label(labels), [self.size, self.volume], self.shape.vertices, self.threads
+        )
+        in_use = np.flatnonzero(sizes > 0)
         return communities.score_of(internal, sizes[in_use], volumes[in_use], self.shape.volume)
 
     def checksum(self, labels: Labels | None = None) -> str:
@@ -120,15 +122,14 @@ class DriverGraph(Graph):
 
     def contract(self, labels: Labels) -> tuple[DriverGraph, ArrayLabels]:
         in_use = self._in_use(labels)
-        place = (np.cumsum(in_use, dtype=np.int32) - 1)[_label(labels)]
+        place = (np.cumsum(in_use, dtype=np.int32) - 1).take(_label(labels))
         count = int(np.count_nonzero(in_use))
         groups = building.group_by(place, count)
         csr, inner = building.merge(
             self.csr, groups, self.threads, scratch_folder=self.scratch_folder
         )
-        size, volume, internal = (
-            sum_by(place, column, count) for column in (self.size, self.volume, self.internal)
-        )
+        columns = [self.size, self.volume, self.internal]
+        size, volume, internal = sums_by(place, columns, count, self.threads)
         return self._derive(csr, size, volume, internal + inner), ArrayLabels(place)
 
     def core(self, labels: Labels) -> tuple[DriverGraph, ArrayLabels]:
@@ -215,7 +216,7 @@ class DriverGraph(Graph):
 
     def prolong(self, mapping: Labels, derived: Labels) -> ArrayLabels:
         # A mapping to LEFT_OUT indexes the appended last entry.
-        return ArrayLabels(np.append(_label(derived), np.int32(LEFT_OUT))[_label(mapping)])
+        return ArrayLabels(np.append(_label(derived), np.int32(LEFT_OUT)).take(_label(mapping)))
 
     def restrict(self, mapping: Labels, labels: Labels, derived: Graph) -> ArrayLabels:
         key = np.empty(derived.shape.vertices + 1, np.int32)

@@ -23,8 +23,7 @@ class LocalMatched:
         ids, given = of_one_type(pa.chunked_array([own]), spelled_as(given, own.type))
         self._names = names
         if not ids.equals(given):  # as they are in a result with the same vertices
-            refuse_repeats(given, origin)
-            names = names.take(pc.index_in(ids, given.combine_chunks()))
+            names = names.take(_rows_of(ids, given, origin))
         self.known = names.combine_chunks()
         codes = pc.fill_null(pc.dictionary_encode(self.known).indices, LEFT_OUT).to_numpy()
         self._is_matched = codes != LEFT_OUT
@@ -53,6 +52,17 @@ class LocalMatched:
 
     def sizes(self) -> pa.Table:
         return pa.table(pc.value_counts(self._names.drop_null()).flatten(), ["known", "size"])
+
+
+def _rows_of(ids: pa.ChunkedArray, given: pa.ChunkedArray, origin: str) -> pa.Array:
+    """The row of each id among those given, or null. A result lists its integer ids in order."""
+    if pa.types.is_integer(given.type) and len(given) and not given.null_count:
+        listed, wanted = given.to_numpy(), ids.to_numpy()
+        if (listed[1:] > listed[:-1]).all():
+            rows = np.searchsorted(listed, wanted).clip(max=listed.size - 1)
+            return pa.array(rows, mask=listed.take(rows) != wanted)
+    refuse_repeats(given, origin)
+    return pc.index_in(ids, given.combine_chunks())
 
 
 def _sizes(keys: Array) -> Sizes:

@@ -10,12 +10,14 @@ from dpa_spark._algorithms.graph import MoveCounts
 from dpa_spark._algorithms.rules import Divisor, Rule, Sweep
 from dpa_spark._engines.kernels import moves
 from dpa_spark._engines.kernels.arrays import (
+    NO_WEIGHTS,
     Array,
     ArrayLabels,
     Csr,
     degree_of,
     degrees,
     edges_of,
+    look_ahead,
 )
 from dpa_spark._engines.kernels.best_label import (
     NeighbourState,
@@ -48,7 +50,8 @@ class _DriverRounds:
     def __init__(
         self, csr: Csr, volume: Array, state: PropagationState, rule: Rule, colour: Array
     ) -> None:
-        strength, (label, diffusion, hops, divisor, _) = np.zeros(volume.size), state
+        strength = np.empty(0 if rule.by_modularity else volume.size)
+        label, diffusion, hops, divisor, _ = state
         # The modularity rule reads labels alone, which lie closest by themselves.
         if volume.size > _VERTICES_IN_CACHE and not rule.by_modularity:
             strength, label, hops = _side_by_side(strength, label, hops)
@@ -58,7 +61,7 @@ class _DriverRounds:
             PropagationState(label, diffusion, hops, divisor, state.lead),
         )
         self._is_refining = rule.by_modularity
-        community_volume = sum_by(state.label, volume, volume.size)
+        community_volume = sum_by(label, volume, volume.size) if rule.by_modularity else NO_WEIGHTS
         self._neighbours = NeighbourState(
             label,
             strength,
@@ -196,7 +199,9 @@ def _vote_in_order(
     buffers: VoteBuffers,
 ) -> tuple[int, int]:
     moved, visits, room = 0, 0, buffers.supporters[0]
-    for row in order:
+    for index, row in enumerate(order):
+        if sweep.wakes_all:
+            look_ahead(csr, order, index, state.label)
         if state.lead[row] >= 0:
             continue
         old, state.lead[row] = state.label[row], 0
@@ -229,7 +234,9 @@ def _move_in_order(
     buffers: VoteBuffers,
 ) -> tuple[int, int]:
     moved = visits = 0
-    for row in order:
+    for index, row in enumerate(order):
+        if sweep.wakes_all:
+            look_ahead(csr, order, index, state.label)
         if state.lead[row] >= 0:
             continue
         new, state.lead[row] = best_community(csr, row, row, neighbours, sweep, buffers)

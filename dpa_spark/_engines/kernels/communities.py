@@ -9,8 +9,8 @@ from dpa_spark._algorithms.graph import LEFT_OUT, NO_LINK, PINNED, Pairs, Score
 from dpa_spark._engines.kernels.arrays import Array, Csr, edges_of, look_ahead, weight_of
 from dpa_spark._engines.kernels.building import Groups, group_by
 from dpa_spark._engines.kernels.compiled import kernel
-from dpa_spark._engines.kernels.scattering import reduce_at
-from dpa_spark._platform.threads import in_parallel
+from dpa_spark._engines.kernels.scattering import add_at, reduce_at
+from dpa_spark._platform.threads import in_parallel, map_threads, task_count
 
 
 def sum_by(label: Array, values: Array, count: int) -> Array:
@@ -18,6 +18,20 @@ def sum_by(label: Array, values: Array, count: int) -> Array:
     sums = np.zeros(count, np.int64)
     reduce_at(np.add, sums, label, values)
     return sums
+
+
+def sums_by(label: Array, columns: list[Array], count: int, threads: int) -> list[Array]:
+    """`sum_by` of each column, side by side if they are long."""
+    if task_count(label.size // len(columns), threads) == 1:
+        return [sum_by(label, column, count) for column in columns]
+
+    def add_up(column: Array) -> Array:
+        sums = np.zeros(count, np.int64)
+        if column.strides != (0,) or column[0]:
+            add_at(sums, label, column)
+        return sums
+
+    return map_threads(add_up, columns, threads)
 
 
 def score_of(internal: int, sizes: Array, volumes: Array, whole: int) -> Score:

@@ -14,11 +14,11 @@ def reduce_at(operation: np.ufunc, results: Array, index: Array, values: Array) 
     if _NUMPY_IS_FAST:
         operation.at(results, index, values)
     else:
-        {"add": _add_at, "minimum": _minimum_at}[operation.__name__](results, index, values)
+        {"add": add_at, "minimum": _minimum_at}[operation.__name__](results, index, values)
 
 
 @kernel
-def _add_at(results: Array, index: Array, values: Array) -> None:
+def add_at(results: Array, index: Array, values: Array) -> None:
     for at in range(index.size):
         results[index[at]] += values[at]
 

@@ -165,7 +165,8 @@ def _search_all(
                 penalty = rule.resolution / float(total) if rule.as_own_graph else rule.penalty
                 count, visited = louvain.search(members.size, penalty, total, room)
                 visits += visited + ends * (2 if length[0] < last - bounds[index] else 1)
-                has_structure, is_split = _judge(_totals(volume, members, count, room), rule)
+                if count > 1:
+                    has_structure, is_split = _judge(_totals(volume, members, count, room), rule)
                 if has_structure and rule.recurses:
                     _sort_by_part(communities, first, members, count, length, room)
                     continue

@@ -1,0 +1,46 @@
+"""Budgets of passes over the edges, so that a slowdown fails without a clock."""
+
+import networkx as nx
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from dpa_spark import detect_communities
+from tests.graphs import planted, table_of
+
+#: Each has more than `sequential_max_edges`, and so takes the way of a large graph.
+GRAPHS = {
+    "planted": lambda: planted(groups=600, size=50, draws=10, mu=0.4),
+    "clustered": lambda: table_of(nx.powerlaw_cluster_graph(45_000, 5, 0.9, seed=0)),
+    "geometric": lambda: table_of(nx.random_geometric_graph(30_000, 0.014, seed=0)),
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "fresh", "warm"), [("planted", 30, 18), ("clustered", 47, 34), ("geometric", 29, 29)]
+)
+@pytest.mark.long
+def test_a_run_stays_within_its_budget(name, fresh, warm):
+    edges = GRAPHS[name]()
+    first = detect_communities(edges)
+    kept = np.random.default_rng(0).random(len(edges)) > 0.001
+    second = detect_communities(edges.filter(pa.array(kept)), previous=first)
+    assert first.summary["edges"] > 200_000
+    assert first.summary["passes"] <= fresh
+    assert second.summary["passes"] <= warm
+
+
+def test_the_steps_add_up_and_include_the_search():
+    summary = detect_communities(planted(groups=20, size=50, draws=10, mu=0.3)).summary
+    steps = {step["name"]: step for step in summary["steps"]}
+    assert steps.keys() >= {"build", "ddalpa", "contract", "move", "search", "score"}
+    assert steps["search"]["passes"] > 1
+    assert steps["ddalpa"]["passes"] == summary["stages"][0]["passes"]
+    assert sum(step["passes"] for step in steps.values()) == pytest.approx(summary["passes"], 1e-3)
+    assert 0 < sum(step["seconds"] for step in steps.values()) <= summary["seconds"] + 0.02
+
+
+def test_a_sweep_in_which_all_vote_is_one_pass():
+    summary = detect_communities(table_of(nx.karate_club_graph()), algorithm="lpad").summary
+    (stage,) = summary["stages"]
+    assert stage["passes"] == stage["sweeps"]
