@@ -94,8 +94,7 @@ class Components(NamedTuple):
         return Components(self.number[member], self.unit[member])
 
     def evidence(self, totals: VertexTotals, resolution: float, factor: float) -> Evidence:
-        """A low resolution expects less of chance, and so lets more merge. The `factor` is
-        one more on the resolution, for modularity alone."""
+        """A low resolution expects less of chance. `factor` raises it, for modularity alone."""
         chance = resolution * self.unit / np.maximum(_total(self.number, totals.cut), 1)
         threshold = np.log(np.bincount(self.number)[self.number])
         penalty = factor * resolution / np.maximum(_total(self.number, totals.volume), 1)

@@ -49,13 +49,12 @@ def refine(level: GraphLevel, start: Partition, run: Run) -> list[Partition]:
     if is_repair:
         return [replace(found, name="repair")]
 
-    shortest = _shortest([*tried, found], shape)
-    # Communities well below the resolution limit would only be merged by further iterations.
-    is_clear = (shortest is found or shortest is merged) and fitted_resolution(
-        found.score, shape
-    ) > 2
-    is_done = is_clear and run.needs_evidence and not run.is_small(shape)
-    last = found if is_done else _iterated(level, found, None if takes_any else shortest, run)
+    last, shortest = found, _shortest([*tried, found], shape)
+    # Communities far below the resolution limit would only be merged by the iterations.
+    is_shortest = shortest is found or shortest is merged
+    is_fine = is_shortest and fitted_resolution(found.score, shape) > 2
+    if run.is_small(shape) or not (is_fine and run.needs_evidence):
+        last = _iterated(level, found, None if takes_any else shortest, run)
     steps = {"split": (None, fine), "merge": (fine, found), "regroup": (found, last)}
     return [replace(new, name=name) for name, (old, new) in steps.items() if new is not old]
 
@@ -88,9 +87,8 @@ def _search(level: GraphLevel, found: Partition, run: Run) -> tuple[Partition, P
 
     def parts(by_structure: bool) -> Partition:
         terms = run.settings.resolution, run.salt("search"), run.penalty, as_own_graph, by_structure
-        labels = split(
-            level, found.labels, Louvain(*terms, recurses=not run.inertia, inertia=run.inertia), run
-        )
+        rule = Louvain(*terms, recurses=not run.inertia, inertia=run.inertia)
+        labels = split(level, found.labels, rule, run)
         return found if (new := level.partition("", labels)).score == found.score else new
 
     finest = parts(by_structure=as_own_graph)
@@ -129,9 +127,8 @@ def _is_worth_repeating(new: Partition, old: Partition, shape: Shape, run: Run) 
 def _regrouped(level: GraphLevel, found: Partition, merging: Merging) -> Partition:
     """Contracts the pieces of each community, which can then change sides, and so on upwards."""
     run = merging.run
-    coarse = level.contract(
-        split(level, found.labels, Pieces(run.penalty, run.salt("pieces")), run)
-    )
+    pieces = split(level, found.labels, Pieces(run.penalty, run.salt("pieces")), run)
+    coarse = level.contract(pieces)
     start = coarse.restricted(found)
     if coarse.graph.shape.vertices in (level.graph.shape.vertices, found.score.communities):
         # Pieces that no longer join each other are better apart, as are those that are not linked.

@@ -27,9 +27,8 @@ def split(
         label, is_giant = graph.as_array(labels), graph.as_array(giants) != LEFT_OUT
         parts, goes_on = _by_rounds(level, giants, rule, run, start)
         # What is split on its structure is searched again, with the smaller communities.
-        again = _as_labels(
-            level, np.where(is_giant, parts + label.size, label), ~is_giant | goes_on
-        )
+        key = np.where(is_giant, parts + np.int64(label.size), label)
+        again = _as_labels(level, key, ~is_giant | goes_on)
         found = graph.as_array(split(level, again, rule, run, start))
         return _as_labels(level, np.where(is_giant & ~goes_on, parts, found), label != LEFT_OUT)
     graph.announce(name)
@@ -69,9 +68,10 @@ def _by_rounds(
         coarse = within.contract(found.labels)
         part = graph.as_array(within.prolong(coarse.mapping))
         has_structure, is_split = _judged(level, coarse, part, graph.as_array(giants), rule)
+        coarse.graph.free_edges()
         is_split, goes_on = is_split[part], has_structure[part] & rule.recurses
     within.graph.free_edges()
-    key = np.where(is_split, part + part.size, graph.as_array(giants))
+    key = np.where(is_split, part + np.int64(part.size), graph.as_array(giants))
     return graph.as_array(_as_labels(level, key, part != LEFT_OUT)), goes_on
 
 
@@ -94,17 +94,14 @@ def _judged(
     parent = np.empty(volume.size, np.int64)
     parent[part[members]] = label[members]
     size, _, internal, cut = (column.astype(float) for column in totals)
-    inner, ends, judge = (
-        internal + cut,
-        edge_ends(coarse, totals),
-        split_test(length_formula(math.log)),
-    )
+    inner, ends = internal + cut, edge_ends(coarse, totals)
+    judge = split_test(length_formula(math.log))
     terms = (np.ones(size.size), size, ends / 2, size * np.log(size), internal, inner, inner**2)
     verdicts = np.empty((2, size.size), np.bool_)
     for own in (parent == each for each in np.unique(parent)):
         sums = (each[own].sum() for each in (*terms, volume, volume**2))
         found = PartTotals._make([*sums, volume[own].max()])
-        verdicts.T[own] = judge(found, rule)
+        verdicts.T[own] = judge(found, rule) if found.inner else (False, True)
     return verdicts
 
 

@@ -35,12 +35,9 @@ class WarmStart(NamedTuple):
 
 def is_doubtful(start: WarmStart, found: Partition, level: GraphLevel, run: Run) -> bool:
     """Whether a fresh run may do better. Communities that have faded can still hold each member."""
-    has_faded = (
-        start.modularity is not None and start.modularity - run.modularity(found) > LARGE_GAIN
-    )
-    return not start.is_unchanged and (
-        has_faded or start.unknown > MAX_UNKNOWN_SHARE * level.graph.shape.vertices
-    )
+    fall = 0.0 if start.modularity is None else start.modularity - run.modularity(found)
+    is_new = start.unknown > MAX_UNKNOWN_SHARE * level.graph.shape.vertices
+    return not start.is_unchanged and (is_new or fall > LARGE_GAIN)
 
 
 def warm_start(level: GraphLevel, start: WarmStart, run: Run) -> Partition:
@@ -50,32 +47,34 @@ def warm_start(level: GraphLevel, start: WarmStart, run: Run) -> Partition:
     earlier = level.partition("", start.labels)
     if start.is_unchanged:
         return earlier
-    found = refine(level, earlier, replace(run, inertia=INERTIA))[-1]
-    gain = run.gain(found, earlier)
+    steps = refine(level, earlier, replace(run, inertia=INERTIA))
+    found = steps[-1]
+    gain, shape = run.gain(found, earlier), level.graph.shape
+    # Each new id gains its inertia, so a small gain cannot have cost too many.
+    is_slight = gain < INERTIA * MAX_RELABELLED_SHARE
     # Without a summary the graph may be the same, and what a run leaves over says nothing new.
-    may_be_unchanged = start.is_unchanged is None and not start.unknown
-    if may_be_unchanged and gain < INERTIA * MAX_RELABELLED_SHARE:
-        is_news = found.score.communities != earlier.score.communities
-        before, after = (
-            description_length(each.score, level.graph.shape) for each in (earlier, found)
-        )
+    if is_slight and start.is_unchanged is None and not start.unknown:
+        counts = {each.score.communities for each in steps if each.name != "regroup"}
+        is_news = counts != {earlier.score.communities}
+        before, after = (description_length(each.score, shape) for each in (earlier, found))
         return found if is_news and after < before else earlier
-    most = MAX_RELABELLED_SHARE * level.graph.shape.vertices + start.unknown
-    # Each new id gains its inertia, so a smaller gain cannot have cost too many.
-    if (
-        not INERTIA * MAX_RELABELLED_SHARE < gain < LARGE_GAIN
-        or _relabelled(level, earlier, found) <= most
-    ):
+    most = MAX_RELABELLED_SHARE * shape.vertices + start.unknown
+    if is_slight or gain >= LARGE_GAIN or _relabelled(level, earlier, found) <= most:
         return found
-    low, high = INERTIA, 1.0
-    while high > 1.3 * low:  # a bisection in four steps
+    return _calmer(level, earlier, run, most) or found
+
+
+def _calmer(level: GraphLevel, earlier: Partition, run: Run, most: float) -> Partition | None:
+    """With about the least inertia that gives at most so many new ids, found by bisection."""
+    low, high, best = INERTIA, 1.0, None
+    for _ in range(4):
         inertia = math.sqrt(low * high)
-        calmer = refine(level, earlier, replace(run, inertia=inertia))[-1]
-        if _relabelled(level, earlier, calmer) <= most:
-            found, high = calmer, inertia
+        found = refine(level, earlier, replace(run, inertia=inertia))[-1]
+        if _relabelled(level, earlier, found) <= most:
+            best, high = found, inertia
         else:
             low = inertia
-    return found
+    return best
 
 
 def _relabelled(level: GraphLevel, before: Partition, after: Partition) -> int:
@@ -83,6 +82,5 @@ def _relabelled(level: GraphLevel, before: Partition, after: Partition) -> int:
     pairs = level.graph.pairs(before.labels, after.labels)
     order = np.argsort(-pairs.vertices, kind="stable")
     first, second = (np.unique(each[order], return_index=True)[1] for each in pairs[:2])
-    return level.graph.shape.vertices - int(
-        pairs.vertices[order][np.intersect1d(first, second)].sum()
-    )
+    kept = pairs.vertices[order][np.intersect1d(first, second)]
+    return level.graph.shape.vertices - int(kept.sum())
