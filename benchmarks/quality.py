@@ -149,8 +149,9 @@ def confidence(seed: int, vertices: int = 20_000, mu: float = 0.5) -> list[objec
     starts = np.r_[starts[starts <= vertices - 500], vertices]
     truth = np.repeat(np.arange(starts.size - 1), np.diff(starts))
     src = rng.integers(0, vertices, 10 * vertices)
-    inside = rng.integers(starts[truth[src]], starts[truth[src] + 1])
-    dst = np.where(rng.random(src.size) < mu, rng.integers(0, vertices, src.size), inside)
+    low, high = starts[truth[src]], starts[truth[src] + 1]
+    inside, outside = rng.integers(low, high), rng.integers(high, low + vertices) % vertices
+    dst = np.where(rng.random(src.size) < mu, outside, inside)
     edges = pa.table({"src": src, "dst": dst})
     found = detect_communities(
         edges, seed=seed, consensus=CONSENSUS, threads=1

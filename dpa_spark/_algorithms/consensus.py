@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -15,7 +14,7 @@ from dpa_spark._algorithms.work import Work
 
 #: An edge whose ends all runs keep together weighs this many times as much as one that none do.
 #: Lower leaves more to the last run's seed, and higher locks in errors that the runs share.
-CONTRAST = 32
+CONTRAST = 16
 
 
 def independent_runs(graph: Graph, search: Search) -> list[Labels]:
@@ -31,10 +30,9 @@ def combined(
     """One more run, on weights that grow with the agreement of the others."""
     graph.announce("weigh the edges by agreement")
     count, settings = len(runs), search.settings
-    # The first runs that join two ends say most, so the bonus grows with the root of their number.
-    terms = count, (CONTRAST - 1) * math.sqrt(count), _divisor(graph, CONTRAST * count)
+    terms = Agreement(count, CONTRAST - 1, _divisor(graph, CONTRAST * count))
     with search.work.step("agreement", graph):
-        weighed = graph.agreement_weighted(runs, Agreement(*terms))
+        weighed = graph.agreement_weighted(runs, terms)
     found = replace(search, purpose="consensus-").run(weighed, settings.seed, start)
     found = found.scored_on(graph)
     weighed.free_edges()

@@ -127,10 +127,10 @@ class Limits(NamedTuple):
 
 
 class Agreement(NamedTuple):
-    """A weight w becomes max(1, w // divisor)·(base + ⌊bonus · √(runs that join its ends)⌋)."""
+    """A weight w becomes max(1, w // divisor) · (base + bonus · the runs that join its ends)."""
 
     base: int
-    bonus: float
+    bonus: int
     divisor: int
 
 
@@ -291,7 +291,8 @@ class Graph(ABC):
     @abstractmethod
     def confidence(self, labels: Labels, runs: Sequence[Labels], divisor: int) -> Labels:
         """In place of each label, in CONFIDENCE_STEPS: of the weight of a vertex's edges that a run
-        or `labels` puts inside a community, the share that both do, summed over the runs."""
+        or `labels` puts inside a community, the share that both do, summed over the runs; times
+        its weight to its community, over that and its weight to the heaviest other."""
 
     @abstractmethod
     def split_communities(self, labels: Labels, rule: SplitRule, *given: Labels | None) -> Parts:

@@ -1,4 +1,5 @@
 import re
+from collections import Counter
 from pathlib import Path
 from statistics import mean
 
@@ -42,7 +43,7 @@ def test_the_work_is_that_of_its_runs_and_one_more():
     assert 7 * single["passes"] < combined["passes"] < 10 * single["passes"]
 
 
-def test_confidence_is_the_agreement_of_the_seeds_on_a_vertexs_edges():
+def test_confidence_is_the_seeds_agreement_times_the_hold_of_the_community():
     graph, result = (
         nx.les_miserables_graph(),
         detect_communities(LES_MISERABLES, seed=3, consensus=5),
@@ -58,6 +59,11 @@ def test_confidence_is_the_agreement_of_the_seeds_on_a_vertexs_edges():
         ]
         either = sum(weight for weight, *joined in votes if any(joined))
         expected[vertex] = sum(weight for weight, *joined in votes if all(joined)) / either
+        links = Counter()
+        for _, other, weight in graph.edges(vertex, data="weight"):
+            links[final[other]] += weight
+        own = links.pop(final[vertex])
+        expected[vertex] *= own / (own + max(links.values(), default=0))
 
     found = {row["id"]: row["confidence"] for row in result.vertices.to_pylist()}
     assert found == pytest.approx(expected, abs=1e-5)

@@ -145,7 +145,7 @@ def test_the_operations_on_weights(rounds, spark):
         heaviest = graph.heaviest(cap := sorted(weights)[-6], 4)
         derived = (
             graph.within(Limits(cap, 7, 15)),
-            graph.agreement_weighted(runs, Agreement(3, 5.5, 64)),
+            graph.agreement_weighted(runs, Agreement(3, 5, 64)),
         )
         confidence = graph.as_array(graph.confidence(runs[0], runs, 64))
         return (

@@ -4,7 +4,20 @@ import numpy as np
 
 from dpa_spark._algorithms.arithmetic import CONFIDENCE_STEPS, WEIGHT_BITS
 from dpa_spark._algorithms.graph import Agreement, EdgeArrays, Limits
-from dpa_spark._engines.kernels.arrays import Array, Csr, edges_of, weight_of
+from dpa_spark._engines.kernels.arrays import (
+    Array,
+    Csr,
+    LabelTable,
+    add_to,
+    clear,
+    degree_of,
+    degrees,
+    edges_of,
+    find_slot,
+    new_label_table,
+    slot_mask,
+    weight_of,
+)
 from dpa_spark._engines.kernels.compiled import kernel, leading_zeros, step
 
 
@@ -53,26 +66,44 @@ def fill_agreement_weighted(
     for row in range(rows.offsets.size - 1):
         for edge in edges_of(rows, row):
             together = _together(runs, first + row, rows.neighbours[edge])
-            factor = agreement.base + np.int64(agreement.bonus * np.sqrt(together))
+            factor = agreement.base + agreement.bonus * together
             weights[edge] = max(1, weight_of(rows, edge) // agreement.divisor) * factor
 
 
-@kernel
 def fill_confidence(
     rows: Csr, first: int, label: Array, runs: Array, divisor: int, confidence: Array
 ) -> None:
+    table = new_label_table(int(degrees(rows).max(initial=0)))
+    _fill_confidence(rows, first, label, runs, divisor, table, confidence)
+
+
+@kernel
+def _fill_confidence(
+    rows: Csr,
+    first: int,
+    label: Array,
+    runs: Array,
+    divisor: int,
+    table: LabelTable,
+    confidence: Array,
+) -> None:
     for row in range(rows.offsets.size - 1):
-        both, either = 0, 0
+        both = either = own = rival = count = 0
+        mask = slot_mask(table, degree_of(rows, row))
         for edge in edges_of(rows, row):
             other, weight = rows.neighbours[edge], max(1, weight_of(rows, edge) // divisor)
-            together, is_inside = (
-                _together(runs, first + row, other),
-                label[other] == label[first + row],
-            )
-            both += weight * together * is_inside
-            either += weight * (runs.shape[1] if is_inside else together)
-        share = float(both) / float(either) if either else 1.0
-        confidence[row] = np.floor(share * CONFIDENCE_STEPS + 0.5)
+            together = _together(runs, first + row, other)
+            if label[other] == label[first + row]:
+                both, either = both + weight * together, either + weight * runs.shape[1]
+                own += weight
+            else:
+                slot = find_slot(table, mask, label[other])
+                count = add_to(table, count, slot, label[other], weight)
+                either, rival = either + weight * together, max(rival, table.sums[slot])
+        clear(table, count)
+        agreement = float(both) / float(either) if either else 1.0
+        hold = float(own) / float(own + rival) if own else 1.0
+        confidence[row] = np.floor(agreement * hold * CONFIDENCE_STEPS + 0.5)
 
 
 @step

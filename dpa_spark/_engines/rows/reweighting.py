@@ -38,9 +38,7 @@ def side_by_side(all_labels: Sequence[DataFrame]) -> DataFrame:
 
 
 def agreement_weighted(runs: DataFrame, edges: DataFrame, agreement: Agreement) -> DataFrame:
-    factor = (
-        f"{number(agreement.base)} + floor({number(agreement.bonus)} * sqrt({_together(runs)}))"
-    )
+    factor = f"{number(agreement.base)} + {number(agreement.bonus)} * {_together(runs)}"
     weight = f"{_divided(agreement.divisor)} * ({factor}) AS weight"
     return triplets(hashed(runs), edges).selectExpr("edge.src", "edge.dst", weight)
 
@@ -53,14 +51,23 @@ def confidence(runs: DataFrame, labels: DataFrame, edges: DataFrame, divisor: in
         f"{_divided(divisor)} AS weight",
         f"{_together(runs)} AS together",
         "src.label = dst.label AS is_inside",
+        "dst.label AS theirs",
+    )
+    links = aggregate(
+        arcs.groupBy("id", "theirs", "is_inside"),
+        weight="sum(weight)",
+        agreed="sum(weight * together)",
     )
     sums = aggregate(
-        arcs.groupBy("id"),
-        in_both="sum(IF(is_inside, weight * together, 0L))",
-        in_either=f"sum(weight * IF(is_inside, {len(runs.columns) - 1}, together))",
+        links.groupBy("id"),
+        in_both="sum(IF(is_inside, agreed, 0L))",
+        in_either=f"sum(IF(is_inside, weight * {len(runs.columns) - 1}, agreed))",
+        own="max(IF(is_inside, weight, 0L))",
+        rival="max(IF(is_inside, 0L, weight))",
     )
+    hold = "IF(own > 0, CAST(own AS DOUBLE) / (own + rival), 1D)"
     share = "IF(in_either > 0, CAST(in_both AS DOUBLE) / in_either, 1D)"
-    steps = f"floor({share} * {CONFIDENCE_STEPS} + 0.5D) AS label"
+    steps = f"floor({share} * {hold} * {CONFIDENCE_STEPS} + 0.5D) AS label"
     return runs.select("id").join(hashed(sums), "id", "left").selectExpr("id", steps)
 
 
