@@ -1,6 +1,7 @@
 """The driver engine is an exact oracle for the Spark engine."""
 
 import random
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -164,6 +165,25 @@ def test_the_operations_on_weights(rounds, spark):
         found = figures(engine)
     assert found == figures(DriverEngine(threads=1))
     assert (sum(found[0][0].values()), found[2][0]) == (254, "Valjean")
+
+
+def test_rows_rest_on_their_leads_and_overcome_inertia_as_the_driver_does(spark):
+    edges, rule = LocalEdges.of(table_of(LES_MISERABLES)), replace(LOCAL_MOVING, inertia=0.05)
+
+    def figures(engine):
+        graph, stage = engine.normalise(edges).graph, Stage("", "", 77, 254)
+        run, counts = Run(Settings(), 0, graph.shape.volume), []
+        rounds = graph.rounds(rule, Schedule(False, False, 2, 1), None)
+        for _ in range(4):
+            counts.append(rounds.sweep(run.next_sweep(graph.shape, rule, stage)))
+            stage.moves.append(counts[-1].moved)
+        return counts, graph.as_array(rounds.labels()).tolist()
+
+    settings = Settings(engine="spark", rounds="rows")
+    with Platform(settings, spark) as platform, engine_for(edges, platform) as engine:
+        found = figures(engine)
+    assert found == figures(DriverEngine(threads=1))
+    assert found[0][0].visits == 2 * 254 > found[0][-1].visits
 
 
 def test_labels_in_the_driver_are_saved_and_loaded_with_all_that_they_carry(spark, tmp_path):
