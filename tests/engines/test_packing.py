@@ -89,7 +89,6 @@ def test_a_table_is_matched_alike_wherever_it_fits(spark, ids, limit, matcher):
 
 
 def test_a_full_piece_is_followed_by_one_for_the_next_block(monkeypatch):
-    monkeypatch.setattr(text_ids, "tune_worker", lambda: None)
     monkeypatch.setattr(text_ids, "_MAX_IDS", 40)
     monkeypatch.setattr(text_ids, "_EDGES_PER_ROW", 7)
     src, dst = map(NAMES["text"].take, ENDS)
@@ -108,8 +107,7 @@ def test_a_full_piece_is_followed_by_one_for_the_next_block(monkeypatch):
     assert homes[:4] == [2, 0, 1, 2]
 
 
-def test_equal_ids_share_a_rank_across_batches(monkeypatch):
-    monkeypatch.setattr(text_ids, "tune_worker", lambda: None)
+def test_equal_ids_share_a_rank_across_batches():
     batches = pa.table({"given": ["", "", "", "a", "b", "b", "b"]}).to_batches(2)
     assert pa.Table.from_batches(text_ids._ranked(batches)).to_pydict() == {
         "given": ["", None, None, "a", "b", None, None],

@@ -5,11 +5,14 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import networkx as nx
+import pyarrow as pa
 import pytest
 from chispa import assert_df_equality
 from graphframes import GraphFrame
 
 from dpa_spark import DpaError, InputError, detect_communities
+from dpa_spark._engines.blocks.runner import in_own_workers
+from dpa_spark._engines.blocks.worker import tune_worker
 from dpa_spark._platform.spark import cleaning, jvm
 from dpa_spark._platform.spark.session import configured
 from tests.graphs import ALL_ON_SPARK, planted, table_of
@@ -174,6 +177,28 @@ def test_an_input_that_differs_each_time_is_read_once(spark, engine):
         count = result.summary["edges"]
         assert (result.vertices.count(), result.communities.count()) == (2 * count, count)
     assert reads.value == 2
+
+
+def test_the_users_functions_get_workers_that_were_not_tuned(spark):
+    def state(_):
+        import gc
+        import os
+
+        return [(gc.get_freeze_count(), "MALLOC_MMAP_MAX_" in os.environ)]
+
+    def states():
+        return set(spark.sparkContext.parallelize(range(8), 8).mapPartitions(state).collect())
+
+    def ours(batches):
+        tune_worker()
+        frozen, is_set = state(list(batches))[0]
+        yield pa.record_batch({"is_tuned": [frozen > 0 and is_set]})
+
+    before = states()
+    settings = {"rounds": "blocks", "partitions": 2, "algorithm": "lpa", "max_sweeps": 1}
+    detect_communities(table_of(BARBELL), engine="spark", **settings)
+    assert states() == before
+    assert in_own_workers(spark.range(1, numPartitions=1), ours, "is_tuned boolean").first()[0]
 
 
 def test_jobs_are_named_by_stage_and_sweep(spark):

@@ -12,8 +12,9 @@ from typing import Any, Generic, TypeVar
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.pandas.types import from_arrow_schema
+from pyspark.sql.types import StructType
 
-from dpa_spark._engines.blocks import messages
+from dpa_spark._engines.blocks import messages, worker
 from dpa_spark._engines.blocks.encoding import encode
 from dpa_spark._engines.blocks.flow import OWN, BlockMessage, Node, Plan, Runner, Shared, plan
 from dpa_spark._engines.spark.workspace import Workspace
@@ -83,8 +84,8 @@ class SparkRunner(Runner):
     def post(self, rows: DataFrame, step: Callable[..., list[T]], empty: T) -> Node[list[T]]:
         """What the step sends, from the columns of these rows, and `empty`: in any order."""
         node: Node[list[T]] = Node()
-        sent = rows.mapInArrow(
-            partial(messages.post_rows, step, node.id, self._routes), messages.SCHEMA
+        sent = in_own_workers(
+            rows, partial(messages.post_rows, step, node.id, self._routes), messages.SCHEMA
         )
         node.stored = _StoredMessages(sent.union(self._to_all(node, empty)), is_posted=True)
         return node
@@ -93,7 +94,7 @@ class SparkRunner(Runner):
         """Use the frame at once: it does not hold the nodes that it reads."""
         made = plan([columns], self.blocks, keeps=False)
         unpack = partial(messages.run_to_rows, made.stages[-1], schema)
-        return self._before_last(made).mapInArrow(unpack, from_arrow_schema(schema))
+        return in_own_workers(self._before_last(made), unpack, from_arrow_schema(schema))
 
     def _run(self, made: Plan, wanted: Node[Any], size: int) -> Iterable[BlockMessage]:
         while self._unused:
@@ -140,7 +141,7 @@ class SparkRunner(Runner):
 
     def _after(self, made: Plan, received: DataFrame, stage: int) -> DataFrame:
         work = partial(messages.run_stage, made.stages[stage], self._routes)
-        return received.mapInArrow(work, messages.SCHEMA)
+        return in_own_workers(received, work, messages.SCHEMA)
 
     def _delivered(self, exchanged: list[DataFrame], loads: list[Node[Any]]) -> DataFrame:
         stored_frames: list[_StoredMessages] = list(dict.fromkeys(node.stored for node in loads))
@@ -197,6 +198,14 @@ class SparkRunner(Runner):
             f"X'{encode(content).tobytes().hex()}' AS content",
             f"{node.id}L AS node",
         )
+
+
+def in_own_workers(
+    frame: DataFrame, function: Callable[..., Any], schema: StructType | str
+) -> DataFrame:
+    """`mapInArrow`, in Python workers that no other function uses."""
+    with jvm.python_environment(frame.sparkSession, worker.ENVIRONMENT):
+        return frame.mapInArrow(function, schema)
 
 
 def _small_batches(made: Plan) -> dict[str, str]:

@@ -1,27 +1,32 @@
-"""Cuts what a task costs in Spark's Python worker, which runs thousands of short ones."""
+"""Cuts what a task costs in Spark's Python worker, which runs thousands of short ones.
+
+Spark keeps a pool of workers for each environment. Ours have one of their own, so that those which
+run the user's functions stay as they were. Over Connect all share one, and none is changed.
+"""
 
 from __future__ import annotations
 
-import ctypes
 import gc
-import platform
+import os
 import sys
 from functools import cache
 from typing import Any
 from zipimport import zipimporter
 
-_M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
+_MARK = "DPA_SPARK_WORKER"
 #: Freed memory that a worker keeps. More spares page faults, and counts against its limit.
 _RETAINED_BYTES = 256 << 20
+#: glibc maps each large array anew, and the page faults cost more than the work on it.
+ENVIRONMENT = {_MARK: "1", "MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(_RETAINED_BYTES)}
 
 #: What a task leaves for the next one in this process, which must be able to do without it.
 remembered: dict[str, Any] = {}
 
 
 def tune_worker() -> None:
-    _drop_zip_importers()
-    _spare_the_collector(len(sys.modules))
-    _reuse_freed_memory()
+    if _MARK in os.environ:
+        _drop_zip_importers()
+        _spare_the_collector(len(sys.modules))
 
 
 def _drop_zip_importers() -> None:
@@ -39,12 +44,3 @@ def _drop_zip_importers() -> None:
 def _spare_the_collector(modules: int) -> None:
     """The worker collects garbage after each task, and Numba's many objects make that slow."""
     gc.freeze()
-
-
-@cache
-def _reuse_freed_memory() -> None:
-    """glibc maps each large array anew, and the page faults cost more than the work on it."""
-    if sys.platform == "linux" and platform.libc_ver()[0] == "glibc":
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_MMAP_MAX, 0)
-        mallopt(_M_TRIM_THRESHOLD, _RETAINED_BYTES)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -110,6 +110,20 @@ def keeping_job_description(spark: SparkSession) -> Iterator[None]:
         yield
     finally:
         describe_jobs(spark, before)
+
+
+@contextmanager
+def python_environment(spark: SparkSession, variables: Mapping[str, str]) -> Iterator[None]:
+    """For the Python functions that are planned within. A Connect server's cannot be chosen."""
+    if is_connect(spark):
+        yield
+        return
+    context = spark.sparkContext
+    before, context.environment = context.environment, {**context.environment, **variables}
+    try:
+        yield
+    finally:
+        context.environment = before
 
 
 def forget_size_estimate(checkpoint: DataFrame) -> bool:
