@@ -68,6 +68,8 @@ def trace(summary):
         "seconds": None,
         "engine": None,
         "rounds": None,
+        "spark_jobs": None,
+        "shuffled_bytes": None,
         "settings": None,
     }
 

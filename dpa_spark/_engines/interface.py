@@ -30,6 +30,9 @@ class Engine(Protocol):
     def normalise(self, edges: Edges) -> Source:
         """Number the vertices, make the weights integers, and merge repeated edges."""
 
+    def spark_usage(self) -> tuple[int, int] | None:
+        """The jobs so far, and the bytes that they have shuffled, if Spark tells."""
+
 
 class Source(Protocol):
     """The input graph, and the way between its numbers and the user's ids."""

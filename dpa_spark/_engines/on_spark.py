@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from dpa_spark import _progress
 from dpa_spark._engines.blocks.engine import BlockEngine
+from dpa_spark._engines.blocks.runner import in_own_workers
 from dpa_spark._engines.interface import Engine
 from dpa_spark._engines.rows.engine import RowEngine
 from dpa_spark._engines.spark.workspace import Workspace
@@ -34,7 +35,7 @@ def spark_engine(size: int, platform: Platform) -> Iterator[Engine]:
         platform.spark, scratch, platform.settings, platform.driver_max_edges, size
     )
     scratch.is_tiny = workspace.is_tiny
-    with workspace.tuned():
+    with workspace.tuned(), workspace.usage.counting():
         yield (BlockEngine if _takes_blocks(workspace) else RowEngine)(workspace, platform)
 
 
@@ -78,7 +79,7 @@ def _why_blocks_cannot_run(workspace: Workspace) -> str | None:
 
     tasks = workspace.spark.range(workspace.blocks, numPartitions=workspace.blocks)
     try:
-        probes = tasks.mapInArrow(probe, "fault string")
+        probes = in_own_workers(tasks, probe, "fault string")
     except ImportError as error:
         return f"Spark's mapInArrow fails in the driver: {root_cause(error)} Install that here."
     try:

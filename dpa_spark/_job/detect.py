@@ -118,6 +118,7 @@ def find_communities(
         )
         names, next_id, changes = identify(description, score, hierarchy_levels, earlier, fixed)
         counts = [score.communities, *(each.communities for each in hierarchy_levels)]
+        spark_jobs, shuffled_bytes = engine.spark_usage() or (None, None)
         summary = summarise(
             detection,
             graph.shape,
@@ -125,6 +126,8 @@ def find_communities(
             settings,
             engine=engine.name,
             rounds=engine.rounds,
+            spark_jobs=spark_jobs,
+            shuffled_bytes=shuffled_bytes,
             negative_edges=loaded.negative_edges,
             objective=objective(description, score, settings.density),
             hierarchy=counts if settings.hierarchy else None,

@@ -6,7 +6,7 @@ import pyarrow as pa
 import pytest
 
 from dpa_spark import detect_communities
-from tests.graphs import planted, table_of
+from tests.graphs import assert_engines_agree, planted, table_of
 
 #: Each has more than `sequential_max_edges`, and so takes the way of a large graph.
 GRAPHS = {
@@ -44,3 +44,16 @@ def test_a_sweep_in_which_all_vote_is_one_pass():
     summary = detect_communities(table_of(nx.karate_club_graph()), algorithm="lpad").summary
     (stage,) = summary["stages"]
     assert stage["passes"] == stage["sweeps"]
+
+
+def test_spark_stays_within_its_jobs_and_its_shuffle(spark):
+    edges, context = GRAPHS["clustered"](), spark.sparkContext
+    small_driver = {"partitions": 2, "driver_max_edges": 100_000}
+    context.setJobGroup("budget", "all the jobs of the call")
+    try:
+        summary = assert_engines_agree(edges, rounds="blocks", **small_driver).summary
+    finally:
+        context._jsc.clearJobGroup()
+    started = len(context.statusTracker().getJobIdsForGroup("budget"))
+    assert started - 30 < summary["spark_jobs"] <= min(started, 108)
+    assert 4 < summary["shuffled_bytes"] / summary["edges"] <= 44

@@ -54,6 +54,9 @@ class BlockEngine:
     workspace: Workspace
     platform: Platform
 
+    def spark_usage(self) -> tuple[int, int] | None:
+        return self.workspace.usage.totals()
+
     def normalise(self, edges: Edges) -> Source:
         runner = SparkRunner(self.workspace, self.workspace.blocks)
         return _BlockSource(pack(on_spark(edges, self.workspace.scratch), runner), self.platform)

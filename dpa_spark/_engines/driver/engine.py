@@ -36,6 +36,9 @@ class DriverEngine:
             **vars(normalise(edges.collect(self.scratch_folder), self.threads, self.scratch_folder))
         )
 
+    def spark_usage(self) -> None:
+        return None
+
     def new_spool(self, free_memory: int) -> Spool:
         """For edges that are yet to be read, and will likely come to this engine."""
         return CodingSpool(self.scratch_folder, self.threads, int(_CODING_SHARE * free_memory))

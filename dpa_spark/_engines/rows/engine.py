@@ -37,6 +37,9 @@ class RowEngine:
     workspace: Workspace
     platform: Platform
 
+    def spark_usage(self) -> tuple[int, int] | None:
+        return self.workspace.usage.totals()
+
     def normalise(self, edges: Edges) -> Source:
         source = normalise(on_spark(edges, self.workspace.scratch), self.workspace)
         return _RowSource(**vars(source), platform=self.platform)

@@ -15,6 +15,7 @@ from dpa_spark._platform.spark import jvm, transfer
 from dpa_spark._platform.spark.cancelling import cancellable
 from dpa_spark._platform.spark.scratch import Scratch
 from dpa_spark._platform.spark.session import configured
+from dpa_spark._platform.spark.usage import Usage
 from dpa_spark._settings import Settings
 
 #: Over Connect. Too few leave a cluster idle, and too many make small tasks.
@@ -50,6 +51,10 @@ class Workspace:
     def blocks(self) -> int:
         return self._tasks(sizing.MIN_EDGES_PER_BLOCK, sizing.MAX_EDGES_PER_BLOCK)
 
+    @cached_property
+    def usage(self) -> Usage:
+        return Usage(self.spark)
+
     @property
     def is_tiny(self) -> bool:
         """Planning then takes far longer than the work, which runs as one task without shuffles."""
@@ -82,6 +87,7 @@ class Workspace:
             yield
 
     def describe(self, step: str) -> None:
+        self.usage.keep_up()
         jvm.describe_jobs(self.spark, f"dpa: {step}")
 
     def by_id(self, frame: DataFrame) -> DataFrame:
