@@ -46,14 +46,15 @@ def hierarchy_levels(
             return
         parents, start = graph.as_labels(np.where(is_due, parent, LEFT_OUT)), next(starts, None)
         if not keeps:
-            settings = (
+            rule = Louvain(
                 run.settings.resolution,
                 salt(run.seed, "parts", depth),
-                0.0,
-                True,
-                by_structure,
+                penalty=0.0,
+                by_structure=by_structure,
+                max_size=limit,
+                recurses=False,
             )
-            start = split(level, parents, Louvain(*settings, limit, recurses=False), run, start)
+            start = split(level, parents, rule, run, start)
         elif start is None:
             return
         # The others are alone, so that no edge of theirs is followed.

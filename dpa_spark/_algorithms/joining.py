@@ -26,8 +26,7 @@ def join(
     level.graph.announce("join by size")
     network = level.contract(found.labels)
     graph = network.graph
-    penalty = run.settings.resolution / max(run.volume, 1)
-    rule = MergeRule(below, most, penalty, needs_gain, salt(run.seed, graph.shape.vertices))
+    rule = MergeRule(below, most, run.penalty, needs_gain, salt(run.seed, graph.shape.vertices))
     merge_offers = graph.merge_offers(rule)
     if not merge_offers.vertex.size:
         return found

@@ -39,7 +39,8 @@ def checkpoints_for(
         return None
     method = {name: getattr(platform.settings, name) for name in Method.model_fields}
     labels = [each and graph.checksum(each) for each in [start.labels if start else None, *given]]
-    run = [VERSION, method, asdict(graph.shape), checksum, labels, start and start[2:]]
+    earlier = start and [start.is_unchanged, start.modularity]
+    run = [VERSION, method, asdict(graph.shape), checksum, labels, earlier]
     return Checkpoints(folder, _digest(run), platform)
 
 

@@ -108,9 +108,8 @@ def list_outer(csr: Csr, row: int, label: Array, own: int, outer: OuterEdges) ->
     Adding to one sum in memory, edge after edge, would make each addition wait for the last.
     """
     first, inner, count = np.uint64(csr.offsets[row]), 0, np.uint64(0)
-    for at in range(
-        np.uint64(degree_of(csr, row))
-    ):  # without a branch, which could not be predicted
+    # Without a branch, which could not be predicted.
+    for at in range(np.uint64(degree_of(csr, row))):
         theirs = label[csr.neighbours[first + at]]
         outer.labels[count], outer.places[count] = theirs, at
         inner += weight_of(csr, first + at) * (theirs == own)
