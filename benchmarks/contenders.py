@@ -70,6 +70,18 @@ def ours_on_spark(edges: Any, output: str, warming: bool, **settings: Any) -> No
         result.vertices.write.parquet(output)
 
 
+def with_a_small_driver(edges: Any, output: str, warming: bool) -> None:
+    ours_on_spark(edges, output, warming, engine="spark", driver_max_edges=edges.count() // 10)
+
+
+def as_on_serverless(edges: Any, output: str, warming: bool) -> None:
+    from tests.cluster.refusals import impose_the_refusals_of_serverless
+
+    if warming:
+        impose_the_refusals_of_serverless()
+    ours_on_spark(edges, output, warming, engine="spark", checkpoint_dir=f"{output}-scratch")
+
+
 def label_propagation(edges: Any, output: str, warming: bool, mode: str) -> None:
     from graphframes import GraphFrame
 
@@ -106,7 +118,7 @@ ON_SPARK: dict[str, Callable[..., None]] = {
     "spark": partial(ours_on_spark, engine="spark"),
     "spark-rows": partial(ours_on_spark, engine="spark", rounds="rows"),
     "spark-32": partial(ours_on_spark, engine="spark", partitions=32),
-    "spark-small-driver": partial(ours_on_spark, engine="spark", driver_max_edges=1_000_000),
+    "spark-small-driver": with_a_small_driver,
     "graphframes": partial(label_propagation, mode="graphframes"),
     "graphframes-graphx": partial(label_propagation, mode="graphx"),
 }
@@ -116,7 +128,11 @@ FOR_ENTITIES: dict[str, Callable[..., None]] = {
     "components-contraction": partial(connected_components, mode="randomized_contraction"),
     "components-graphx": partial(connected_components, mode="graphx"),
 }
-CONTENDERS: dict[str, Callable[..., Any]] = {**LOCAL, **ON_SPARK, **FOR_ENTITIES}
+OVER_CONNECT: dict[str, Callable[..., None]] = {
+    "spark-connect": partial(ours_on_spark, engine="spark"),
+    "spark-serverless": as_on_serverless,
+}
+CONTENDERS: dict[str, Callable[..., Any]] = {**LOCAL, **ON_SPARK, **FOR_ENTITIES, **OVER_CONNECT}
 
 
 def run_local(contender: Callable[..., np.ndarray], graph: str, folder: Path) -> dict[str, Any]:
@@ -148,6 +164,17 @@ def run_on_spark(contender: Callable[..., None], graph: str, folder: Path) -> di
         workers = [each for each in _processes()[1:] if "python" in each.name()]
         worker = max((_memory("VmHWM", [each]) for each in workers), default=0)
         return figures | {"steps": _steps(spark), "worker": worker}
+
+
+def run_over_connect(contender: Callable[..., None], graph: str, folder: Path) -> dict[str, Any]:
+    from pyspark.sql import SparkSession
+
+    settings = SPARK_SETTINGS | {"spark.connect.grpc.binding.address": "127.0.0.1"}
+    spark = SparkSession.builder.remote("local[*]").config(map=settings).getOrCreate()
+    contender(spark.read.parquet(str(edges_file("warm-up"))), str(folder / "warm"), True)
+    with _measured(_memory("VmRSS")) as figures:
+        contender(spark.read.parquet(str(edges_file(graph))), str(folder / "labels"), False)
+    return figures
 
 
 def _arrays(graph: str) -> list[np.ndarray]:
@@ -206,5 +233,5 @@ def _steps(spark: Any) -> dict[str, dict[str, float]]:
 
 if __name__ == "__main__":
     name, graph_name, place = sys.argv[1], sys.argv[2], Path(sys.argv[3])
-    run = run_local if name in LOCAL else run_on_spark
+    run = run_local if name in LOCAL else run_over_connect if name in OVER_CONNECT else run_on_spark
     (place / "figures.json").write_text(json.dumps(run(CONTENDERS[name], graph_name, place)))

@@ -27,7 +27,7 @@ def seconds_an_exchange(workspace: Workspace, blocks: int) -> float:
 
 def main() -> None:
     with Platform(Settings()) as platform:
-        workspace = Workspace(platform.spark, platform.cluster.scratch, platform.settings, 0, 10**6)
+        workspace = Workspace(platform.spark, platform.cluster.scratch, platform.settings, 10**6)
         with workspace.tuned():
             seconds_an_exchange(workspace, 16)  # warms up
             print("| Blocks | Seconds | Milliseconds a block |\n|---|---|---|")

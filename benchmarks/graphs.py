@@ -28,6 +28,7 @@ RECIPES = {
     "lfr-10m": f"{_LFR} --vertices 1025000",
     "planted-10m": f"{_PLANTED} --vertices 1000000",
     "hubs-10m": f"{_HUBS} --vertices 1000000",
+    "hubs-30m": f"{_HUBS} --vertices 2830000",
     "hubs-100m": f"{_HUBS} --vertices 10000000",
 }
 #: The entities, and the share of them in huge components.

@@ -19,7 +19,7 @@ import click
 import psutil
 import pyarrow.parquet as pq
 
-from benchmarks.contenders import BEGUN, CONTENDERS, FOR_ENTITIES, LOCAL, ON_SPARK
+from benchmarks.contenders import BEGUN, CONTENDERS, FOR_ENTITIES, LOCAL, ON_SPARK, OVER_CONNECT
 from benchmarks.graphs import (
     RECIPES,
     SCORED_PAIRS,
@@ -45,7 +45,8 @@ _GRACE_SECONDS = 5
 _GENERATED = ("lfr-1m", "lfr-10m", "hubs-10m", "planted-10m", *SCORED_PAIRS)
 _GRAPHS = (*real_graphs(), *map(at_ten_million, real_graphs()), *_GENERATED)
 _PEER_MODES = [name for name in CONTENDERS if name.startswith(("graphframes", "components"))]
-_CONTENDERS = [name for name in LOCAL | ON_SPARK if name != "spark-small-driver"]
+_CONTENDERS = list(LOCAL | ON_SPARK)
+_LEADERS = ("spark", "spark-small-driver", "spark-density")
 
 
 @click.command()
@@ -96,7 +97,11 @@ def main(
             over_plm[graph] = finished["driver"]["seconds"] / finished["plm"]["seconds"]
         _print_ratios({name: row["seconds"] for name, row in finished.items()}, stopped)
         for name, row in finished.items():
-            if steps and name.startswith("spark"):
+            if name.startswith("spark") and "driver" in finished:
+                labels = (each["labels"].sort_by("id") for each in (row, finished["driver"]))
+                is_same = next(labels)["community"] == next(labels)["community"]
+                print(f"- {name} has {'the' if is_same else 'NOT the'} result of driver")
+            if steps and name.startswith("spark") and "steps" in row:
                 _print_steps(name, row["steps"])
                 print(f"\nThe largest Python worker peaked at {row['worker'] / 1e6:,.0f} MB.")
     if over_plm:
@@ -121,7 +126,7 @@ def _results(
         outcome = _run(name, graph, patience if is_peer else None)
         if is_peer and isinstance(outcome, dict):
             patience = min(patience, outcome["seconds"] + _GRACE_SECONDS)
-        if name in ("spark", "spark-density") and isinstance(outcome, dict):
+        if name in _LEADERS and isinstance(outcome, dict):
             patience = min(patience, lead * outcome["seconds"])
         yield name, outcome
 
@@ -171,7 +176,8 @@ def _print_ratios(finished: dict[str, float], stopped: dict[str, float]) -> None
     pairs = [("driver", other) for other in ("plm", "plp", "leiden")]
     pairs += [(ours, "driver") for ours in ("driver-1-thread", "driver-consensus")]
     pairs += [(ours, "driver-repair") for ours in ("driver", "driver-hierarchy")]
-    pairs += [(ours, peer) for ours in ("auto", "spark", "spark-32", "spark-rows", "spark-density")]
+    pairs += [(ours, peer) for ours in ("auto", *_LEADERS, "spark-32", "spark-rows")]
+    pairs += [(ours, "spark") for ours in OVER_CONNECT]
     print()
     for ours, other in pairs:
         if ours in seconds and other in seconds:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from dpa_spark._algorithms.graph import Labels
 from dpa_spark._algorithms.hierarchy import hierarchy_levels
 from dpa_spark._algorithms.joining import join
+from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.propagation import Run
 
@@ -28,11 +28,9 @@ def _at_most(
     """Split until all parts fit, then let those of one community join as far as they may."""
     labels = found.labels
     for hierarchy_level in hierarchy_levels(level, found, run, most, by_structure=False):
-        labels = level.graph.overlay(labels, hierarchy_level.labels)
+        labels = labels.overlaid(hierarchy_level.labels)
     if pins:  # the vertices of one label stay together, and what they leave may fall apart
-        labels = level.graph.overlay(
-            level.connected_components(level.graph.overlay(labels, pins)), pins
-        )
+        labels = level.connected_components(labels.overlaid(pins)).overlaid(pins)
     within = level.community_subgraphs(found.labels, as_own_graphs=False)
     leaves = within.restricted(level.partition(found.name, labels))
     return within.prolonged(join(within, leaves, run, below=most, most=most, needs_gain=True))

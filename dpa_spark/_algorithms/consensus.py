@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from dpa_spark._algorithms.arithmetic import SUM_BITS
-from dpa_spark._algorithms.graph import Agreement, Graph, Labels
+from dpa_spark._algorithms.graph import Agreement, Graph
+from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.refinement import connected
 from dpa_spark._algorithms.search import Detection, Search
 from dpa_spark._algorithms.warm_start import WarmStart

@@ -7,7 +7,8 @@ from dataclasses import replace
 from dpa_spark._algorithms import consensus
 from dpa_spark._algorithms.bounds import within_bounds
 from dpa_spark._algorithms.fixing import bind
-from dpa_spark._algorithms.graph import Graph, Labels
+from dpa_spark._algorithms.graph import Graph
+from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.levels import GraphLevel
 from dpa_spark._algorithms.outliers import Outliers
 from dpa_spark._algorithms.potts import Division

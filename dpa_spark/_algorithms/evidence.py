@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpa_spark._algorithms.graph import Integers, Score, Shape, VertexTotals
+from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.levels import DerivedLevel
 from dpa_spark._algorithms.rules import Evidence, Louvain
 
@@ -82,13 +83,13 @@ class Components(NamedTuple):
     @classmethod
     def of(cls, network: DerivedLevel) -> Components:
         graph, count = network.graph, network.graph.shape.vertices
-        number = graph.as_array(network.connected_components(graph.as_labels(np.zeros(count, int))))
+        number = network.connected_components(Labels.of(np.zeros(count, int))).label
         totals = graph.vertex_totals()
         volume = np.maximum(_total(number, totals.volume), 1)
         return cls(number, _total(number, edge_ends(network, totals)) / volume)
 
     def contracted(self, network: DerivedLevel) -> Components:
-        mapping = network.parent.graph.as_array(network.mapping)
+        mapping = network.mapping.label
         member = np.empty(network.graph.shape.vertices, np.int64)
         member[mapping] = np.arange(mapping.size)
         return Components(self.number[member], self.unit[member])

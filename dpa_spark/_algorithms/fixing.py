@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpa_spark._algorithms.arithmetic import MAX_VERTICES, salt
-from dpa_spark._algorithms.graph import LEFT_OUT, Graph, Integers, Labels
+from dpa_spark._algorithms.graph import Graph, Integers
+from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.levels import DerivedLevel, GraphLevel, Partition
 from dpa_spark._algorithms.propagation import Run
 from dpa_spark._algorithms.rules import MergeRule
@@ -25,9 +26,9 @@ def bind(
     """Each label gets one community. A community with several is dissolved, and grows again."""
     graph, network = level.graph, level.contract(found.labels)
     count = network.graph.shape.vertices
-    is_contested = np.bincount(graph.pairs(network.mapping, pins).first, minlength=count) > 1
-    uncontested = network.graph.as_labels(np.where(is_contested, LEFT_OUT, np.arange(count)))
-    bound = _gathered(level, graph.overlay(graph.singletons(), network.prolong(uncontested)), pins)
+    is_contested = np.bincount(network.mapping.pairs(pins).first, minlength=count) > 1
+    uncontested = Labels.of(np.where(is_contested, LEFT_OUT, np.arange(count)))
+    bound = _gathered(level, graph.singletons().overlaid(network.prolong(uncontested)), pins)
     if is_settled and not is_contested.any():
         return bound
     if is_contested.any():
@@ -35,7 +36,7 @@ def bind(
     network = level.contract(bound.labels)
     target = _targets(network.graph, has_label(network, pins), run)
     adopted = np.where(target == LEFT_OUT, np.arange(target.size), target)
-    bound = network.prolonged(network.partition(NAME, network.graph.as_labels(adopted)))
+    bound = network.prolonged(network.partition(NAME, Labels.of(adopted)))
     moved = run.move("fixed: move", level, bound, pins)
     return replace(
         _gathered(level, level.connected_components(moved.labels), pins), stage=moved.stage
@@ -46,7 +47,7 @@ def has_label(network: DerivedLevel, pins: Labels | None) -> NDArray[np.bool_]:
     """For each vertex of a community graph."""
     flags = np.zeros(network.graph.shape.vertices, np.bool_)
     if pins:
-        flags[network.parent.graph.pairs(network.mapping, pins).first] = True
+        flags[network.mapping.pairs(pins).first] = True
     return flags
 
 
@@ -54,11 +55,11 @@ def _gathered(level: GraphLevel, labels: Labels, pins: Labels) -> Partition:
     """The communities with one label become one. None has two."""
     network = level.contract(labels)
     graph, mapping = network.graph, network.mapping
-    vertex, label, _ = level.graph.pairs(mapping, pins)
+    vertex, label, _ = mapping.pairs(pins)
     _, first, index = np.unique(label, return_index=True, return_inverse=True)
     target = np.arange(graph.shape.vertices)
     target[vertex] = vertex[first][index]
-    return network.prolonged(network.partition(NAME, graph.as_labels(target)))
+    return network.prolonged(network.partition(NAME, Labels.of(target)))
 
 
 def _targets(graph: Graph, is_fixed: NDArray[np.bool_], run: Run) -> Integers:
@@ -74,5 +75,5 @@ def _targets(graph: Graph, is_fixed: NDArray[np.bool_], run: Run) -> Integers:
     for _ in range(count.bit_length()):  # each chain ends at a vertex, or in a circle
         lowest, ahead = np.minimum(lowest, lowest[ahead]), ahead[ahead]
     ends, mapping = np.unique(lowest[ahead], return_inverse=True)
-    target = _targets(graph.contract(graph.as_labels(mapping))[0], is_fixed[ends], run)[mapping]
+    target = _targets(graph.contract(Labels.of(mapping))[0], is_fixed[ends], run)[mapping]
     return np.where(target == LEFT_OUT, LEFT_OUT, ends[target])

@@ -4,44 +4,22 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple, Protocol
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 from typing_extensions import Self
 
 from dpa_spark._algorithms.arithmetic import SQUARE_SCALE
+from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.rules import Evidence, MergeRule, Rule, SplitRule, Sweep
 
-#: The label of a vertex that a derived graph leaves out.
-LEFT_OUT = -1
-#: The hops of a vertex that never moves under the modularity rule.
-PINNED = -1
 #: The weight of the lightest of no edges.
 NO_LINK = (1 << 63) - 1
 
 Integers = NDArray[np.integer]
-
-
-class Labels:
-    """A label from 0 to n-1 for each vertex, in the form of the engine that holds the graph.
-
-    Labels that come from a propagation also carry its diffusion values and hops.
-    """
-
-    @classmethod
-    def of(cls, labels: Labels) -> Self:
-        """Labels that must be in this class's form."""
-        if not isinstance(labels, cls):
-            raise TypeError(f"{type(labels).__name__} are the labels of another engine.")
-        return labels
-
-
-class Store(Protocol):
-    def read(self, path: str) -> bytes: ...
-    def write(self, path: str, content: bytes) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -91,6 +69,9 @@ class Shape:
     def of_input(cls, vertices: int, edges: int, volume: int, lightest: int) -> Shape:
         return cls(vertices, edges, volume, lightest, is_unweighted=volume == 2 * edges)
 
+    def derived(self, vertices: int, edges: int) -> Shape:
+        return replace(self, vertices=vertices, edges=edges, is_input=False)
+
 
 class VertexTotals(NamedTuple):
     """An entry for each vertex."""
@@ -134,18 +115,14 @@ class Agreement(NamedTuple):
     divisor: int
 
 
-class Pairs(NamedTuple):
-    """How many vertices have each pair of labels, in the order of the pairs."""
-
-    first: Integers
-    second: Integers
-    vertices: Integers
-
-
 class MoveCounts(NamedTuple):
     moved: int
     held: int  # vertices that wait for the next sweep, lest they swap labels with a neighbour
     visits: int  # the degrees of the voters
+
+    @classmethod
+    def total(cls, parts: Iterable[MoveCounts]) -> MoveCounts:
+        return cls(*map(sum, zip(*parts, strict=True)))
 
 
 class Parts(NamedTuple):
@@ -186,7 +163,6 @@ class Graph(ABC):
     offers only `within`, `degree_totals` and `split_communities`.
     """
 
-    form: ClassVar[str]  # graphs of one form can load each other's labels
     shape: Shape
 
     @classmethod
@@ -195,6 +171,14 @@ class Graph(ABC):
         if not isinstance(graph, cls):
             raise TypeError(f"A {type(graph).__name__} is the graph of another engine.")
         return graph
+
+    @property
+    def form(self) -> str:
+        """Graphs of one form can resume each other's propagations."""
+        return "driver"
+
+    def singletons(self) -> Labels:
+        return Labels(np.arange(self.shape.vertices, dtype=np.int32))
 
     @abstractmethod
     def rounds(self, rule: Rule, schedule: Schedule, start: Labels | None) -> Rounds:
@@ -208,34 +192,16 @@ class Graph(ABC):
         """Give back all that is as large as the edges. Work on labels alone can go on."""
 
     @abstractmethod
-    def singletons(self) -> Labels:
-        """Each vertex on its own."""
-
-    @abstractmethod
     def score(self, labels: Labels, internal: int | None = None) -> Score:
         """The modularity terms of these communities. A known `internal` spares the edges."""
 
     @abstractmethod
-    def checksum(self, labels: Labels | None = None) -> str:
-        """Of the edges, the same on every engine; or of labels, with all that they carry."""
-
-    @abstractmethod
-    def save(self, labels: Labels, path: str, store: Store) -> None: ...
-
-    @abstractmethod
-    def load(self, path: str, store: Store) -> Labels: ...
+    def checksum(self) -> str:
+        """Of the edges, the same on every engine."""
 
     @abstractmethod
     def without_borders(self, labels: Labels) -> Labels:
         """Give an unused label, d = 0 and p = 0 to each vertex at or below its label's median p."""
-
-    @abstractmethod
-    def pinned(self, labels: Labels, pins: Labels) -> Labels:
-        """As a start, in which the vertices that `pins` does not leave out will never move."""
-
-    @abstractmethod
-    def pairs(self, first: Labels, second: Labels) -> Pairs:
-        """Of the vertices that `second` does not leave out."""
 
     @abstractmethod
     def connected_components(self, labels: Labels) -> Labels:
@@ -243,10 +209,7 @@ class Graph(ABC):
 
     @abstractmethod
     def contract(self, labels: Labels) -> tuple[Graph, Labels]:
-        """The community graph, numbered in the labels' order, and the mapping to it.
-
-        A mapping gives each vertex its number in the derived graph, or LEFT_OUT.
-        """
+        """The community graph, numbered in the labels' order, and the mapping to it."""
 
     @abstractmethod
     def core(self, labels: Labels) -> tuple[Graph, Labels]:
@@ -261,8 +224,11 @@ class Graph(ABC):
         """
 
     @abstractmethod
-    def significant(self, evidence: Evidence) -> tuple[Graph, Labels]:
-        """All vertices, and the edges that pass the test; the mapping."""
+    def significant(self, evidence: Evidence) -> Graph:
+        """All vertices, and the edges that pass the test."""
+
+    @abstractmethod
+    def degrees(self) -> Integers: ...
 
     @abstractmethod
     def degree_totals(self, mapping: Labels, count: int) -> Integers:
@@ -303,27 +269,8 @@ class Graph(ABC):
         """
 
     @abstractmethod
-    def vertex_totals(self) -> VertexTotals:
-        """This and the next three hold an entry for each vertex in the driver."""
+    def vertex_totals(self) -> VertexTotals: ...
 
     @abstractmethod
     def merge_offers(self, joining: MergeRule) -> MergeOffers:
         """The allowed neighbour with the highest gain in modularity. Ties go by hash."""
-
-    @abstractmethod
-    def as_array(self, labels: Labels) -> Integers: ...
-
-    @abstractmethod
-    def as_labels(self, array: Integers) -> Labels: ...
-
-    @abstractmethod
-    def prolong(self, mapping: Labels, derived: Labels) -> Labels:
-        """Each vertex's label in a derived graph, or LEFT_OUT."""
-
-    @abstractmethod
-    def restrict(self, mapping: Labels, labels: Labels, derived: Graph) -> Labels:
-        """These communities on a derived graph, none of whose vertices may straddle two."""
-
-    @abstractmethod
-    def overlay(self, labels: Labels, patch: Labels) -> Labels:
-        """The communities of `patch`, and those of `labels` where the patch is LEFT_OUT."""

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dpa_spark._algorithms.arithmetic import MAX_VERTICES, salt
-from dpa_spark._algorithms.graph import LEFT_OUT, Labels
 from dpa_spark._algorithms.joining import join
+from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.propagation import Run
 from dpa_spark._algorithms.rules import Louvain
@@ -38,13 +38,13 @@ def hierarchy_levels(
     The parts at each depth grow from the `earlier` ones, or are those if it `keeps` them.
     """
     graph, limit, starts = level.graph, leaf_size or MAX_VERTICES, iter(earlier)
-    parent = graph.as_array(found.labels)
+    parent = found.labels.label
     for depth in count():
         size = _sizes(parent)
         is_due = size > (1 if by_structure else limit)
         if not is_due.any():
             return
-        parents, start = graph.as_labels(np.where(is_due, parent, LEFT_OUT)), next(starts, None)
+        parents, start = Labels.of(np.where(is_due, parent, LEFT_OUT)), next(starts, None)
         if not keeps:
             rule = Louvain(
                 run.settings.resolution,
@@ -58,8 +58,8 @@ def hierarchy_levels(
         elif start is None:
             return
         # The others are alone, so that no edge of theirs is followed.
-        parts = level.connected_components(graph.overlay(graph.singletons(), start))
-        part = np.where(is_due, graph.as_array(parts), LEFT_OUT)
+        parts = level.connected_components(graph.singletons().overlaid(start))
+        part = np.where(is_due, parts.label, LEFT_OUT)
         if (is_stuck := (size > limit) & (_sizes(part) == size)).any():
             part = np.where(is_stuck, _packed(level, part, is_stuck, limit, run), part)
         # An earlier hierarchy does not list the vertices of a leaf, which so are all alone.
@@ -67,11 +67,9 @@ def hierarchy_levels(
         is_split = is_due & (_sizes(part) < size) & (has_parts | (size > limit))
         if not is_split.any():
             return
-        sizes = np.bincount(part[is_split], minlength=part.size)
-        in_use, rank = np.flatnonzero(sizes), np.empty(part.size, np.int32)
-        rank[in_use[np.argsort(-sizes[in_use], kind="stable")]] = np.arange(in_use.size)
-        parent = np.where(is_split, rank[part], LEFT_OUT)
-        yield HierarchyLevel(graph.as_labels(parent), in_use.size)
+        ranks = Labels.of(np.where(is_split, part, LEFT_OUT)).ranked()
+        parent = ranks.label
+        yield HierarchyLevel(ranks, int(parent.max()) + 1)
 
 
 def _sizes(label: np.ndarray) -> np.ndarray:
@@ -84,7 +82,7 @@ def _packed(
 ) -> np.ndarray:
     """A clique or a star has no structure to follow, so its vertices are packed up to the limit."""
     graph = level.graph
-    stuck = level.community_subgraphs(graph.as_labels(np.where(is_stuck, part, LEFT_OUT)), True)
+    stuck = level.community_subgraphs(Labels.of(np.where(is_stuck, part, LEFT_OUT)), True)
     singles = stuck.partition("", stuck.graph.singletons())
     packed = join(stuck, singles, run, below=limit, most=limit, needs_gain=False)
-    return graph.as_array(graph.overlay(graph.singletons(), stuck.prolong(packed.labels)))
+    return graph.singletons().overlaid(stuck.prolong(packed.labels)).label

@@ -6,7 +6,8 @@ import numpy as np
 
 from dpa_spark._algorithms.arithmetic import salt
 from dpa_spark._algorithms.fixing import has_label
-from dpa_spark._algorithms.graph import LEFT_OUT, Integers, Labels, MergeOffers, VertexTotals
+from dpa_spark._algorithms.graph import Integers, MergeOffers, VertexTotals
+from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.propagation import Run
 from dpa_spark._algorithms.rules import MergeRule
@@ -34,8 +35,8 @@ def join(
     targets = _admit(merge_offers, graph.vertex_totals(), rule, is_fixed.tolist())
     if np.array_equal(targets, np.arange(targets.size)):
         return found
-    joined = network.partition(found.name, graph.as_labels(targets))
-    pins = pins and graph.as_labels(np.where(is_fixed, targets, LEFT_OUT))
+    joined = network.partition(found.name, Labels.of(targets))
+    pins = pins and Labels.of(np.where(is_fixed, targets, LEFT_OUT))
     return network.prolonged(
         join(network, joined, run, below=below, most=most, needs_gain=needs_gain, pins=pins)
     )

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache
 
-from dpa_spark._algorithms.graph import Graph, Labels, Score
+from dpa_spark._algorithms.graph import Graph, Score
+from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.rules import Evidence
 from dpa_spark._algorithms.work import Work
 
@@ -53,14 +54,16 @@ class GraphLevel:
     def core(self, partition: Partition) -> DerivedLevel:
         with self.work.step("subgraph", self.graph):
             graph, mapping = self.graph.core(partition.labels)
-            taken = graph.score(self.graph.restrict(mapping, partition.labels, graph))
+            taken = graph.score(partition.labels.restricted(mapping, graph.shape.vertices))
         outside = partition.score.minus(taken)
         return DerivedLevel(graph, self.work, outside, parent=self, mapping=mapping, rest=partition)
 
     def significant(self, evidence: Evidence) -> FilteredLevel:
         with self.work.step("link test", self.graph):
-            graph, mapping = self.graph.significant(evidence)
-        return FilteredLevel(graph, self.work, self.outside, parent=self, mapping=mapping)
+            graph = self.graph.significant(evidence)
+        return FilteredLevel(
+            graph, self.work, self.outside, parent=self, mapping=graph.singletons()
+        )
 
     def community_subgraphs(self, labels: Labels, as_own_graphs: bool) -> DerivedLevel:
         """Its scores are of those communities alone."""
@@ -77,7 +80,7 @@ class DerivedLevel(GraphLevel):
     is_contracted: bool = False
 
     def prolong(self, labels: Labels) -> Labels:
-        return self.parent.graph.prolong(self.mapping, labels)
+        return labels.prolonged(self.mapping)
 
     def prolong_to_input(self, labels: Labels) -> Labels:
         labels, parent = self.prolong(labels), self.parent
@@ -91,13 +94,13 @@ class DerivedLevel(GraphLevel):
             labels = self.prolong(partition.labels)
             if self.rest is None:
                 return labels
-            return self.parent.graph.overlay(self.rest.labels, labels)
+            return self.rest.labels.overlaid(labels)
 
         return replace(partition, fetch=fetch)
 
     def restricted(self, partition: Partition) -> Partition:
         """Communities of the parent level, on this one."""
-        labels = self.parent.graph.restrict(self.mapping, partition.labels, self.graph)
+        labels = partition.labels.restricted(self.mapping, self.graph.shape.vertices)
         return replace(partition, fetch=lambda: labels)
 
 

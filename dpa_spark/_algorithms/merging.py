@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dpa_spark._algorithms.evidence import Components
-from dpa_spark._algorithms.graph import LEFT_OUT, Shape
+from dpa_spark._algorithms.graph import Shape
+from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.length import fitted_resolution
 from dpa_spark._algorithms.levels import DerivedLevel, GraphLevel, Partition
 from dpa_spark._algorithms.propagation import MIN_GAIN, Run
@@ -74,6 +75,6 @@ class Merging:
             merged = linked.prolonged(run.move("merge", linked, alone))
         linked.graph.free_edges()
         if (may_move := components.tree_like(totals) & (totals.cut > 0)).any():
-            pins = coarse.graph.as_labels(np.where(may_move, LEFT_OUT, 0))
+            pins = Labels.of(np.where(may_move, LEFT_OUT, 0))
             merged = run.move("merge", coarse, merged, pins)
         return merged

@@ -14,7 +14,8 @@ import numpy as np
 
 from dpa_spark._algorithms.arithmetic import MAX_VERTICES, rounded_weight, salt
 from dpa_spark._algorithms.fixing import has_label
-from dpa_spark._algorithms.graph import LEFT_OUT, Graph, Integers, Labels, Limits
+from dpa_spark._algorithms.graph import Graph, Integers, Limits
+from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.levels import DerivedLevel, GraphLevel, Partition
 from dpa_spark._algorithms.propagation import Run
 from dpa_spark._algorithms.refinement import connected
@@ -69,7 +70,7 @@ class Outliers:
             capped = within(capping)
             found = replace(found, capped=capped, ordinary=capped, cap=cap, heavy_edges=count)
         if max_degree := _max_degree(degrees):
-            limits, degree = limits._replace(max_degree=max_degree), _degrees(graph)
+            limits, degree = limits._replace(max_degree=max_degree), graph.degrees()
             hubs = np.flatnonzero(degree > max_degree)
             hubs = hubs[np.argsort(-degree[hubs], kind="stable")]
             found = replace(found, hubs=hubs, hub_degrees=degree[hubs])
@@ -81,14 +82,14 @@ class Outliers:
         """From the ordinary graph to the capped one. Only the ends of heavy edges may move, and
         the vertices that have no neighbours but hubs."""
         graph = self.capped
-        is_free = _degrees(self.ordinary) == 0
+        is_free = self.ordinary.degrees() == 0
         if self.cap:
             is_free |= self.given.vertex_totals().volume != graph.vertex_totals().volume
         is_free[self.hubs] = False
         if pins:
-            is_free &= graph.as_array(pins) == LEFT_OUT
+            is_free &= pins.label == LEFT_OUT
         if is_free.any():
-            others = graph.as_labels(np.where(is_free, LEFT_OUT, 0))
+            others = Labels.of(np.where(is_free, LEFT_OUT, 0))
             found = connected(level, run.move("outliers: move", level, found, others))
         if self.hubs.size:
             found = self._with_hubs_joined(level.contract(found.labels), run, pins)
@@ -99,7 +100,7 @@ class Outliers:
         anywhere = MergeRule(MAX_VERTICES, MAX_VERTICES, 0.0, False, salt(run.seed, "hubs"))
         vertex, neighbour, weight = network.graph.merge_offers(anywhere)
         of_hubs, vertex_totals = (
-            self.capped.as_array(network.mapping)[self.hubs],
+            network.mapping.label[self.hubs],
             network.graph.vertex_totals(),
         )
         joins = np.isin(vertex, of_hubs) & ~np.isin(neighbour, of_hubs)
@@ -107,7 +108,7 @@ class Outliers:
         joins &= 2 * weight > vertex_totals.cut[vertex] + vertex_totals.internal[vertex] // 2
         target = np.arange(network.graph.shape.vertices)
         target[vertex[joins]] = neighbour[joins]
-        return network.prolonged(network.partition("", network.graph.as_labels(target)))
+        return network.prolonged(network.partition("", Labels.of(target)))
 
 
 def _heavy_weights(counts: Mapping[int, int]) -> tuple[int, int] | None:
@@ -146,7 +147,3 @@ def _max_degree(vertices_by_degree: Mapping[int, int]) -> int | None:
         if degree >= HUB_GAP * below:
             limit = below
     return limit
-
-
-def _degrees(graph: Graph) -> Integers:
-    return graph.degree_totals(graph.singletons(), graph.shape.vertices)

@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dpa_spark._algorithms.graph import Graph, Labels
+from dpa_spark._algorithms.graph import Graph
+from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.rules import Potts
 from dpa_spark._algorithms.splitting import MAX_TASK_EDGES
@@ -43,8 +44,8 @@ class Division:
         ends = self.signed.degree_totals(network.mapping, count)
         has_negative = ends > level.graph.degree_totals(network.mapping, count)
         own = np.arange(count)
-        together = graph.as_labels(np.where(has_negative, np.argmax(has_negative), own))
-        united = graph.as_array(network.connected_components(together))
+        together = Labels.of(np.where(has_negative, np.argmax(has_negative), own))
+        united = network.connected_components(together).label
         graph.free_edges()
         fits = np.bincount(united, ends)[united] <= 2 * MAX_TASK_EDGES
-        return network.prolong(graph.as_labels(np.where(fits, united, own)))
+        return network.prolong(Labels.of(np.where(fits, united, own)))

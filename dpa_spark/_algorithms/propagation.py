@@ -11,7 +11,8 @@ from typing import Protocol
 
 from dpa_spark import _progress
 from dpa_spark._algorithms.arithmetic import SUM_BITS, UNIFORM_DIFFUSION, salt
-from dpa_spark._algorithms.graph import Graph, Labels, Rounds, Schedule, Shape
+from dpa_spark._algorithms.graph import Graph, Rounds, Schedule, Shape
+from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.rules import LOCAL_MOVING, Divisor, Rule, Sweep
 from dpa_spark._settings import Method
@@ -118,7 +119,7 @@ class Run:
     ) -> Partition:
         """Local moving. `start` itself if that gains nothing."""
         rule = replace(LOCAL_MOVING, inertia=0.0 if level.graph.shape.is_input else self.inertia)
-        labels = level.graph.pinned(start.labels, pins) if pins else start.labels
+        labels = start.labels.pinned(pins) if pins else start.labels
         # Vertices that move at once can overshoot together, so the start stays a candidate.
         return self.best([start, self.propagate(name, level, rule, labels)])
 

@@ -11,7 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from dpa_spark._algorithms.graph import LEFT_OUT, Shape
+from dpa_spark._algorithms.graph import Shape
+from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.length import description_length, fitted_resolution
 from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.merging import Merging
@@ -148,6 +149,6 @@ def _pieces_moved(level: GraphLevel, start: Partition, run: Run) -> Partition:
     """A piece that is a whole community waits for the merges, if those ask for evidence."""
     pins = None
     if run.needs_evidence:
-        label = level.graph.as_array(start.labels)
-        pins = level.graph.as_labels(np.where(np.bincount(label)[label] == 1, 0, LEFT_OUT))
+        label = start.labels.label
+        pins = Labels.of(np.where(np.bincount(label)[label] == 1, 0, LEFT_OUT))
     return run.move("regroup", level, start, pins)

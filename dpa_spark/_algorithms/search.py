@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 
 from dpa_spark._algorithms import rules
 from dpa_spark._algorithms.dpa import bdpa, dpa
-from dpa_spark._algorithms.graph import Graph, Labels
+from dpa_spark._algorithms.graph import Graph
 from dpa_spark._algorithms.hierarchy import HierarchyLevel, hierarchy_levels
+from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.length import description_length
 from dpa_spark._algorithms.levels import DerivedLevel, GraphLevel, Partition
 from dpa_spark._algorithms.outliers import Outliers

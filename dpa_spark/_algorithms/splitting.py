@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from dpa_spark._algorithms.evidence import PartTotals, edge_ends, split_test
-from dpa_spark._algorithms.graph import LEFT_OUT, Labels
+from dpa_spark._algorithms.labels import LEFT_OUT, Labels, lowest_member
 from dpa_spark._algorithms.length import length_formula
 from dpa_spark._algorithms.levels import DerivedLevel, GraphLevel, Partition
 from dpa_spark._algorithms.propagation import Run
@@ -24,13 +24,13 @@ def split(
     """The parts of the communities that are not LEFT_OUT."""
     graph, name = level.graph, "pieces" if isinstance(rule, Pieces) else "search"
     if giants := _giants(level, labels):
-        label, is_giant = graph.as_array(labels), graph.as_array(giants) != LEFT_OUT
+        label, is_giant = labels.label, giants.label != LEFT_OUT
         parts, goes_on = _by_rounds(level, giants, rule, run, start)
         # What is split on its structure is searched again, with the smaller communities.
         key = np.where(is_giant, parts + np.int64(label.size), label)
-        again = _as_labels(level, key, ~is_giant | goes_on)
-        found = graph.as_array(split(level, again, rule, run, start))
-        return _as_labels(level, np.where(is_giant & ~goes_on, parts, found), label != LEFT_OUT)
+        again = _by_key(key, ~is_giant | goes_on)
+        found = split(level, again, rule, run, start).label
+        return _by_key(np.where(is_giant & ~goes_on, parts, found), label != LEFT_OUT)
     graph.announce(name)
     with level.work.step(name, graph):
         split_up = graph.split_communities(labels, rule, start)
@@ -47,32 +47,32 @@ def _giants(level: GraphLevel, labels: Labels) -> Labels | None:
     is_giant[LEFT_OUT] = False
     if not is_giant.any():
         return None
-    label = graph.as_array(labels)
-    return graph.as_labels(np.where(is_giant[label], label, LEFT_OUT))
+    label = labels.label
+    return Labels.of(np.where(is_giant[label], label, LEFT_OUT))
 
 
 def _by_rounds(
     level: GraphLevel, giants: Labels, rule: Louvain | Pieces, run: Run, start: Labels | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each vertex, the lowest one of its part, and whether that part is to be searched."""
-    graph, own = level.graph, run.ending_early().settings
+    own = run.ending_early().settings
     run = Run(own, rule.salt, run.volume, run.checkpointer, scores_the_input=False)
     within = level.community_subgraphs(giants, isinstance(rule, Louvain) and rule.as_own_graph)
     if isinstance(rule, Pieces):
         found = run.propagate("pieces", within, LOCAL_MOVING)
         is_split, goes_on = np.ones(1, np.bool_), np.zeros(1, np.bool_)
-        part = graph.as_array(within.prolong(found.labels))
+        part = within.prolong(found.labels).label
     else:
-        first = start and graph.restrict(within.mapping, start, within.graph)
+        first = start and start.restricted(within.mapping, within.graph.shape.vertices)
         found = run.propagate("search", within, LOCAL_MOVING, _louvain(within, run, first).labels)
         coarse = within.contract(found.labels)
-        part = graph.as_array(within.prolong(coarse.mapping))
-        has_structure, is_split = _judged(level, coarse, part, graph.as_array(giants), rule)
+        part = within.prolong(coarse.mapping).label
+        has_structure, is_split = _judged(level, coarse, part, giants.label, rule)
         coarse.graph.free_edges()
         is_split, goes_on = is_split[part], has_structure[part] & rule.recurses
     within.graph.free_edges()
-    key = np.where(is_split, part + np.int64(part.size), graph.as_array(giants))
-    return graph.as_array(_as_labels(level, key, part != LEFT_OUT)), goes_on
+    key = np.where(is_split, part + np.int64(part.size), giants.label)
+    return _by_key(key, part != LEFT_OUT).label, goes_on
 
 
 def _louvain(level: GraphLevel, run: Run, start: Labels | None = None) -> Partition:
@@ -105,8 +105,7 @@ def _judged(
     return verdicts
 
 
-def _as_labels(level: GraphLevel, key: np.ndarray, kept: np.ndarray) -> Labels:
+def _by_key(key: np.ndarray, kept: np.ndarray) -> Labels:
     """The lowest vertex of each key. Those not kept, and the key LEFT_OUT, are left out."""
     key = np.where(kept, key, LEFT_OUT)
-    _, lowest, index = np.unique(key, return_index=True, return_inverse=True)
-    return level.graph.as_labels(np.where(key == LEFT_OUT, LEFT_OUT, lowest[index]))
+    return Labels.of(np.where(key == LEFT_OUT, LEFT_OUT, lowest_member(key, 2 * key.size + 1)))

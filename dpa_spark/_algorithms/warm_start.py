@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dpa_spark._algorithms import rules
-from dpa_spark._algorithms.graph import Labels
+from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.length import description_length
 from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.propagation import Run
@@ -79,7 +79,7 @@ def _calmer(level: GraphLevel, earlier: Partition, run: Run, most: float) -> Par
 
 def _relabelled(level: GraphLevel, before: Partition, after: Partition) -> int:
     """The vertices outside the overlaps that are the largest of both their communities."""
-    pairs = level.graph.pairs(before.labels, after.labels)
+    pairs = before.labels.pairs(after.labels)
     order = np.argsort(-pairs.vertices, kind="stable")
     first, second = (np.unique(each[order], return_index=True)[1] for each in pairs[:2])
     kept = pairs.vertices[order][np.intersect1d(first, second)]

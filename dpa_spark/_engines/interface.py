@@ -8,15 +8,14 @@ from typing import NamedTuple, Protocol
 
 import pyarrow as pa
 
-from dpa_spark._algorithms.graph import Graph, Integers, Labels
+from dpa_spark._algorithms.graph import Graph, Integers
 from dpa_spark._algorithms.hierarchy import HierarchyLevel
+from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.rules import Evidence
+from dpa_spark._engines.matching import Matched
 from dpa_spark._tables.columns import Dropped
 from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.table import Named, Table
-
-#: How many sets there are of each size. A partition of n vertices has under √(2n) sizes.
-Sizes = dict[int, int]
 
 
 class Engine(Protocol):
@@ -115,27 +114,3 @@ class Description(Protocol):
 
     def overlaps(self, matched: Matched) -> pa.Table:
         """known, community, count: the shared vertices, by the user's ids and by ours."""
-
-
-class Matched(Protocol):
-    """A user's table of id and community, matched with the vertices of the graph."""
-
-    @property
-    def labels(self) -> Labels:
-        """A vertex that the table lacks is on its own."""
-
-    @property
-    def missing(self) -> int:
-        """How many of those there are."""
-
-    def overlap_sizes(self, labels: Labels) -> tuple[Sizes, Sizes, Sizes]:
-        """Over the matched vertices: the table's communities, those of `labels`, and overlaps."""
-
-    def labels_where(self, *, matched: bool) -> Labels:
-        """`labels` of the matched vertices, or of the others. The rest are LEFT_OUT."""
-
-    def overlaps(self, labels: Labels) -> pa.Table:
-        """known, community, count: by the user's ids, and by these labels as they are."""
-
-    def sizes(self) -> pa.Table:
-        """known, size: every community of the table, matched or not."""

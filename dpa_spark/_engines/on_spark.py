@@ -4,22 +4,43 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 import pyarrow as pa
 
 from dpa_spark import _progress
-from dpa_spark._engines.blocks.engine import BlockEngine
+from dpa_spark._engines.blocks.packing import pack
 from dpa_spark._engines.blocks.runner import in_own_workers
-from dpa_spark._engines.interface import Engine
-from dpa_spark._engines.rows.engine import RowEngine
+from dpa_spark._engines.interface import Engine, Source
+from dpa_spark._engines.rows.normalising import normalise
+from dpa_spark._engines.spark.source import SparkSource
 from dpa_spark._engines.spark.workspace import Workspace
 from dpa_spark._errors import DpaError, InputError, root_cause
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.spark import jars
+from dpa_spark._tables.edges import Edges
+from dpa_spark._tables.spark_edges import on_spark
 from dpa_spark._version import VERSION
 
 #: Below this, compiling the kernels on new executors takes longer than all the rounds in rows.
 MIN_EDGES_FOR_BLOCKS = 10_000
+
+
+@dataclass(frozen=True)
+class SparkEngine:
+    name = "spark"
+
+    rounds: str
+    workspace: Workspace
+    platform: Platform
+
+    def spark_usage(self) -> tuple[int, int] | None:
+        return self.workspace.usage.totals()
+
+    def normalise(self, edges: Edges) -> Source:
+        build, workspace = pack if self.rounds == "blocks" else normalise, self.workspace
+        built = build(on_spark(edges, workspace.scratch), workspace)
+        return SparkSource(*built, workspace, self.platform)
 
 
 @contextmanager
@@ -31,15 +52,13 @@ def spark_engine(size: int, platform: Platform) -> Iterator[Engine]:
             "There is no shared folder for scratch files, so the loss of an executor will end this "
             "run. Set checkpoint_dir to a folder that all executors reach."
         )
-    workspace = Workspace(
-        platform.spark, scratch, platform.settings, platform.driver_max_edges, size
-    )
+    workspace = Workspace(platform.spark, scratch, platform.settings, size)
     scratch.is_tiny = workspace.is_tiny
     with workspace.tuned(), workspace.usage.counting():
-        yield (BlockEngine if _takes_blocks(workspace) else RowEngine)(workspace, platform)
+        yield SparkEngine(_form(workspace), workspace, platform)
 
 
-def _takes_blocks(workspace: Workspace) -> bool:
+def _form(workspace: Workspace) -> str:
     asked, faults = workspace.settings.rounds, []
     forms = {"rows": _why_rows_cannot_run, "blocks": _why_blocks_cannot_run}
     by_size = ["rows", "blocks"] if workspace.edges < MIN_EDGES_FOR_BLOCKS else ["blocks", "rows"]
@@ -48,7 +67,7 @@ def _takes_blocks(workspace: Workspace) -> bool:
             faults.append(f"{form.capitalize()} cannot run. {fault}")
         else:
             _progress.note(" ".join([f"Rounds: {form}.", *faults]))
-            return form == "blocks"
+            return form
     raise DpaError(" ".join(faults))
 
 

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from dpa_spark._engines.interface import Sizes
 from dpa_spark._engines.kernels.arrays import Array
 from dpa_spark._engines.kernels.compiled import kernel
+from dpa_spark._engines.matching import Sizes
 
 #: The sum for the expected information stops at terms this unlikely, which a double cannot see.
 _NEGLIGIBLE = 1e-18

@@ -15,7 +15,8 @@ from contextlib import suppress
 from dataclasses import asdict
 
 from dpa_spark import _progress
-from dpa_spark._algorithms.graph import Graph, Labels
+from dpa_spark._algorithms.graph import Graph
+from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.propagation import Stage
 from dpa_spark._algorithms.warm_start import WarmStart
 from dpa_spark._errors import root_cause
@@ -38,7 +39,7 @@ def checkpoints_for(
     if not (folder := platform.settings.checkpoint_dir):
         return None
     method = {name: getattr(platform.settings, name) for name in Method.model_fields}
-    labels = [each and graph.checksum(each) for each in [start.labels if start else None, *given]]
+    labels = [each and each.checksum() for each in [start.labels if start else None, *given]]
     earlier = start and [start.is_unchanged, start.modularity]
     run = [VERSION, method, asdict(graph.shape), checksum, labels, earlier]
     return Checkpoints(folder, _digest(run), platform)
@@ -76,7 +77,7 @@ class Checkpoints:
         ]
         for sweeps, path in sorted(saved, reverse=True):
             try:
-                stage, labels = self._read(path, graph)
+                stage, labels = self._read(path)
             except Exception:  # damage takes any form, and none may end the run
                 _progress.warn(f"The checkpoint {path} is damaged, and is not used.")
             else:
@@ -88,9 +89,9 @@ class Checkpoints:
 
     def save(self, key: str, graph: Graph, stage: Stage, fetch: Callable[[], Labels]) -> None:
         path, labels = f"{self._own}/{_keyed(key, graph)}.{len(stage.moves)}", fetch()
-        record = {"stage": asdict(stage), "checksum": graph.checksum(labels)}
+        record = {"stage": asdict(stage), "checksum": labels.checksum()}
         try:
-            graph.save(labels, path, self._files)
+            self._files.write(path, labels.to_bytes())
             self._files.write(f"{path}.json", json.dumps([record, _digest(record)]).encode())
             if key in self._last_saved:
                 self._files.delete(f"{self._last_saved[key]}.json")
@@ -105,10 +106,10 @@ class Checkpoints:
             with suppress(Exception):
                 self._files.delete(folder)
 
-    def _read(self, path: str, graph: Graph) -> tuple[Stage, Labels]:
+    def _read(self, path: str) -> tuple[Stage, Labels]:
         record, digest = json.loads(self._files.read(f"{path}.json"))
-        labels = graph.load(path, self._files)
-        if digest != _digest(record) or graph.checksum(labels) != record["checksum"]:
+        labels = Labels.from_bytes(self._files.read(path))
+        if digest != _digest(record) or labels.checksum() != record["checksum"]:
             raise ValueError("The checksums differ.")
         return Stage(**record["stage"]), labels
 

@@ -6,7 +6,7 @@ import time
 
 from dpa_spark._algorithms.detection import detect
 from dpa_spark._algorithms.evidence import evidence_of_membership
-from dpa_spark._algorithms.graph import Labels
+from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.potts import Division
 from dpa_spark._algorithms.work import Work
 from dpa_spark._engines.interface import Found

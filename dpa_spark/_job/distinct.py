@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pyarrow as pa
 
-from dpa_spark._algorithms.graph import LEFT_OUT, Labels
+from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._engines.interface import Source
 from dpa_spark._errors import InputError
 from dpa_spark._messages import listing, shown
@@ -45,7 +45,7 @@ class Distinct:
         return labels
 
     def _refuse_fixed_together(self, labels: Labels, pins: Labels, source: Source) -> None:
-        value, pin, vertices = source.graph.pairs(labels, pins)
+        value, pin, vertices = labels.pairs(pins)
         clashes = np.flatnonzero((value != LEFT_OUT) & (vertices > 1))
         if clashes.size:
             member = self._keys.labels_of(pa.chunked_array([source.ids_of(pin[clashes[:1]])]))

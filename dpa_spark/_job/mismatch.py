@@ -6,7 +6,8 @@ import numpy as np
 import pyarrow as pa
 
 from dpa_spark import _progress
-from dpa_spark._algorithms.graph import LEFT_OUT, Integers
+from dpa_spark._algorithms.graph import Integers
+from dpa_spark._algorithms.labels import LEFT_OUT
 from dpa_spark._engines.interface import Source
 from dpa_spark._messages import counted, listing
 from dpa_spark._tables.keys import Keys
@@ -47,7 +48,7 @@ def check_vertex_table(given: Named, rows: int, source: Source, keys: Keys) -> N
         return
     ids = given.table.changed(pairs_of(*[given.table.column_names().index("id")] * 2))
     listed = source.match(Named(ids, given.origin)).labels_where(matched=True)
-    with_edges = np.flatnonzero(graph.degree_totals(graph.singletons(), graph.shape.vertices))
-    shared = int(np.count_nonzero(graph.as_array(listed)[with_edges] != LEFT_OUT))
+    with_edges = np.flatnonzero(graph.degrees())
+    shared = int(np.count_nonzero(listed.label[with_edges] != LEFT_OUT))
     if are_too_few(shared, rows, linked):
         _progress.warn(mismatch(given, shared, source, keys, with_edges))

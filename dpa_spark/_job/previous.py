@@ -11,9 +11,10 @@ from typing import NamedTuple
 import pyarrow.compute as pc
 
 from dpa_spark import _progress
-from dpa_spark._algorithms.graph import Labels
+from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.warm_start import WarmStart
-from dpa_spark._engines.interface import Matched, Source
+from dpa_spark._engines.interface import Source
+from dpa_spark._engines.matching import Matched
 from dpa_spark._errors import InputError
 from dpa_spark._job.inputs import path_of, table_of
 from dpa_spark._job.mismatch import are_too_few, mismatch

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from dpa_spark._errors import DpaError, InputError
 from dpa_spark._messages import in_bytes
-from dpa_spark._platform.footprint import BYTES_PER_HANDED_EDGE, Extent, footprint
-from dpa_spark._platform.memory import driver_max_edges, free_memory, room_for_graph
+from dpa_spark._platform.footprint import Extent, footprint
+from dpa_spark._platform.memory import free_memory, room_for_graph
 from dpa_spark._platform.ownership import new_token
 from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._platform.storage import (
@@ -45,7 +45,6 @@ class Platform(ExitStack):
         self.settings = settings
         self.token = new_token(run_key)  # in the names of all that we keep for a while
         self.free_memory = free_memory()
-        self.driver_max_edges = driver_max_edges(settings, BYTES_PER_HANDED_EDGE)
         self.scratch_folder = ScratchFolder(
             settings.scratch_dir and str(local_path(settings.scratch_dir))
         )

@@ -6,10 +6,8 @@ from pathlib import Path
 import networkx as nx
 import pyarrow as pa
 import pyarrow.parquet as pq
-from pyspark.errors import AnalysisException
 from pyspark.sql import SparkSession
-from pyspark.sql.connect.conf import RuntimeConf
-from pyspark.sql.connect.dataframe import DataFrame
+from refusals import impose_the_refusals_of_serverless
 
 from dpa_spark import DpaError, detect_communities
 from dpa_spark._cli.main import main
@@ -19,22 +17,6 @@ GRAPH = nx.convert_node_labels_to_integers(nx.les_miserables_graph())
 ROWS = [(a, b, float(weight)) for a, b, weight in GRAPH.edges(data="weight")]
 TABLES = ("vertices", "communities", "community_edges", "hierarchy")
 METHOD = {"hierarchy": True, "leaf_size": 8, "colours": 2}
-
-
-def impose_the_refusals_of_serverless():
-    def refuse(*_, **__):
-        raise AnalysisException("[NOT_SUPPORTED_WITH_SERVERLESS]")
-
-    for name in ("persist", "cache", "unpersist", "checkpoint", "localCheckpoint"):
-        setattr(DataFrame, name, refuse)
-    RuntimeConf.set = RuntimeConf.unset = refuse
-    read = RuntimeConf.get
-
-    def get(conf, key, *default):
-        is_the_clients_own = sys._getframe(1).f_globals["__name__"].startswith("pyspark.")
-        return read(conf, key, *default) if is_the_clients_own else refuse()
-
-    RuntimeConf.get = get
 
 
 def assert_is_the_drivers(edges, ran, method=METHOD, **placement):

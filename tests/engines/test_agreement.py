@@ -10,6 +10,7 @@ import pytest
 
 from dpa_spark import DpaError
 from dpa_spark._algorithms.graph import Agreement, Limits, Schedule
+from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.propagation import Run, Stage
 from dpa_spark._algorithms.rules import LOCAL_MOVING, Evidence, MergeRule
 from dpa_spark._engines.driver import DriverEngine
@@ -113,19 +114,19 @@ def test_the_operations_on_a_community_graph(rounds, spark):
 
     def figures(engine):
         graph = engine.normalise(edges).graph
-        network, _ = graph.contract(graph.as_labels(groups))
+        network, _ = graph.contract(Labels.of(groups))
         unit = 2 * graph.shape.edges / graph.shape.volume
         terms = unit, unit / graph.shape.volume, 0.3, 0.5 / graph.shape.volume
         evidence = Evidence(*(np.full(9, each) for each in terms))
-        strong, _ = network.significant(evidence)
+        strong = network.significant(evidence)
         community_subgraphs, _ = network.community_subgraphs(
-            network.as_labels(np.arange(9) % 4 - 1), as_own_graphs=True
+            Labels.of(np.arange(9) % 4 - 1), as_own_graphs=True
         )
         merge_offers = network.merge_offers(MergeRule(9, 17, 1 / graph.shape.volume, True, salt=5))
         censuses = [
             np.array(each.vertex_totals()).tolist() for each in (strong, community_subgraphs)
         ]
-        degrees = graph.degree_totals(graph.as_labels(groups), 9).tolist()
+        degrees = graph.degree_totals(Labels.of(groups), 9).tolist()
         return strong.shape, censuses, sorted(np.transpose(merge_offers).tolist()), degrees
 
     settings = Settings(engine="spark", rounds=rounds, **ALL_ON_SPARK)
@@ -141,14 +142,14 @@ def test_the_operations_on_weights(rounds, spark):
 
     def figures(engine):
         source = engine.normalise(edges)
-        graph, runs = source.graph, [source.graph.as_labels(np.arange(77) % n) for n in (2, 3, 4)]
+        graph, runs = source.graph, [Labels.of(np.arange(77) % n) for n in (2, 3, 4)]
         weights = dict(graph.weight_counts())
         heaviest = graph.heaviest(cap := sorted(weights)[-6], 4)
         derived = (
             graph.within(Limits(cap, 7, 15)),
             graph.agreement_weighted(runs, Agreement(3, 5, 64)),
         )
-        confidence = graph.as_array(graph.confidence(runs[0], runs, 64))
+        confidence = graph.confidence(runs[0], runs, 64).label
         return (
             [
                 weights,
@@ -177,7 +178,7 @@ def test_rows_rest_on_their_leads_and_overcome_inertia_as_the_driver_does(spark)
         for _ in range(4):
             counts.append(rounds.sweep(run.next_sweep(graph.shape, rule, stage)))
             stage.moves.append(counts[-1].moved)
-        return counts, graph.as_array(rounds.labels()).tolist()
+        return counts, rounds.labels().label.tolist()
 
     settings = Settings(engine="spark", rounds="rows")
     with Platform(settings, spark) as platform, engine_for(edges, platform) as engine:
@@ -186,7 +187,8 @@ def test_rows_rest_on_their_leads_and_overcome_inertia_as_the_driver_does(spark)
     assert found[0][0].visits == 2 * 254 > found[0][-1].visits
 
 
-def test_labels_in_the_driver_are_saved_and_loaded_with_all_that_they_carry(spark, tmp_path):
+@pytest.mark.parametrize("rounds", ["rows", "blocks"])
+def test_labels_are_saved_and_loaded_with_all_that_they_carry(spark, rounds):
     edges, schedule = LocalEdges.of(table_of(LES_MISERABLES)), Schedule(False, False, 2, 1)
 
     def second_sweep(graph, carried):
@@ -195,18 +197,12 @@ def test_labels_in_the_driver_are_saved_and_loaded_with_all_that_they_carry(spar
         stage.moves.append(rounds.sweep(run.next_sweep(graph.shape, LOCAL_MOVING, stage)).moved)
         rounds = graph.rounds(LOCAL_MOVING, schedule, carried(rounds.labels()))
         move_counts = rounds.sweep(run.next_sweep(graph.shape, LOCAL_MOVING, stage))
-        return move_counts, graph.as_array(rounds.labels()).tolist()
+        return move_counts, rounds.labels().label.tolist()
 
-    def by_way_of_a_file(labels):
-        graph.save(labels, str(tmp_path / "saved"), None)
-        loaded = graph.load(str(tmp_path / "saved"), None)
-        assert graph.checksum(loaded) == graph.checksum(labels)
-        return loaded
-
-    settings = Settings(engine="spark", rounds="blocks", partitions=2, driver_max_edges=1000)
+    settings = Settings(engine="spark", rounds=rounds, partitions=1 + (rounds == "blocks"))
     with Platform(settings, spark) as platform, engine_for(edges, platform) as engine:
         graph = engine.normalise(edges).graph
-        found = second_sweep(graph, by_way_of_a_file)
+        found = second_sweep(graph, lambda labels: Labels.from_bytes(labels.to_bytes()))
     assert found == second_sweep(DriverEngine(threads=1).normalise(edges).graph, lambda same: same)
 
 

@@ -1,5 +1,6 @@
 """The block form against the driver engine, with a loop in place of Spark's shuffle."""
 
+import math
 from collections import defaultdict
 from dataclasses import asdict
 
@@ -12,52 +13,37 @@ from hypothesis import strategies as st
 from dpa_spark._algorithms import rules, splitting
 from dpa_spark._algorithms.detection import detect
 from dpa_spark._algorithms.graph import Limits, Schedule
+from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.potts import Division
 from dpa_spark._algorithms.propagation import Run, Stage
 from dpa_spark._engines.blocks import (
     assembly,
-    broadcast_colouring,
-    broadcast_rounds,
+    colouring,
     components,
     late_rounds,
-    mirror,
+    packing,
 )
-from dpa_spark._engines.blocks.encoding import decode, encode
+from dpa_spark._engines.blocks import graph as block_graph
+from dpa_spark._engines.blocks import rounds as block_rounds
+from dpa_spark._engines.blocks.encoding import encode
 from dpa_spark._engines.blocks.flow import HERE, OWN, BlockMessage, Node, Runner, exchange, local
-from dpa_spark._engines.blocks.graph import BlockGraph
-from dpa_spark._engines.blocks.keys import Grouping
-from dpa_spark._engines.blocks.layout import BlockLayout
-from dpa_spark._engines.blocks.medians import lower_medians
+from dpa_spark._engines.blocks.lookup import Lookup
 from dpa_spark._engines.blocks.messages import as_batches, messages_by_block
-from dpa_spark._engines.blocks.mirror import Mirror, Replica
-from dpa_spark._engines.blocks.worker import remembered
+from dpa_spark._engines.blocks.runner import _Enclosed
 from dpa_spark._engines.driver.graph import input_graph
 from dpa_spark._engines.kernels.arrays import NO_WEIGHTS
 from dpa_spark._engines.kernels.colouring import colour_vertices
 from dpa_spark._engines.kernels.loading import EdgeList, load_graph
-from dpa_spark._engines.spark import handover
 from dpa_spark._engines.spark.handover import Handover
 from dpa_spark._settings import Settings
 
 
-class Sent:
-    """As in Spark, it is encoded when a job first needs it, whether or not a task reads it."""
-
-    def __init__(self, value):
-        self.value, self.content = value, None
-
-    def send(self):
-        if self.content is None:
-            self.content = encode(self.value)
-
-    def read(self):
-        return decode(self.content)
-
-
 class Loop(Runner):
-    def __init__(self, blocks, max_copied=0, encodes=False):
-        self.blocks, self.max_copied, self.encodes = blocks, max_copied, encodes
-        self.stages = 0
+    as_rows = stored_rows = None
+
+    def __init__(self, blocks, max_shared_bytes=math.inf, encodes=False, piece_bytes=100):
+        self.blocks, self.max_shared_bytes, self.encodes = blocks, max_shared_bytes, encodes
+        self.piece_bytes, self.stages, self.largest_message = piece_bytes, 0, 0
 
     def announce(self, step):
         pass
@@ -69,22 +55,17 @@ class Loop(Runner):
         ]
         return node
 
-    def share(self, value):
-        return Sent(value)
+    def share(self, content):
+        return _Enclosed(content.tobytes())
 
     def _run(self, made, wanted, size):
         exchanged = []
-        for argument in (
-            a for stage in made.stages for task in stage.tasks for a in task.arguments
-        ):
-            is_replica = isinstance(argument, Replica)
-            for each in [argument.first, *argument.changes] if is_replica else [argument]:
-                if isinstance(each, Sent):
-                    each.send()
         for stage, loads in zip(made.stages, made.loads, strict=True):
             self.stages += 1
             received = self._delivered(exchanged + [each for node in loads for each in node.stored])
             exchanged = [each for b in range(self.blocks) for each in stage.run(b, received[b])]
+            sizes = (encode(each.content).size for each in exchanged if each.sender != OWN)
+            self.largest_message = max([self.largest_message, *(sizes if self.encodes else [])])
         for node in made.kept:
             node.stored = [each for each in exchanged if each.node == node.id]
         return [each for each in exchanged if each.node == wanted.id]
@@ -113,11 +94,14 @@ def both_graphs(rows, runner, chosen, splitters=None):
     dealt = runner.deal(list(zip(*pieces, strict=True)))
     sent = exchange(assembly.rows_of_edges, splitters, dealt[0], dealt[1], dealt[2])
     built = local(assembly.assemble, splitters, HERE, sent)
-    layout = BlockLayout.of(built[0], built[1], runner)
-    shape = layout.shape_of_input()
-    assert shape == in_driver.shape
-    limit = Handover(chosen, chosen.driver_max_edges or 0)
-    return in_driver, BlockGraph(shape, layout, runner, limit, archive=None)
+    counted = block_graph.census(built, runner, 0)
+    rows = packing.numbered_rows(built, counted.vertices, runner)
+    handover = Handover(
+        chosen.model_copy(update={"driver_max_edges": chosen.driver_max_edges or 0})
+    )
+    in_blocks = block_graph.input_graph(rows, counted, runner, handover)
+    assert in_blocks.shape == in_driver.shape
+    return in_driver, in_blocks
 
 
 def outcome(graph, chosen):
@@ -131,7 +115,7 @@ def outcome(graph, chosen):
         stages,
         found.level.work.visits,
         found.final.score,
-        [graph.as_array(each).tolist() for each in labels],
+        [each.label.tolist() for each in labels],
     )
 
 
@@ -155,10 +139,10 @@ methods = st.fixed_dictionaries(
 
 
 @settings(max_examples=50)
-@given(plain_rows | weighted_rows, methods, st.integers(1, 4), st.sampled_from([0, 100]))
-def test_any_graph_and_method_give_the_drivers_result(rows, method, blocks, max_copied):
+@given(plain_rows | weighted_rows, methods, st.integers(1, 4), st.sampled_from([0, 60, 10**6]))
+def test_any_graph_and_method_give_the_drivers_result(rows, method, blocks, max_shared):
     chosen = Settings(hierarchy=True, **method)
-    in_driver, in_blocks = both_graphs(rows, Loop(blocks, max_copied), chosen)
+    in_driver, in_blocks = both_graphs(rows, Loop(blocks, max_shared), chosen)
     assert outcome(in_blocks, chosen) == outcome(in_driver, chosen)
     assert in_blocks.checksum() == str(int(in_driver.checksum()))
 
@@ -183,10 +167,10 @@ def test_any_signed_graph_is_divided_as_in_the_driver(rows, density, blocks, mos
     def divided(signed):
         graph, division = (
             signed.within(Limits()),
-            Division(signed, density, signed.as_labels(values)),
+            Division(signed, density, Labels.of(values)),
         )
-        found = detect(graph, chosen, pins=graph.as_labels(pins), division=division).final
-        return found.score, graph.as_array(found.labels).tolist()
+        found = detect(graph, chosen, pins=Labels.of(pins), division=division).final
+        return found.score, found.labels.label.tolist()
 
     assert divided(graphs[1]) == divided(graphs[0])
 
@@ -205,69 +189,50 @@ def test_communities_too_large_for_one_task(monkeypatch, refine, most_edges):
 def test_a_larger_graph_in_encoded_messages_with_an_empty_block():
     rows = [(a, b, (a % 3 + 1) << 20) for a, b in nx.powerlaw_cluster_graph(4000, 3, 0.8, 1).edges]
     chosen = Settings(hierarchy=True, sequential_max_edges=2000, max_sweeps=4, colours=2)
-    graphs = both_graphs(rows, Loop(3, encodes=True), chosen, splitters=np.array([1500, 1500]))
+    graphs = both_graphs(
+        rows, Loop(3, encodes=True, piece_bytes=5000), chosen, splitters=np.array([1500, 1500])
+    )
     assert outcome(graphs[1], chosen) == outcome(graphs[0], chosen)
 
 
-@pytest.mark.parametrize("most_edges", [0, 600], ids=["by contraction", "in the driver"])
-def test_a_path_that_keeps_crossing_blocks_is_split(monkeypatch, most_edges):
+def test_a_path_that_keeps_crossing_blocks_is_split(monkeypatch):
     monkeypatch.setattr(components, "LINKS_PER_PASS", 1)
-    monkeypatch.setattr(components, "MAX_JOBS", 1)
     order = np.random.default_rng(0).permutation(300)
     rows = np.column_stack([order[:-1], order[1:]])
     label = np.empty(300, np.int32)
     label[order] = np.arange(300) // 100 % 2
-    graphs = both_graphs(
-        rows, Loop(4), Settings(sequential_max_edges=0, driver_max_edges=most_edges)
-    )
-    parts = [
-        graph.as_array(graph.connected_components(graph.as_labels(label))).tolist()
-        for graph in graphs
-    ]
+    graphs = both_graphs(rows, Loop(4), Settings())
+    parts = [graph.connected_components(Labels.of(label)).label.tolist() for graph in graphs]
     assert parts[0] == parts[1]
     assert len(set(parts[1])) == 3
 
 
-@given(st.lists(st.tuples(st.integers(0, 2), st.integers(0, 40)), min_size=30), st.integers(1, 5))
-@pytest.mark.long
-def test_the_median_is_exact_from_coarse_sketches(rows, samples):
-    runner = Loop(3)
-    label, values = (runner.deal(np.array_split(column, 3)) for column in np.array(rows).T)
-    found = np.concatenate(runner.collect(lower_medians(Grouping(label, 3), values, samples)))
-    for (own, _), median in zip(rows, found, strict=True):
-        ordered = sorted(value for other, value in rows if other == own)
-        assert median == ordered[(len(ordered) - 1) // 2]
-
-
-def test_a_giant_community_reaches_its_owner_combined():
-    class Watching(Loop):
-        most = 0
-
-        def _delivered(self, messages):
-            exchanged = [each.content for each in messages if each.sender != OWN]
-            self.most = max([self.most, *(np.size(each) for each in exchanged)])
-            return super()._delivered(messages)
-
-    runner, rng = Watching(4), np.random.default_rng(0)
-    label = runner.deal([np.zeros(100_000, np.int32)] * 4)
-    values = runner.deal([rng.integers(0, 2**50, 100_000) for _ in range(4)])
-    runner.collect(lower_medians(Grouping(label, 4), values))
-    assert 0 < runner.most < 3000
-
-
-@pytest.mark.parametrize(
-    ("blocks", "rule", "stages"),
-    [(3, rules.DEFENSIVE, 4), (3, rules.LOCAL_MOVING, 12), (1, rules.LOCAL_MOVING, 1)],
+@given(
+    st.lists(st.tuples(st.integers(-(2**63), 2**63 - 1), st.floats(allow_nan=False)), max_size=40),
+    st.sampled_from([0, 10**6]),
+    st.randoms(),
 )
-def test_the_stages_of_a_sweep(blocks, rule, stages):
-    runner = Loop(blocks)
-    _, graph = both_graphs(list(nx.karate_club_graph().edges), runner, Settings())
-    rounds = graph.rounds(rule, Schedule(False, False, 4, 1), None)
-    sweep = Run(Settings(), 0, 156).next_sweep(graph.shape, rule, Stage("", "", 34, 78))
-    rounds.sweep(sweep)
-    before = runner.stages
-    rounds.sweep(sweep)
-    assert runner.stages - before == stages
+def test_a_block_finds_any_values_that_it_looks_up(rows, max_shared, random):
+    whole, real = (np.array([row[at] for row in rows], kind) for at, kind in enumerate("qd"))
+    columns = [whole, real, whole % 300 - 7, whole.astype(np.int32), real > 0, np.ones_like(whole)]
+    runner = Loop(3, max_shared)
+    keys = [np.flatnonzero([random.random() < 0.5 for _ in rows]) for _ in range(3)]
+    blocks = runner.collect(Lookup(runner, columns).at(runner.deal(keys)))
+    for own, found in zip(keys, blocks, strict=True):
+        assert [(each.dtype, each.tolist()) for each in found] == [
+            (each.dtype, each[own].tolist()) for each in columns
+        ]
+
+
+def test_a_giant_community_and_a_hub_pass_through_no_block_whole(monkeypatch):
+    monkeypatch.setattr(splitting, "MAX_TASK_EDGES", 1000)
+    whole = nx.gnm_random_graph(600, 30_000, seed=0)
+    runner, chosen = Loop(8, encodes=True, piece_bytes=10**6), Settings(sequential_max_edges=0)
+    in_driver, in_blocks = both_graphs([*whole.edges, *((600, a) for a in whole)], runner, chosen)
+    runner.largest_message = 0
+    assert outcome(in_blocks, chosen) == outcome(in_driver, chosen)
+    assert in_blocks.score(detect(in_driver, chosen).candidates[0].labels).largest > 500
+    assert 0 < runner.largest_message < encode(in_driver.csr).size / 4
 
 
 def groups(weighted=False):
@@ -278,31 +243,39 @@ def groups(weighted=False):
 def sweeps(graph, rule, start=None, numbers=range(14)):
     """The tally, the labels and the stages of each."""
     rounds, run = graph.rounds(rule, Schedule(False, False, 4, 1), start), Run(Settings(), 0, 0)
+    runner = graph.layout.runner if hasattr(graph, "layout") else Loop(1)
     for number in numbers:
         stage = Stage("", "", graph.shape.vertices, graph.shape.edges, moves=[100] * number)
-        before = getattr(graph, "runner", Loop(1)).stages
+        before = runner.stages
         move_counts = rounds.sweep(run.next_sweep(graph.shape, rule, stage))
-        yield move_counts, rounds.labels(), getattr(graph, "runner", Loop(1)).stages - before
+        yield move_counts, rounds.labels(), runner.stages - before
 
 
 def moves(graph, *arguments):
     return [
-        (move_counts, graph.as_array(each).tolist())
-        for move_counts, each, _ in sweeps(graph, *arguments)
+        (move_counts, each.label.tolist()) for move_counts, each, _ in sweeps(graph, *arguments)
     ]
 
 
-@pytest.mark.parametrize("rule", [rules.DEFENSIVE, rules.LOCAL_MOVING])
-def test_with_the_labels_in_the_driver_a_round_is_one_stage(rule):
-    _, graph = both_graphs(groups(), Loop(3), Settings(driver_max_edges=10**6))
-    assert [stages for *_, stages in sweeps(graph, rule, None, range(2))] == [4, 4]
+@pytest.mark.parametrize(
+    ("blocks", "max_shared", "rule", "stages"),
+    [
+        (3, math.inf, rules.DEFENSIVE, 4),
+        (3, math.inf, rules.LOCAL_MOVING, 4),
+        (3, 0, rules.DEFENSIVE, 12),
+        (3, 0, rules.LOCAL_MOVING, 20),
+        (1, math.inf, rules.LOCAL_MOVING, 1),
+    ],
+)
+def test_the_stages_of_a_sweep(blocks, max_shared, rule, stages):
+    _, graph = both_graphs(groups(), Loop(blocks, max_shared), Settings())
+    assert [found for *_, found in sweeps(graph, rule, None, range(3))][1:] == [stages] * 2
 
 
-def test_without_broadcasts_the_labels_stay_on_the_blocks():
-    runner = Loop(3)
-    runner.can_share, runner.share = False, None
-    graphs = both_graphs(groups(), runner, chosen := Settings(driver_max_edges=10**6))
-    assert outcome(graphs[1], chosen) == outcome(graphs[0], chosen)
+def test_a_sweep_of_a_small_derived_graph_is_one_stage():
+    _, graph = both_graphs(groups(), Loop(3), Settings(sequential_max_edges=0))
+    coarse, _ = graph.contract(Labels.of(np.arange(1200) // 20))
+    assert [found for *_, found in sweeps(coarse, rules.OFFENSIVE, None, range(3))] == [2, 1, 1]
 
 
 def test_late_sweeps_need_no_job():
@@ -314,11 +287,11 @@ def test_late_sweeps_need_no_job():
 
 
 @pytest.mark.parametrize("weighted", [False, True])
-@pytest.mark.parametrize("most_edges", [2400, 5000, 10**6])
+@pytest.mark.parametrize("most_edges", [1200, 3800, 10**6])
 @pytest.mark.parametrize("ahead", [0, 0.2])
 def test_late_rounds_are_exact_however_soon_they_begin(monkeypatch, weighted, most_edges, ahead):
-    monkeypatch.setattr(broadcast_rounds, "LATE_SHARE", 0.6)
-    monkeypatch.setattr(broadcast_rounds, "DOUBTFUL_PER_MOVE", 0.01)
+    monkeypatch.setattr(block_rounds, "LATE_SHARE", 0.6)
+    monkeypatch.setattr(block_rounds, "DOUBTFUL_PER_MOVE", 0.01)
     monkeypatch.setattr(late_rounds, "AHEAD_SHARE", ahead)
     outcomes, late_round = [], late_rounds.LateRounds.round
     monkeypatch.setattr(
@@ -327,14 +300,14 @@ def test_late_rounds_are_exact_however_soon_they_begin(monkeypatch, weighted, mo
     graphs = both_graphs(groups(weighted), Loop(3), Settings(driver_max_edges=most_edges))
     assert moves(graphs[1], rules.LOCAL_MOVING) == moves(graphs[0], rules.LOCAL_MOVING)
     assert any(outcomes)
-    if most_edges != 5000:
-        assert (None in outcomes) == (most_edges == 2400)  # the blocks took over again
+    if most_edges != 3800:
+        assert (None in outcomes) == (most_edges == 1200)  # the blocks took over again
 
 
 @pytest.mark.parametrize("rule", [rules.DEFENSIVE, rules.LOCAL_MOVING])
 @pytest.mark.parametrize(("before", "after"), [(0, 10**6), (10**6, 0), (10**6, 10**6)])
-def test_a_stage_resumes_wherever_the_labels_then_lie(monkeypatch, rule, before, after):
-    monkeypatch.setattr(broadcast_rounds, "LATE_SHARE", 0.6)
+def test_a_stage_resumes_whatever_room_the_driver_then_has(monkeypatch, rule, before, after):
+    monkeypatch.setattr(block_rounds, "LATE_SHARE", 0.6)
     runner = Loop(3)
     in_driver, first = both_graphs(groups(), runner, Settings(driver_max_edges=before))
     _, second = both_graphs(groups(), runner, Settings(driver_max_edges=after))
@@ -342,37 +315,16 @@ def test_a_stage_resumes_wherever_the_labels_then_lie(monkeypatch, rule, before,
     assert moves(second, rule, saved, range(4, 14)) == moves(in_driver, rule)[4:]
 
 
-def test_labels_leave_the_blocks_on_a_level_that_is_small_enough(monkeypatch):
-    monkeypatch.setattr(handover, "MAX_BROADCAST_VERTICES", 1000)
-    chosen = Settings(hierarchy=True, sequential_max_edges=0, driver_max_edges=1500, colours=2)
-    graphs = both_graphs(groups(weighted=True), Loop(3), chosen)
-    assert outcome(graphs[1], chosen) == outcome(graphs[0], chosen)
-
-
-def test_a_task_reads_its_own_jobs_state_whatever_its_worker_ran_before(monkeypatch):
-    monkeypatch.setattr(mirror, "MAX_CHANGES", 2)
-    runner, replicas = Loop(1), []
-    total = Mirror(runner, np.zeros(1, np.int64), np.ndarray.__iadd__)
-    for number in range(6):
-        replicas.append(total.replica())
-        runner.collect(local(bool, replicas[-1]))
-        total.change(10**number)
-    for number in (0, 1, 2, 1, 5, 3, 4, 4, 0, 2):
-        assert replicas[number].view(sum) == (10**number - 1) // 9
-    remembered.clear()
-    assert replicas[5].view(sum) == 11111
-    assert max(len(each.changes) for each in replicas) == 2
-
-
 @pytest.mark.parametrize("colours", [2, 4, 64])
 def test_the_colouring_is_the_same_in_any_number_of_passes(monkeypatch, colours):
     runner, schedule, passes = Loop(3), Schedule(False, False, colours, 1), []
     in_driver, graph = both_graphs(groups(), runner, Settings(driver_max_edges=10**6))
-    graph.score(graph.singletons())  # fetches the vertices
     for share in (0, 0.2, 1):
-        monkeypatch.setattr(broadcast_colouring, "MAX_FETCHED_SHARE", share)
+        monkeypatch.setattr(colouring, "MAX_FETCHED_SHARE", share)
         before = runner.stages
-        found = broadcast_colouring.colouring(graph._vertices, schedule).colour
+        found = colouring.Colouring(
+            graph.layout, graph.degree, graph.volume, schedule, graph.handover
+        ).colour
         assert found.tolist() == colour_vertices(in_driver.csr, schedule, 1).tolist()
-        passes.append(runner.stages - before - 1)
+        passes.append(runner.stages - before)
     assert passes[0] == 7 > passes[1] > passes[2] == 1

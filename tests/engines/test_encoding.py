@@ -16,6 +16,7 @@ def test_arrays_arrive_with_their_values_and_types():
     sent += [np.empty(0, np.uint32), np.ones(2000, np.bool_), np.linspace(0, 1, 4000)[::2]]
     sent += [np.r_[5000:6000, 0:5000:3, 9000:9999].astype(each) for each in ("i4", "u4", "i8")]
     sent += [np.arange(2000) * 1000 - 77, np.r_[:100, rng.permutation(5000)]]
+    sent += [rng.integers(0, 256**size, 2000) for size in range(1, 8)]
     sent.append(rng.integers(0, 2**62, 1_000_000))  # in several rows, and two batches
 
     batches = list(as_batches([BlockMessage(1, 9, 0, sent)], routes=[7, 8]))
@@ -45,6 +46,17 @@ def test_tuples_keep_their_classes():
 )
 def test_these_travel_in_a_byte_each(array):
     assert len(encode(array)) < 10_150
+
+
+def test_a_number_of_three_bytes_travels_in_three():
+    assert len(encode(np.random.default_rng(0).integers(0, 2**24, 10_000))) < 30_150
+
+
+def test_a_task_notices_that_it_has_only_a_part_of_a_block():
+    message = BlockMessage(0, 9, 0, np.random.default_rng(0).integers(0, 2**62, 1_000_000))
+    first, _ = as_batches([message], routes=[7])
+    with pytest.raises(ValueError, match="divided a block"):
+        list(messages_by_block([first], in_turn=True))
 
 
 def test_a_message_cannot_name_a_function():

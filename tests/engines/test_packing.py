@@ -1,6 +1,7 @@
 """From the user's rows to blocks, on Spark."""
 
 from decimal import Decimal
+from unittest.mock import Mock
 
 import numpy as np
 import pyarrow as pa
@@ -8,9 +9,11 @@ import pyarrow.parquet as pq
 import pytest
 
 from dpa_spark import InputError
+from dpa_spark._algorithms.labels import Labels
 from dpa_spark._engines.blocks import text_ids
 from dpa_spark._engines.driver import DriverEngine
 from dpa_spark._engines.interface import Found
+from dpa_spark._engines.spark import source as spark_source
 from dpa_spark._job.engine_choice import engine_for
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.spark import jvm
@@ -55,27 +58,30 @@ def test_ids_get_the_drivers_numbers(platform, spark, kind):
 
 
 @pytest.mark.parametrize(
-    ("ids", "limit", "matcher"),
+    ("ids", "limit", "joins"),
     [
-        (NAMES["text"], None, "LocalMatched"),
-        (pa.array(7 * np.arange(60), pa.int32()), None, "LocalMatched"),
-        (NAMES["text"], 120, "SparkMatched"),
+        (NAMES["text"], None, 0),
+        (pa.array(7 * np.arange(60), pa.int32()), None, 0),
+        (NAMES["text"], 120, 1),
     ],
 )
-def test_a_table_is_matched_alike_wherever_it_fits(spark, ids, limit, matcher):
+def test_a_table_is_matched_alike_wherever_it_fits(spark, monkeypatch, ids, limit, joins):
+    monkeypatch.setattr(
+        spark_source, "matched_on_spark", join := Mock(wraps=spark_source.matched_on_spark)
+    )
     edges = pa.table({"src": ids.take(ENDS[0]), "dst": ids.take(ENDS[1])})
     names = [None, *"aabcbca" * 7]
     table = pa.table({"note": ["x" * 9] * 50, "community": names, "id": ids[::-1][:50]})
 
     def figures(engine, rows):
         source = engine.normalise(LocalEdges.of(edges))
-        graph, matched = source.graph, source.match(Named(rows, "previous"))
-        description = source.describe(Found(graph.as_labels(np.arange(60) % 7)))
+        matched = source.match(Named(rows, "previous"))
+        description = source.describe(Found(Labels.of(np.arange(60) % 7)))
         tables = matched.sizes(), description.overlaps(matched)
-        return type(matched).__name__, [
+        return [
             matched.missing,
-            graph.as_array(matched.labels).tolist(),
-            graph.as_array(matched.labels_where(matched=False)).tolist(),
+            matched.labels.label.tolist(),
+            matched.labels_where(matched=False).label.tolist(),
             *(sorted(tuple(row.values()) for row in each.to_pylist()) for each in tables),
         ]
 
@@ -85,7 +91,8 @@ def test_a_table_is_matched_alike_wherever_it_fits(spark, ids, limit, matcher):
         engine_for(LocalEdges.of(edges), platform) as engine,
     ):
         found = figures(engine, SparkTable(spark.createDataFrame(table), platform.cluster.scratch))
-    assert found == (matcher, figures(DriverEngine(threads=1), ArrowTable(table))[1])
+    assert found == figures(DriverEngine(threads=1), ArrowTable(table))
+    assert join.call_count == joins
 
 
 def test_a_full_piece_is_followed_by_one_for_the_next_block(monkeypatch):

@@ -53,7 +53,7 @@ def frame(spark, rows, schema):
 @pytest.fixture
 def workspace(spark):
     with Platform(Settings(), spark) as platform:
-        workspace = Workspace(spark, platform.cluster.scratch, platform.settings, 0, edges=5)
+        workspace = Workspace(spark, platform.cluster.scratch, platform.settings, edges=5)
         with workspace.tuned():
             yield workspace
 
@@ -84,14 +84,15 @@ def test_one_round(case, spark, workspace):
     edges = frame(spark, [(0, 1, 1), (0, 2, 1), (0, 3, weight)], "src long, dst long, weight long")
     run = Run(Method(**{"attenuation": 0, **settings}), 0, 8 + 2 * weight)
     sweep = run.next_sweep(Shape(5, 5, run.volume, 1), rule, Stage("", "", 5, 5, moves=[5]))
-    rounds = RowRounds(frame(spark, before, SCHEMA), [edges], workspace)
+    rounds = RowRounds(frame(spark, before, SCHEMA), 5, [edges], workspace)
 
     move_counts = rounds.sweep(sweep._replace(wakes_all=False))
 
     divisor = {1: 3, 3: 2}[label] if rule is rules.DEFENSIVE else 3
     after = [[0, label, int(diffusion * FIFTH), hops, divisor, 0, label != 0, 0, 0, 0, True]]
     expected = frame(spark, after + before[1:], SCHEMA).drop("colour", "volume", "degree", "voted")
-    assert_df_equality(rounds.labels().frame, expected, ignore_row_order=True, ignore_nullable=True)
+    found = rounds.state.select(expected.columns)
+    assert_df_equality(found, expected, ignore_row_order=True, ignore_nullable=True)
     assert move_counts == (1 + (label != 0), 0, 3)
 
 
@@ -116,7 +117,7 @@ def test_a_hundred_rounds_leave_the_plan_and_its_size_estimate_small(spark):
         )
         for _ in range(25):
             rounds.sweep(first)  # which wakes every vertex
-        plan = rounds.labels().frame._jdf.queryExecution().optimizedPlan()
+        plan = rounds.state._jdf.queryExecution().optimizedPlan()
         assert plan.stats().sizeInBytes() < 2**64
         assert len(plan.toString()) < 1000
         assert spark.sparkContext._jsc.getPersistentRDDs().size() < held + 10

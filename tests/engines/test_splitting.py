@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dpa_spark._algorithms.graph import LEFT_OUT
+from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.rules import Louvain, Pieces
 from dpa_spark._engines.driver.normalising import normalise
 from dpa_spark._engines.kernels.logarithm import log
@@ -18,7 +18,7 @@ from tests.graphs import table_of
 
 def parts(graph, label, rule):
     ours = normalise(LocalEdges.of(table_of(graph)), 1).graph
-    return ours.as_array(ours.split_communities(ours.as_labels(np.array(label)), rule).labels)
+    return ours.split_communities(Labels.of(np.array(label)), rule).labels.label
 
 
 @given(st.floats(1e-300, 1e300))

@@ -13,8 +13,7 @@ from graphframes import GraphFrame
 from dpa_spark import DpaError, InputError, detect_communities
 from dpa_spark._engines.blocks.runner import in_own_workers
 from dpa_spark._engines.blocks.worker import tune_worker
-from dpa_spark._platform.spark import cleaning, jvm
-from dpa_spark._platform.spark.session import configured
+from dpa_spark._platform.spark import cleaning
 from tests.graphs import ALL_ON_SPARK, planted, table_of
 
 BARBELL = list(nx.barbell_graph(5, 0).edges)
@@ -209,25 +208,3 @@ def test_jobs_are_named_by_stage_and_sweep(spark):
     store = spark.sparkContext._jsc.sc().statusStore()
     jobs = spark.sparkContext.statusTracker().getJobIdsForGroup("named")
     assert "dpa: lpa, sweep 1" in {store.job(job).description().get() for job in jobs}
-
-
-def test_a_filled_cache_needs_no_shuffle_files_and_survives_its_own_loss(spark):
-    context = spark.sparkContext._jsc.sc()
-    folders = [Path(each) for each in context.env().blockManager().getLocalDiskDirs()]
-
-    def shuffle_files():
-        return {path for folder in folders for path in folder.rglob("shuffle_*.data")}
-
-    before, cached_before = shuffle_files(), set(spark.sparkContext._jsc.getPersistentRDDs())
-    with configured(spark, {"spark.sql.adaptive.enabled": "false"}):
-        cached = spark.range(100).repartition(3, "id").persist()
-        assert len(cached.collect()) == 100
-        assert shuffle_files() - before
-        jvm.free_shuffles(cached)
-        assert not shuffle_files() - before
-
-        for rdd in set(spark.sparkContext._jsc.getPersistentRDDs()) - cached_before:
-            context.env().blockManager().master().removeRdd(rdd, True)
-        assert sorted(row.id for row in cached.select("*").collect()) == list(range(100))
-        assert shuffle_files() - before
-    cached.unpersist()

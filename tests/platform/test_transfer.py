@@ -96,7 +96,7 @@ def test_dealt_blocks_go_to_spark_in_pieces(platform, monkeypatch):
     monkeypatch.setattr(
         transfer, "upload", lambda spark, table: seen.append(table.nbytes) or upload(spark, table)
     )
-    workspace = Workspace(platform.spark, platform.cluster.scratch, Settings(), 0, 0)
+    workspace = Workspace(platform.spark, platform.cluster.scratch, Settings(), 0)
     runner, values = SparkRunner(workspace, 2), np.random.default_rng(0).random((2, 400_000))
     assert runner.collect(local(float, local(np.sum, runner.deal(list(values))))) == pytest.approx(
         values.sum(1)

@@ -1,88 +1,68 @@
-"""A block's edges, and how it learns about its ghosts: the neighbours that other blocks own.
-
-A block numbers its own vertices from 0, then its ghosts, both in the graph's order. Each edge lies
-in both its ends' blocks, so a block can tell by itself which of its vertices the others need.
-"""
+"""A block's edges. It numbers its own vertices from 0, then its ghosts: the other neighbours."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dpa_spark._engines.blocks.keys import cut
-from dpa_spark._engines.kernels.arrays import Array, Csr, edges_of, running_total
-from dpa_spark._engines.kernels.building import with_edges, within_labels
-from dpa_spark._engines.kernels.compiled import kernel
+from dpa_spark._engines.kernels.arrays import Array, Csr, degrees, running_total
+from dpa_spark._engines.kernels.building import take_rows
 
 
 class Rows(NamedTuple):
+    vertices: Array  # this and the next rise, and are the whole graph's numbers
+    ghosts: Array
     csr: Csr
-    ghosts: Array  # where each block's begin among the ghosts, and where the last end
 
     @property
     def own(self) -> int:
-        return self.csr.offsets.size - 1
+        return self.vertices.size
 
-    def owners(self) -> Array:
-        """Of the ghosts."""
-        return np.repeat(np.arange(self.ghosts.size - 1, dtype=np.int32), np.diff(self.ghosts))
+    def numbers(self) -> Array:
+        return np.concatenate([self.vertices, self.ghosts], dtype=np.int32, casting="unsafe")
 
+    def with_edges(self, csr: Csr) -> Rows:
+        """Some of its own. The ghosts that they do not reach are dropped."""
+        in_use = np.zeros(self.own + self.ghosts.size, np.bool_)
+        in_use[csr.neighbours] = in_use[: self.own] = True
+        place = np.cumsum(in_use, dtype=np.uint32) - np.uint32(1)
+        csr = csr._replace(neighbours=place.take(csr.neighbours))
+        return Rows(self.vertices, self.ghosts.compress(in_use[self.own :]), csr)
 
-class Pruned(NamedTuple):
-    rows: Rows
-    sources: Array  # the number that each vertex and each ghost had before
-
-
-def halo(rows: Rows) -> list[Array]:
-    """For each block, our vertices that are its ghosts."""
-    return neighbours_of_groups(rows, rows.owners(), rows.ghosts.size - 1)
-
-
-def neighbours_of_groups(rows: Rows, group_of_ghost: Array, groups: int) -> list[Array]:
-    counts = np.zeros(groups, np.int64)
-    _list_neighbours(rows.csr, group_of_ghost, np.full(groups, -1), counts, np.empty(0, np.uint32))
-    offsets = running_total(counts)
-    listed = np.empty(offsets[-1], np.uint32)
-    _list_neighbours(rows.csr, group_of_ghost, np.full(groups, -1), offsets[:-1].copy(), listed)
-    return cut(listed, offsets)
+    def exported(self, rows: Array | None = None) -> LooseRows:
+        csr = self.csr if rows is None else take_rows(self.csr, rows.astype(np.uint32))
+        vertices = self.vertices if rows is None else self.vertices.take(rows)
+        neighbours = self.numbers().view(np.uint32).take(csr.neighbours)
+        return LooseRows(vertices, degrees(csr), neighbours, csr.weights)
 
 
-def extended(own: Array, of_ghosts: list[Array]) -> Array:
-    return np.concatenate([own, *of_ghosts])
+class LooseRows(NamedTuple):
+    """Rows whose neighbours have the whole graph's numbers, so that any can be joined."""
+
+    vertices: Array
+    degrees: Array
+    neighbours: Array
+    weights: Array
+
+    @classmethod
+    def joined(cls, parts: list[LooseRows]) -> LooseRows:
+        return cls(*joined(parts))
+
+    def csr(self) -> Csr:
+        return Csr(running_total(self.degrees), self.neighbours, self.weights)
+
+    def by_vertex(self, count: int) -> Csr:
+        """With a row for each vertex of the graph. Its own vertices must rise."""
+        lengths = np.zeros(count, np.int64)
+        lengths[self.vertices] = self.degrees
+        return self._replace(degrees=lengths).csr()
 
 
-def only_edges(rows: Rows, kept: Array) -> Pruned:
-    return without_idle_ghosts(rows._replace(csr=with_edges(rows.csr, kept)))
+def cut(values: Array, offsets: Array) -> list[Array]:
+    return np.split(values, offsets[1:-1])
 
 
-def subgraph(rows: Rows, label: Array, kept: Array) -> Pruned:
-    """The edges within one label, among the kept vertices. No label is kept in part."""
-    sources = np.flatnonzero(np.append(kept, np.ones(rows.ghosts[-1], np.bool_)))
-    mapping = np.full(label.size, -1, np.int32)
-    mapping[sources] = np.arange(sources.size)
-    pruned = without_idle_ghosts(rows._replace(csr=within_labels(rows.csr, label, mapping, 1)))
-    return pruned._replace(sources=sources.take(pruned.sources))
-
-
-def without_idle_ghosts(rows: Rows) -> Pruned:
-    in_use = np.zeros(rows.own + rows.ghosts[-1], np.bool_)
-    in_use[rows.csr.neighbours] = in_use[: rows.own] = True
-    before = running_total(in_use)
-    csr = rows.csr._replace(neighbours=before.astype(np.uint32).take(rows.csr.neighbours))
-    return Pruned(Rows(csr, before[rows.own + rows.ghosts] - rows.own), np.flatnonzero(in_use))
-
-
-@kernel
-def _list_neighbours(csr: Csr, group_of: Array, last: Array, cursor: Array, listed: Array) -> None:
-    """Without room to list them, it only counts."""
-    own = csr.offsets.size - 1
-    for row in range(own if group_of.size else 0):
-        for edge in edges_of(csr, row):
-            ghost = np.int64(csr.neighbours[edge]) - own
-            if ghost >= 0 and last[group_of[ghost]] != row:
-                group = group_of[ghost]
-                last[group] = row
-                if listed.size:
-                    listed[cursor[group]] = row
-                cursor[group] += 1
+def joined(messages: list[Any]) -> list[Array]:
+    """The columns of all messages, end to end."""
+    return [np.concatenate(column) for column in zip(*messages, strict=True)]

@@ -18,6 +18,8 @@ _LENGTH = struct.Struct("<I")
 _MIN_NARROWED = 1000
 #: So many steps of more than a byte may stand in the header. A block's vertex numbers have three.
 _MAX_LEAPS = 16
+#: A number of three bytes is read as one of four, and so on. The last needs room for that.
+_PADDING = np.zeros(3, np.uint8)
 _OURS = "dpa_spark._"
 
 
@@ -25,7 +27,7 @@ def encode(value: object) -> Array:
     arrays: list[Array] = []
     header = json.dumps(_outline(value, arrays)).encode()
     parts = [np.frombuffer(_LENGTH.pack(len(header)) + header, np.uint8)]
-    return np.concatenate([*parts, *(array.view(np.uint8) for array in arrays)])
+    return np.concatenate([*parts, *(array.view(np.uint8) for array in arrays), _PADDING])
 
 
 def decode(content: Array) -> Any:
@@ -35,7 +37,11 @@ def decode(content: Array) -> Any:
         nonlocal start
         if isinstance(outline, dict):
             sent = np.frombuffer(content.data, outline["sent"], outline["size"], start)
-            start += sent.nbytes
+            offset, start = start, start + sent.nbytes
+            if sent.dtype.kind == "V":
+                word = f"<u{1 << sent.itemsize.bit_length()}"
+                words = np.ndarray(sent.size, word, content.data, offset, sent.strides)
+                sent = words & words.dtype.type(256**sent.itemsize - 1)
             return _widened(sent, outline["kind"], outline.get("shift"), outline.get("leaps"))
         if isinstance(outline, list):
             return _rebuilt(outline[0], map(restored, outline[1:]))
@@ -74,12 +80,18 @@ def _narrowed(array: Array) -> tuple[Array, dict[str, Any]]:
     if bits and not bits & 0xFF:
         how["shift"] = shift = (bits & -bits).bit_length() - 1
         array, bits = array >> shift, bits >> shift
-    return array.astype(np.min_scalar_type(bits), copy=False), how
+    array, width = array.astype(np.min_scalar_type(bits), copy=False), (bits.bit_length() + 7) // 8
+    if width in (3, 5, 6):
+        low_bytes = np.dtype(
+            {"names": ["low"], "formats": [f"V{width}"], "itemsize": array.itemsize}
+        )
+        array = np.ascontiguousarray(array, array.dtype.newbyteorder("<")).view(low_bytes)["low"]
+    return array, how
 
 
 def _widened(sent: Array, kind: str, shift: int | None, leaps: list[list[int]] | None) -> Array:
-    """Always a copy, as the kernels need arrays that are aligned and writable."""
-    array = sent.astype(kind)
+    """Never a view of the message, as the kernels need arrays that are aligned and writable."""
+    array = sent.astype(kind, copy=not sent.flags.owndata)
     if shift:
         array <<= shift
     if leaps is not None:

@@ -7,10 +7,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 from operator import itemgetter
-from typing import Any, Generic, Literal, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+
+import pyarrow as pa
+from pyspark.sql import DataFrame
+
+from dpa_spark._engines.kernels.arrays import Array
 
 T = TypeVar("T")
-T_co = TypeVar("T_co", covariant=True)
 
 #: The sender of a value that a block holds for itself.
 OWN = -1
@@ -25,7 +29,7 @@ class Node(Generic[T]):
     step: Callable[..., Any] | None = None
     arguments: tuple[object, ...] = ()
     is_exchange: bool = False
-    storage_level: Literal["job", "kept", "resident", "alone"] = "job"
+    is_kept: bool = False
     stored: Any = None  # the runner's own record of where the value lies
     id: int = field(default_factory=_ids.__next__)
 
@@ -34,15 +38,7 @@ class Node(Generic[T]):
 
     def kept(self) -> Node[T]:
         """The first job that needs it stores it."""
-        self.storage_level = "kept" if self.storage_level == "job" else self.storage_level
-        return self
-
-    def resident(self, alone: bool = False) -> Node[T]:
-        """Kept where its block runs, if Spark can: for edges, which are read often.
-
-        More kinds of Spark can if it is read `alone`, with no node of another job or exchange.
-        """
-        self.storage_level = "alone" if alone else "resident"
+        self.is_kept = True
         return self
 
     @property
@@ -64,11 +60,10 @@ def exchange(step: Callable[..., list[T]], *arguments: object) -> Node[list[T]]:
     return Node(step, arguments, is_exchange=True)
 
 
-class Shared(Protocol[T_co]):
-    """As an argument, a value of the driver that any block can read."""
+class Shared(Protocol):
+    """As an argument, bytes of the driver that any block can read."""
 
-    def read(self) -> T_co:
-        """A copy of its own."""
+    def read(self) -> Array: ...
 
 
 class BlockMessage(NamedTuple):
@@ -134,7 +129,7 @@ def plan(wanted: Sequence[Node[Any]], blocks: int, keeps: bool = True) -> Plan:
         runs[node] = max((ready.get(each, 0) for each in node.inputs), default=0)
         ready[node] = runs[node] + (node.is_exchange and blocks > 1)
     last = max(runs.values())
-    kept = [node for node in nodes if keeps and node.storage_level != "job"]
+    kept = [node for node in nodes if keeps and node.is_kept]
 
     needed_until = dict.fromkeys(nodes, 0)
     for node in nodes:
@@ -156,19 +151,17 @@ class Runner(ABC):
     """Runs plans, and holds the kept nodes for as long as they are referred to."""
 
     blocks: int
-    #: A table with more entries is dealt out among the blocks, and not copied to each.
-    max_copied = 100_000
-    can_share = True
+    #: No more of one table is shared with all blocks, in pieces of these bytes.
+    max_shared_bytes: float
+    piece_bytes: int
 
-    def collect(
-        self, wanted: Node[T], keeping: Sequence[Node[Any]] = (), size: int = 0, together: int = 1
-    ) -> list[T]:
+    def collect(self, wanted: Node[T], size: int = 0, together: int = 1) -> list[T]:
         """One job, and each block's value. `size` bounds their bytes, if they may be many.
 
-        The inputs of `together` blocks take no more memory than the edges of one.
+        The work on `together` blocks is no more than a pass over the edges of one.
         """
         wanted = local(bundle, wanted)[0]  # a node that is not stored yet
-        made = plan([wanted, *(node.kept() for node in keeping if not node.stored)], self.blocks)
+        made = plan([wanted], self.blocks)
         made = made._replace(together=together)
         messages = sorted(self._run(made, wanted, size), key=lambda message: message.block)
         for node in made.kept:
@@ -180,8 +173,19 @@ class Runner(ABC):
         """From the driver, a value for each block."""
 
     @abstractmethod
-    def share(self, value: T) -> Shared[T]:
-        """It is sent with the first job that reads it, and must not change until then."""
+    def share(self, content: Array) -> Shared: ...
+
+    def cached(self, node: Node[T]) -> Node[T]:
+        """For a node that is read often, and is cheap to make anew from stored ones."""
+        return node.kept()
+
+    @abstractmethod
+    def as_rows(self, columns: Node[Any], schema: pa.Schema) -> DataFrame:
+        """Use the frame at once: it does not hold the nodes that it reads."""
+
+    @abstractmethod
+    def stored_rows(self, columns: Node[Any], schema: pa.Schema) -> DataFrame:
+        """The same to keep, also when the run is over."""
 
     @abstractmethod
     def announce(self, step: str) -> None: ...

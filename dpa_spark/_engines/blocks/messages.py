@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import secrets
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,15 +13,14 @@ import pyarrow as pa
 
 from dpa_spark._engines.blocks.encoding import decode, encode
 from dpa_spark._engines.blocks.flow import BlockMessage, ShuffleStage
-from dpa_spark._engines.blocks.mirror import Replica
-from dpa_spark._engines.blocks.worker import remembered, tune_worker
+from dpa_spark._engines.blocks.worker import tune_worker
 from dpa_spark._engines.kernels.arrays import Array, running_total
 
-SCHEMA = "route long, block int, sender long, part int, content binary, node long"
+SCHEMA = "route long, block int, sender long, part int, parts int, content binary, node long"
 ARROW_SCHEMA = pa.schema(
     zip(
         (column.split()[0] for column in SCHEMA.split(",")),
-        (pa.int64(), pa.int32(), pa.int64(), pa.int32(), pa.binary(), pa.int64()),
+        (pa.int64(), pa.int32(), pa.int64(), pa.int32(), pa.int32(), pa.binary(), pa.int64()),
         strict=True,
     )
 )
@@ -32,26 +31,31 @@ _BATCH_BYTES = 4 << 20
 _ROWS_PER_PIECE = 2_000_000
 _ROWS_PER_BATCH = 100_000
 
+#: In the error of a task that got only a part of a block.
+DIVIDED = "Spark divided a block of dpa-spark between tasks"
+
 Batches = Iterable[pa.RecordBatch]
 
 
-class Received(NamedTuple):
-    """A shared value, in a task."""
+class _Part(NamedTuple):
+    block: int
+    node: int
+    sender: int
+    part: int
+    parts: int
+    content: Array
 
-    broadcast: Any
 
-    def read(self) -> Any:
-        return decode(self.broadcast.read())
-
-
-def run_stage(stage: ShuffleStage, routes: Sequence[int], batches: Batches) -> Batches:
-    """On each block of one partition."""
-    return as_batches(_sent(stage, batches), routes)
+def run_stage(
+    stage: ShuffleStage, routes: Sequence[int], in_turn: bool, batches: Batches
+) -> Batches:
+    """On each block of one partition. If they come `in_turn`, one is held at a time."""
+    return as_batches(_sent(stage, in_turn, batches), routes)
 
 
 def run_to_rows(stage: ShuffleStage, schema: pa.Schema, batches: Batches) -> Batches:
     """The stage carries one value: the columns."""
-    for message in _sent(stage, batches):
+    for message in _sent(stage, False, batches):
         yield from pa.table(list(message.content), schema=schema).to_batches(_ROWS_PER_BATCH)
 
 
@@ -73,9 +77,10 @@ def as_batches(messages: Iterable[BlockMessage], routes: Sequence[int]) -> Itera
     size = 0
     for block, node, sender, value in messages:
         content = encode(value)
-        for part, start in enumerate(range(0, len(content), _PART_BYTES)):
+        starts = range(0, len(content), _PART_BYTES)
+        for part, start in enumerate(starts):
             piece = content[start : start + _PART_BYTES]
-            rows.append((routes[block], block, sender, part, piece, node))
+            rows.append((routes[block], block, sender, part, len(starts), piece, node))
             size += len(piece)
             if size >= _BATCH_BYTES:
                 yield _batch(rows)
@@ -84,30 +89,42 @@ def as_batches(messages: Iterable[BlockMessage], routes: Sequence[int]) -> Itera
         yield _batch(rows)
 
 
-def messages_by_block(batches: Batches) -> Iterator[tuple[int, list[BlockMessage]]]:
-    parts = defaultdict(list)
+def messages_by_block(
+    batches: Batches, in_turn: bool = False
+) -> Iterator[tuple[int, list[BlockMessage]]]:
+    parts = _parts(batches)
+    for block, own in groupby(parts if in_turn else _drained(parts), key=attrgetter("block")):
+        yield block, [_whole(list(each)) for _, each in groupby(_drained(own), key=_message_of)]
+
+
+def _parts(batches: Batches) -> Iterator[_Part]:
     for batch in batches:
-        labels = (batch[name].to_pylist() for name in ("block", "node", "sender", "part"))
-        for block, *label, content in zip(*labels, batch["content"], strict=True):
-            parts[block].append((*label, np.frombuffer(content.as_buffer(), np.uint8)))
-    while parts:
-        block = next(iter(parts))
-        yield block, _joined(block, parts.pop(block))
+        labels = (batch[name].to_pylist() for name in _Part._fields[:-1])
+        for *label, content in zip(*labels, batch["content"], strict=True):
+            yield _Part._make([*label, np.frombuffer(content.as_buffer(), np.uint8)])
 
 
-def _joined(block: int, parts: list[tuple[Any, ...]]) -> list[BlockMessage]:
-    parts.sort(key=lambda part: part[:3])
-    return [
-        BlockMessage(block, node, sender, decode(np.concatenate([part[3] for part in pieces])))
-        for (node, sender), pieces in groupby(parts, key=lambda part: part[:2])
-    ]
+def _drained(parts: Iterable[_Part]) -> Iterator[_Part]:
+    """In order. Each is freed when its reader is done with it."""
+    waiting = sorted(parts, key=lambda part: part[:4], reverse=True)
+    while waiting:
+        yield waiting.pop()
 
 
-def _sent(stage: ShuffleStage, batches: Batches) -> Iterator[BlockMessage]:
+def _message_of(part: _Part) -> tuple[int, int, int]:
+    return part.block, part.node, part.sender
+
+
+def _whole(parts: list[_Part]) -> BlockMessage:
+    if len(parts) != parts[0].parts:
+        raise ValueError(DIVIDED)
+    content = np.concatenate([part.content for part in parts])
+    return BlockMessage(*_message_of(parts[0]), decode(content))
+
+
+def _sent(stage: ShuffleStage, in_turn: bool, batches: Batches) -> Iterator[BlockMessage]:
     tune_worker()
-    if not any(isinstance(each, Replica) for task in stage.tasks for each in task.arguments):
-        remembered.clear()  # this stage may need the memory
-    for block, received in messages_by_block(batches):
+    for block, received in messages_by_block(batches, in_turn):
         yield from stage.run(block, received)
 
 

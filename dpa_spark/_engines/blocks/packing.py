@@ -2,29 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
-from pyspark.sql.types import DataType, IntegralType
+from pyspark.sql.pandas.types import to_arrow_type
+from pyspark.sql.types import IntegralType
 
 from dpa_spark._algorithms.arithmetic import refuse_too_many
-from dpa_spark._engines.blocks import assembly
+from dpa_spark._engines.blocks import assembly, steps
 from dpa_spark._engines.blocks.adjacency import Rows
-from dpa_spark._engines.blocks.flow import HERE, Node, bundle, local
-from dpa_spark._engines.blocks.frames import LabelFrames
-from dpa_spark._engines.blocks.graph import BlockGraph
-from dpa_spark._engines.blocks.layout import BlockLayout, numbers
+from dpa_spark._engines.blocks.flow import HERE, Node, Runner, local
+from dpa_spark._engines.blocks.graph import census, input_graph
+from dpa_spark._engines.blocks.lookup import Lookup
 from dpa_spark._engines.blocks.runner import SparkRunner
 from dpa_spark._engines.blocks.text_ids import number_text
 from dpa_spark._engines.kernels.arrays import Array
+from dpa_spark._engines.spark.source import Normalised
 from dpa_spark._engines.spark.weights import Weighing
-from dpa_spark._engines.spark.workspace import hashed
+from dpa_spark._engines.spark.workspace import Workspace
 from dpa_spark._platform.spark import transfer
-from dpa_spark._tables.columns import Dropped
 from dpa_spark._tables.spark_edges import SparkEdges
 
 #: More samples balance the blocks better, and all of them pass through the driver.
@@ -32,29 +30,9 @@ _SAMPLES_PER_BLOCK = 2000
 _MAX_SAMPLES = 2_000_000
 
 
-@dataclass(frozen=True)
-class Packed:
-    graph: BlockGraph
-    runner: SparkRunner
-    weight_exponent: int
-    dropped: Dropped
-    names: Node[Array]  # the ids, if they are integers
-    id_type: DataType
-    other_ids: DataFrame | None  # else id (the number) and given
-
-    def rows(self, **columns: Node[Array]) -> DataFrame:
-        """A row for each vertex: id, these columns as longs, and given."""
-        columns = {"id": numbers(self.graph.layout.starts), **columns, "given": self.names}
-        schema = pa.schema((name, pa.int64()) for name in columns)
-        frame = self.runner.as_rows(local(bundle, *columns.values()), schema)
-        if self.other_ids is None:
-            return frame.withColumn("given", F.col("given").cast(self.id_type))
-        return frame.drop("given").join(hashed(self.other_ids), "id")
-
-
-def pack(edges: SparkEdges, runner: SparkRunner) -> Packed:
+def pack(edges: SparkEdges, workspace: Workspace) -> Normalised:
     """It frees the edge list."""
-    workspace, id_type = runner.workspace, edges.frame.schema["src"].dataType
+    runner, id_type = SparkRunner(workspace, workspace.blocks), edges.frame.schema["src"].dataType
     weighing = Weighing.of(edges, workspace)
     rows = _with_every_vertex(weighing, edges.vertices)
     samples = min(_SAMPLES_PER_BLOCK * runner.blocks, _MAX_SAMPLES) * (runner.blocks > 1)
@@ -72,16 +50,23 @@ def pack(edges: SparkEdges, runner: SparkRunner) -> Packed:
 
     runner.announce("pack the edges")
     built = local(assembly.assemble, splitters, HERE, posted)
-    names = local(_own, built[0], built[2])
-    layout = BlockLayout.of(built[0], built[1], runner, names)
-    refuse_too_many(int(layout.starts[-1]))
+    counted = census(built, runner, 2 * edges.edge_rows + edges.vertex_rows)
+    names = counted.vertices
+    refuse_too_many(names.size)
     edges.discard()
     workspace.scratch.release(*spent)
 
-    shape = layout.shape_of_input()
-    graph = BlockGraph(shape, layout, runner, workspace.handover, LabelFrames(runner))
-    dropped = weighing.dropped(shape.edges)
-    return Packed(graph, runner, weighing.exponent, dropped, names, id_type, ids)
+    graph = input_graph(numbered_rows(built, names, runner), counted, runner, workspace.handover)
+    ids = pa.array(names).cast(to_arrow_type(id_type)) if ids is None else ids
+    return Normalised(graph, ids, weighing.exponent, weighing.dropped(graph.shape.edges))
+
+
+def numbered_rows(rows: Node[Rows], names: Array, runner: Runner) -> Node[Rows]:
+    """With the places of the names, which rise, for the names themselves."""
+    if not names.size or (names[0], names[-1]) == (0, names.size - 1):
+        return rows
+    numbers = Lookup(runner, [names, np.arange(names.size)], is_keyed=True).at(rows[0], rows[1])
+    return local(steps.renumbered, rows, numbers[1]).kept()
 
 
 def _with_every_vertex(weighing: Weighing, vertices: DataFrame | None) -> DataFrame:
@@ -106,7 +91,3 @@ def _splitters(ends: Array, blocks: int) -> Array:
     """The first name of each block but the first, so that all get about as many edges."""
     ends = np.sort(ends) if ends.size else np.zeros(1, np.int64)
     return ends[ends.size * np.arange(1, blocks) // blocks]
-
-
-def _own(rows: Rows, names: Array) -> Array:
-    return names[: rows.own]

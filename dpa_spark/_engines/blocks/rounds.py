@@ -1,198 +1,105 @@
-"""The rounds where the vertices stay on the blocks. A sweep is one job, and a round one exchange.
+"""The rounds on blocks. Each is one job, in which the blocks read the state and return choices.
 
-That updates the ghosts. The modularity rule needs two more, which add up the volume of each
-community.
+The state has a table for each colour, so that a round renews only one.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
-from dpa_spark._algorithms.arithmetic import UNIFORM_DIFFUSION
-from dpa_spark._algorithms.graph import MoveCounts, Schedule
+from dpa_spark._algorithms.graph import MoveCounts
+from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.rules import Rule, Sweep
-from dpa_spark._engines.blocks.assembly import Members
-from dpa_spark._engines.blocks.colouring import Coloured, ColourRows
-from dpa_spark._engines.blocks.flow import HERE, Node, Runner, exchange, local
-from dpa_spark._engines.blocks.keys import Grouping, joined
-from dpa_spark._engines.blocks.layout import BlockLabels, BlockLayout, VertexState
-from dpa_spark._engines.blocks.voting import lower_leads
-from dpa_spark._engines.kernels.arrays import NO_WEIGHTS, Array, ArrayLabels, degrees
-from dpa_spark._engines.kernels.best_label import NeighbourState, new_vote_buffers
-from dpa_spark._engines.kernels.moves import PropagationState, first_state, follow_choices, vote_of
-from dpa_spark._engines.kernels.vote import fill_strengths, new_choices
+from dpa_spark._engines.blocks import voting
+from dpa_spark._engines.blocks.colouring import Colouring
+from dpa_spark._engines.blocks.flow import Node, local
+from dpa_spark._engines.blocks.late_rounds import LateRounds
+from dpa_spark._engines.blocks.lookup import Lookup, look_up
+from dpa_spark._engines.kernels.arrays import Array
+from dpa_spark._engines.kernels.communities import sum_by
+from dpa_spark._engines.kernels.distinct import distinct
+from dpa_spark._engines.kernels.moves import first_state, follow_choices
+from dpa_spark._engines.kernels.vote import HELD
 
-
-class _GhostUpdate(NamedTuple):
-    """What a vote reads of a neighbour. A column that the rule ignores travels empty."""
-
-    label: Array
-    moved: Array
-    diffusion: Array
-    hops: Array
-    divisor: Array
-    community_volume: Array
-
-
-_GHOST_DEFAULTS = _GhostUpdate(*map(np.array, (0, False, UNIFORM_DIFFUSION, 0, 1, 0)))
+#: The driver takes over once no larger share of the vertices move, and it has room for the edges of
+#: so many vertices for each that does. Earlier saves jobs, and fetches more edges.
+LATE_SHARE, DOUBTFUL_PER_MOVE = 0.1, 3
+_BYTES_PER_CHOICE = 20
 
 
 class BlockRounds:
-    def __init__(
-        self,
-        layout: BlockLayout,
-        coloured: Coloured,
-        runner: Runner,
-        rule: Rule,
-        schedule: Schedule,
-        start: BlockLabels,
-    ) -> None:
-        self._layout, self._coloured, self._runner, self._rule = layout, coloured, runner, rule
-        self._prepare(local(_first, rule, schedule, start.vertex_state, layout.degree), colour=0)
+    """A vertex votes if the moves of neighbours with another label outweigh its lead."""
 
-    def labels(self) -> BlockLabels:
-        return BlockLabels(self._vertex_state, self._layout.starts)
+    def __init__(self, colouring: Colouring, rule: Rule, start: Labels) -> None:
+        self._colouring, self._rule, self._runner = colouring, rule, colouring.layout.runner
+        self._state = first_state(rule, colouring.schedule, start, colouring.degree)
+        count = start.label.size
+        #: In its last round, unless the leads of its neighbours are lowered already.
+        self._moved = np.zeros(count, np.bool_) if start.moved is None else start.moved.copy()
+        self._tables: dict[int, Lookup] = {}
+        if rule.by_modularity:
+            # No move makes a new label, so their volumes fit a short table.
+            self._in_use = distinct(start.label)[0].astype(np.int32)
+            self._place = np.empty(count, np.int32)
+            self._place[self._in_use] = np.arange(self._in_use.size)
+
+        self._late: LateRounds | None = None
+        self._late_moves = min(LATE_SHARE, colouring.spare_share / DOUBTFUL_PER_MOVE) * count
+        self._moves = count
+
+    def labels(self) -> Labels:
+        labels = Labels(*self._state, self._moved)
+        if self._rule.by_modularity:  # a refinement keeps several at once, and never reads these
+            labels = labels._replace(diffusion=None, divisor=None)
+        return Labels._make(None if each is None else each.copy() for each in labels)
 
     def sweep(self, sweep: Sweep) -> MoveCounts:
-        rows_by_colour, starts = self._coloured.rows_by_colour, self._layout.starts
-        visits = []
-        for colour, colour_rows in enumerate(rows_by_colour):
-            known = self._vertex_state, self._community_volume, self._ghost_updates
-            after = local(_round, colour_rows, *known, starts, HERE, sweep)
-            self._prepare(after[0], (colour + 1) % len(rows_by_colour))
-            visits.append(after[1])
-        # With the next round's updates on their way, the next job needs no stage to send them.
-        kept = self._vertex_state, self._community_volume, self._ghost_updates
-        all_counts = self._runner.collect(local(_move_counts, self._vertex_state, *visits), kept)
-        return MoveCounts(*map(sum, zip(*all_counts, strict=True)))
+        if sweep.penalty and self._late is None and self._moves <= self._late_moves:
+            self._late = LateRounds(self._colouring, self._rule, self._state, self._moved)
+            self._tables.clear()
+        colours = range(self._colouring.schedule.colours)
+        move_counts = MoveCounts.total([self._round(colour, sweep) for colour in colours])
+        self._moves = move_counts.moved
+        return move_counts
 
-    def _prepare(self, vertex_state: Node[VertexState], colour: int) -> None:
-        self._vertex_state, self._community_volume = (
-            vertex_state,
-            local(_no_community_volumes, vertex_state),
-        )
+    def _round(self, colour: int, sweep: Sweep) -> MoveCounts:
+        members, state = self._colouring.members[colour], self._state
+        if self._late:
+            if move_counts := self._late.round(members, sweep):
+                return move_counts
+            self._late, self._late_moves = None, self._late_moves / 4
+        size, together = _BYTES_PER_CHOICE * members.size, self._colouring.schedule.colours
+        parts = self._runner.collect(self._voted(colour, sweep), size, together)
+        voters, choices, visits = voting.Outcome.joined(parts)
+        state.lead[members] = np.maximum(state.lead.take(members), 0)
+        follow_choices(state, voters, choices, sweep)
+        self._moved[members] = False
+        self._moved[voters] = moves = choices.label >= 0
+        del self._tables[colour]
+        held = np.count_nonzero(choices.label == HELD)
+        return MoveCounts(int(np.count_nonzero(moves)), int(held), visits)
+
+    def _voted(self, colour: int, sweep: Sweep) -> Node[voting.Outcome]:
+        colouring, runner = self._colouring, self._runner
+        rows = colouring.rows[colour]
+        for each, members in enumerate(colouring.members):
+            if each not in self._tables:
+                self._tables[each] = Lookup(runner, self._columns(members))
+        ghosts = [(self._tables[each], rows[1][each]) for each in range(len(colouring.members))]
+        known = look_up([(self._tables[colour], rows[0]), *ghosts])
+        lead = None
+        if not sweep.wakes_all:
+            lead = Lookup(runner, [self._state.lead.take(colouring.members[colour])]).at(rows[0])
+        if not sweep.penalty:
+            return local(voting.by_strength, rows, known, lead, sweep)
+        volumes = sum_by(self._state.label, colouring.volume, self._place.size).take(self._in_use)
+        met = local(distinct, known[0])
+        communities = Lookup(runner, [self._in_use, volumes]).at(met[0])
+        return local(voting.by_modularity, rows, known, met[1], communities, lead, sweep)
+
+    def _columns(self, members: Array) -> list[Array]:
+        label, diffusion, hops, divisor, _ = self._state
+        label, others = label.take(members), [self._moved, hops]
         if self._rule.by_modularity:
-            by_label = Grouping(vertex_state[0], self._runner.blocks)
-            self._community_volume = by_label.spread(
-                by_label.sums(local(_volume, self._layout.members, vertex_state))
-            )
-        halo = self._coloured.halos[colour]
-        self._ghost_updates = exchange(
-            _updates_to_send, vertex_state, self._community_volume, halo, self._rule
-        )
-
-
-def _first(rule: Rule, schedule: Schedule, start: VertexState, degree: Array) -> VertexState:
-    state = first_state(rule, schedule, ArrayLabels(*start[:-1]), degree)
-    if start.moved is None:
-        return VertexState(
-            *state[:-1], np.zeros(degree.size, np.int64), np.zeros(degree.size, np.bool_)
-        )
-    return VertexState(*state, start.moved)
-
-
-def _no_community_volumes(vertex_state: VertexState) -> Array:
-    return NO_WEIGHTS
-
-
-def _volume(members: Members, vertex_state: VertexState) -> Array:
-    """It takes `vertex_state` so as to run in its stage, and not to be carried there."""
-    return members.volume
-
-
-def _own_update(vertex_state: VertexState, community_volume: Array) -> _GhostUpdate:
-    label, diffusion, hops, divisor, _, moved = vertex_state
-    return _GhostUpdate._make([label, moved, diffusion, hops, divisor, community_volume])
-
-
-def _updates_to_send(
-    vertex_state: VertexState, community_volume: Array, halo: list[Array], rule: Rule
-) -> list[_GhostUpdate]:
-    has_diffusion = rule.divisor or rule.prefers_degree
-    matters = (
-        True,
-        True,
-        has_diffusion,
-        rule.attenuation != "none",
-        rule.divisor,
-        community_volume.size,
-    )
-    columns = list(zip(_own_update(vertex_state, community_volume), matters, strict=True))
-    return [
-        _GhostUpdate(
-            *(column.take(vertices) if is_sent else column[:0] for column, is_sent in columns)
-        )
-        for vertices in halo
-    ]
-
-
-def _round(
-    colour_rows: ColourRows,
-    vertex_state: VertexState,
-    community_volume: Array,
-    ghost_updates: list[_GhostUpdate],
-    starts: Array,
-    block: int,
-    sweep: Sweep,
-) -> tuple[VertexState, int]:
-    own, ghosts = vertex_state.label.size, colour_rows.colour.size - vertex_state.label.size
-    known = _GhostUpdate._make(
-        np.concatenate([mine, sent if sent.size else np.full(ghosts, default, mine.dtype)])
-        for mine, sent, default in zip(
-            _own_update(vertex_state, community_volume),
-            joined(ghost_updates),
-            _GHOST_DEFAULTS,
-            strict=True,
-        )
-    )
-    assert vertex_state.lead is not None
-    voters, lead = colour_rows.voters, vertex_state.lead.copy()
-    if not sweep.wakes_all:
-        lower_leads(colour_rows.csr, voters, known.label, known.moved, left := lead.take(voters))
-        lead[voters] = left
-        voters = voters.compress(left < 0)
-
-    strength, choices = np.empty(own + ghosts), new_choices(voters.size)
-    fill_strengths(sweep, known.diffusion, known.hops, strength)
-    neighbour_state = NeighbourState(
-        known.label,
-        strength,
-        known.hops,
-        known.diffusion,
-        known.divisor,
-        colour_rows.colour,
-        colour_rows.volume,
-        known.community_volume,
-        community_key=np.arange(
-            known.community_volume.size if sweep.penalty else 0, dtype=np.int32
-        ),
-    )
-    degree = degrees(colour_rows.csr, voters)
-    buffers = new_vote_buffers(int(degree.max(initial=0)))
-    vote_of(sweep)(
-        colour_rows.csr,
-        voters,
-        voters + np.uint32(starts[block]),
-        neighbour_state,
-        sweep,
-        buffers,
-        choices,
-    )
-
-    state = PropagationState(
-        known.label[:own], known.diffusion[:own], known.hops[:own], known.divisor[:own], lead
-    )
-    follow_choices(state, voters, choices, sweep)
-    moved = known.moved[:own]
-    moved[colour_rows.voters] = False
-    moved[voters] = choices.label >= 0
-    return VertexState(*state, moved), int(degree.sum())
-
-
-def _move_counts(vertex_state: VertexState, *visits: int) -> MoveCounts:
-    """After its round, only a vertex that was held is still awake."""
-    assert vertex_state.moved is not None and vertex_state.lead is not None
-    held = np.count_nonzero(vertex_state.lead < 0)
-    return MoveCounts(int(vertex_state.moved.sum()), int(held), sum(visits))
+            return [self._place.take(label), *(each.take(members) for each in others)]
+        return [label, *(each.take(members) for each in (*others, diffusion, divisor))]

@@ -6,9 +6,10 @@ import math
 import weakref
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial, reduce
-from typing import Any, Generic, TypeVar
+from functools import partial, reduce
+from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.pandas.types import from_arrow_schema
@@ -17,9 +18,9 @@ from pyspark.sql.types import StructType
 from dpa_spark._engines.blocks import messages, worker
 from dpa_spark._engines.blocks.encoding import encode
 from dpa_spark._engines.blocks.flow import OWN, BlockMessage, Node, Plan, Runner, Shared, plan
+from dpa_spark._engines.kernels.arrays import Array
 from dpa_spark._engines.spark.workspace import Workspace
 from dpa_spark._platform.spark import jvm, transfer
-from dpa_spark._platform.spark.broadcast import Broadcast
 from dpa_spark._platform.spark.cleaning import Cleaner
 from dpa_spark._platform.spark.session import configured
 from dpa_spark._platform.spark.sql import aggregate
@@ -27,33 +28,45 @@ from dpa_spark._platform.spark.sql import aggregate
 T = TypeVar("T")
 
 
+#: Fewer bytes travel with the task's function, which spares the calls of a broadcast.
+_MIN_BROADCAST_BYTES = 64 << 10
+#: Connect has no broadcasts, so there all do. A job has up to six tables, in one message of 128 MB.
+_MAX_BYTES_OVER_CONNECT = 16 << 20
+#: Larger pieces take fewer calls, and more of the driver's heap at once.
+_MAX_PIECE_BYTES = 32 << 20
+#: A task for each file, and batches that suit rows of a megabyte.
+_FOR_FILLING = {
+    "spark.sql.files.maxPartitionBytes": str(1 << 32),
+    "spark.sql.files.openCostInBytes": str(1 << 32),
+    "spark.sql.parquet.columnarReaderBatchSize": "2",
+    "spark.sql.inMemoryColumnarStorage.batchSize": "2",
+    "spark.sql.inMemoryColumnarStorage.compressed": "false",
+}
+
+
 @dataclass(eq=False)
 class _StoredMessages:
     """A frame with the messages of some nodes."""
 
     frame: DataFrame
-    is_delivered: bool = False  # each message lies in the partition of its block
+    is_in_place: bool = False  # each block's lie together, in one partition
     is_posted: bool = False  # it is yet to be computed, from any number of partitions
-    origin: _StoredMessages | None = None  # which must outlive it
+    origin: object = None  # which must outlive it
     is_filled: bool = True  # a cache is filled by the first job that reads it
 
 
-class _BroadcastValue(Generic[T]):
-    """Broadcast when a step that reads it is first pickled, as many are never read."""
+class _Enclosed(NamedTuple):
+    content: bytes
 
-    def __init__(self, value: T, spark: SparkSession, unused: list[Broadcast]) -> None:
-        self._value: T | None = value
-        self._spark, self._unused = spark, unused
-        self._sent: Broadcast | None = None
+    def read(self) -> Array:
+        return np.frombuffer(self.content, np.uint8)
 
-    def read(self) -> T:
-        raise TypeError("Only a task reads a shared value.")
 
-    def __reduce__(self) -> tuple[object, ...]:
-        if self._sent is None:
-            self._sent, self._value = Broadcast(self._spark, encode(self._value)), None
-            weakref.finalize(self, self._unused.append, self._sent).atexit = False
-        return messages.Received, (self._sent,)
+@dataclass(eq=False)
+class _Broadcast:
+    """When the last step that reads it is gone, so is the broadcast."""
+
+    read: Callable[[], Array]
 
 
 class SparkRunner(Runner):
@@ -61,12 +74,14 @@ class SparkRunner(Runner):
         self.workspace, self.blocks = workspace, blocks
         self._spark, self._scratch = workspace.spark, workspace.scratch
         self._routes = _routes(self._spark, blocks)
-        self._has_residents = blocks > 1 and jvm.union_keeps_partitioning(self._spark)
-        self.can_share = not jvm.is_connect(self._spark)
-        self._cores = jvm.cores(self._spark) or blocks
+        self._is_connect = jvm.is_connect(self._spark)
+        self._is_spark_3 = self._spark.version.startswith("3")
+        self._result_bytes = transfer.piece_bytes(self._spark)
+        self.max_shared_bytes = _MAX_BYTES_OVER_CONNECT if self._is_connect else math.inf
+        self.piece_bytes = min(_MAX_PIECE_BYTES, self._result_bytes)
+        self._caches = not self._scratch.keeps_in_memory and self._scratch.may_cache
         self._cleaner = Cleaner(self._spark)
-        self._unused: list[DataFrame] = []
-        self._unread: list[Broadcast] = []
+        self._unused: list[object] = []
 
     def announce(self, step: str) -> None:
         self.workspace.describe(step)
@@ -75,11 +90,23 @@ class SparkRunner(Runner):
         node: Node[T] = Node()
         dealt = (BlockMessage(block, node.id, OWN, value) for block, value in enumerate(values))
         table = pa.Table.from_batches(messages.as_batches(dealt, self._routes))
-        node.stored = self._watched(_StoredMessages(self._scratch.upload([table]), is_posted=True))
+        frame = self._scratch.upload([table])
+        node.stored = self._freeing(frame, _StoredMessages(frame, is_posted=True))
         return node
 
-    def share(self, value: T) -> Shared[T]:
-        return _BroadcastValue(value, self._spark, self._unread)
+    def share(self, content: Array) -> Shared:
+        if self._is_connect or content.size < _MIN_BROADCAST_BYTES:
+            return _Enclosed(content.tobytes())
+        sent = self._scratch.broadcast(content.tobytes())
+        return self._freeing(sent, _Broadcast(sent.read))
+
+    def cached(self, node: Node[T]) -> Node[T]:
+        if not self._caches or self._is_connect:  # where each job would send the whole plan again
+            return node.kept()
+        made = plan([node], self.blocks)
+        frame = self._after(made, -1, *self._before_last(made))
+        node.stored = self._cache(frame, origin=made)
+        return node
 
     def post(self, rows: DataFrame, step: Callable[..., list[T]], empty: T) -> Node[list[T]]:
         """What the step sends, from the columns of these rows, and `empty`: in any order."""
@@ -91,102 +118,101 @@ class SparkRunner(Runner):
         return node
 
     def as_rows(self, columns: Node[Any], schema: pa.Schema) -> DataFrame:
-        """Use the frame at once: it does not hold the nodes that it reads."""
         made = plan([columns], self.blocks, keeps=False)
+        received, _ = self._before_last(made, routes_all=True)
         unpack = partial(messages.run_to_rows, made.stages[-1], schema)
-        return in_own_workers(self._before_last(made), unpack, from_arrow_schema(schema))
+        return in_own_workers(received, unpack, from_arrow_schema(schema))
+
+    def stored_rows(self, columns: Node[Any], schema: pa.Schema) -> DataFrame:
+        with self.workspace.tuned():
+            return self._scratch.store(self.as_rows(columns, schema))
 
     def _run(self, made: Plan, wanted: Node[Any], size: int) -> Iterable[BlockMessage]:
         while self._unused:
             self._scratch.release(self._unused.pop())
-        while self._unread:
-            self._unread.pop().destroy()
         self._cleaner.clean_if_due()
-        with configured(self._spark, _small_batches(made)):
-            batches = self._job(made, wanted, max(1, math.ceil(size / self._piece_bytes)))
-        for stored in {node.stored for loads in made.loads for node in loads}:
-            if not stored.is_filled:
-                jvm.free_shuffles(stored.frame)
-                stored.is_filled = True
+        loaded = {node.stored for loads in made.loads for node in loads}
+        fills = _FOR_FILLING if not all(stored.is_filled for stored in loaded) else {}
+        try:
+            with configured(self._spark, fills | self._small_batches(made)):
+                batches = self._job(made, wanted, size)
+        except Exception as error:
+            if messages.DIVIDED not in str(error) or not any(each.is_in_place for each in loaded):
+                raise
+            for stored in loaded:  # a file had several row groups
+                stored.is_in_place = False
+            return self._run(made, wanted, size)
+        for stored in loaded:
+            stored.is_filled = True
         return [message for _, (message,) in messages.messages_by_block(batches)]
 
-    def _job(self, made: Plan, wanted: Node[Any], chunks: int) -> list[pa.RecordBatch]:
-        received = self._before_last(made)
-        if made.together > 1 and len(made.stages) == 1:
-            waves = math.ceil(self.blocks / made.together / self._cores)
-            received = received.coalesce(waves * self._cores)
-        frame = self._after(made, received, -1)
-        if not made.kept and chunks == 1:
+    def _job(self, made: Plan, wanted: Node[Any], size: int) -> list[pa.RecordBatch]:
+        received, in_turn = self._before_last(made)
+        if made.together > 1 and in_turn:
+            cores = self.workspace.cores
+            received = received.coalesce(math.ceil(self.blocks / made.together / cores) * cores)
+        frame = self._after(made, -1, received, in_turn)
+        if not made.kept and size <= self._result_bytes:
             return list(transfer.collect(frame).to_batches())
-        stored = self._store(frame, made.kept)
-        found = _of_nodes(stored.frame, [wanted])
-        pieces = [found]
-        if chunks > 1:
-            pieces = [found.where(f"(block + part) % {chunks} = {each}") for each in range(chunks)]
+        frame = self._scratch.keep_parts(frame, "node")
+        stored = self._freeing(frame, _StoredMessages(frame, is_in_place=True))
+        pieces = [found := _of_nodes(frame, [wanted])]
+        if size > self._result_bytes:
+            count = math.ceil(transfer.bytes_of(found.select("content")) / self._result_bytes)
+            pieces = [found.where(f"(block + part) % {count} = {each}") for each in range(count)]
         batches = [batch for piece in pieces for batch in transfer.collect(piece).to_batches()]
         for node in made.kept:
-            node.stored = self._place(node, stored)
+            # A file outlives any executor, and a cache of it is nearer.
+            node.stored = self._cache(_of_nodes(frame, [node]), stored) if self._caches else stored
         return batches
 
-    @cached_property
-    def _piece_bytes(self) -> int:
-        return transfer.piece_bytes(self._spark)
-
-    def _before_last(self, made: Plan) -> DataFrame:
-        """What the last stage receives."""
-        received = self._delivered([], made.loads[0])
+    def _before_last(self, made: Plan, routes_all: bool = False) -> tuple[DataFrame, bool]:
+        """What the last stage receives, and whether its blocks come in turn."""
+        received = self._delivered([], made.loads[0], routes_all)
         for number, loads in enumerate(made.loads[1:]):
-            received = self._delivered([self._after(made, received, number)], loads)
+            received = self._delivered([self._after(made, number, *received)], loads, routes_all)
         return received
 
-    def _after(self, made: Plan, received: DataFrame, stage: int) -> DataFrame:
-        work = partial(messages.run_stage, made.stages[stage], self._routes)
+    def _after(self, made: Plan, stage: int, received: DataFrame, in_turn: bool) -> DataFrame:
+        work = partial(messages.run_stage, made.stages[stage], self._routes, in_turn)
         return in_own_workers(received, work, messages.SCHEMA)
 
-    def _delivered(self, exchanged: list[DataFrame], loads: list[Node[Any]]) -> DataFrame:
-        stored_frames: list[_StoredMessages] = list(dict.fromkeys(node.stored for node in loads))
-        loose = exchanged or ([] if loads else [self._to_all(Node(), ())])
-        in_place: list[DataFrame] = []
-        for stored in stored_frames:
-            frame = _of_nodes(stored.frame, [node for node in loads if node.stored is stored])
-            (in_place if stored.is_delivered else loose).append(frame)
-        if self.blocks == 1 and not any(stored.is_posted for stored in stored_frames):
-            return _union(loose).coalesce(1)
-        if not in_place:
-            return self._routed(_union(loose))
-        if len(in_place) == 1 and not loose:
-            return in_place[0]
-        # Spark drops the outer shuffle where it knows that it would move nothing.
-        return self._routed(_union(in_place + ([self._routed(_union(loose))] if loose else [])))
+    def _delivered(
+        self, exchanged: list[DataFrame], loads: list[Node[Any]], routes_all: bool
+    ) -> tuple[DataFrame, bool]:
+        sources: list[_StoredMessages] = list(dict.fromkeys(node.stored for node in loads))
+        frames = exchanged + [
+            _of_nodes(each.frame, [node for node in loads if node.stored is each])
+            for each in sources
+        ]
+        whole = reduce(lambda some, more: some.union(more), frames or [self._to_all(Node(), ())])
+        if self.blocks == 1 and not any(each.is_posted for each in sources):
+            return whole.coalesce(1), False
+        if len(loads) == len(frames) == 1 and sources[0].is_in_place and not routes_all:
+            return whole, True
+        return whole.repartition(self.blocks, "route"), False
 
-    def _routed(self, frame: DataFrame) -> DataFrame:
-        return frame.repartition(self.blocks, "route")
+    def _cache(self, frame: DataFrame, origin: object) -> _StoredMessages:
+        cached = self._scratch.cache(frame)
+        stored = _StoredMessages(cached, is_in_place=True, origin=origin, is_filled=False)
+        return self._freeing(cached, stored)
 
-    def _store(self, frame: DataFrame, nodes: list[Node[Any]]) -> _StoredMessages:
-        residents = {node.storage_level for node in nodes if self._resides(node)}
-        is_delivered = bool(residents) and self._scratch.keeps_in_memory
-        # The messages lie with their blocks already, but Spark must know that to unite two frames.
-        frame = self._routed(frame) if is_delivered and "resident" in residents else frame
-        return self._watched(_StoredMessages(self._scratch.keep_parts(frame, "node"), is_delivered))
-
-    def _place(self, node: Node[Any], stored: _StoredMessages) -> _StoredMessages:
-        """A file outlives any executor, and a cache of it spares the shuffle."""
-        if stored.is_delivered or not self._resides(node):
-            return stored
-        cached = self._scratch.cache(self._routed(_of_nodes(stored.frame, [node])))
-        return self._watched(
-            _StoredMessages(cached, is_delivered=True, origin=stored, is_filled=False)
-        )
-
-    def _resides(self, node: Node[Any]) -> bool:
-        return node.storage_level == "alone" or (
-            node.storage_level == "resident" and self._has_residents
-        )
-
-    def _watched(self, stored: _StoredMessages) -> _StoredMessages:
+    def _freeing(self, held: object, owner: T) -> T:
         # Only noted: the collector may run in the middle of a call to the JVM.
-        weakref.finalize(stored, self._unused.append, stored.frame).atexit = False
-        return stored
+        weakref.finalize(owner, self._unused.append, held).atexit = False
+        return owner
+
+    def _small_batches(self, made: Plan) -> dict[str, str]:
+        """Spark 3.5 bounds an Arrow batch by its rows alone, and would make one of a whole block.
+
+        Exchanges and the input have many small rows, for which that is as well.
+        """
+        has_small_rows = len(made.stages) > 1 or any(
+            each.stored.is_posted for each in made.loads[0]
+        )
+        if has_small_rows or not self._is_spark_3:
+            return {}
+        return {"spark.sql.execution.arrow.maxRecordsPerBatch": "2"}
 
     def _to_all(self, node: Node[Any], content: object) -> DataFrame:
         """A block runs only if it gets a message."""
@@ -195,6 +221,7 @@ class SparkRunner(Runner):
             "CAST(id AS INT) AS block",
             "0L AS sender",
             "0 AS part",
+            "1 AS parts",
             f"X'{encode(content).tobytes().hex()}' AS content",
             f"{node.id}L AS node",
         )
@@ -208,23 +235,9 @@ def in_own_workers(
         return frame.mapInArrow(function, schema)
 
 
-def _small_batches(made: Plan) -> dict[str, str]:
-    """Spark 3.5 bounds an Arrow batch by its rows alone, and would make one of a whole block.
-
-    Exchanges and the input have many small rows, for which that is as well.
-    """
-    if len(made.stages) > 1 or any(node.stored.is_posted for node in made.loads[0]):
-        return {}
-    return {"spark.sql.execution.arrow.maxRecordsPerBatch": "2"}
-
-
 def _of_nodes(frame: DataFrame, nodes: list[Node[Any]]) -> DataFrame:
     # Spark would compile a comparison anew for each number, but takes an array by reference.
     return frame.where(f"array_contains(array({', '.join(f'{n.id}L' for n in nodes)}), node)")
-
-
-def _union(frames: list[DataFrame]) -> DataFrame:
-    return reduce(lambda first, second: first.union(second), frames)
 
 
 def _routes(spark: SparkSession, blocks: int) -> Sequence[int]:

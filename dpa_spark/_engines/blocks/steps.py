@@ -2,23 +2,33 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from dpa_spark._algorithms.graph import (
-    LEFT_OUT,
-    Agreement,
-    EdgeArrays,
-    Limits,
-    MergeOffers,
-    VertexTotals,
-)
+from dpa_spark._algorithms.graph import NO_LINK, Agreement, EdgeArrays, Limits, MergeOffers
+from dpa_spark._algorithms.labels import LEFT_OUT
 from dpa_spark._algorithms.rules import Evidence, MergeRule
-from dpa_spark._engines.blocks.adjacency import Pruned, Rows, only_edges, without_idle_ghosts
-from dpa_spark._engines.blocks.assembly import Members
-from dpa_spark._engines.blocks.layout import VertexState
+from dpa_spark._engines.blocks.adjacency import Rows
 from dpa_spark._engines.kernels import building, communities, hashing, links, reweighting
-from dpa_spark._engines.kernels.arrays import Array, Csr
+from dpa_spark._engines.kernels.arrays import Array, Csr, degrees
 from dpa_spark._engines.kernels.filling import filled
+
+
+class Census(NamedTuple):
+    vertices: Array
+    degree: Array
+    cut: Array
+    lightest: Array  # one entry
+
+
+def census(rows: Rows) -> Census:
+    lightest = np.array([rows.csr.weights.min(initial=NO_LINK)])
+    return Census(rows.vertices, degrees(rows.csr), building.row_weights(rows.csr), lightest)
+
+
+def renumbered(rows: Rows, numbers: Array) -> Rows:
+    return Rows(numbers[: rows.own], numbers[rows.own :], rows.csr)
 
 
 def inner_weights(rows: Rows, label: Array) -> Array:
@@ -29,93 +39,37 @@ def weakest_links(rows: Rows, label: Array) -> Array:
     return communities.weakest_links(rows.csr, label)
 
 
-def internal_weight(inner: Array, members: Members) -> int:
-    return int(inner.sum() + members.internal.sum())
+def edge_checksum(rows: Rows) -> int:
+    return int(hashing.edge_checksum(rows.csr, 0, rows.numbers()))
 
 
-def score_terms(internal: int, sizes: Array, volumes: Array, whole: int) -> tuple[object, ...]:
-    score = communities.score_of(internal, sizes, volumes, whole)
-    return internal, score.squares, list(score.sizes.items())
+def subgraph(rows: Rows, label: Array, place: Array) -> Rows:
+    kept = place != LEFT_OUT
+    mapping = np.where(kept, np.cumsum(kept, dtype=np.int32) - 1, np.int32(LEFT_OUT))
+    csr = building.within_labels(rows.csr, label, mapping, 1)
+    vertices, ghosts = np.split(place[kept].astype(np.int64), [csr.offsets.size - 1])
+    return Rows(vertices, ghosts, csr).with_edges(csr)
 
 
-def edge_checksum(rows: Rows, numbers: Array) -> int:
-    return int(hashing.edge_checksum(rows.csr, 0, numbers))
-
-
-def label_checksum(numbers: Array, vertex_state: VertexState) -> int:
-    return hashing.row_checksum([numbers, *(each for each in vertex_state if each is not None)])
-
-
-def border_keys(label: Array, diffusion: Array, median: Array, numbers: Array) -> Array:
-    return np.where(diffusion > median, label, -1 - numbers)
-
-
-def without_borders(label: Array, diffusion: Array, hops: Array, key: Array) -> VertexState:
-    return VertexState(label.astype(np.int32), diffusion * (key >= 0), hops * (key >= 0))
-
-
-def pinned(label: Array, pins: Array) -> VertexState:
-    return VertexState(label, hops=communities.hops_of_pins(pins))
-
-
-def overlaid_keys(label: Array, patch: Array) -> Array:
-    return np.where(patch == LEFT_OUT, label, -1 - patch)
-
-
-def largest(labels: Array, sizes: Array) -> list[tuple[int, int]]:
-    """The negated size and the label, if the block owns any."""
-    return [(-int(sizes.max()), int(labels[sizes.argmax()]))] if sizes.size else []
-
-
-def count(flags: Array) -> int:
-    return int(np.count_nonzero(flags))
-
-
-def mapping(kept: Array, starts: Array, block: int) -> Array:
-    return np.where(kept, np.cumsum(kept) - 1 + starts[block], LEFT_OUT).astype(np.int32)
-
-
-def kept_members(members: Members, kept: Array) -> Members:
-    return Members(*(column[kept] for column in members))
-
-
-def subgraph_members(members: Members, inner: Array, of_community: Array, whole: int) -> Members:
-    return members._replace(volume=links.subgraph_volumes(inner, of_community, whole))
-
-
-def labels_at(vertices: Array, vertex_state: VertexState, starts: Array, block: int) -> Array:
-    # LEFT_OUT goes to block 0, and there indexes the appended last entry.
-    return np.append(vertex_state.label, np.int32(LEFT_OUT))[vertices - starts[block]]
-
-
-def without_left_out(vertices: Array, values: Array) -> Array:
-    return values[vertices != LEFT_OUT]
-
-
-def vertex_totals(rows: Rows, members: Members) -> VertexTotals:
-    return VertexTotals(*members, building.row_weights(rows.csr))
-
-
-def significant(rows: Rows, cut: Array, volume: Array, evidence: Evidence) -> Pruned:
-    return only_edges(rows, links.significant_edges(rows.csr, 0, cut, volume, evidence))
+def significant(rows: Rows, cut: Array, volume: Array, *evidence: Array) -> Rows:
+    passes = links.significant_edges(rows.csr, 0, cut, volume, Evidence(*evidence))
+    return rows.with_edges(building.with_edges(rows.csr, passes))
 
 
 def weight_counts(rows: Rows) -> list[tuple[int, int]]:
     return reweighting.weight_counts(rows.csr.weights)
 
 
-def heaviest(rows: Rows, numbers: Array, least: int, count: int) -> EdgeArrays:
-    return reweighting.heaviest(rows.csr, 0, least, count, numbers)
+def heaviest(rows: Rows, least: int, count: int) -> EdgeArrays:
+    return reweighting.heaviest(rows.csr, 0, least, count, rows.numbers())
 
 
 def within(rows: Rows, degree: Array, limits: Limits) -> Rows:
     def keep(_: slice, kept: Csr) -> None:
         reweighting.fill_within(rows.csr, 0, degree, limits, kept)
 
-    csr = filled(
-        rows.csr.offsets, rows.csr.weights.size > 0, keep, [], threads=1, scratch_folder=None
-    )
-    return without_idle_ghosts(rows._replace(csr=csr)).rows
+    weighted = rows.csr.weights.size > 0
+    return rows.with_edges(filled(rows.csr.offsets, weighted, keep, [], 1, scratch_folder=None))
 
 
 def agreement_weighted(rows: Rows, agreement: Agreement, *runs: Array) -> Rows:
@@ -124,35 +78,27 @@ def agreement_weighted(rows: Rows, agreement: Agreement, *runs: Array) -> Rows:
     return rows._replace(csr=rows.csr._replace(weights=weights))
 
 
-def confidence(rows: Rows, label: Array, divisor: int, *runs: Array) -> Array:
+def confidence(rows: Rows, divisor: int, label: Array, *runs: Array) -> Array:
     steps = np.empty(rows.own, np.int32)
     reweighting.fill_confidence(rows.csr, 0, label, np.column_stack(runs), divisor, steps)
     return steps
 
 
-def merge_offers(
-    rows: Rows, numbers: Array, size: Array, volume: Array, merge_rule: MergeRule
-) -> MergeOffers:
-    return links.best_offers(rows.csr, numbers, size, volume, merge_rule)
+def merge_offers(rows: Rows, size: Array, volume: Array, merge_rule: MergeRule) -> MergeOffers:
+    return links.best_offers(rows.csr, rows.numbers(), size, volume, merge_rule)
 
 
-def for_the_driver(rows: Rows, numbers: Array, members: Members) -> tuple[Array, ...]:
-    csr: Csr = rows.csr
-    neighbours = numbers.astype(np.uint32).take(csr.neighbours)
-    return np.diff(csr.offsets), neighbours, csr.weights, *members
+def vertex_range(count: int, blocks: int, block: int) -> Array:
+    return np.arange(count * block // blocks, count * (block + 1) // blocks)
 
 
-def inner_edges(rows: Rows, label: Array, mapping: Array) -> tuple[Array, ...]:
-    """As `for_the_driver`, of the vertices that are mapped, and within their labels."""
-    csr = building.within_labels(rows.csr, label, mapping, 1)
-    return np.diff(csr.offsets), csr.neighbours, csr.weights
+def vertex_columns(count: int, blocks: int, block: int, columns: list[Array]) -> list[Array]:
+    return [each.astype(np.int64) for each in (vertex_range(count, blocks, block), *columns)]
 
 
-def edge_columns(rows: Rows, numbers: Array) -> tuple[Array, ...]:
+def edge_columns(rows: Rows) -> tuple[Array, ...]:
     """src, dst and weight, with src < dst."""
-    src, dst = (
-        np.repeat(numbers[: rows.own], np.diff(rows.csr.offsets)),
-        numbers[rows.csr.neighbours],
-    )
-    weights = rows.csr.weights if rows.csr.weights.size else np.ones(src.size, np.int64)
+    vertices, lengths, dst, weights = rows.exported()
+    src = np.repeat(vertices, lengths)
+    weights = weights if weights.size else np.ones(src.size, np.int64)
     return tuple(column[src < dst].astype(np.int64) for column in (src, dst, weights))

@@ -20,9 +20,9 @@ from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 
 from dpa_spark._algorithms.arithmetic import refuse_too_many
-from dpa_spark._engines.blocks.assembly import PartialRows, rows_of_edges
+from dpa_spark._engines.blocks.adjacency import LooseRows, joined
+from dpa_spark._engines.blocks.assembly import rows_of_edges
 from dpa_spark._engines.blocks.flow import Node, exchange, local
-from dpa_spark._engines.blocks.keys import joined
 from dpa_spark._engines.blocks.messages import Batches
 from dpa_spark._engines.blocks.runner import SparkRunner, in_own_workers
 from dpa_spark._engines.blocks.worker import tune_worker
@@ -64,7 +64,7 @@ class NumberedIds(NamedTuple):
     numbers: Node[_Messages]
     stored: list[DataFrame]  # which those two read
 
-    def partial_rows(self, splitters: Array) -> Node[list[PartialRows]]:
+    def partial_rows(self, splitters: Array) -> Node[list[LooseRows]]:
         return local(_flat, exchange(_rows_of_pieces, splitters, self.edges, self.numbers))
 
 
@@ -204,8 +204,8 @@ def _edges_home(edge: np.dtype[Any], blocks: int, pieces: Array, chunks: Array) 
 
 def _rows_of_pieces(
     splitters: Array, edges: _Messages, numbers: _Messages
-) -> list[list[PartialRows]]:
-    sent: list[list[PartialRows]] = [[] for _ in range(splitters.size + 1)]
+) -> list[list[LooseRows]]:
+    sent: list[list[LooseRows]] = [[] for _ in range(splitters.size + 1)]
     known = _by_piece(numbers)
     for piece, parts in _by_piece(edges).items():
         codes, ids = joined(known[piece])

@@ -10,7 +10,6 @@ import gc
 import os
 import sys
 from functools import cache
-from typing import Any
 from zipimport import zipimporter
 
 _MARK = "DPA_SPARK_WORKER"
@@ -18,9 +17,6 @@ _MARK = "DPA_SPARK_WORKER"
 _RETAINED_BYTES = 256 << 20
 #: glibc maps each large array anew, and the page faults cost more than the work on it.
 ENVIRONMENT = {_MARK: "1", "MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(_RETAINED_BYTES)}
-
-#: What a task leaves for the next one in this process, which must be able to do without it.
-remembered: dict[str, Any] = {}
 
 
 def tune_worker() -> None:

@@ -2,5 +2,6 @@
 
 from dpa_spark._engines.driver.engine import DriverEngine
 from dpa_spark._engines.driver.graph import DriverGraph
+from dpa_spark._engines.driver.rounds import ColouredRounds
 
-__all__ = ["DriverEngine", "DriverGraph"]
+__all__ = ["ColouredRounds", "DriverEngine", "DriverGraph"]

@@ -11,21 +11,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpa_spark._algorithms.arithmetic import CONFIDENCE_STEPS, scale_factors
-from dpa_spark._algorithms.graph import LEFT_OUT, NO_LINK
+from dpa_spark._algorithms.graph import NO_LINK
+from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.rules import Evidence
 from dpa_spark._engines.driver.graph import DriverGraph
 from dpa_spark._engines.driver.normalising import LocalInput
-from dpa_spark._engines.interface import Found, Matched
-from dpa_spark._engines.kernels.arrays import Array, ArrayLabels, Csr, degrees
-from dpa_spark._engines.kernels.communities import (
-    inner_weights,
-    lowest_member,
-    sum_by,
-    weakest_links,
-)
+from dpa_spark._engines.interface import Found
+from dpa_spark._engines.kernels.arrays import Array, Csr, degrees
+from dpa_spark._engines.kernels.communities import sum_by
 from dpa_spark._engines.kernels.filling import rows_of, stretches
 from dpa_spark._engines.kernels.links import further_communities
 from dpa_spark._engines.kernels.scattering import reduce_at
+from dpa_spark._engines.matching import Matched
 from dpa_spark._platform.pieces import detached
 from dpa_spark._platform.threads import slices
 from dpa_spark._tables.results import CORE, NO_PARENT, WHISKER, candidate_column, central_members
@@ -41,7 +38,7 @@ class LocalDescription:
     found: Found
 
     def vertices(self) -> Table:
-        candidates = [rank_by_size(ArrayLabels.of(level).label) for level in self.found.candidates]
+        candidates = [level.ranked().label for level in self.found.candidates]
 
         def rows(part: slice) -> pa.Table:
             community = self._community[part]
@@ -53,9 +50,7 @@ class LocalDescription:
                 "zone": self._zones(self._in_whisker[part]),
             }
             if self.found.confidence:
-                columns["confidence"] = (
-                    ArrayLabels.of(self.found.confidence).label[part] / CONFIDENCE_STEPS
-                )
+                columns["confidence"] = self.found.confidence.label[part] / CONFIDENCE_STEPS
             for number, level in enumerate(candidates):
                 columns[candidate_column(number)] = level[part].astype(np.int64)
             return pa.table(columns)
@@ -78,12 +73,12 @@ class LocalDescription:
             "central_members": central_members(self.source.ids, self._community, self._inner),
         }
         if self.found.confidence:
-            steps = sum_by(self._community, ArrayLabels.of(self.found.confidence).label, sizes.size)
+            steps = sum_by(self._community, self.found.confidence.label, sizes.size)
             columns["confidence"] = steps / sizes / CONFIDENCE_STEPS
         return ArrowTable(pa.table(columns | (self._densities() if self.found.signed else {})))
 
     def community_edges(self) -> Table:
-        network, _ = self.source.graph.contract(ArrayLabels(self._community))
+        network = DriverGraph.of(self.source.graph.contract(Labels(self._community))[0])
         return self._edge_table(network.csr, pa.array(np.arange(self._sizes.size)))
 
     def edges(self) -> Table:
@@ -94,7 +89,7 @@ class LocalDescription:
             path = [np.full(part.stop - part.start, NO_PARENT, np.int64), self._community[part]]
             firsts = self.found.first_ids(self._sizes.size)
             for hierarchy_level, first in zip(self.found.hierarchy_levels, firsts, strict=True):
-                label = ArrayLabels.of(hierarchy_level.labels).label[part].astype(np.int64)
+                label = hierarchy_level.labels.label[part].astype(np.int64)
                 path.append(np.where(label == LEFT_OUT, LEFT_OUT, label + first))
             paths = np.column_stack(path)
             vertex, level = np.nonzero(paths[:, 1:] != LEFT_OUT)
@@ -136,7 +131,7 @@ class LocalDescription:
         return PiecewiseTable([partial(rows, part) for part in stretches(graph.csr.offsets, 1)])
 
     def overlaps(self, matched: Matched) -> pa.Table:
-        return matched.overlaps(ArrayLabels(self._community))
+        return matched.overlaps(Labels(self._community))
 
     def signed_weight(self) -> float:
         return float(self._as_given(self._signed_totals.sum() // 2))
@@ -146,7 +141,7 @@ class LocalDescription:
 
     @cached_property
     def _community(self) -> Array:
-        return rank_by_size(ArrayLabels.of(self.found.labels).label)
+        return self.found.labels.ranked().label
 
     @cached_property
     def _sizes(self) -> Array:
@@ -154,7 +149,7 @@ class LocalDescription:
 
     @cached_property
     def _inner(self) -> Array:
-        return inner_weights(self.source.graph.csr, self._community, self.source.graph.threads)
+        return self.source.graph.inner_weights(self._community)
 
     @cached_property
     def _inner_totals(self) -> Array:
@@ -166,12 +161,12 @@ class LocalDescription:
 
     @cached_property
     def _signed_totals(self) -> Array:
-        inner = inner_weights(self._signed.csr, self._community, self._signed.threads)
+        inner = self._signed.inner_weights(self._community)
         return sum_by(self._community, inner, self._sizes.size)
 
     def _densities(self) -> dict[str, pa.Array]:
         sizes, weakest = self._sizes, np.full(self._sizes.size, NO_LINK)
-        of_members = weakest_links(self._signed.csr, self._community)
+        of_members = self._signed.weakest_links(self._community)
         reduce_at(np.minimum, weakest, self._community, of_members)
         density = self._as_given(self._signed_totals) / np.maximum(sizes * (sizes - 1), 1)
         has_none = weakest == NO_LINK
@@ -182,8 +177,7 @@ class LocalDescription:
 
     @cached_property
     def _in_whisker(self) -> Array:
-        members = ArrayLabels.of(self.found.core_members or self.found.labels)
-        return np.equal(members.label, LEFT_OUT)
+        return np.equal((self.found.core_members or self.found.labels).label, LEFT_OUT)
 
     def _zones(self, in_whisker: Array) -> pa.Array:
         if self.found.core_members is None:
@@ -211,13 +205,3 @@ class LocalDescription:
     def _as_given(self, weights: Array) -> Array:
         first, second = scale_factors(-self.source.weight_exponent)
         return weights * first * second
-
-
-def rank_by_size(label: Array) -> Array:
-    """Communities numbered from 0: the largest first, then by their lowest vertex."""
-    lowest = lowest_member(label, label.size)
-    sizes = np.bincount(lowest, minlength=label.size)
-    in_use = np.flatnonzero(sizes)
-    rank = np.empty(label.size, np.int32)
-    rank[in_use[np.argsort(-sizes[in_use], kind="stable")]] = np.arange(in_use.size)
-    return rank[lowest]

@@ -10,9 +10,9 @@ from dpa_spark._algorithms.graph import Graph, Integers
 from dpa_spark._engines.driver.describing import LocalDescription
 from dpa_spark._engines.driver.graph import DriverGraph
 from dpa_spark._engines.driver.id_codes import CodingSpool
-from dpa_spark._engines.driver.matching import LocalMatched
 from dpa_spark._engines.driver.normalising import LocalInput, normalise
-from dpa_spark._engines.interface import Description, Found, Matched, Source
+from dpa_spark._engines.interface import Description, Found, Source
+from dpa_spark._engines.matching import Matched
 from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.ids import is_text, lookalikes
@@ -43,11 +43,6 @@ class DriverEngine:
         """For edges that are yet to be read, and will likely come to this engine."""
         return CodingSpool(self.scratch_folder, self.threads, int(_CODING_SHARE * free_memory))
 
-    @staticmethod
-    def match(graph: Graph, ids: pa.Array, table: pa.Table, origin: str) -> Matched:
-        """For another engine's graph, whose ids by vertex number fit the driver."""
-        return LocalMatched(graph, ids, table, origin)
-
 
 class _DriverSource(LocalInput):
     def with_graph(self, graph: Graph) -> Source:
@@ -63,7 +58,7 @@ class _DriverSource(LocalInput):
         return lookalikes(self.ids) if is_text(self.ids.type) else []
 
     def match(self, partition: Named) -> Matched:
-        return LocalMatched(self.graph, self.ids, partition.table.in_arrow(), partition.origin)
+        return Matched.in_driver(self.ids, partition.table.in_arrow(), partition.origin)
 
     def describe(self, found: Found) -> Description:
         return LocalDescription(self, found)

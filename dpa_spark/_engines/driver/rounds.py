@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from dpa_spark._algorithms.graph import MoveCounts
+from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.rules import Divisor, Rule, Sweep
 from dpa_spark._engines.kernels import moves
 from dpa_spark._engines.kernels.arrays import (
     NO_WEIGHTS,
     Array,
-    ArrayLabels,
     Csr,
     degree_of,
     degrees,
@@ -56,10 +56,8 @@ class _DriverRounds:
         if volume.size > _VERTICES_IN_CACHE and not rule.by_modularity:
             strength, label, hops = _side_by_side(strength, label, hops)
             diffusion, divisor, colour = _side_by_side(diffusion, divisor, colour)
-        self._csr, self._state = (
-            csr,
-            PropagationState(label, diffusion, hops, divisor, state.lead),
-        )
+        self.csr = csr
+        self._state = PropagationState(label, diffusion, hops, divisor, state.lead)
         self._is_refining = rule.by_modularity
         community_volume = sum_by(label, volume, volume.size) if rule.by_modularity else NO_WEIGHTS
         self._neighbours = NeighbourState(
@@ -74,10 +72,10 @@ class _DriverRounds:
             community_key=label,
         )
 
-    def labels(self) -> ArrayLabels:
-        labels = ArrayLabels(*map(np.ascontiguousarray, self._state))
+    def labels(self) -> Labels:
+        labels = Labels(*map(np.ascontiguousarray, self._state))
         # A refinement keeps several at once, and never reads these.
-        return replace(labels, diffusion=None, divisor=None) if self._is_refining else labels
+        return labels._replace(diffusion=None, divisor=None) if self._is_refining else labels
 
     def _begin(self, sweep: Sweep) -> None:
         state = self._state
@@ -101,18 +99,22 @@ class ColouredRounds(_DriverRounds):
     ) -> None:
         super().__init__(csr, volume, state, rule, colour)
         self._threads = threads
-        self._members = [
+
+    @cached_property
+    def _members(self) -> list[Array]:
+        colour = self._neighbours.colour
+        return [
             np.flatnonzero(colour == each).astype(np.uint32)
             for each in range(int(colour.max(initial=0)) + 1)
         ]
 
     def sweep(self, sweep: Sweep) -> MoveCounts:
         self._begin(sweep)
-        all_counts = [self._round(members, sweep) for members in self._members]
-        return MoveCounts(*(sum(counts) for counts in zip(*all_counts, strict=True)))
+        return MoveCounts.total(self.round(members, sweep) for members in self._members)
 
-    def _round(self, members: Array, sweep: Sweep) -> MoveCounts:
-        csr, state = self._csr, self._state
+    def round(self, members: Array, sweep: Sweep) -> MoveCounts:
+        """It reads the edges of those members that are awake, and no others."""
+        csr, state = self.csr, self._state
         rows = members.compress(state.lead.take(members) < 0)
         choices = new_choices(rows.size)
 
@@ -139,7 +141,7 @@ class ColouredRounds(_DriverRounds):
 
     def _edges_at(self, rows: Array) -> int:
         """An estimate, from the mean degree."""
-        return rows.size * self._csr.neighbours.size // self._state.label.size
+        return rows.size * self.csr.neighbours.size // self._state.label.size
 
 
 class SequentialRounds(_DriverRounds):
@@ -161,7 +163,7 @@ class SequentialRounds(_DriverRounds):
             self._order = np.argsort(hashes).astype(np.uint32)
         in_order = _move_in_order if sweep.penalty else _vote_in_order
         moved, visits = in_order(
-            self._csr, self._order, self._state, self._neighbours, sweep, self._buffers
+            self.csr, self._order, self._state, self._neighbours, sweep, self._buffers
         )
         return MoveCounts(moved, 0, visits)
 

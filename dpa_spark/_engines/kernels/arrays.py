@@ -1,12 +1,10 @@
 """The named arrays that kernels work on."""
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dpa_spark._algorithms.graph import Labels
 from dpa_spark._engines.kernels.compiled import prefetch, step
 
 Array = NDArray[Any]
@@ -25,17 +23,6 @@ class Csr(NamedTuple):
     offsets: Array  # int64
     neighbours: Array  # uint32
     weights: Array  # int64; empty if all are 1
-
-
-@dataclass(frozen=True)
-class ArrayLabels(Labels):
-    """Labels, and after a propagation the rest of its `moves.PropagationState`."""
-
-    label: Array
-    diffusion: Array | None = None
-    hops: Array | None = None
-    divisor: Array | None = None
-    lead: Array | None = None
 
 
 class LabelTable(NamedTuple):

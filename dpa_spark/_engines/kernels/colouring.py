@@ -4,19 +4,19 @@ import numpy as np
 
 from dpa_spark._algorithms.colouring import RANK_STEPS, SLICES, slice_bounds
 from dpa_spark._algorithms.graph import Schedule
-from dpa_spark._engines.kernels.arrays import Array, Csr, degree_of, degrees, edges_of, look_ahead
+from dpa_spark._engines.kernels.arrays import Array, Csr, degrees, edges_of, look_ahead
 from dpa_spark._engines.kernels.compiled import kernel, step
 from dpa_spark._engines.kernels.hashing import salted_hash
 from dpa_spark._platform.threads import in_parallel
 
 
-def degree_counts(csr: Csr) -> dict[int, int]:
-    counts = np.bincount(degrees(csr))
-    return {int(degree): int(counts[degree]) for degree in np.flatnonzero(counts)}
+def degree_counts(degree: Array) -> dict[int, int]:
+    counts = np.bincount(degree)
+    return {int(each): int(counts[each]) for each in np.flatnonzero(counts)}
 
 
 def colour_vertices(csr: Csr, schedule: Schedule, threads: int) -> Array:
-    slice_of = cut_slices(csr, 0, slice_bounds(degree_counts(csr)), schedule)
+    slice_of = cut_slices(degrees(csr), schedule)
     colour = np.full(slice_of.size, schedule.colours, np.uint8)
     for number in range(SLICES):
         rows = np.flatnonzero(slice_of == number)
@@ -24,10 +24,10 @@ def colour_vertices(csr: Csr, schedule: Schedule, threads: int) -> Array:
     return colour
 
 
-def cut_slices(csr: Csr, first: int, bounds: list[int], schedule: Schedule) -> Array:
-    """`first` is the number of the vertex in row 0."""
-    slice_of = np.empty(csr.offsets.size - 1, np.uint8)
-    _cut_slices(csr, first, np.array(bounds, np.int64), schedule.colour_salt, slice_of)
+def cut_slices(degree: Array, schedule: Schedule) -> Array:
+    bounds = np.array(slice_bounds(degree_counts(degree)), np.int64)
+    slice_of = np.empty(degree.size, np.uint8)
+    _cut_slices(degree.astype(np.int64, copy=False), bounds, schedule.colour_salt, slice_of)
     return slice_of
 
 
@@ -56,9 +56,9 @@ def colours_of(
 
 
 @kernel
-def _cut_slices(csr: Csr, first: int, bounds: Array, salt: int, slice_of: Array) -> None:
+def _cut_slices(degree: Array, bounds: Array, salt: int, slice_of: Array) -> None:
     for row in range(slice_of.size):
-        rank = degree_of(csr, row) * RANK_STEPS + salted_hash(salt, first + row) % RANK_STEPS
+        rank = degree[row] * RANK_STEPS + salted_hash(salt, row) % RANK_STEPS
         above = 0
         for bound in bounds:
             above += bound > rank

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from dpa_spark._algorithms.arithmetic import SQUARE_SCALE
-from dpa_spark._algorithms.graph import LEFT_OUT, NO_LINK, PINNED, Pairs, Score
+from dpa_spark._algorithms.graph import NO_LINK, Score
 from dpa_spark._engines.kernels.arrays import Array, Csr, edges_of, look_ahead, weight_of
 from dpa_spark._engines.kernels.building import Groups, group_by
 from dpa_spark._engines.kernels.compiled import kernel
@@ -42,24 +42,6 @@ def score_of(internal: int, sizes: Array, volumes: Array, whole: int) -> Score:
     return Score(
         internal, squares, Counter(dict(zip(distinct.tolist(), counts.tolist(), strict=True)))
     )
-
-
-def lowest_member(key: Array, keys: int) -> Array:
-    """For each vertex, the lowest vertex with the same key."""
-    lowest = np.full(keys, key.size, np.int32)
-    reduce_at(np.minimum, lowest, key, np.arange(key.size, dtype=np.int32))
-    return lowest[key]
-
-
-def count_pairs(first: Array, second: Array, counts: Array | None = None) -> Pairs:
-    kept = np.flatnonzero(second != LEFT_OUT)
-    keys, index = np.unique(first[kept].astype(np.int64) << 32 | second[kept], return_inverse=True)
-    totals = np.bincount(index) if counts is None else sum_by(index, counts[kept], keys.size)
-    return Pairs(keys >> 32, keys & 0xFFFFFFFF, totals)
-
-
-def hops_of_pins(pins: Array) -> Array:
-    return np.where(pins == LEFT_OUT, 0, PINNED).astype(np.int32)
 
 
 def inner_weights(csr: Csr, label: Array, threads: int) -> Array:

@@ -74,3 +74,11 @@ def leading_zeros(_typing: Any, value: Any) -> Any:
         return builder.ctlz(arguments[0], ir.IntType(1)(0))
 
     return value(value), generate
+
+
+@_instruction
+def bit_count(_typing: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return value(value), generate

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from dpa_spark._engines.kernels.arrays import Array, Csr, edges_of, weight_of
+from dpa_spark._engines.kernels.arrays import Csr, edges_of, weight_of
 from dpa_spark._engines.kernels.compiled import kernel, step
 
 _P1 = np.uint64(0x9E3779B185EBCA87)
@@ -58,20 +58,6 @@ def edge_checksum(csr: Csr, first: int, numbers: NDArray[np.int32]) -> int:
                 own < other
             )
     return checksum
-
-
-@kernel
-def _extend_hashes(hashes: NDArray[np.int64], values: NDArray[np.int64]) -> None:
-    for row in range(hashes.size):
-        hashes[row] = extend_hash(hashes[row], values[row])
-
-
-def row_checksum(columns: list[Array]) -> int:
-    """The order of the rows is ignored."""
-    hashes = np.zeros(columns[0].size, np.int64)
-    for column in columns:
-        _extend_hashes(hashes, column.astype(np.int64))
-    return int(np.bitwise_xor.reduce(hashes))
 
 
 def vertex_hashes(salt: int, vertices: int) -> NDArray[np.int64]:

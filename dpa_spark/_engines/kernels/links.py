@@ -64,12 +64,6 @@ def further_communities(
     return filled(running_total(degrees(csr) // 2), True, fill, [], threads=1, scratch_folder=None)
 
 
-def subgraph_volumes(inner: Array, of_community: Array, whole: int) -> Array:
-    """As `Graph.community_subgraphs` defines them."""
-    factor = np.sqrt(float(whole) / np.maximum(of_community, 1))
-    return np.floor(inner * factor + 0.5).astype(np.int64)
-
-
 @kernel
 def _test_edges(
     csr: Csr,

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from dpa_spark._algorithms.graph import PINNED
+from dpa_spark._algorithms.labels import PINNED
 from dpa_spark._algorithms.rules import Sweep
 from dpa_spark._engines.kernels.arrays import (
     Array,

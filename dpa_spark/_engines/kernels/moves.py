@@ -7,15 +7,9 @@ import numpy as np
 
 from dpa_spark._algorithms.arithmetic import UNIFORM_DIFFUSION
 from dpa_spark._algorithms.graph import Schedule
+from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.rules import DEGREE_EXPONENT, DEGREE_STEPS, Divisor, Rule, Sweep
-from dpa_spark._engines.kernels.arrays import (
-    Array,
-    ArrayLabels,
-    Csr,
-    edges_of,
-    look_ahead,
-    weight_of,
-)
+from dpa_spark._engines.kernels.arrays import Array, Csr, edges_of, look_ahead, weight_of
 from dpa_spark._engines.kernels.best_label import NeighbourState
 from dpa_spark._engines.kernels.compiled import atomic_add, kernel, step
 from dpa_spark._engines.kernels.local_moving import vote_by_modularity
@@ -35,9 +29,7 @@ class PropagationState(NamedTuple):
     lead: Array  # int64: the weight of the moves that it can ignore; below 0, it votes again
 
 
-def first_state(
-    rule: Rule, schedule: Schedule, start: ArrayLabels, degree: Array
-) -> PropagationState:
+def first_state(rule: Rule, schedule: Schedule, start: Labels, degree: Array) -> PropagationState:
     count = degree.size
     if rule.prefers_degree:
         steps = np.floor(degree**DEGREE_EXPONENT * DEGREE_STEPS + 0.5).astype(np.int64)

@@ -5,11 +5,11 @@ So a community has the same parts whichever others are divided with it, in any t
 
 import numpy as np
 
-from dpa_spark._algorithms.graph import LEFT_OUT
+from dpa_spark._algorithms.labels import LEFT_OUT, lowest_member
 from dpa_spark._algorithms.rules import Potts
 from dpa_spark._engines.kernels import building
 from dpa_spark._engines.kernels.arrays import Array, Csr, degrees, running_total
-from dpa_spark._engines.kernels.communities import connected_parts, lowest_member, sum_by
+from dpa_spark._engines.kernels.communities import connected_parts, sum_by
 from dpa_spark._engines.kernels.filling import stretches
 from dpa_spark._engines.kernels.potts_moves import ROUNDING, Regions, moved
 from dpa_spark._platform.threads import map_threads

@@ -1,5 +1,7 @@
 """The weights of a graph: their distribution, and new ones. `rows.reweighting` mirrors this."""
 
+from collections import Counter
+
 import numpy as np
 
 from dpa_spark._algorithms.arithmetic import CONFIDENCE_STEPS, WEIGHT_BITS
@@ -26,6 +28,14 @@ def weight_counts(weights: Array) -> list[tuple[int, int]]:
     counts = np.zeros((64, 1 << WEIGHT_BITS), np.int64)
     _count_weights(weights, counts)
     return [(int(top) << int(shift), int(counts[shift, top])) for shift, top in np.argwhere(counts)]
+
+
+def edges_by_weight(parts: list[list[tuple[int, int]]]) -> dict[int, int]:
+    """From the `weight_counts` of all rows."""
+    counts: Counter[int] = Counter()
+    for part in parts:
+        counts.update(dict(part))
+    return {weight: ends // 2 for weight, ends in counts.items()}
 
 
 def heaviest(

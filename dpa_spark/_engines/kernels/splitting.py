@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dpa_spark._algorithms.evidence import PartTotals, split_test
-from dpa_spark._algorithms.graph import LEFT_OUT
+from dpa_spark._algorithms.labels import LEFT_OUT
 from dpa_spark._algorithms.length import length_formula
 from dpa_spark._algorithms.rules import Louvain, Pieces, Potts, SplitRule
 from dpa_spark._engines.kernels import louvain, potts
@@ -22,6 +22,7 @@ from dpa_spark._engines.kernels.arrays import (
     weight_of,
 )
 from dpa_spark._engines.kernels.compiled import kernel, step
+from dpa_spark._engines.kernels.distinct import distinct
 from dpa_spark._engines.kernels.filling import stretches
 from dpa_spark._engines.kernels.hashing import salted_hash
 from dpa_spark._engines.kernels.logarithm import log
@@ -77,6 +78,20 @@ def split(
         stretches(ends + starts, threads), key=lambda part: ends[part.start] - ends[part.stop]
     )
     return communities.found, sum(map_threads(split_some, longest_first, threads))
+
+
+def split_among(
+    vertices: Array,
+    csr: Csr,
+    label: Array,
+    volume: Array,
+    rule: SplitRule,
+    given: Sequence[Array | None],
+    threads: int,
+) -> tuple[Array, int]:
+    """`split` for whole communities of a larger graph, whose rising numbers the rows have."""
+    found, visits = split(csr, distinct(label)[1], volume, rule, given, threads)
+    return vertices.take(found), visits
 
 
 def _grouped(csr: Csr, label: Array) -> tuple[Array, Array, Array]:

@@ -6,22 +6,23 @@ from pyspark.sql import DataFrame
 
 from dpa_spark._algorithms.colouring import RANK_STEPS, SLICES, slice_bounds
 from dpa_spark._algorithms.graph import Schedule
-from dpa_spark._engines.rows.frames import triplets
-from dpa_spark._engines.rows.state import degree_counts
+from dpa_spark._engines.kernels.arrays import Array
+from dpa_spark._engines.kernels.colouring import degree_counts
+from dpa_spark._engines.rows.frames import triplets, vertex_rows
 from dpa_spark._engines.spark.workspace import Workspace, hashed
 from dpa_spark._platform.spark.sql import aggregate, number, updated
 
 
 def colour_vertices(
-    vertices: DataFrame, edges: DataFrame, schedule: Schedule, workspace: Workspace
+    volume: Array, degree: Array, edges: DataFrame, schedule: Schedule, workspace: Workspace
 ) -> DataFrame:
-    """The vertices with a column `colour`, kept."""
+    """id, volume, degree and colour, kept."""
     scratch = workspace.scratch
     with scratch.scope() as survivors:
-        state = scratch.keep(
-            workspace.by_id(_sliced(vertices, slice_bounds(degree_counts(vertices)), schedule))
-        )
-        ranked = workspace.lookup(state.select("id", "slice"), state.count())
+        vertices = vertex_rows(degree.size, {"volume": volume, "degree": degree}, workspace)
+        bounds = slice_bounds(degree_counts(degree))
+        state = scratch.keep(workspace.by_id(_sliced(vertices, bounds, schedule)))
+        ranked = workspace.lookup(state.select("id", "slice"), degree.size)
         downwards = scratch.store(_downward_edges(ranked, edges).sortWithinPartitions("slice"))
         for each in range(1, SLICES):
             into_slice = downwards.where(f"slice = {each}").drop("slice")

@@ -36,7 +36,7 @@ def components(edges: DataFrame, vertices: int, workspace: Workspace, step: int 
     count = merged.count()
     if count == 0:
         return hooks
-    if count <= workspace.driver_max_edges:
+    if count <= workspace.handover.max_edges:
         coarse = workspace.scratch.upload([_in_driver(workspace.scratch.gather(merged, count))])
     else:
         coarse = components(merged, min(vertices, 2 * count), workspace, step + 1)

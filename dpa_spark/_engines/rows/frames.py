@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
+import numpy as np
+import pyarrow as pa
 from graphframes import GraphFrame
 from pyspark.sql import DataFrame
 
-from dpa_spark._engines.spark.workspace import hashed
-from dpa_spark._platform.spark.sql import aggregate
+from dpa_spark._engines.kernels.arrays import Array
+from dpa_spark._engines.spark.workspace import Workspace
 
 
 def triplets(vertices: DataFrame, edges: DataFrame) -> DataFrame:
@@ -28,8 +32,20 @@ def both_directions(edges: DataFrame) -> DataFrame:
     )
 
 
-def with_weights(vertices: DataFrame, edges: DataFrame, name: str) -> DataFrame:
-    """Adds a column with the weight of these edges at each vertex."""
-    ends = both_directions(edges).selectExpr("src AS id", "weight").groupBy("id")
-    sums = hashed(aggregate(ends, **{name: "sum(weight)"}))
-    return vertices.join(sums, "id", "left").fillna(0, name)
+def vertex_rows(count: int, columns: Mapping[str, Array], workspace: Workspace) -> DataFrame:
+    """id and these columns of the driver, whole numbers as longs."""
+    wide = {
+        name: each if each.dtype.kind == "f" else each.astype(np.int64)
+        for name, each in columns.items()
+    }
+    frame = workspace.scratch.upload([pa.table({"id": np.arange(count), **wide})])
+    return frame.coalesce(1) if workspace.is_tiny else frame
+
+
+def by_vertex(frame: DataFrame, count: int, workspace: Workspace, default: int) -> list[Array]:
+    """The columns after id, in the driver. A vertex without a row gets the default."""
+    vertex, *columns = (each.to_numpy() for each in workspace.scratch.gather(frame, count))
+    arrays = [np.full(count, default, each.dtype) for each in columns]
+    for array, column in zip(arrays, columns, strict=True):
+        array[vertex] = column
+    return arrays

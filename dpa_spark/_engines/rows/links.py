@@ -38,11 +38,3 @@ def best_offers(vertices: DataFrame, edges: DataFrame, merge_rule: MergeRule) ->
     )
     best = aggregate(ranked.groupBy("id"), best="max(offer)")
     return best.select("id", "best.neighbour", "best.weight")
-
-
-def subgraph_volumes(members: DataFrame, whole: int) -> DataFrame:
-    """The column `volume` anew, from `label` and `inner`."""
-    totals = hashed(aggregate(members.groupBy("label"), total="sum(inner)"))
-    factor = f"sqrt({number(float(whole))} / CAST(greatest(total, 1L) AS DOUBLE))"
-    volume = f"floor(CAST(inner AS DOUBLE) * {factor} + 0.5D) AS volume"
-    return members.join(totals, "label").selectExpr("id", "label", "size", "internal", volume)

@@ -2,36 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from dpa_spark._engines.rows.graph import RowGraph, input_graph
+from dpa_spark._engines.rows.graph import input_graph
 from dpa_spark._engines.spark.numbering import number_ids, with_numbers
+from dpa_spark._engines.spark.source import Normalised
 from dpa_spark._engines.spark.weights import Weighing
 from dpa_spark._engines.spark.workspace import Workspace
-from dpa_spark._tables.columns import Dropped
 from dpa_spark._tables.spark_edges import SparkEdges
 
 
-@dataclass(frozen=True)
-class RowInput:
-    graph: RowGraph
-    ids: DataFrame  # id (the number), given
-    weight_exponent: int
-    dropped: Dropped
-
-
-def normalise(edges: SparkEdges, workspace: Workspace) -> RowInput:
+def normalise(edges: SparkEdges, workspace: Workspace) -> Normalised:
     ids, count = number_ids(edges, workspace)
     weighing = Weighing.of(edges, workspace)
     workspace.describe("merge repeated edges")
     counts = "weight != 0" if "weight" in weighing.rows.columns else "src != dst"
     merged = _merged(with_numbers(weighing.rows.where(counts), ids, count, workspace), workspace)
     edges.discard()
-    graph = input_graph(ids, count, merged, workspace)
-    return RowInput(graph, ids, weighing.exponent, weighing.dropped(graph.shape.edges))
+    graph = input_graph(count, merged, workspace)
+    return Normalised(graph, ids, weighing.exponent, weighing.dropped(graph.shape.edges))
 
 
 def _merged(rows: DataFrame, workspace: Workspace) -> DataFrame:

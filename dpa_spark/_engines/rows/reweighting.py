@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 from pyspark.sql import DataFrame
 
 from dpa_spark._algorithms.arithmetic import CONFIDENCE_STEPS, WEIGHT_BITS
@@ -27,25 +25,15 @@ def within(vertices: DataFrame, edges: DataFrame, limits: Limits) -> DataFrame:
     )
 
 
-def side_by_side(all_labels: Sequence[DataFrame]) -> DataFrame:
-    """id, and run0, run1, … with the labels."""
-    first, *others = (
-        each.selectExpr("id", f"label AS run{at}") for at, each in enumerate(all_labels)
-    )
-    for other in others:
-        first = first.join(hashed(other), "id")
-    return first
-
-
 def agreement_weighted(runs: DataFrame, edges: DataFrame, agreement: Agreement) -> DataFrame:
     factor = f"{number(agreement.base)} + {number(agreement.bonus)} * {_together(runs)}"
     weight = f"{_divided(agreement.divisor)} * ({factor}) AS weight"
     return triplets(hashed(runs), edges).selectExpr("edge.src", "edge.dst", weight)
 
 
-def confidence(runs: DataFrame, labels: DataFrame, edges: DataFrame, divisor: int) -> DataFrame:
-    """id and, as its label, the confidence."""
-    known = runs.join(hashed(labels.select("id", "label")), "id")
+def confidence(known: DataFrame, edges: DataFrame, divisor: int) -> DataFrame:
+    """id and the confidence. The vertices have id, their label in each run, and label."""
+    runs = known.drop("label")
     arcs = triplets(hashed(known), both_directions(edges)).selectExpr(
         "src.id AS id",
         f"{_divided(divisor)} AS weight",

@@ -10,11 +10,13 @@ from __future__ import annotations
 from pyspark.sql import DataFrame
 
 from dpa_spark._algorithms.arithmetic import SUM_BITS
-from dpa_spark._algorithms.graph import PINNED, MoveCounts, Schedule
+from dpa_spark._algorithms.graph import MoveCounts, Schedule
+from dpa_spark._algorithms.labels import PINNED, Labels
 from dpa_spark._algorithms.rules import Divisor, Rule, Sweep
+from dpa_spark._engines.kernels.arrays import Array
 from dpa_spark._engines.rows.colouring import colour_vertices
-from dpa_spark._engines.rows.frames import both_directions, triplets
-from dpa_spark._engines.rows.state import LABELS, STATE, LabelRows, expected_to_join, first_state
+from dpa_spark._engines.rows.frames import both_directions, by_vertex, triplets, vertex_rows
+from dpa_spark._engines.rows.state import LABELS, STATE, expected_to_join, first_state
 from dpa_spark._engines.spark.workspace import Workspace, hashed
 from dpa_spark._platform.spark.sql import aggregate, number, updated, varying
 
@@ -23,10 +25,16 @@ class RowForm:
     """A coloured graph, with its edges split by the colour of `src` and partitioned by it."""
 
     def __init__(
-        self, vertices: DataFrame, edges: DataFrame, schedule: Schedule, workspace: Workspace
+        self,
+        volume: Array,
+        degree: Array,
+        edges: DataFrame,
+        schedule: Schedule,
+        workspace: Workspace,
     ) -> None:
         self._workspace, self._joiner_divisor = workspace, schedule.joiner_divisor
-        self.vertices = colour_vertices(vertices, edges, schedule, workspace)
+        self.vertices = colour_vertices(volume, degree, edges, schedule, workspace)
+        self._count = degree.size
         arcs = both_directions(edges).join(
             hashed(self.vertices.selectExpr("id AS src", "colour")), "src"
         )
@@ -37,43 +45,52 @@ class RowForm:
             self._arcs.where(f"colour = {each}").drop("colour") for each in range(schedule.colours)
         ]
 
-    def rounds(self, rule: Rule, start: DataFrame | None) -> RowRounds:
-        state = first_state(self.vertices, rule, self._joiner_divisor, start)
-        return RowRounds(state, self._edges, self._workspace)
+    def rounds(self, rule: Rule, start: Labels | None) -> RowRounds:
+        workspace, count = self._workspace, self._count
+        with workspace.scratch.scope() as survivors:
+            given = start and vertex_rows(count, start.columns(), workspace)
+            state = first_state(self.vertices, rule, self._joiner_divisor, given)
+            rounds = RowRounds(state, count, self._edges, workspace)
+            survivors.append(rounds.state)
+        return rounds
 
     def release(self) -> None:
         self._workspace.scratch.release(self._arcs, self.vertices)
 
 
 class RowRounds:
-    def __init__(self, state: DataFrame, edges: list[DataFrame], workspace: Workspace) -> None:
+    def __init__(
+        self, state: DataFrame, count: int, edges: list[DataFrame], workspace: Workspace
+    ) -> None:
         self._workspace, self._scratch = workspace, workspace.scratch
-        self._edges = edges
-        self._state = self._scratch.keep(state)
+        self._count, self._edges = count, edges
+        self.state = self._scratch.keep(state)
 
-    def labels(self) -> LabelRows:
-        return LabelRows(self._state.select(*LABELS))
+    def labels(self) -> Labels:
+        narrow = {name: f"CAST({name} AS INT)" for name in ("label", "hops", "divisor")}
+        rows = updated(self.state, LABELS, **narrow)
+        return Labels(*by_vertex(rows, self._count, self._workspace, 0))
 
     def sweep(self, sweep: Sweep) -> MoveCounts:
         for edges in self._edges:
-            state = self._with_community_volumes() if sweep.penalty else self._state
+            state = self._with_community_volumes() if sweep.penalty else self.state
             votes = self._workspace.by_id(votes_cast(state, edges, sweep))
             self._advance(move(state, choices(votes, sweep), sweep))
         counts = "count_if(moved)", "count_if(lead < 0)", "coalesce(sum(IF(voted, degree, 0)), 0)"
-        return MoveCounts(*self._state.selectExpr(*counts).collect()[0])
+        return MoveCounts(*self.state.selectExpr(*counts).collect()[0])
 
     def _with_community_volumes(self) -> DataFrame:
         """Adds `community_volume`, the volume of each vertex's community."""
         if self._workspace.is_tiny:  # a window needs no job, but takes a community in one task
-            return self._state.selectExpr(
+            return self.state.selectExpr(
                 "*", "sum(volume) OVER (PARTITION BY label) AS community_volume"
             )
-        community_volumes = aggregate(self._state.groupBy("label"), community_volume="sum(volume)")
-        self._advance(self._workspace.by_id(self._state.join(hashed(community_volumes), "label")))
-        return self._state
+        community_volumes = aggregate(self.state.groupBy("label"), community_volume="sum(volume)")
+        self._advance(self._workspace.by_id(self.state.join(hashed(community_volumes), "label")))
+        return self.state
 
     def _advance(self, state: DataFrame) -> None:
-        before, self._state = self._state, self._scratch.keep(state)
+        before, self.state = self.state, self._scratch.keep(state)
         self._scratch.release(before)
 
 

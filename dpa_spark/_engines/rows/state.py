@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from pyspark.sql import DataFrame
 
 from dpa_spark._algorithms.arithmetic import UNIFORM_DIFFUSION
-from dpa_spark._algorithms.graph import Labels
 from dpa_spark._algorithms.rules import DEGREE_EXPONENT, DEGREE_STEPS, Divisor, Rule
 from dpa_spark._engines.spark.workspace import hashed
 from dpa_spark._platform.spark.sql import number, updated
@@ -15,19 +12,6 @@ from dpa_spark._platform.spark.sql import number, updated
 #: `moved` and `voted` tell of the vertex's last round.
 LABELS = ["id", "label", "diffusion", "hops", "divisor", "lead", "moved"]
 STATE = [*LABELS, "colour", "volume", "degree", "voted"]
-
-
-@dataclass(frozen=True)
-class LabelRows(Labels):
-    frame: DataFrame  # id and label, and after a propagation the rest of LABELS
-
-
-def frame_of(labels: Labels) -> DataFrame:
-    return LabelRows.of(labels).frame
-
-
-def degree_counts(vertices: DataFrame) -> dict[int, int]:
-    return {row.degree: row["count"] for row in vertices.groupBy("degree").count().collect()}
 
 
 def expected_to_join(outsiders: str, joiner_divisor: int) -> str:
@@ -51,9 +35,9 @@ def first_state(
         STATE,
         label="label" if given else "id",
         diffusion=diffusion,
-        hops="hops" if "hops" in given else "0",
+        hops="CAST(hops AS INT)" if "hops" in given else "0",
         divisor=inner_degree if rule.divisor == Divisor.INNER_DEGREE else "degree",
         lead="lead" if "lead" in given else "0L",
-        moved="moved" if "moved" in given else "false",
+        moved="moved = 1" if "moved" in given else "false",
         voted="false",
     )

@@ -11,9 +11,11 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from dpa_spark._algorithms.arithmetic import CONFIDENCE_STEPS, scale_factors
-from dpa_spark._algorithms.graph import LEFT_OUT, NO_LINK, Labels, Shape
+from dpa_spark._algorithms.graph import NO_LINK, Shape
+from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.rules import Evidence
-from dpa_spark._engines.interface import Found, Matched
+from dpa_spark._engines.interface import Found
+from dpa_spark._engines.matching import Matched
 from dpa_spark._engines.spark.evidence import is_significant
 from dpa_spark._engines.spark.workspace import Workspace
 from dpa_spark._platform.spark.sql import aggregate, number

@@ -12,9 +12,8 @@ from pyspark.sql.types import IntegralType
 
 from dpa_spark._algorithms.arithmetic import refuse_too_many
 from dpa_spark._algorithms.graph import Integers
-from dpa_spark._engines.spark.workspace import Workspace, hashed
+from dpa_spark._engines.spark.workspace import Workspace
 from dpa_spark._platform.spark import transfer
-from dpa_spark._platform.spark.sql import aggregate
 from dpa_spark._tables.spark_edges import SparkEdges
 from dpa_spark._tables.spark_ids import is_plain_integer
 
@@ -82,9 +81,3 @@ def numbered(
         result = spread.withColumn(name, start + within).drop("_range")
         survivors.append(scratch.keep(result.coalesce(workspace.partitions)))
     return survivors[0], total
-
-
-def lowest_member(keyed: DataFrame) -> DataFrame:
-    """The columns id and key become id and label: the lowest id with the same key."""
-    lowest = aggregate(keyed.groupBy("key"), label="min(id)")
-    return keyed.join(hashed(lowest), "key").drop("key")

@@ -18,8 +18,6 @@ from dpa_spark._platform.spark.session import configured
 from dpa_spark._platform.spark.usage import Usage
 from dpa_spark._settings import Settings
 
-#: Over Connect. Too few leave a cluster idle, and too many make small tasks.
-_CORES_IF_UNKNOWN = 64
 #: A broadcast spares the edges a shuffle, and every executor must hold it.
 _MAX_BROADCAST_ROWS, _BYTES_PER_HASHED_ROW = 2_000_000, 48
 _FOR_ONE_TASK = {
@@ -39,8 +37,11 @@ class Workspace:
     spark: SparkSession
     scratch: Scratch
     settings: Settings
-    driver_max_edges: int
     edges: int
+
+    @cached_property
+    def cores(self) -> int:
+        return jvm.cores(self.spark)
 
     @cached_property
     def partitions(self) -> int:
@@ -62,7 +63,7 @@ class Workspace:
 
     @property
     def handover(self) -> Handover:
-        return Handover(self.settings, self.driver_max_edges)
+        return Handover(self.settings)
 
     @contextmanager
     def tuned(self) -> Iterator[None]:
@@ -97,7 +98,7 @@ class Workspace:
         """The small side of a join with edges. A broadcast passes through the driver's heap."""
         small = (
             not self.is_tiny
-            and rows <= min(_MAX_BROADCAST_ROWS, self.driver_max_edges)
+            and rows <= min(_MAX_BROADCAST_ROWS, self.handover.max_edges)
             and transfer.bytes_of(frame, rows) + rows * _BYTES_PER_HASHED_ROW <= self._piece_bytes
         )
         return _under_new_aliases(frame).hint("broadcast") if small else hashed(frame)
@@ -107,8 +108,7 @@ class Workspace:
         return transfer.piece_bytes(self.spark)
 
     def _tasks(self, least: int, most: int) -> int:
-        cores = jvm.cores(self.spark) or _CORES_IF_UNKNOWN
-        return self.settings.partitions or sizing.tasks(self.edges, cores, least, most)
+        return self.settings.partitions or sizing.tasks(self.edges, self.cores, least, most)
 
 
 def hashed(frame: DataFrame) -> DataFrame:

@@ -2,36 +2,32 @@
 
 from __future__ import annotations
 
-from typing import Any
+import mmap
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 from pyspark.sql import SparkSession
 
-from dpa_spark._platform.spark import transfer
-
-#: Larger pieces take fewer calls, and more of the driver's heap at once.
-_MAX_PIECE_BYTES = 32 << 20
+#: It shows where the bytes begin in the pickle that Spark writes.
+_MARK = b"dpa-spark"
 
 
 class Broadcast:
-    """In pieces, each of which can leave the JVM's heap for the disk by itself."""
-
-    def __init__(self, spark: SparkSession, content: NDArray[np.uint8]) -> None:
-        size = min(_MAX_PIECE_BYTES, transfer.piece_bytes(spark))
-        self._pieces: list[Any] = [
-            spark.sparkContext.broadcast(content[start : start + size])
-            for start in range(0, content.size, size)
-        ]
+    def __init__(self, spark: SparkSession, content: bytes) -> None:
+        self._sent, self._size = spark.sparkContext.broadcast(_MARK + content), len(content)
 
     def read(self) -> NDArray[np.uint8]:
-        pieces = [piece.value for piece in self._pieces]
-        for piece in self._pieces:
-            # The worker would keep a copy in memory beside its file.
-            if getattr(piece, "_path", None):
-                vars(piece).pop("_value", None)
-        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+        """Mapped from the executor's file, so that a task loads only what it looks at.
+
+        Under Spark's encryption there is no such file.
+        """
+        if (path := getattr(self._sent, "_path", None)) and Path(path).is_file():
+            with Path(path).open("rb") as file:
+                mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            if (start := mapped.find(_MARK, 0, 64)) >= 0:
+                return np.frombuffer(mapped, np.uint8, self._size, start + len(_MARK))
+        return np.frombuffer(self._sent.value, np.uint8, offset=len(_MARK))
 
     def destroy(self) -> None:
-        for piece in self._pieces:
-            piece.destroy()
+        self._sent.destroy()

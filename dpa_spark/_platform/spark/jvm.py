@@ -35,14 +35,11 @@ def is_local(spark: SparkSession) -> bool:
     return not is_connect(spark) and str(spark.sparkContext.master).partition("[")[0] == "local"
 
 
-def cores(spark: SparkSession) -> int | None:
-    return None if is_connect(spark) else spark.sparkContext.defaultParallelism
-
-
-def union_keeps_partitioning(spark: SparkSession) -> bool:
-    """Whether equally hashed frames unite without a shuffle. A Connect server may refuse the
-    settings that this needs."""
-    return not is_connect(spark) and tuple(map(int, spark.version.split(".")[:2])) >= (4, 1)
+def cores(spark: SparkSession) -> int:
+    if not is_connect(spark):
+        return spark.sparkContext.defaultParallelism
+    # A range has a partition for each core, and its only row falls in the last.
+    return int(spark.range(1).selectExpr("spark_partition_id()").collect()[0][0]) + 1
 
 
 def checkpoint_folder(spark: SparkSession) -> str | None:
@@ -177,17 +174,6 @@ def free_checkpoint(checkpoint: DataFrame) -> None:
         rdd = checkpoint._jdf.logicalPlan().rdd()
         # The RDD's own method would log a warning each time.
         rdd.context().unpersistRDD(rdd.id(), False)
-
-
-def free_shuffles(cached: DataFrame) -> None:
-    """Those that filled a cache. Spark would keep them as long, and makes them anew if need be."""
-    if is_connect(cached.sparkSession):
-        return
-    with suppress(JavaError):  # a platform's own classes may lack a method
-        caches = cached.sparkSession._jsparkSession.sharedState().cacheManager()
-        if (entry := caches.lookupCachedData(cached._jdf)).isDefined():
-            builder = entry.get().cachedRepresentation().cacheBuilder()
-            builder.cachedColumnBuffers().cleanShuffleDependencies(True)
 
 
 def has_class(spark: SparkSession, name: str) -> bool:

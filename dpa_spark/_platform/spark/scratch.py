@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property, reduce
 from itertools import chain
+from typing import TypeVar
 
 import pyarrow as pa
 from pyspark.errors import PySparkException
@@ -20,17 +21,22 @@ from dpa_spark._platform.footprint import STREAMED_BYTES
 from dpa_spark._platform.ownership import delete_abandoned, new_token
 from dpa_spark._platform.pieces import with_wide_text
 from dpa_spark._platform.spark import committing, jvm, transfer
+from dpa_spark._platform.spark.broadcast import Broadcast
 from dpa_spark._platform.spark.stores import files_for, spark_path
 from dpa_spark._platform.storage import is_local
+
+T = TypeVar("T")
 
 SCRATCH_PREFIX = "_dpa-scratch-"
 _MAX_LIMIT = 2**31 - 1
 _ROW = "_dpa_row"
+#: Spark never divides a row group between tasks. Packed numbers are not worth compressing.
+_IN_ONE_PIECE = {"parquet.block.size": str(256 << 20), "compression": "none"}
 
 
 def is_shared(unused_path: str, spark: SparkSession) -> bool:
     """Whether the executors see the driver's local path. If not, their files vanish unnoticed."""
-    files, tasks = files_for(unused_path, spark), jvm.cores(spark) or 2
+    files, tasks = files_for(unused_path, spark), jvm.cores(spark)
     try:
         spark.range(tasks, numPartitions=tasks).write.parquet(spark_path(unused_path, spark))
         return sum(name.startswith("part-") for name in files.names(unused_path)) == tasks
@@ -55,7 +61,7 @@ class Scratch:
         self.spark, self._max_collected, self._token = spark, max_collected, token or new_token()
         self.is_tiny = False  # each frame is then one partition, and needs no file if embedded
         self._embedded = jvm.is_local(spark)
-        self._held: dict[int, tuple[DataFrame, Callable[[], object]]] = {}
+        self._held: dict[int, tuple[object, Callable[[], object]]] = {}
         self._files_written = 0
         self._folder: str | None = None
         atexit.register(self._close_at_exit)
@@ -75,7 +81,7 @@ class Scratch:
 
     @property
     def has_room(self) -> bool:
-        return self._folder is not None or self._may_cache
+        return self._folder is not None or self.may_cache
 
     def require_room(self, user: str) -> None:
         if not self.has_room:
@@ -153,7 +159,7 @@ class Scratch:
         In memory, the first job that reads it fills it, and must read all its partitions.
         """
         if not self.keeps_in_memory:
-            return self._write([frame], last_column)
+            return self._write([frame], last_column, **_IN_ONE_PIECE)
         checkpoint = frame.localCheckpoint(eager=False)
         return self._hold(checkpoint, lambda: jvm.free_checkpoint(checkpoint))
 
@@ -162,11 +168,15 @@ class Scratch:
 
         On the executors' disks: a heap that is full of it leaves too little for the tasks.
         """
-        if not self._may_cache:
+        if not self.may_cache:
             return self.store(frame)
         return self._hold(frame.persist(StorageLevel.DISK_ONLY), frame.unpersist)
 
-    def release(self, *frames: DataFrame) -> None:
+    def broadcast(self, content: bytes) -> Broadcast:
+        sent = Broadcast(self.spark, content)
+        return self._hold(sent, sent.destroy)
+
+    def release(self, *frames: object) -> None:
         for frame in frames:
             if id(frame) in self._held:
                 self._held.pop(id(frame))[1]()
@@ -192,7 +202,7 @@ class Scratch:
                 files_for(self._folder, self.spark).delete(self._folder)
 
     @cached_property
-    def _may_cache(self) -> bool:
+    def may_cache(self) -> bool:
         if not jvm.is_connect(self.spark):
             return True
         try:
@@ -201,13 +211,13 @@ class Scratch:
             return False
         return True
 
-    def _write(self, frames: Iterable[DataFrame], *parts: str) -> DataFrame:
+    def _write(self, frames: Iterable[DataFrame], *parts: str, **options: str) -> DataFrame:
         path = f"{self._folder}/{self._files_written}"
         self._files_written += 1
         for number, frame in enumerate(frames):
             # Ids and messages seldom repeat, so a dictionary only costs time.
             writer = frame.write.format("parquet").option("parquet.enable.dictionary", "false")
-            writer = writer.mode("append") if number else writer
+            writer = (writer.mode("append") if number else writer).options(**options)
             committing.save(writer.partitionBy(*parts) if parts else writer, path, self.spark)
         stored = self.spark.read.schema(frame.schema).parquet(spark_path(path, self.spark))
         return self._hold(stored, lambda: files_for(path, self.spark).delete(path))
@@ -232,6 +242,6 @@ class Scratch:
             jvm.free_checkpoint(inflated.unpersist())
         return self._hold(checkpoint, lambda: jvm.free_checkpoint(checkpoint))
 
-    def _hold(self, frame: DataFrame, free: Callable[[], object]) -> DataFrame:
+    def _hold(self, frame: T, free: Callable[[], object]) -> T:
         self._held[id(frame)] = frame, free
         return frame

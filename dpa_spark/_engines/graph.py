@@ -1,0 +1,117 @@
+"""The half of a graph that lies in the driver: its vertices, and all work on them alone.
+
+An engine holds the edges, and adds the operations that read them.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dpa_spark._algorithms.graph import Graph, Score, Shape, VertexTotals
+from dpa_spark._algorithms.labels import LEFT_OUT, Labels
+from dpa_spark._engines.kernels.arrays import Array
+from dpa_spark._engines.kernels.colouring import degree_counts
+from dpa_spark._engines.kernels.communities import above_median, score_of, sum_by, sums_by
+
+
+class Members(NamedTuple):
+    """What each vertex stands for."""
+
+    size: Array
+    volume: Array
+    internal: Array  # twice the weight among those input vertices
+
+    @classmethod
+    def of_input(cls, volume: Array) -> Members:
+        size, internal = (np.broadcast_to(np.int64(each), volume.size) for each in (1, 0))
+        return cls(size, volume, internal)
+
+    def where(self, kept: Array) -> Members:
+        """A constant column, as the input has, still takes no memory."""
+        count = np.count_nonzero(kept)
+        return Members(*(each[:count] if each.strides == (0,) else each[kept] for each in self))
+
+
+@dataclass(eq=False)
+class EngineGraph(Graph):
+    shape: Shape
+    members: Members
+    threads: int
+
+    @abstractmethod
+    def cuts(self) -> Array:
+        """For each vertex, the weight of its edges."""
+
+    @abstractmethod
+    def inner_weights(self, label: Array) -> Array:
+        """For each vertex, the weight of its edges to its own community."""
+
+    @abstractmethod
+    def weakest_links(self, label: Array) -> Array:
+        """For each vertex, its lightest edge to its own community, or NO_LINK."""
+
+    @abstractmethod
+    def contracted(self, place: Array, members: Members) -> EngineGraph:
+        """A vertex for each place. The edges within a place are yet to be added to `members`."""
+
+    @abstractmethod
+    def subgraph(self, label: Array, place: Array, members: Members) -> EngineGraph:
+        """The edges within one label, among the vertices that have a place. Those rise."""
+
+    @property
+    def volume(self) -> Array:
+        return self.members.volume
+
+    def score(self, labels: Labels, internal: int | None = None) -> Score:
+        if internal is None:
+            internal = int(self.inner_weights(labels.label).sum() + self.members.internal.sum())
+        columns = [self.members.size, self.volume]
+        sizes, volumes = sums_by(labels.label, columns, self.shape.vertices, self.threads)
+        in_use = np.flatnonzero(sizes > 0)
+        return score_of(internal, sizes[in_use], volumes[in_use], self.shape.volume)
+
+    def without_borders(self, labels: Labels) -> Labels:
+        assert labels.diffusion is not None and labels.hops is not None
+        central = above_median(labels.label, labels.diffusion, self.threads)
+        cores = self.singletons().overlaid(Labels.of(np.where(central, labels.label, LEFT_OUT)))
+        return Labels(cores.label, labels.diffusion * central, labels.hops * central)
+
+    def contract(self, labels: Labels) -> tuple[EngineGraph, Labels]:
+        in_use = np.zeros(self.shape.vertices, np.bool_)
+        in_use[labels.label] = True
+        place = (np.cumsum(in_use, dtype=np.int32) - 1).take(labels.label)
+        totals = sums_by(place, list(self.members), int(np.count_nonzero(in_use)), self.threads)
+        return self.contracted(place, Members(*totals)), Labels(place)
+
+    def core(self, labels: Labels) -> tuple[EngineGraph, Labels]:
+        sizes = sum_by(labels.label, self.members.size, self.shape.vertices)
+        return self._of_kept(labels, labels.label == np.argmax(sizes))
+
+    def community_subgraphs(
+        self, labels: Labels, as_own_graphs: bool
+    ) -> tuple[EngineGraph, Labels]:
+        graph, mapping = self._of_kept(labels, kept := labels.label != LEFT_OUT)
+        if as_own_graphs:
+            inner, label = graph.members.internal + graph.cuts(), labels.label[kept]
+            totals = sum_by(label, inner, self.shape.vertices).take(label)
+            factor = np.sqrt(float(self.shape.volume) / np.maximum(totals, 1))
+            volume = np.floor(inner * factor + 0.5).astype(np.int64)
+            graph.members = graph.members._replace(volume=volume)
+        return graph, mapping
+
+    def degree_totals(self, mapping: Labels, count: int) -> Array:
+        return sum_by(mapping.label, self.degrees(), count)
+
+    def degree_counts(self) -> dict[int, int]:
+        return degree_counts(self.degrees())
+
+    def vertex_totals(self) -> VertexTotals:
+        return VertexTotals(*self.members, self.cuts())
+
+    def _of_kept(self, labels: Labels, kept: Array) -> tuple[EngineGraph, Labels]:
+        place = np.where(kept, np.cumsum(kept, dtype=np.int32) - 1, np.int32(LEFT_OUT))
+        return self.subgraph(labels.label, place, self.members.where(kept)), Labels(place)

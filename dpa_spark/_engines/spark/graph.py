@@ -1,0 +1,47 @@
+"""What a graph in rows and one in blocks have in common."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+from pyspark.sql import DataFrame
+
+from dpa_spark._engines.graph import EngineGraph, Members
+from dpa_spark._engines.kernels.arrays import Array
+from dpa_spark._engines.kernels.communities import sum_by
+
+
+@dataclass(eq=False)
+class SparkGraph(EngineGraph):
+    degree: Array
+    cut: Array
+
+    @abstractmethod
+    def vertex_rows(self, **columns: Array) -> DataFrame:
+        """id, and these columns as longs. Store the frame at once."""
+
+    @abstractmethod
+    def edge_rows(self) -> DataFrame:
+        """src < dst, and weight."""
+
+    @abstractmethod
+    def rows_between(self, place: Array, count: int) -> DataFrame:
+        """The `edge_rows` of the graph with a vertex for each place."""
+
+    @abstractmethod
+    def merged(self, place: Array, members: Members) -> EngineGraph:
+        """As `contracted`, but it leaves the members as they are."""
+
+    def degrees(self) -> Array:
+        return self.degree
+
+    def cuts(self) -> Array:
+        return self.cut
+
+    def contracted(self, place: Array, members: Members) -> EngineGraph:
+        self.announce("contract the communities")
+        graph = self.merged(place, members)
+        inner = sum_by(place, self.cut, members.size.size) - graph.cuts()
+        graph.members = members._replace(internal=members.internal + inner)
+        return graph
