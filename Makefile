@@ -8,7 +8,7 @@ export SPARK_LOCAL_IP ?= 127.0.0.1
 SHORT_JOB = --conf spark.ui.enabled=false --driver-java-options "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=240m -XX:+UseParallelGC"
 PYTEST = $(VENV)/bin/pytest --numprocesses 2 --dist loadfile
 
-.PHONY: demo test test-quick test-slow test-large test-spark3 cluster hadoop lint browser benchmark billion quality paper wheel lock java
+.PHONY: demo test test-quick test-slow test-large test-spark3 cluster hadoop lint browser benchmark billion billion-on-spark quality paper wheel lock java
 
 demo: java $(VENV)/.all out/les_miserables.csv  ## The Spark job on a small real graph
 	$(VENV)/bin/spark-submit $(SHORT_JOB) jobs/detect_communities.py out/les_miserables.csv --config conf/demo.toml $(FLAGS)
@@ -49,6 +49,9 @@ benchmark: java $(VENV)/.dev  ## Time and memory beside the peers: make benchmar
 
 billion: $(VENV)/.dev  ## Generates a billion edges, and runs them in the driver: 24 GB, and 50 GB of disk
 	$(VENV)/bin/python -m benchmarks.scale driver 50000000
+
+billion-on-spark: java $(VENV)/.dev  ## The same on two executors, with a driver that takes a twentieth of the edges
+	$(VENV)/bin/python -m benchmarks.scale cluster 50000000 --alone --driver-share 0.05
 
 quality: $(VENV)/.dev  ## The default beside Leiden and Infomap: make quality GRAPHS=folder LARGE=folder RECORDS=folder
 	$(VENV)/bin/python -m benchmarks.quality $(GRAPHS)

@@ -79,7 +79,6 @@ def driver(sizes: list[int], weighted: bool) -> None:
         edges, truth = large_graph(size, weighted)
         plan = subprocess.check_output([*_DETECT, str(edges), "--dry-run"], text=True)
         run = _detect(edges)
-        known = pq.read_table(truth).sort_by("id")["community"]
         _row(
             run,
             f"{run.own_memory / 1e6:,.0f}",
@@ -87,7 +86,7 @@ def driver(sizes: list[int], weighted: bool) -> None:
             " / ".join(re.findall(r"(?m)^(?:Memory|Scratch): about ([0-9.,]+ .B)", plan)),
             f"{run.resident / 1e6:,.0f}",
             f"{run.disk / 1e6:,.0f}",
-            f"{normalized_mutual_info_score(known, run.vertices['community']):.4f}",
+            _nmi(run, truth),
         )
 
 
@@ -120,15 +119,19 @@ def embedded(sizes: list[int]) -> None:
 
 @main.command()
 @click.argument("sizes", metavar="VERTICES", type=int, nargs=-1)
-def cluster(sizes: list[int]) -> None:
-    """On two executors of one core. The driver takes a tenth of the edges at most."""
+@click.option("--alone", is_flag=True, help="Without a run on the driver engine beside it.")
+@click.option("--driver-share", default=0.1, help="Of the edges, what the driver takes at most.")
+def cluster(sizes: list[int], alone: bool, driver_share: float) -> None:
+    """On two executors of one core."""
     _compile()
-    _header(*_BESIDE_THE_DRIVER, *_COSTS)
+    _header(*_COSTS, "The driver's bytes a vertex", "NMI", *(() if alone else _BESIDE_THE_DRIVER))
     with _served("local_cluster.py") as url:
         for size in sizes:
-            edges = large_graph(size)[0]
-            run = _detect(edges, f"--master={url}", *_small_driver(size), *_ON_A_CLUSTER)
-            _row(run, *_beside_the_driver(run, edges), *_costs(run))
+            edges, truth = large_graph(size)
+            flags = f"--master={url}", *_small_driver(size, driver_share), *_ON_A_CLUSTER
+            run = _detect(edges, *flags)
+            own = *_costs(run), f"{run.own_memory / size:.0f}", _nmi(run, truth)
+            _row(run, *own, *([] if alone else _beside_the_driver(run, edges)))
 
 
 @main.command()
@@ -151,8 +154,13 @@ def _compile() -> None:
     _detect(edges, "--partitions=2", *_small_driver(50_000))
 
 
-def _small_driver(vertices: int) -> list[str]:
-    return ["--engine=spark", f"--driver-max-edges={vertices * ROWS_PER_VERTEX // 10}"]
+def _small_driver(vertices: int, share: float = 0.1) -> list[str]:
+    return ["--engine=spark", f"--driver-max-edges={round(vertices * ROWS_PER_VERTEX * share)}"]
+
+
+def _nmi(run: Run, truth: Path) -> str:
+    known = pq.read_table(truth).sort_by("id")["community"]
+    return f"{normalized_mutual_info_score(known, run.vertices['community']):.4f}"
 
 
 def _beside_the_driver(run: Run, edges: Path) -> list[object]:

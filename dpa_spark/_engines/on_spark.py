@@ -16,7 +16,9 @@ from dpa_spark._engines.rows.normalising import normalise
 from dpa_spark._engines.spark.source import SparkSource
 from dpa_spark._engines.spark.workspace import Workspace
 from dpa_spark._errors import DpaError, InputError, root_cause
+from dpa_spark._messages import counted, in_bytes
 from dpa_spark._platform.access import Platform
+from dpa_spark._platform.footprint import beside_spark
 from dpa_spark._platform.spark import jars
 from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.spark_edges import on_spark
@@ -40,6 +42,7 @@ class SparkEngine:
     def normalise(self, edges: Edges) -> Source:
         build, workspace = pack if self.rounds == "blocks" else normalise, self.workspace
         built = build(on_spark(edges, workspace.scratch), workspace)
+        _warn_of_a_small_driver(built.graph.shape.vertices, self.platform.free_memory)
         return SparkSource(*built, workspace, self.platform)
 
 
@@ -56,6 +59,15 @@ def spark_engine(size: int, platform: Platform) -> Iterator[Engine]:
     scratch.is_tiny = workspace.is_tiny
     with workspace.tuned(), workspace.usage.counting():
         yield SparkEngine(_form(workspace), workspace, platform)
+
+
+def _warn_of_a_small_driver(vertices: int, free: int) -> None:
+    if (needed := beside_spark(vertices)) > free:
+        _progress.warn(
+            f"The driver holds the labels of {counted(vertices, 'vertex')}, which takes about "
+            f"{in_bytes(needed)} outside its heap, and has {in_bytes(free)} free. If it is killed, "
+            "give it more memory: in cluster mode, with spark.driver.memoryOverhead."
+        )
 
 
 def _form(workspace: Workspace) -> str:

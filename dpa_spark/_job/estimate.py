@@ -8,7 +8,7 @@ from dpa_spark._engines.spark import sizing
 from dpa_spark._job.engine_choice import choice
 from dpa_spark._messages import counted, in_bytes, printable
 from dpa_spark._platform.access import Platform
-from dpa_spark._platform.footprint import Extent, footprint
+from dpa_spark._platform.footprint import Extent, beside_spark, footprint
 
 
 class Estimate(TypedDict):
@@ -18,6 +18,7 @@ class Estimate(TypedDict):
     engine: Literal["driver", "spark"]
     reason: str
     memory_bytes: int
+    driver_memory_bytes: int
     scratch_bytes: int
     executors: int | None
     partitions: int | None
@@ -33,6 +34,7 @@ def estimate_of(extent: Extent, platform: Platform) -> Estimate:
         engine="driver" if fits else "spark",
         reason=choice(extent.rows, fits, platform),
         memory_bytes=int(in_driver.memory if fits else on_spark.memory),
+        driver_memory_bytes=int(in_driver.memory if fits else beside_spark(extent.vertices)),
         scratch_bytes=int(in_driver.scratch if fits else on_spark.disk),
         executors=None if fits else on_spark.executors,
         partitions=None if fits else platform.settings.partitions or on_spark.partitions,
@@ -44,7 +46,7 @@ def estimate_text(needs: Estimate, platform: Platform) -> str:
         f"Graph: {counted(needs['rows'], 'row')}, about {counted(needs['vertices'], 'vertex')}, "
         f"{'with' if needs['weighted'] else 'without'} weights.",
         needs["reason"],
-        *(_in_driver(needs, platform) if needs["engine"] == "driver" else _on_spark(needs)),
+        *(_in_driver if needs["engine"] == "driver" else _on_spark)(needs, platform),
     ]
     return "\n".join(map(printable, lines))
 
@@ -59,10 +61,12 @@ def _in_driver(needs: Estimate, platform: Platform) -> list[str]:
     ]
 
 
-def _on_spark(needs: Estimate) -> list[str]:
+def _on_spark(needs: Estimate, platform: Platform) -> list[str]:
     return [
         f"Executors: {needs['executors']:,}, each with {sizing.CORES_PER_EXECUTOR} cores, "
         f"{sizing.HEAP_GB} GB of heap and {sizing.OVERHEAD_GB} GB of overhead.",
+        f"Driver: about {in_bytes(needs['driver_memory_bytes'])} outside its heap, of "
+        f"{in_bytes(platform.free_memory)} free.",
         f"Partitions: {needs['partitions']:,}.",
         f"Memory: about {in_bytes(needs['memory_bytes'])} in all executors.",
         f"Scratch: about {in_bytes(needs['scratch_bytes'])}, in the shared folder and on their "

@@ -29,6 +29,8 @@ _BYTES_PER_END, _BYTES_PER_WEIGHT = 4, 8
 _DERIVED_BYTES = 25
 #: A community graph from Spark is held twice as it arrives, and then has its own derived graphs.
 BYTES_PER_HANDED_EDGE = 80
+#: The labels and the totals that the driver holds while the edges are on Spark.
+_BYTES_PER_VERTEX_BESIDE_SPARK = 170
 
 
 class Extent(NamedTuple):
@@ -68,3 +70,8 @@ def footprint(extent: Extent, free: int) -> Footprint:
         without_paging=int(max(numbering, state + edges + min(derived, LARGE_BYTES))),
         least=int(max(hashing, state)),
     )
+
+
+def beside_spark(vertices: int) -> int:
+    """The driver's memory under the Spark engine, without the community graphs that it may take."""
+    return vertices * _BYTES_PER_VERTEX_BESIDE_SPARK + _IDLE_BYTES

@@ -57,8 +57,9 @@ class LateRounds:
         is_wanted = np.zeros(degree.size, np.bool_)
         is_wanted[missing] = True
         others = np.flatnonzero(self._is_missing & ~is_wanted)
-        doubt = self._lead.take(others) / self._colouring.volume.take(others)
-        others = others.take(np.argsort(doubt))
+        share = self._lead.take(others) / self._colouring.volume.take(others)
+        # As bytes they are sorted by counting, which many equal leads do not slow down.
+        others = others.take(np.argsort((255 * share.clip(0, 1)).astype(np.uint8), kind="stable"))
         ends = np.cumsum(degree.take(others), dtype=np.int64)
         most = min(room / 2, AHEAD_SHARE * ends.max(initial=0))
         is_wanted[others[: np.count_nonzero(ends <= most)]] = True
