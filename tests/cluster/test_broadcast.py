@@ -1,4 +1,4 @@
-"""Several blocks that read the labels from broadcasts: on Spark 3.5, and when an executor is lost."""
+"""Blocks that read the labels from broadcasts: on Spark 3.5, and when an executor is lost."""
 
 import psutil
 import pyarrow.parquet as pq

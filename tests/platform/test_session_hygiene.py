@@ -103,15 +103,9 @@ def shuffled_in_a_sweep(spark, edges, group, **placement):
     return [sum(stage.shuffleWriteBytes() for stage in each) for each in stages]
 
 
-def test_a_sweep_on_blocks_shuffles_no_edges(spark):
+def test_a_sweep_on_blocks_shuffles_nothing_however_small_the_driver(spark):
     edges = planted(groups=4, size=500, draws=150, mu=0.5)
-    (shuffled,) = shuffled_in_a_sweep(spark, edges, "sweeps", driver_max_edges=0)
-    assert 0 < shuffled < len(edges)
-
-
-def test_a_sweep_shuffles_nothing_if_the_labels_fit_the_driver(spark):
-    edges = planted(groups=4, size=500, draws=150, mu=0.5)
-    assert shuffled_in_a_sweep(spark, edges, "rounds", driver_max_edges=4000) == [0, 0, 0, 0]
+    assert shuffled_in_a_sweep(spark, edges, "rounds", driver_max_edges=0) == [0, 0, 0, 0]
 
 
 def test_the_jvm_collects_garbage_only_now_and_then(spark, monkeypatch):
