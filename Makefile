@@ -8,7 +8,7 @@ export SPARK_LOCAL_IP ?= 127.0.0.1
 SHORT_JOB = --conf spark.ui.enabled=false --driver-java-options "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=240m -XX:+UseParallelGC"
 PYTEST = $(VENV)/bin/pytest --numprocesses 2 --dist loadfile
 
-.PHONY: demo test test-quick test-slow test-large test-spark3 cluster hadoop lint browser benchmark billion billion-on-spark quality paper wheel lock java
+.PHONY: demo test test-quick test-slow test-large test-spark3 cluster hadoop hosts seaweedfs lint browser benchmark billion billion-on-spark quality paper wheel lock java
 
 demo: java $(VENV)/.all out/les_miserables.csv  ## The Spark job on a small real graph
 	$(VENV)/bin/spark-submit $(SHORT_JOB) jobs/detect_communities.py out/les_miserables.csv --config conf/demo.toml $(FLAGS)
@@ -19,7 +19,7 @@ test: java $(VENV)/.dev  ## The tests
 test-quick: $(VENV)/.dev  ## The short tests that need no JVM and no browser
 	JAVA_HOME=/nowhere $(PYTEST) --dist worksteal -m "not (slow or large or outside or long)" $(ARGS)
 
-test-slow: java $(VENV)/.dev .venv-spark3/.done .venv-schedulers/.done  ## The slow suites: every algorithm on both engines, clusters, faults
+test-slow: java $(VENV)/.dev .venv-spark3/.done .venv-schedulers/.done seaweedfs  ## The slow suites: every algorithm on both engines, clusters, faults
 	$(PYTEST) -m slow $(ARGS)
 
 test-large: java $(VENV)/.dev  ## Tens of millions of rows with UUIDs, on YARN and through a small heap
@@ -33,6 +33,14 @@ cluster: java $(VENV)/.all  ## A standalone master and two workers on loopback
 
 hadoop: java $(VENV)/.all  ## HDFS and YARN on loopback
 	$(VENV)/bin/python conf/local_hadoop.py
+
+hosts: java $(VENV)/.all seaweedfs  ## A cluster and an S3 server on separate hosts. Needs root on Linux.
+	$(VENV)/bin/python conf/separate_hosts.py
+
+seaweedfs:  ## An S3 server, from conda-forge. Without one its tests are skipped.
+	@command -v weed || test -x .venv-seaweedfs/bin/weed || { command -v micromamba && \
+	micromamba create --quiet --yes --prefix ./.venv-seaweedfs --channel conda-forge seaweedfs; } || \
+	echo "Put SeaweedFS's weed on the PATH, or install micromamba, which fetches it." >&2
 
 lint: $(VENV)/.dev
 	$(VENV)/bin/ruff check .

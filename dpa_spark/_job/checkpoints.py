@@ -21,6 +21,7 @@ from dpa_spark._algorithms.propagation import Stage
 from dpa_spark._algorithms.warm_start import WarmStart
 from dpa_spark._errors import root_cause
 from dpa_spark._platform.access import Platform
+from dpa_spark._platform.faults import PlatformError
 from dpa_spark._platform.ownership import is_same_run
 from dpa_spark._settings import Method
 from dpa_spark._version import VERSION
@@ -48,7 +49,7 @@ def checkpoints_for(
 def delete_those_of_earlier_attempts(platform: Platform) -> None:
     if folder := platform.settings.checkpoint_dir:
         files = platform.files(folder)
-        with suppress(OSError):
+        with suppress(OSError, PlatformError):
             for name in filter(_FOLDER.fullmatch, files.names(folder)):
                 if is_same_run(name, platform.token):
                     files.delete(f"{folder}/{name}")

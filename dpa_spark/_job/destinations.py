@@ -50,7 +50,7 @@ class Destinations:
         ]
         self._paths = [output.path for output in self._outputs]
         self._platform, self._attempt = platform, attempt
-        settle(self._outputs, filter(None, inputs))
+        self.were_unfinished = settle(self._outputs, filter(None, inputs))
 
     def are_published(self) -> bool:
         """By an earlier attempt at this run."""

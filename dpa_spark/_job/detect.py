@@ -52,6 +52,10 @@ def run(job: Job) -> str:
             destinations.delete_abandoned()
             delete_those_of_earlier_attempts(platform)
             platform.delete_abandoned_scratch()
+            if destinations.were_unfinished:
+                return (
+                    "An earlier attempt at this run had its outputs ready. They are published now."
+                )
             return "An earlier attempt at this run has published its outputs. Nothing was changed."
         destinations.check()  # refuses now what would fail after the work
         require_whole(platform, *inputs, job.previous_summary)

@@ -26,7 +26,11 @@ def platform_for(
     folder = None
     if beside and not beside.startswith(TABLE_PREFIX):
         folder = posixpath.dirname(beside.rstrip("/")) or "."
-    with Platform(settings, beside_output=folder, spark_conf=job.conf, run_key=run_key) as platform:
+    subject = redact(next(filter(None, paths), "the graph"))
+    platform = Platform(
+        settings, beside_output=folder, spark_conf=job.conf, run_key=run_key, subject=subject
+    )
+    with platform:
         add_delta_if_needed(platform, job, *paths)
         if yarn.is_cluster_mode():
             _ = platform.cluster  # YARN takes an application that starts no Spark for a failure

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import ExitStack, suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Literal
 
 from dpa_spark._errors import DpaError, InputError
 from dpa_spark._messages import in_bytes
+from dpa_spark._platform.faults import raise_if_known, raise_if_out_of_memory
 from dpa_spark._platform.footprint import Extent, footprint
 from dpa_spark._platform.memory import free_memory, room_for_graph
 from dpa_spark._platform.ownership import new_token
@@ -39,6 +40,7 @@ class Platform(ExitStack):
         spark_conf: Mapping[str, str] | None = None,
         run_key: str | None = None,
         keeps_session: bool = False,
+        subject: str = "the graph",
     ) -> None:
         """It can be entered again after it was closed. `keeps_session` is as in `Cluster`."""
         super().__init__()
@@ -57,8 +59,17 @@ class Platform(ExitStack):
             )
         self._given, self._beside_output = spark, beside_output
         self._conf, self._needs_delta = spark_conf or {}, False
-        self._keeps_session = keeps_session
+        self._keeps_session, self._subject = keeps_session, subject
         self._cluster: Cluster | None = None
+
+    def __exit__(self, *failure: Any) -> Literal[False]:
+        super().__exit__(*failure)
+        if isinstance(error := failure[1], Exception):
+            raise_if_out_of_memory(error, self._subject)
+            raise_if_known(
+                error, getattr(error, "filename", None) or f"the work on {self._subject}"
+            )
+        return False
 
     @property
     def cluster(self) -> Cluster:

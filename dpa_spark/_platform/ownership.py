@@ -10,6 +10,7 @@ from pathlib import Path
 
 import psutil
 
+from dpa_spark._platform.faults import PlatformError
 from dpa_spark._platform.storage import Files
 
 TOKEN = "[0-9a-f]{8}-[0-9]+-[0-9a-f]{8}"
@@ -33,12 +34,18 @@ def is_abandoned(token: str, own: str) -> bool:
     )
 
 
+def is_running_elsewhere(token: str) -> bool:
+    """Whether another process of this machine made it, and still runs."""
+    machine, process, _ = token.split("-")
+    return machine == _machine() and int(process) != os.getpid() and psutil.pid_exists(int(process))
+
+
 def is_same_run(token: str, own: str) -> bool:
     return token.rpartition("-")[2] == own.rpartition("-")[2]
 
 
 def delete_abandoned(files: Files, folder: str, prefix: str, own: str) -> None:
-    with suppress(OSError):
+    with suppress(OSError, PlatformError):
         for name in files.names(folder):
             if name.startswith(prefix) and is_abandoned(name.removeprefix(prefix), own):
                 files.delete(f"{folder}/{name}")

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from dpa_spark import _progress
 from dpa_spark._engines.driver import DriverEngine
+from dpa_spark._errors import InputError
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.footprint import Extent
 from dpa_spark._platform.memory import BYTES_PER_ROW, free_memory
@@ -52,7 +54,10 @@ def read_edges(
 
 def _plain_edges(path: str, reading: Reading, platform: Platform, asked: Columns) -> Edges:
     local = _local(path, reading, platform, asked)
-    if local and not _is_for_spark(local, path, platform):
+    if local and _is_for_spark(local, path, platform):
+        if not _executors_read(local, platform):
+            return local.edges(asked, Spool(platform.scratch_folder))
+    elif local:
         edges = local.edges(asked, _new_spool(asked, platform))
         # Only now are the vertices known, which may not fit after all.
         if _is_small(local) or platform.insists_on_driver or fits_driver(edges, platform):
@@ -61,8 +66,17 @@ def _plain_edges(path: str, reading: Reading, platform: Platform, asked: Columns
             if edges.size > platform.free_memory // BYTES_PER_ROW:
                 raise too_large_error(local.origin, platform.free_memory // MEMORY_PER_BYTE)
             return edges
+        if not _executors_read(local, platform):
+            return edges
         edges.spool.discard()
     return _on_spark(path, reading, local, platform).edges(asked)
+
+
+def _executors_read(reader: LocalReader, platform: Platform) -> bool:
+    if platform.cluster.executors_read(reader.first.path):
+        return True
+    _progress.note(f"Only the driver has {reader.origin}, so it hands the rows to Spark in pieces.")
+    return False
 
 
 def _new_spool(asked: Columns, platform: Platform) -> Spool:
@@ -86,7 +100,9 @@ def read_extent(path: str, reading: Reading, platform: Platform) -> Extent:
 
 def read_table(path: str, platform: Platform) -> Named:
     local = _local(path, Reading(), platform)
-    if local and not _is_for_spark(local, path, platform, whole=True):
+    if local and not (
+        _is_for_spark(local, path, platform, whole=True) and _executors_read(local, platform)
+    ):
         return Named(ArrowTable(local.table()), path)
     return Named(_on_spark(path, Reading(), local, platform).table(), path)
 
@@ -120,6 +136,11 @@ def _on_spark(
     for file in listed:
         file.refuse_long_lines()
     cluster = platform.cluster
+    if is_local(path) and not local and not cluster.executors_read(local_files(path, platform)[0]):
+        raise InputError(
+            f"Only the driver has {path}, and only the executors can read Delta or apply "
+            "--read-option. Copy it to shared storage."
+        )
     from dpa_spark._reading.spark_reader import SparkReader
 
     paths = [str(file.path) for file in listed]

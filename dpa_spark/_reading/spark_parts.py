@@ -15,7 +15,7 @@ from dpa_spark._platform.spark.jvm import JavaError
 from dpa_spark._platform.spark.sql import quoted
 from dpa_spark._reading import parts
 from dpa_spark._reading.text.layout import TextLayout
-from dpa_spark._reading.text.on_spark import lines_like_the_header
+from dpa_spark._reading.text.on_spark import FILE_PATH, lines_like_the_header
 from dpa_spark._reading.unpacking import is_sidecar
 from dpa_spark._tables.faults import other_header_error
 from dpa_spark._tables.ids import is_text
@@ -61,8 +61,7 @@ def headers_of(files: DataFrame, origin: str) -> dict[str, str]:
     if len(paths) < 2:
         return dict.fromkeys(paths, "")
     small = files.where(f"length <= {parts.MAX_HEADER_BYTES}")
-    named = small.select(F.input_file_name(), "content", "length")  # a sort forgets the names
-    found = named.orderBy("length").take(_MAX_HEADER_FILES)
+    found = small.select(FILE_PATH, "content", "length").orderBy("length").take(_MAX_HEADER_FILES)
     contents = {_plain(unquote(path)): bytes(content) for path, content, _ in found}
     return parts.with_headers(
         paths, {p: contents[_plain(p)] for p in paths if _plain(p) in contents}, origin
@@ -90,7 +89,7 @@ def by_header(
 
 
 def only(lines: DataFrame, paths: list[str]) -> DataFrame:
-    address = F.url_decode(F.replace(F.input_file_name(), F.lit("+"), F.lit("%2B")))
+    address = F.url_decode(F.replace(F.col(FILE_PATH), F.lit("+"), F.lit("%2B")))
     return lines.where(F.regexp_replace(address, "^file:/+", "/").isin(list(map(_plain, paths))))
 
 

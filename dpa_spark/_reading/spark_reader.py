@@ -17,6 +17,7 @@ from pyspark.sql import functions as F
 from dpa_spark import _progress
 from dpa_spark._errors import AccessError, InputError, is_denial, root_cause
 from dpa_spark._messages import shown
+from dpa_spark._platform.faults import is_out_of_heap, raise_if_known
 from dpa_spark._platform.spark.cluster import Cluster
 from dpa_spark._platform.spark.jvm import JavaError
 from dpa_spark._platform.spark.session import configured
@@ -195,11 +196,11 @@ class SparkReader:
         try:
             yield
         except (PySparkException, JavaError) as error:
+            raise_if_known(error, self.path)
             if is_denial(error):
                 raise AccessError(self.path, root_cause(error)) from None
-            if isinstance(error, AnalysisException) or any(
-                fault in str(error) for fault in _INPUT_FAULTS
-            ):
+            is_faulty = any(fault in str(error) for fault in _INPUT_FAULTS)
+            if isinstance(error, AnalysisException) or (is_faulty and not is_out_of_heap(error)):
                 raise InputError(
                     f"Spark cannot read {self.path}: {root_cause(error)} "
                     "Check the path, and that the files are whole."

@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING, ClassVar
 import pyarrow as pa
 
 from dpa_spark._errors import DpaError, InputError, root_cause
+from dpa_spark._platform.faults import raise_if_known
 from dpa_spark._platform.ownership import is_abandoned
 from dpa_spark._platform.storage import quoted_name, table_parts
 from dpa_spark._tables.table import Table
 from dpa_spark._writing import guards
 from dpa_spark._writing.delta import require_format
-from dpa_spark._writing.file_place import pass_on_access
+from dpa_spark._writing.file_place import keeping_access, pass_on_access
 from dpa_spark._writing.options import Writing
 from dpa_spark._writing.outputs import Output, as_stored, writer_of
 from dpa_spark._writing.place import Kind, Place, Record
@@ -42,6 +43,9 @@ class TablePlace(Place):
     @property
     def staged(self) -> str:
         return f"the table {self._staged_name()}"
+
+    def is_staged(self) -> bool:
+        return self._exists(self._staged_name())
 
     def records(self) -> list[Record]:
         found = (
@@ -75,7 +79,8 @@ class TablePlace(Place):
             self._sql(f"TRUNCATE TABLE {name}")  # Hive overwrites only the partitions that get rows
         self._table().overwrite(rows)
         if had_access:  # Spark makes a plain table's folder anew
-            self._pass_on_access(staged, name)
+            with keeping_access(self.path):
+                self._pass_on_access(staged, name)
 
     def receipt(self) -> str | None:
         return self._properties(self._name()).get(_RECEIPT)
@@ -200,8 +205,9 @@ class CatalogOutput(TablePlace, Output[Table]):
 
     def keep_access(self) -> None:
         """The staged table holds the permissions, lest a fault in the overwrite lose them."""
-        if self._format in _PLAIN and self._pass_on_access(self._name(), self._staged_name()):
-            self._set(_HAS_ACCESS, "true")
+        with keeping_access(self.path):
+            if self._format in _PLAIN and self._pass_on_access(self._name(), self._staged_name()):
+                self._set(_HAS_ACCESS, "true")
 
     def _default(self) -> str:
         with suppress(Exception):
@@ -228,14 +234,13 @@ class CatalogOutput(TablePlace, Output[Table]):
             guards.refuse_foreign_table(location, self.platform.files(location))
 
     def check_rights(self) -> None:
-        if (folder := self._folder_of(self._name())) and self.platform.files(
-            folder
-        ).has_permissions(folder):
-            self.platform.files(folder).require_replaceable(folder)
+        if folder := self._folder_of(self._name()):
+            guards.require_replaceable(folder, self.platform.files(folder))
         try:
             self.tidy()
             self.platform.spark.range(0).write.format(self._format).saveAsTable(self._staged_name())
         except Exception as error:
+            raise_if_known(error, self.path)
             raise DpaError(
                 f"No table can be made beside {self.path}, where the result must be staged: "
                 f"{root_cause(error)} Get the right to create tables there, or write to a path."

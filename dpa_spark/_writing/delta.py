@@ -66,6 +66,10 @@ class DeltaOutput(DeltaPlace, FileOutput[Table]):
         if table := self._existing():
             table.require_rows(self._staged_rows())
 
+    @property
+    def _needs_spark(self) -> bool:
+        return True
+
     def _check_replaceable(self) -> None:
         if not self.files.is_folder(f"{self.path}/_delta_log"):
             raise InputError(f"{self.path} is not a Delta table. Choose a new place for one.")

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import posixpath
+from contextlib import AbstractContextManager
 from typing import ClassVar
 
 from dpa_spark._errors import DpaError
+from dpa_spark._platform.faults import courtesy
 from dpa_spark._platform.ownership import delete_abandoned
 from dpa_spark._platform.storage import Files, is_local
 from dpa_spark._writing.place import Kind, Place, Record
@@ -33,14 +35,18 @@ class FilePlace(Place):
         """Not the staged name, under which an earlier write of this run may have left a folder."""
         return self._own("trial")
 
+    def is_staged(self) -> bool:
+        return self.files.exists(self.staged)
+
     def records(self) -> list[Record]:
         path = self._beside("publishing")
         record = self.files.exists(path) and Record.parse(self.files.read(path), self.path)
         return [record] if record else []
 
     def write_record(self, record: Record) -> None:
-        sizes = self.files.sizes(self.staged)
-        sizes.pop(_SUCCESS, None)
+        if not self.is_staged():
+            raise DpaError(f"{self.staged} is gone")
+        sizes = _of_data(self.files.sizes(self.staged))
         content = record.model_copy(update={"sizes": sizes}).model_dump_json()
         self.files.write(self._beside("publishing"), content.encode())
 
@@ -78,8 +84,9 @@ class FilePlace(Place):
         self._require_whole(self.path)
         if files.is_folder(self.path):
             files.write(f"{self.path}/{_SUCCESS}", b"")
-            if files.has_permissions(self.path) and (part := first_part(files, self.path)):
-                files.copy_access(part, f"{self.path}/{_SUCCESS}")
+            with keeping_access(f"{self.path}/{_SUCCESS}"):
+                if files.has_permissions(self.path) and (part := first_part(files, self.path)):
+                    files.copy_access(part, f"{self.path}/{_SUCCESS}")
 
     def receipt(self) -> str | None:
         path = self._beside("run")
@@ -120,7 +127,7 @@ class FilePlace(Place):
 
     def _require_whole(self, path: str) -> None:
         expected = [record.sizes for record in self.records() if record.token == self.token]
-        if not (expected and expected[0].items() <= self.files.sizes(path).items()):
+        if not (expected and _of_data(expected[0]).items() <= self.files.sizes(path).items()):
             raise DpaError(
                 f"{path} lacks files that the run wrote. Take what you need from "
                 f"{self._beside('*')}, then delete those entries beside every output."
@@ -132,6 +139,18 @@ class FilePlace(Place):
     def _beside(self, role: str) -> str:
         folder, name = posixpath.split(self.path)
         return posixpath.join(folder, f".{name}.dpa-{role}")
+
+
+def keeping_access(path: str) -> AbstractContextManager[None]:
+    """Some stores claim to have permissions, and refuse to set them."""
+    return courtesy(f"{path} has the store's default permissions, as no others could be set")
+
+
+def _of_data(sizes: dict[str, int]) -> dict[str, int]:
+    """Not the marks, checksums and folders of committers, which a store may drop by itself."""
+    return {
+        name: size for name, size in sizes.items() if size >= 0 and not name.startswith(("_", "."))
+    }
 
 
 def first_part(files: Files, folder: str) -> str | None:

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from fnmatch import fnmatchcase
 
-from dpa_spark._errors import InputError
+from dpa_spark._errors import AccessError, InputError
 from dpa_spark._messages import shown
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.storage import TABLE_PREFIX, Files, is_local, local_path, table_parts
@@ -18,6 +18,7 @@ from dpa_spark._writing.place import Place
 _OURS = re.compile(
     r"(\._?)?(part-.*|_SUCCESS|_(common_)?metadata|_started_\d+|_committed_(vacuum)?\d+)(\.crc)?"
 )
+_OUR_FOLDERS = re.compile(r"__magic(_job-[\w-]+)?")
 _OWNERS = {
     "_delta_log": "a Delta table",
     ".hoodie": "a Hudi table",
@@ -38,7 +39,7 @@ def refuse_foreign_table(path: str, files: Files) -> None:
 def refuse_foreign_files(path: str, files: Files) -> None:
     refuse_foreign_table(path, files)
     for name, size in files.sizes(path).items():
-        if name and (size < 0 or not _OURS.fullmatch(name)):
+        if name and not (_OUR_FOLDERS if size < 0 else _OURS).fullmatch(name):
             raise InputError(
                 f"{path} is a folder with other files in it, such as {shown(name)}. "
                 "Choose a new place, or empty it yourself."
@@ -54,6 +55,16 @@ def refuse_part_of_a_table(path: str, files: Files) -> None:
             owner = _owner_of(folder, files)
         if owner:
             raise InputError(f"{path} is part of {owner}, {folder}. Choose another place.")
+
+
+def require_replaceable(path: str, files: Files) -> None:
+    try:
+        if files.has_permissions(path) and files.exists(path):
+            files.require_replaceable(path)
+    except AccessError:
+        raise
+    except OSError:  # a store need not answer such questions
+        pass
 
 
 def refuse_overlaps(outputs: Sequence[Place], inputs: Iterable[str]) -> None:

@@ -7,6 +7,7 @@ import posixpath
 import re
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -16,13 +17,14 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from dpa_spark._errors import AccessError, InputError
-from dpa_spark._platform import yarn
+from dpa_spark._platform import kubernetes, yarn
+from dpa_spark._platform.faults import FullDiskError
 from dpa_spark._platform.storage import flush_file, is_local, local_path, quoted_name
 from dpa_spark._tables.csv_text import MEMBER_SEPARATOR
 from dpa_spark._tables.table import Table
 from dpa_spark._writing import guards
 from dpa_spark._writing.csv_file import write_csv
-from dpa_spark._writing.file_place import FilePlace, pass_on_access
+from dpa_spark._writing.file_place import FilePlace, keeping_access, pass_on_access
 from dpa_spark._writing.options import Replacing, Writing
 from dpa_spark._writing.place import Place
 
@@ -85,16 +87,28 @@ class FileOutput(FilePlace, Output[T]):
                 files.write(self.trial, b"")
             except AccessError as error:
                 raise AccessError(self.path, error.cause) from None
+            except FullDiskError:
+                raise
             except OSError as error:
                 raise InputError(
                     f"{self.path} cannot be written: {error}. Choose another place."
                 ) from None
             files.delete(self.trial)
-        if files.has_permissions(self.path) and files.exists(self.path):
-            files.require_replaceable(self.path)
+        elif self._needs_spark and not self.platform.cluster.executors_write(self.trial):
+            raise InputError(
+                f"The executors cannot write to {self.path} on the driver's disk. Use shared "
+                "storage, a table, or a name that ends in .parquet or .csv."
+            )
+        guards.require_replaceable(self.path, files)
 
     def keep_access(self) -> None:
-        pass_on_access(self.files, self.path, self.staged)
+        with keeping_access(self.path):
+            pass_on_access(self.files, self.path, self.staged)
+
+    @property
+    def _needs_spark(self) -> bool:
+        """Whether the driver cannot write this format."""
+        return False
 
     def _check_replaceable(self) -> None:
         if self.files.names(self.path):
@@ -107,6 +121,11 @@ class FileOutput(FilePlace, Output[T]):
                 f"{self.path} lies in the driver's container, which YARN deletes at the end. "
                 "Write to a table, or give a whole address, such as hdfs:///user/you/name."
             )
+        if kubernetes.vanishes(path):
+            raise InputError(
+                f"{self.path} lies in the driver's pod, and would be deleted with it. Write to a "
+                "table, a persistent volume, or a whole address, such as s3a://bucket/name."
+            )
         if path.exists() and not (path.is_file() or path.is_dir()):
             raise InputError(f"{self.path} is not a regular file. Choose another place.")
         nearest = next((folder for folder in path.parents if folder.exists()), path)
@@ -114,11 +133,6 @@ class FileOutput(FilePlace, Output[T]):
             raise InputError(f"{self.path} cannot be written: {nearest} is not a writable folder.")
 
     def _stage_on_spark(self, writers: Iterable[DataFrameWriter]) -> None:
-        if not self.platform.cluster.executors_reach(self.staged):
-            raise InputError(
-                f"The executors cannot write to {self.path} on the driver's disk. Use shared "
-                "storage, a table, or a name that ends in .csv."
-            )
         self._make_staged_folder()
         for writer in writers:
             self.platform.cluster.save(writer.mode("append"), self.staged)
@@ -131,7 +145,8 @@ class FileOutput(FilePlace, Output[T]):
         if files.has_permissions(self.path):
             files.make_folder(self.staged)
             if files.is_folder(self.path):
-                files.copy_access(self.path, self.staged)
+                with suppress(OSError):  # `keep_access` tries again, and warns
+                    files.copy_access(self.path, self.staged)
 
     def _staged_file(self) -> Path:
         staged = local_path(self.staged)
@@ -176,8 +191,7 @@ class TableOutput(FileOutput[Table]):
         super().check()
 
     def stage(self, content: Table) -> None:
-        in_one_file = self.format == "csv" or (self.format == "parquet" and content.is_local)
-        if not (is_local(self.path) and in_one_file):
+        if not self._is_written_here(content):
             frames = content.frames(self.platform)
             self._stage_on_spark(writer_of(frame, self.format) for frame in frames)
             return
@@ -185,12 +199,23 @@ class TableOutput(FileOutput[Table]):
             staged = self._staged_file()
             write_csv(content.pieces(), staged, self.options.escape_formulas)
         else:
-            staged = self._staged_part() if self.files.is_folder(self.path) else self._staged_file()
+            in_folder = self.files.is_folder(self.path) or not content.is_local
+            staged = self._staged_part() if in_folder else self._staged_file()
             _write_parquet(content.pieces(), staged)
         flush_file(staged)
 
+    @property
+    def _needs_spark(self) -> bool:
+        return self.format not in ("csv", "parquet", "graphml")
+
+    def _is_written_here(self, content: Table) -> bool:
+        if not is_local(self.path) or self._needs_spark:
+            return False
+        is_one_file = self.format == "csv" or content.is_local
+        return is_one_file or not self.platform.cluster.executors_write(self.trial)
+
     def _staged_part(self) -> Path:
-        """A folder stays a folder."""
+        """A folder stays a folder, and a result on Spark is one whoever writes it."""
         self._make_staged_folder()
         self.files.make_folder(self.staged)
         return local_path(self.staged) / "part-00000.parquet"

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
-from pyspark.errors import AnalysisException
+from pyspark.errors import AnalysisException, PySparkException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import (
     ArrayType,
@@ -94,7 +94,8 @@ class ExistingTable:
                     f"INSERT OVERWRITE {self.name} ({names}) SELECT {values} FROM {view}"
                 )
         finally:
-            self.spark.catalog.dropTempView(view)
+            with suppress(PySparkException):  # it ends with the session
+                self.spark.catalog.dropTempView(view)
 
     def _fills_itself(self, field: StructField, result: StructType) -> bool:
         if "delta.minWriterVersion" not in self._properties():
@@ -109,7 +110,8 @@ class ExistingTable:
         return False
 
     def _schema(self) -> StructType:
-        self.spark.sql(f"REFRESH TABLE {self.name}")
+        with suppress(PySparkException):  # a platform that caches nothing may refuse it
+            self.spark.sql(f"REFRESH TABLE {self.name}")
         return self.spark.table(self.name).schema
 
     def _properties(self) -> dict[str, str]:

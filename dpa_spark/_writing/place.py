@@ -60,6 +60,9 @@ class Place(ABC):
         """Where the new content waits."""
 
     @abstractmethod
+    def is_staged(self) -> bool: ...
+
+    @abstractmethod
     def records(self) -> list[Record]:
         """Those that any run left here."""
 

@@ -11,6 +11,7 @@ A run that finds a committed set goes on from 3. One that finds records without 
 from __future__ import annotations
 
 import os
+import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -21,6 +22,8 @@ from typing_extensions import Never
 from dpa_spark import _progress
 from dpa_spark._errors import DpaError, root_cause
 from dpa_spark._platform.access import Platform
+from dpa_spark._platform.faults import PlatformError, courtesy, explaining
+from dpa_spark._platform.ownership import is_running_elsewhere
 from dpa_spark._platform.storage import TABLE_PREFIX, is_local, local_path
 from dpa_spark._writing.catalog import TablePlace
 from dpa_spark._writing.delta import DeltaPlace
@@ -30,6 +33,8 @@ from dpa_spark._writing.outputs import Output, T
 from dpa_spark._writing.place import Kind, Place, Record
 
 _PLACES: dict[Kind, type[Place]] = {"files": FilePlace, "delta": DeltaPlace, "table": TablePlace}
+#: A record whose process lives on for longer is of a run that failed, as in a notebook.
+SECONDS_FOR_ANOTHER_RUN = 60.0
 
 
 class Filled(NamedTuple):
@@ -48,14 +53,13 @@ def prepare(outputs: Sequence[Output[Never]], inputs: Iterable[str] = ()) -> Non
     check(outputs)
 
 
-def settle(outputs: Sequence[Output[Never]], inputs: Iterable[str]) -> None:
-    """Finish or undo what an earlier run left."""
+def settle(outputs: Sequence[Output[Never]], inputs: Iterable[str]) -> bool:
+    """Finish or undo what an earlier run left. True if a set was finished."""
     refuse_overlaps(outputs, inputs)
-    for output in outputs:
-        for record in output.records():
-            _recover(output, record)
+    finished = [_recover(output, record) for output in outputs for record in _left_behind(output)]
     for output in outputs:
         output.restore_from_0_1()
+    return any(finished)
 
 
 def check(outputs: Sequence[Output[Never]]) -> None:
@@ -78,13 +82,16 @@ def publish(
     with ExitStack() as on_failure:
         for output, stage in everything:
             output.token = outputs[0].token
-            on_failure.callback(_tidy_quietly, [output])
-            stage()
+            on_failure.callback(_tidy, [output])
+            with explaining(output.path):
+                stage()
             output.keep_access()
         on_failure.pop_all()
     ends_with_summary = summary is not None and len(outputs) > 1
     try:
         for output in outputs:
+            if any(_is_committed(each, output) for each in _left_behind(output)):
+                raise DpaError(f"{output.path} is being replaced")
             output.check()  # hours may have passed
             listed = [(each.kind, _relative(each.path, output.path)) for each in outputs]
             record = Record(
@@ -112,9 +119,11 @@ def refuse_unfinished(path: str, platform: Platform) -> None:
     place = (TablePlace if path.startswith(TABLE_PREFIX) else FilePlace)(path, platform)
     try:
         records = place.records()
+    except PlatformError:
+        raise
     except Exception:  # a reader may have no right to look beside its input
         return
-    if any(_places_of(record, place)[0].is_committed() for record in records):
+    if any(_is_committed(record, place) for record in records):
         raise DpaError(
             f"{path} is being replaced, or that was cut short, so it may be partial. Wait, or run "
             "the command that writes it again."
@@ -123,13 +132,28 @@ def refuse_unfinished(path: str, platform: Platform) -> None:
         place.refuse_halves_of_0_1()
 
 
-def _recover(found_at: Place, record: Record) -> None:
+def _left_behind(place: Place) -> list[Record]:
+    """The records here, once any run of this machine has had the time to finish."""
+    deadline = time.monotonic() + SECONDS_FOR_ANOTHER_RUN
+    while any(is_running_elsewhere(each.token) for each in place.records()):
+        if time.monotonic() > deadline:
+            break
+        time.sleep(0.2)
+    return place.records()
+
+
+def _is_committed(record: Record, found_at: Place) -> bool:
+    return _places_of(record, found_at)[0].is_committed()
+
+
+def _recover(found_at: Place, record: Record) -> bool:
     places = _places_of(record, found_at)
-    if places[0].is_committed():
-        _progress.note(f"Finishing an earlier run's replacement of {found_at.path}.")
-        _complete(places, record)
-    for place in places:
-        place.tidy()
+    if not places[0].is_committed():
+        _tidy(places)
+        return False
+    _progress.note(f"Finishing an earlier run's replacement of {found_at.path}.")
+    _complete(places, record)
+    return True
 
 
 def _complete(places: Sequence[Place], record: Record) -> None:
@@ -144,7 +168,7 @@ def _complete(places: Sequence[Place], record: Record) -> None:
     except Exception as error:
         cure = "Remove the cause and run the command again, which first finishes this"
         raise _failure(places, error, cure) from error
-    _tidy_quietly(places)
+    _tidy(places)
 
 
 def _leave_receipt(place: Place, receipt: str) -> None:
@@ -157,18 +181,39 @@ def _leave_receipt(place: Place, receipt: str) -> None:
         )
 
 
-def _tidy_quietly(places: Sequence[Place]) -> None:
+def _tidy(places: Sequence[Place]) -> None:
     for place in places:
-        with suppress(Exception):  # no output depends on it, and the next run tries again
+        with courtesy(f"What the run kept beside {place.path} could not be deleted"):
             place.tidy()
 
 
 def _failure(places: Sequence[Place], error: Exception, cure: str) -> DpaError:
+    for place in filter(_has_another_writer, places):
+        with suppress(Exception):  # without its records, no run would find the mark
+            if all(record.token != each.token for each in places for record in each.records()):
+                places[0].set_committed(False)
+        return DpaError(
+            f"Publishing failed: another run wrote to {place.path} at the same time. Let one run "
+            "end before the next starts, or give each outputs of its own. Then run again."
+        )
     cause = str(error) if isinstance(error, DpaError) else root_cause(error)
-    return DpaError(
-        f"Publishing failed: {cause.rstrip('.')}. What is not yet in place of the result is kept "
-        f"in {', '.join(place.staged for place in places)}. {cure}."
-    )
+    kept = [place.staged for place in places if _may_be_staged(place)]
+    where = f" What is not yet in place of the result is kept in {', '.join(kept)}." * bool(kept)
+    return DpaError(f"Publishing failed: {cause.rstrip('.')}.{where} {cure}.")
+
+
+def _may_be_staged(place: Place) -> bool:
+    with suppress(Exception):  # the store may be down
+        return place.is_staged()
+    return True
+
+
+def _has_another_writer(place: Place) -> bool:
+    """It has left its record, or has cleared away what this run had here."""
+    with suppress(Exception):
+        tokens = {record.token for record in place.records()}
+        return bool(tokens - {place.token}) or not (tokens or place.is_staged())
+    return False
 
 
 def _places_of(record: Record, found_at: Place) -> list[Place]:

@@ -25,12 +25,17 @@ class Bucket:
 
     def __init__(self):
         self.before, self.requests = lambda: None, []
-        self.conf = {}
+        self.conf, self.throttles = {}, None
         self._moto, self._lock = DomainDispatcherApplication(create_backend_app), threading.Lock()
 
     def __call__(self, request, respond):
         with self._lock:
             self.requests.append(request["PATH_INFO"])
+            if request["REQUEST_METHOD"] == "GET" and request["PATH_INFO"].endswith(
+                f"/{self.throttles}"
+            ):
+                respond("503 Slow Down", [("Content-Type", "application/xml")])
+                return [b"<Error><Code>SlowDown</Code></Error>"]
             try:
                 if request["REQUEST_METHOD"] not in ("GET", "HEAD"):
                     self.before()

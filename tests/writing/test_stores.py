@@ -1,4 +1,4 @@
-"""S3A on moto, and real Delta. Each needs jars, and so a process of its own."""
+"""S3A on moto, which shows each request and can fail it, and Delta. Each needs a process."""
 
 import json
 import sys
@@ -45,10 +45,6 @@ def assert_committed_by_magic(bucket):
     assert not [path for path in bucket.requests if "/_temporary/" in path]
 
 
-def actions(commit, kind):
-    return [each[kind]["path"] for each in map(json.loads, commit.splitlines()) if kind in each]
-
-
 @pytest.mark.parametrize("case", ["overwrite", "first write"])
 def test_after_a_fault_at_any_request_the_next_run_finds_a_whole_set(case):
     printed = succeeds(
@@ -83,19 +79,16 @@ def test_scratch_files_on_s3_avoid_the_classic_committer(bucket, detect, cluster
     assert_committed_by_magic(bucket)
 
 
-@pytest.mark.parametrize("name", ["out.delta", "out"])
-def test_delta_on_s3_keeps_its_history(bucket, detect, name):
-    output = f"--output={bucket.root}/{name}"
-    detect("edges.parquet", output, "--algorithm=lpa", *["--output-format=delta"] * (name == "out"))
-    before = dict(bucket.snapshot())
-    detect("edges.parquet", output, f"--previous={bucket.root}/{name}")
-
-    stored = dict(bucket.snapshot())
-    first, second = (stored[f"{name}/_delta_log/{version:020}.json"] for version in (0, 1))
-    assert all(stored[key] == content for key, content in before.items() if key[-1] != "/")
-    assert sorted(actions(second, "remove")) == sorted(actions(first, "add"))
-    assert len(rows_in(stored[f"{name}/{path}"] for path in actions(second, "add"))["id"]) == 77
-    assert not [key for key in stored if "dpa-" in key]
+def test_a_store_that_throttles_is_not_blamed_on_the_input(bucket, tmp_path):
+    pq.write_table(EDGES, content := pa.BufferOutputStream())
+    bucket.restore([("edges.parquet", content.getvalue().to_pybytes())])
+    bucket.throttles = "edges.parquet"
+    once = {f"spark.hadoop.fs.s3a.{key}": 0 for key in ("retry.limit", "retry.throttle.limit")}
+    once["spark.hadoop.fs.s3a.attempts.maximum"] = 1
+    conf = [f"--conf={key}={value}" for key, value in (bucket.conf | once).items()]
+    command = [*DPA, "detect", f"{bucket.root}/edges.parquet", *conf]
+    status, printed = run(command, tmp_path, environment(**OFFLINE))
+    assert (status, "The platform failed at s3a://graphs/edges" in printed) == (1, True), printed
 
 
 def test_a_delta_table_behind_another_scheme_gets_a_commit_or_is_left_alone(tmp_path):

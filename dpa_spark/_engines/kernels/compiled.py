@@ -1,6 +1,8 @@
 """How kernels are compiled, and the machine instructions that Numba lacks."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 import numba
@@ -12,7 +14,10 @@ from dpa_spark._engines.kernels.kernel_cache import KernelCache
 
 # Kernels allocate nothing, so Numba's reference counting is off: its atomic counters would make
 # the threads contend for one cache line. No fastmath: Spark must get the same bits.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+with suppress(ImportError, AttributeError):  # the option is private, and only saves time
+    if hasattr(import_module("numba.core.cpu").CPUTargetOptions, "_nrt"):
+        _OPTIONS["_nrt"] = False
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -16,6 +16,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from enum import EnumMeta
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -23,9 +24,7 @@ from typing import Any
 import llvmlite
 import numba
 import numpy as np
-from numba.core import config, serialize, types
-from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
+from numba import config, types
 
 from dpa_spark import _progress
 
@@ -36,19 +35,23 @@ _KEPT_UNUSED_SECONDS = 30 * 24 * 3600
 _CHECKSUM_BYTES = 32
 
 
-class KernelCache(NullCache):
-    """Stands in for one dispatcher's cache. Whatever goes wrong in it costs only a compilation."""
+class KernelCache:
+    """Stands in for one dispatcher's cache. Whatever goes wrong in it costs only a compilation,
+    and so does a Numba without the private parts that it uses."""
+
+    cache_path = None
 
     def __init__(self, kernel: Any) -> None:
         self._kernel = kernel
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         with suppress(Exception):
+            context.refresh()
             name = self._file_name(signature, context.codegen())
             for folder in _folders(create=False):
                 if content := _read(folder / name):
-                    compiled = CompileResult._rebuild(context, *pickle.loads(content))
+                    kind = import_module("numba.core.compiler").CompileResult
+                    compiled = kind._rebuild(context, *pickle.loads(content))
                     _trace("loaded from", folder / name)
                     return compiled
         _tell_of_compiling()
@@ -59,13 +62,16 @@ class KernelCache(NullCache):
             if compiled.library.has_dynamic_globals:  # addresses that hold in this process only
                 return
             name = self._file_name(signature, compiled.codegen)
-            content = serialize.dumps(compiled._reduce())
+            content = import_module("numba.core.serialize").dumps(compiled._reduce())
             for folder in _folders(create=True):
                 _delete_unused(folder)
                 with suppress(OSError):
                     _write(folder / name, content)
                     _trace("saved to", folder / name)
                     return
+
+    def flush(self) -> None:
+        """No entry goes stale, as its name holds all that went into it."""
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         tools = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__)

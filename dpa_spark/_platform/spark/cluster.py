@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from functools import cached_property
+from pathlib import Path
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, DataFrameWriter, SparkSession
 
 from dpa_spark._platform.memory import driver_max_edges
-from dpa_spark._platform.spark import committing, jvm, stores, transfer
-from dpa_spark._platform.spark.scratch import Scratch, is_shared
+from dpa_spark._platform.spark import committing, jvm, reach, stores, transfer
+from dpa_spark._platform.spark.scratch import Scratch
 from dpa_spark._platform.spark.session import lasting_session, spark_session
 from dpa_spark._platform.storage import Files, is_local
 from dpa_spark._settings import Settings
@@ -64,9 +65,11 @@ class Cluster(ExitStack):
     def finds(self, path: str) -> bool:
         return stores.spark_finds(path, self.spark)
 
-    def executors_reach(self, unused_path: str) -> bool:
-        spark = self.spark
-        return not is_local(unused_path) or jvm.is_local(spark) or is_shared(unused_path, spark)
+    def executors_read(self, file: Path) -> bool:
+        return reach.executors_read(file, self.spark)
+
+    def executors_write(self, unused_path: str) -> bool:
+        return not is_local(unused_path) or reach.executors_write(unused_path, self.spark)
 
     def has_format(self, name: str) -> bool:
         return jvm.has_format(self.spark, name)

@@ -7,6 +7,7 @@ halfway. S3A's magic committer completes uploads instead.
 from __future__ import annotations
 
 from functools import lru_cache
+from urllib.parse import urlparse
 
 from pyspark.sql import DataFrameWriter, SparkSession
 
@@ -23,7 +24,8 @@ _BINDING = {
     _PROTOCOL: f"{_CLOUD}.PathOutputCommitProtocol",
     "spark.sql.parquet.output.committer.class": f"{_CLOUD}.BindingParquetOutputCommitter",
 }
-_COMMITTER = "fs.s3a.committer.name"
+_COMMITTER, _ALLOWS_MAGIC = "fs.s3a.committer.name", "fs.s3a.committer.magic.enabled"
+_DEFAULTS = "core-default.xml"
 
 
 def save(writer: DataFrameWriter, path: str, spark: SparkSession) -> None:
@@ -31,12 +33,25 @@ def save(writer: DataFrameWriter, path: str, spark: SparkSession) -> None:
     if path.startswith("s3a:") and not jvm.is_connect(spark):
         protocol = spark.conf.get(_PROTOCOL)
         # A platform with a protocol of its own, such as EMR or Databricks, knows better.
-        if protocol in (_CLASSIC, _BINDING[_PROTOCOL]) and _has_binding(spark):
-            binding = _BINDING
-            if jvm.hadoop(spark)[1].get(_COMMITTER) in (None, "file"):
-                writer = writer.option(_COMMITTER, "magic")
+        is_plain = protocol in (_CLASSIC, _BINDING[_PROTOCOL])
+        chosen = _chosen_committer(path, spark)
+        if is_plain and chosen != "file" and _has_binding(spark):
+            binding, writer = _BINDING, writer.option(_COMMITTER, chosen)
     with configured(spark, binding):
         writer.save(spark_path(path, spark))
+
+
+def _chosen_committer(path: str, spark: SparkSession) -> str:
+    """The user's, for this bucket or for all. Hadoop's own default is no choice."""
+    conf, bucket = jvm.hadoop(spark)[1], urlparse(path).hostname
+
+    def chosen(key: str) -> str | None:
+        for name in (key.replace("s3a.", f"s3a.bucket.{bucket}."), key):
+            if (value := conf.get(name)) and [*conf.getPropertySources(name)] != [_DEFAULTS]:
+                return str(value).strip()
+        return None
+
+    return chosen(_COMMITTER) or ("file" if chosen(_ALLOWS_MAGIC) == "false" else "magic")
 
 
 @lru_cache(maxsize=1)

@@ -112,10 +112,9 @@ def keeping_job_description(spark: SparkSession) -> Iterator[None]:
 @contextmanager
 def python_environment(spark: SparkSession, variables: Mapping[str, str]) -> Iterator[None]:
     """For the Python functions that are planned within. A Connect server's cannot be chosen."""
-    if is_connect(spark):
+    if is_connect(spark) or not hasattr(context := spark.sparkContext, "environment"):
         yield
         return
-    context = spark.sparkContext
     before, context.environment = context.environment, {**context.environment, **variables}
     try:
         yield
@@ -170,7 +169,9 @@ def _class_of(value: Any) -> str:
 
 def free_checkpoint(checkpoint: DataFrame) -> None:
     """`unpersist` leaves a local checkpoint's blocks. A Connect server frees them by itself."""
-    if not is_connect(checkpoint.sparkSession):
+    if is_connect(checkpoint.sparkSession):
+        return
+    with suppress(JavaError):  # Spark then frees them when it collects garbage
         rdd = checkpoint._jdf.logicalPlan().rdd()
         # The RDD's own method would log a warning each time.
         rdd.context().unpersistRDD(rdd.id(), False)

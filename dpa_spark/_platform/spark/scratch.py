@@ -17,11 +17,13 @@ from pyspark.sql import functions as F
 from pyspark.storagelevel import StorageLevel
 
 from dpa_spark._errors import InputError
+from dpa_spark._platform.faults import courtesy, explaining
 from dpa_spark._platform.footprint import STREAMED_BYTES
 from dpa_spark._platform.ownership import delete_abandoned, new_token
 from dpa_spark._platform.pieces import with_wide_text
 from dpa_spark._platform.spark import committing, jvm, transfer
 from dpa_spark._platform.spark.broadcast import Broadcast
+from dpa_spark._platform.spark.reach import executors_write
 from dpa_spark._platform.spark.stores import files_for, spark_path
 from dpa_spark._platform.storage import is_local
 
@@ -32,18 +34,6 @@ _MAX_LIMIT = 2**31 - 1
 _ROW = "_dpa_row"
 #: Spark never divides a row group between tasks. Packed numbers are not worth compressing.
 _IN_ONE_PIECE = {"parquet.block.size": str(256 << 20), "compression": "none"}
-
-
-def is_shared(unused_path: str, spark: SparkSession) -> bool:
-    """Whether the executors see the driver's local path. If not, their files vanish unnoticed."""
-    files, tasks = files_for(unused_path, spark), jvm.cores(spark)
-    try:
-        spark.range(tasks, numPartitions=tasks).write.parquet(spark_path(unused_path, spark))
-        return sum(name.startswith("part-") for name in files.names(unused_path)) == tasks
-    except (PySparkException, jvm.JavaError):
-        return False
-    finally:
-        files.delete(unused_path)
 
 
 class Scratch:
@@ -199,7 +189,7 @@ class Scratch:
             self.release(*(frame for frame, _ in reversed(list(self._held.values()))))
         finally:
             if self._folder and self._files_written:
-                files_for(self._folder, self.spark).delete(self._folder)
+                self._delete(self._folder)
 
     @cached_property
     def may_cache(self) -> bool:
@@ -218,14 +208,19 @@ class Scratch:
             # Ids and messages seldom repeat, so a dictionary only costs time.
             writer = frame.write.format("parquet").option("parquet.enable.dictionary", "false")
             writer = (writer.mode("append") if number else writer).options(**options)
-            committing.save(writer.partitionBy(*parts) if parts else writer, path, self.spark)
+            with explaining(f"the scratch files in {self._folder}"):
+                committing.save(writer.partitionBy(*parts) if parts else writer, path, self.spark)
         stored = self.spark.read.schema(frame.schema).parquet(spark_path(path, self.spark))
-        return self._hold(stored, lambda: files_for(path, self.spark).delete(path))
+        return self._hold(stored, lambda: self._delete(path))
+
+    def _delete(self, path: str) -> None:
+        with courtesy(f"The scratch files in {path} could not be deleted"):
+            files_for(path, self.spark).delete(path)
 
     def _open(self, folder: str) -> None:
         delete_abandoned(files_for(folder, self.spark), folder, SCRATCH_PREFIX, self._token)
         own = f"{folder}/{SCRATCH_PREFIX}{self._token}"
-        if self._embedded or not is_local(folder) or is_shared(own, self.spark):
+        if not is_local(folder) or executors_write(own, self.spark):
             self._folder = own
 
     def _close_at_exit(self) -> None:

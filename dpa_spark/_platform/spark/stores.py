@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
 from dpa_spark._errors import AccessError, InputError, is_denial, root_cause
+from dpa_spark._platform.faults import raise_if_known
 from dpa_spark._platform.permissions import converted_mode
 from dpa_spark._platform.spark import jvm
 from dpa_spark._platform.storage import Files, LocalFiles, is_local, is_volume, local_path
@@ -92,7 +93,7 @@ class HadoopFiles:
                 raise OSError(f"Could not delete {path}")
 
     def rename(self, source: str, target: str) -> None:
-        with self._at(source) as (system, located):
+        with self._at(source) as (shared, located), self._for_renaming(shared) as system:
             if not system.rename(located, self._path(target)):
                 raise OSError(f"Could not rename {source} to {target}")
 
@@ -149,6 +150,19 @@ class HadoopFiles:
         self._hadoop.io.IOUtils.copyBytes(source, target, self._conf, True)
 
     @contextmanager
+    def _for_renaming(self, system: Any) -> Iterator[Any]:
+        """S3A copies on the condition of an ETag, which some servers refuse for an object that was
+        uploaded in parts. We check what arrives ourselves. The session's own client stays as it is.
+        """
+        if system.getUri().getScheme() != "s3a":
+            yield system
+            return
+        conf = self._hadoop.conf.Configuration(self._conf)
+        conf.set("fs.s3a.change.detection.mode", "none")
+        with closing(self._hadoop.fs.FileSystem.newInstance(system.getUri(), conf)) as own:
+            yield own
+
+    @contextmanager
     def _at(self, path: str) -> Iterator[tuple[Any, Any]]:
         try:
             located = self._path(path)
@@ -175,6 +189,7 @@ def _converted_acl(entries: list[str], to_folder: bool | None) -> str:
 
 
 def _as_os_error(path: str, error: Exception) -> OSError:
+    raise_if_known(error, path)
     cause = root_cause(error)
     if _BELOW_A_FILE in cause:
         return NotADirectoryError(cause)

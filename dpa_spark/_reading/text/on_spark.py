@@ -27,6 +27,8 @@ from dpa_spark._tables.spark_ids import as_whole_number, is_plain_integer
 
 #: One for each file comes to the driver, so this bounds its memory.
 _MAX_HEADERS = 1_000_000
+#: A row's file, as a URL. Databricks refuses `input_file_name`.
+FILE_PATH = "_metadata.file_path"
 
 
 def read_edges(
@@ -57,7 +59,7 @@ def lines_like_the_header(lines: DataFrame, layout: TextLayout) -> list[tuple[st
     edge = f'(?:{grammar.separator}|[{grammar.padding}"])'
     patterns = (rf"(?i)(?:^|{edge})\Q{untyped(name)}\E(?:$|:|{edge})" for name in names)
     is_like = reduce(and_, map(F.col("value").rlike, patterns), F.lit(bool(names)))
-    found = lines.where(is_like).select(F.input_file_name(), "value")
+    found = lines.where(is_like).select(F.col(FILE_PATH), "value")
     return [(file, line) for file, line in found.distinct().take(_MAX_HEADERS)]
 
 
@@ -97,7 +99,7 @@ def read_fields(
     pattern = _in_java(grammar.record(len(dialect.names), wanted, named=False))
     rows = lines.where(is_row).select(
         "value",
-        F.input_file_name().alias("_file"),
+        F.col(FILE_PATH).alias("_file"),
         *(value.alias(name) for name, value in in_path.items()),
     )
     groups = (rows.unionByName(twins, True) if twins else rows).select(
@@ -152,7 +154,7 @@ def _rows_like_the_preamble(lines: DataFrame, record: Column, dialect: Dialect) 
     values = dialect.grammar.split(last)
     if not (values and all(map(is_number, values))):
         return None
-    twins = lines.where(record == last).select(F.input_file_name().alias("_file"))
+    twins = lines.where(record == last).select(F.col(FILE_PATH).alias("_file"))
     counts = twins.groupBy("_file").count().where("count > 1")
     repeated = F.explode(F.array_repeat(F.lit(last), F.expr("CAST(count - 1 AS INT)")))
     return counts.select(repeated.alias("value"), "_file")
