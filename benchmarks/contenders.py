@@ -74,12 +74,16 @@ def with_a_small_driver(edges: Any, output: str, warming: bool) -> None:
     ours_on_spark(edges, output, warming, engine="spark", driver_max_edges=edges.count() // 10)
 
 
+def with_a_folder(edges: Any, output: str, warming: bool) -> None:
+    ours_on_spark(edges, output, warming, engine="spark", checkpoint_dir=f"{output}-scratch")
+
+
 def as_on_serverless(edges: Any, output: str, warming: bool) -> None:
     from tests.cluster.refusals import impose_the_refusals_of_serverless
 
     if warming:
         impose_the_refusals_of_serverless()
-    ours_on_spark(edges, output, warming, engine="spark", checkpoint_dir=f"{output}-scratch")
+    with_a_folder(edges, output, warming)
 
 
 def label_propagation(edges: Any, output: str, warming: bool, mode: str) -> None:
@@ -129,7 +133,8 @@ FOR_ENTITIES: dict[str, Callable[..., None]] = {
     "components-graphx": partial(connected_components, mode="graphx"),
 }
 OVER_CONNECT: dict[str, Callable[..., None]] = {
-    "spark-connect": partial(ours_on_spark, engine="spark"),
+    "spark-connect": with_a_folder,
+    "spark-connect-no-folder": partial(ours_on_spark, engine="spark"),
     "spark-serverless": as_on_serverless,
 }
 CONTENDERS: dict[str, Callable[..., Any]] = {**LOCAL, **ON_SPARK, **FOR_ENTITIES, **OVER_CONNECT}

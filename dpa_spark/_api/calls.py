@@ -133,7 +133,8 @@ def estimate(graph: object, **settings: Unpack[RunArguments]) -> Estimate:
 
     Returns:
         rows, vertices (an estimate) and weighted; the engine, and the reason for it;
-        memory_bytes and scratch_bytes; and for Spark the executors and partitions to ask for.
+        memory_bytes, driver_memory_bytes and scratch_bytes; and for Spark the executors and
+        partitions to ask for.
     """
     options = DetectOptions.of(settings)
     given = _graph(graph, options)

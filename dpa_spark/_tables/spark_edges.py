@@ -205,7 +205,7 @@ def checked_edges(
     """From a column for each role, in any types. Unless stored, it is copied."""
     copies, kinds = [], [frame.schema[end].dataType for end in ("src", "dst")]
     if not is_stored and any(isinstance(each, SURVEYED) for each in kinds):
-        copies = [frame := scratch.store(frame)]
+        copies = [frame := scratch.store(frame, is_input=True)]
     frame = with_plain_ids(frame, ["src", "dst"], origin)
     kind = common_id_type([frame.schema[end].dataType for end in ("src", "dst")])
     ends = {end: F.col(end).cast(kind) for end in ("src", "dst")}
@@ -218,7 +218,7 @@ def checked_edges(
     is_weighted = "weight" in frame.columns
     weight = _as_weight(frame.schema["weight"].dataType, origin) if is_weighted else F.lit(1.0)
     if not (is_stored or copies):
-        copies = [frame := scratch.store(frame)]
+        copies = [frame := scratch.store(frame, is_input=True)]
     if isinstance(kind, StringType):
         for together in [["src"], ["dst"]] if asked.bipartite else [["src", "dst"]]:
             frame = without_markers(frame, together)

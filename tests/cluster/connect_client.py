@@ -1,5 +1,7 @@
 """python connect_client.py URL CASE: runs in a process of its own, as a Connect client must."""
 
+import doctest
+import re
 import sys
 from pathlib import Path
 
@@ -12,6 +14,7 @@ from refusals import impose_the_refusals_of_serverless
 from dpa_spark import DpaError, detect_communities
 from dpa_spark._cli.main import main
 from dpa_spark._platform.spark import transfer
+from dpa_spark._reading import sources
 
 GRAPH = nx.convert_node_labels_to_integers(nx.les_miserables_graph())
 ROWS = [(a, b, float(weight)) for a, b, weight in GRAPH.edges(data="weight")]
@@ -73,6 +76,27 @@ def in_pieces(edges):
     expected = detect_communities(local).vertices
     assert found.toArrow().sort_by("id").to_pydict() == expected.to_pydict()
     assert detect_communities(local, previous=found).summary["changes"]["moved_vertices"] == 0
+
+
+def recipes(edges):
+    """The manual's, with the nightly one read by Spark and written to tables."""
+    impose_the_refusals_of_serverless()
+    page = (Path(__file__).parents[2] / "docs/recipes.md").read_text()
+    names = {}
+    exec("".join(re.findall(r"(?ms)^```python\n(.*?)^```", page)), names)
+    session = "".join(re.findall(r"(?ms)^```pycon\n(.*?)^```", page))
+    examples = doctest.DocTestParser().get_doctest(session, names, "recipes", "", 0)
+    failed, tried = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples)
+    assert tried and not failed
+
+    sources._is_for_spark = lambda *_, **__: True
+    outputs = ["--output=table:found", "--changes=table:changes", "--output-format=parquet"]
+    earlier = ["--previous=table:found", "--allow-missing-previous", "--overwrite"]
+    for night, more in enumerate(["", "w,x\nw,y\np,q\n"]):
+        Path("calls.csv").write_text("src,dst\na,b\nb,c\nc,a\nx,y\ny,z\nz,x\n" + more)
+        main(["detect", "calls.csv", *outputs, *earlier, "--summary=s.json", f"--run-id={night}"])
+    changes = edges.sparkSession.table("changes").orderBy("community").collect()
+    assert [row.change for row in changes] == ["unchanged", "changed", "born"]
 
 
 def small(edges):

@@ -192,3 +192,10 @@ def test_entries_unused_for_a_month_are_deleted(places):
         os.utime(entry, (time.time() - 31 * 24 * 3600,) * 2)
     assert [is_loaded(), is_loaded(0.25), is_loaded()] == [True, False, True]
     assert not stale.exists()
+
+
+@pytest.mark.outside
+@pytest.mark.parametrize("part", ["compiler.CompileResult._rebuild", "serialize.dumps"])
+def test_a_numba_without_a_private_part_only_compiles_again(tmp_path, part):
+    gone = f"import numba.core.compiler, numba.core.serialize; del numba.core.{part}\n"
+    assert [from_zip(tmp_path, before=gone) for _ in range(2)] == ["10 compiled"] * 2

@@ -30,8 +30,8 @@ T = TypeVar("T")
 
 #: Fewer bytes travel with the task's function, which spares the calls of a broadcast.
 _MIN_BROADCAST_BYTES = 64 << 10
-#: Connect has no broadcasts, so there all do. A job has up to six tables, in one message of 128 MB.
-_MAX_BYTES_OVER_CONNECT = 16 << 20
+#: Without broadcasts all do. A job has up to six tables, in one message of 128 MB.
+_MAX_ENCLOSED_BYTES = 16 << 20
 #: Larger pieces take fewer calls, and more of the driver's heap at once.
 _MAX_PIECE_BYTES = 32 << 20
 #: A task for each file, and batches that suit rows of a megabyte.
@@ -77,7 +77,7 @@ class SparkRunner(Runner):
         self._is_connect = jvm.is_connect(self._spark)
         self._is_spark_3 = self._spark.version.startswith("3")
         self._result_bytes = transfer.piece_bytes(self._spark)
-        self.max_shared_bytes = _MAX_BYTES_OVER_CONNECT if self._is_connect else math.inf
+        self.max_shared_bytes = math.inf if self._scratch.can_broadcast else _MAX_ENCLOSED_BYTES
         self.piece_bytes = min(_MAX_PIECE_BYTES, self._result_bytes)
         self._caches = not self._scratch.keeps_in_memory and self._scratch.may_cache
         self._cleaner = Cleaner(self._spark)
@@ -95,7 +95,7 @@ class SparkRunner(Runner):
         return node
 
     def share(self, content: Array) -> Shared:
-        if self._is_connect or content.size < _MIN_BROADCAST_BYTES:
+        if content.size < _MIN_BROADCAST_BYTES or not self._scratch.can_broadcast:
             return _Enclosed(content.tobytes())
         sent = self._scratch.broadcast(content.tobytes())
         return self._freeing(sent, _Broadcast(sent.read))

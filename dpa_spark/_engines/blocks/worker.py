@@ -1,7 +1,8 @@
 """Cuts what a task costs in Spark's Python worker, which runs thousands of short ones.
 
 Spark keeps a pool of workers for each environment. Ours have one of their own, so that those which
-run the user's functions stay as they were. Over Connect all share one, and none is changed.
+run the user's functions stay as they were. Over Connect all share one, whose allocator and
+collector are left alone.
 """
 
 from __future__ import annotations
@@ -20,8 +21,8 @@ ENVIRONMENT = {_MARK: "1", "MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": st
 
 
 def tune_worker() -> None:
+    _drop_zip_importers()
     if _MARK in os.environ:
-        _drop_zip_importers()
         _spare_the_collector(len(sys.modules))
 
 

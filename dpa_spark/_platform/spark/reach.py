@@ -18,9 +18,14 @@ _TASKS_PER_CORE = 2
 
 
 def executors_read(file: Path, spark: SparkSession) -> bool:
-    """Executors that run no Python cannot be asked, and are trusted."""
-    if jvm.is_local(spark) or is_volume(path := str(file.absolute())):
-        return True
+    """With Spark's own readers. Executors that run no Python cannot be asked, and are trusted."""
+    is_sure = jvm.is_local(spark) or is_volume(str(file.absolute()))
+    return is_sure or workers_read(file, spark) is not False
+
+
+def workers_read(file: Path, spark: SparkSession) -> bool | None:
+    """Whether Spark's Python workers can open it. None if they do not run."""
+    path = str(file.absolute())
     size, tasks = file.stat().st_size, _TASKS_PER_CORE * jvm.cores(spark)
 
     # Nested, so that it travels by value and can run where the package is missing.
@@ -37,7 +42,7 @@ def executors_read(file: Path, spark: SparkSession) -> bool:
         answers = spark.range(tasks, numPartitions=tasks).mapInArrow(look, "found boolean")
         return all(row.found for row in answers.collect())
     except (PySparkException, jvm.JavaError, ImportError):
-        return True
+        return None
 
 
 def executors_write(unused_path: str, spark: SparkSession) -> bool:

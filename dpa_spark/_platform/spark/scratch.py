@@ -22,10 +22,10 @@ from dpa_spark._platform.footprint import STREAMED_BYTES
 from dpa_spark._platform.ownership import delete_abandoned, new_token
 from dpa_spark._platform.pieces import with_wide_text
 from dpa_spark._platform.spark import committing, jvm, transfer
-from dpa_spark._platform.spark.broadcast import Broadcast
-from dpa_spark._platform.spark.reach import executors_write
+from dpa_spark._platform.spark.broadcast import Broadcast, SharedFile
+from dpa_spark._platform.spark.reach import executors_write, workers_read
 from dpa_spark._platform.spark.stores import files_for, spark_path
-from dpa_spark._platform.storage import is_local
+from dpa_spark._platform.storage import is_local, local_path
 
 T = TypeVar("T")
 
@@ -131,12 +131,12 @@ class Scratch:
             whole = reduce(lambda some, more: some.union(more), stored)
         return self._hold(whole.toDF(*names), lambda: self.release(*stored))
 
-    def store(self, frame: DataFrame) -> DataFrame:
-        """For a frame that may be as large as the edges."""
+    def store(self, frame: DataFrame, is_input: bool = False) -> DataFrame:
+        """For a frame that may be as large as the edges. The input comes of none of our joins."""
         if not self.has_room:
             return self.upload([self.collect(frame)])
         if self._folder is None or (self._embedded and self.is_tiny):
-            return self._checkpoint(frame)
+            return self._checkpoint(frame, is_input)
         return self._write([frame])
 
     def keep(self, frame: DataFrame) -> DataFrame:
@@ -162,7 +162,19 @@ class Scratch:
             return self.store(frame)
         return self._hold(frame.persist(StorageLevel.DISK_ONLY), frame.unpersist)
 
-    def broadcast(self, content: bytes) -> Broadcast:
+    @cached_property
+    def can_broadcast(self) -> bool:
+        """Connect has no broadcasts, so there it takes a folder that Python reaches everywhere."""
+        if not jvm.is_connect(self.spark):
+            return True
+        if self._folder is None:
+            return False
+        with self.scope():
+            return bool(workers_read(self._shared_file(b"trial").path, self.spark))
+
+    def broadcast(self, content: bytes) -> Broadcast | SharedFile:
+        if jvm.is_connect(self.spark):
+            return self._shared_file(content)
         sent = Broadcast(self.spark, content)
         return self._hold(sent, sent.destroy)
 
@@ -201,9 +213,17 @@ class Scratch:
             return False
         return True
 
-    def _write(self, frames: Iterable[DataFrame], *parts: str, **options: str) -> DataFrame:
-        path = f"{self._folder}/{self._files_written}"
+    def _new_path(self) -> str:
         self._files_written += 1
+        return f"{self._folder}/{self._files_written}"
+
+    def _shared_file(self, content: bytes) -> SharedFile:
+        with explaining(f"the scratch files in {self._folder}"):
+            file = SharedFile(local_path(self._new_path()).absolute(), content)
+        return self._hold(file, file.destroy)
+
+    def _write(self, frames: Iterable[DataFrame], *parts: str, **options: str) -> DataFrame:
+        path = self._new_path()
         for number, frame in enumerate(frames):
             # Ids and messages seldom repeat, so a dictionary only costs time.
             writer = frame.write.format("parquet").option("parquet.enable.dictionary", "false")
@@ -227,9 +247,9 @@ class Scratch:
         with suppress(Exception):  # the session may have stopped
             self.close()
 
-    def _checkpoint(self, frame: DataFrame) -> DataFrame:
+    def _checkpoint(self, frame: DataFrame, is_input: bool = False) -> DataFrame:
         checkpoint = (frame.coalesce(1) if self.is_tiny else frame).localCheckpoint()
-        if not jvm.forget_size_estimate(checkpoint):
+        if not (jvm.forget_size_estimate(checkpoint) or is_input):
             # A counted cache knows its true size, and hands that on to its checkpoint.
             inflated = checkpoint.persist()
             inflated.count()
