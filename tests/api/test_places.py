@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from dpa_spark import DpaError, InputError, detect_communities, estimate, evaluate, open_result
+from dpa_spark._messages import in_bytes
 from dpa_spark._writing.outputs import PageOutput
 from tests.cluster.processes import succeeds
 
@@ -149,6 +150,7 @@ def test_an_estimate_has_the_figures_of_a_dry_run(dpa):
     assert needs["vertices"] == pytest.approx(77, abs=3)
     assert (needs["reason"] in printed, needs["partitions"]) == (True, 5)
     assert f"Executors: {needs['executors']}," in printed
+    assert f"Driver: about {in_bytes(needs['driver_memory_bytes'])} outside" in printed
     assert estimate(EDGES)["engine"] == "driver"
 
 

@@ -13,6 +13,7 @@ from refusals import impose_the_refusals_of_serverless
 
 from dpa_spark import DpaError, detect_communities
 from dpa_spark._cli.main import main
+from dpa_spark._engines.blocks import runner
 from dpa_spark._platform.spark import transfer
 from dpa_spark._reading import sources
 
@@ -58,6 +59,7 @@ def serverless(edges):
         assert "Set checkpoint_dir" in refusal(edges, **settings)
     volume = Path("volume").absolute()
     volume.mkdir()
+    runner._MIN_BROADCAST_BYTES = 1  # so that these few labels go through the folder too
     brief = METHOD | {"algorithm": "bdpa", "max_sweeps": 2}
     placement = {"engine": "spark", "partitions": 2, "checkpoint_dir": str(volume)}
     assert_is_the_drivers(edges, ("spark", "blocks"), brief, **placement)

@@ -1,5 +1,6 @@
 """From the user's rows to blocks, on Spark."""
 
+import pickle
 from decimal import Decimal
 from unittest.mock import Mock
 
@@ -11,12 +12,19 @@ import pytest
 from dpa_spark import InputError
 from dpa_spark._algorithms.labels import Labels
 from dpa_spark._engines.blocks import text_ids
+from dpa_spark._engines.blocks.flow import local
+from dpa_spark._engines.blocks.runner import SparkRunner
 from dpa_spark._engines.driver import DriverEngine
 from dpa_spark._engines.interface import Found
 from dpa_spark._engines.spark import source as spark_source
+from dpa_spark._engines.spark.workspace import Workspace
 from dpa_spark._job.engine_choice import engine_for
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.spark import jvm
+from dpa_spark._platform.spark import scratch as scratch_module
+from dpa_spark._platform.spark.broadcast import SharedFile
+from dpa_spark._platform.spark.scratch import Scratch
+from dpa_spark._platform.spark.session import configured
 from dpa_spark._settings import Columns, Settings
 from dpa_spark._tables import spark_edges
 from dpa_spark._tables.arrow_edges import LocalEdges, edges_of_table
@@ -93,6 +101,34 @@ def test_a_table_is_matched_alike_wherever_it_fits(spark, monkeypatch, ids, limi
         found = figures(engine, SparkTable(spark.createDataFrame(table), platform.cluster.scratch))
     assert found == figures(DriverEngine(threads=1), ArrowTable(table))
     assert join.call_count == joins
+
+
+def test_a_driver_too_small_for_the_labels_is_warned(platform, notes):
+    platform.free_memory, edges = 1 << 20, LocalEdges.of(pa.table({"src": [1], "dst": [2]}))
+    with engine_for(edges, platform) as engine:
+        engine.normalise(edges)
+    assert "The driver holds the labels of 2 vertices" in notes.text
+
+
+def test_a_block_that_spark_divides_between_tasks_is_gathered_again(platform, spark, monkeypatch):
+    scratch, values = platform.cluster.scratch, np.random.default_rng(1).random(1 << 19)
+    monkeypatch.setattr(Scratch, "keeps_in_memory", False)
+    monkeypatch.setitem(scratch_module._IN_ONE_PIECE, "parquet.block.size", str(1 << 20))
+    monkeypatch.setitem(scratch_module._IN_ONE_PIECE, "parquet.page.size.row.check.min", "1")
+    scratch.may_cache = False
+    runner = SparkRunner(Workspace(spark, scratch, platform.settings, 1), blocks=2)
+    kept = local(np.copy, values).kept()
+    runner.collect(local(len, kept))
+    with configured(spark, {"spark.sql.files.maxPartitionBytes": str(1 << 20)}):
+        assert runner.collect(local(np.array_equal, kept, values)) == [True, True]
+    assert not kept.stored.is_in_place
+
+
+def test_a_shared_file_stands_in_for_a_broadcast(tmp_path):
+    shared = SharedFile(tmp_path / "scratch" / "1", b"labels")
+    assert pickle.loads(pickle.dumps(shared.read))().tobytes() == b"labels"
+    shared.destroy()
+    assert not shared.path.exists()
 
 
 def test_a_full_piece_is_followed_by_one_for_the_next_block(monkeypatch):
