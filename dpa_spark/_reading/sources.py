@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import chain
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dpa_spark import _progress
@@ -136,7 +138,7 @@ def _on_spark(
     for file in listed:
         file.refuse_long_lines()
     cluster = platform.cluster
-    if is_local(path) and not local and not cluster.executors_read(local_files(path, platform)[0]):
+    if not local and (found := _any_local_file(path)) and not cluster.executors_read(found):
         raise InputError(
             f"Only the driver has {path}, and only the executors can read Delta or apply "
             "--read-option. Copy it to shared storage."
@@ -146,6 +148,13 @@ def _on_spark(
     paths = [str(file.path) for file in listed]
     paths = [] if any(map(partition_of, paths)) else paths  # Spark finds those only by itself
     return SparkReader(path, kind, reading, platform.settings, cluster, paths)
+
+
+def _any_local_file(path: str) -> Path | None:
+    if not is_local(path):
+        return None
+    place = local_path(path)
+    return next(filter(Path.is_file, chain([place], place.rglob("*"))), None)
 
 
 def _is_for_spark(reader: LocalReader, path: str, platform: Platform, whole: bool = False) -> bool:
