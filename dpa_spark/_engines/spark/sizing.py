@@ -15,8 +15,8 @@ CORES_PER_EXECUTOR = 4
 HEAP_GB, OVERHEAD_GB = 8, 4
 #: More asks for fewer executors, and each round takes as many waves of tasks.
 _BLOCKS_PER_CORE = 2
-#: Scratch, cache and shuffle files together: twice what `benchmarks.scale yarn` measures.
-_DISK_BYTES_PER_EDGE = 130
+#: Scratch, cache and shuffle files together: twice what `benchmarks.scale cluster` measures.
+_DISK_BYTES_PER_EDGE = 70
 
 
 class Request(NamedTuple):
