@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from dpa_spark import detect_communities
-from tests.cluster.processes import environment, kill_tree, run, succeeds
+from tests.cluster.processes import DPA, environment, kill_tree, run, succeeds
 from tests.graphs import ROOT, planted
 from tests.writing.seaweed import needs_seaweedfs
 
@@ -41,7 +41,7 @@ class Hosts:
         self._endpoint = re.search(r"s3a.endpoint (.*)", defaults)[1]
 
     def detect(self, *arguments):
-        return [self.enter, "driver", sys.executable, "-m", "dpa_spark", "detect", *arguments]
+        return [self.enter, "driver", *DPA, "detect", "--master=spark://master:7077", *arguments]
 
     def bucket(self, *arguments):
         """A command of tests/writing/seaweed.py, in the driver's working folder."""
@@ -102,9 +102,8 @@ def test_three_nights_from_s3_to_s3_survive_a_worker_and_a_driver(hosts, install
         if night == 1:
             succeeds(command, ROOT, env)
         elif night == 2:
-            assert "Lost executor" in succeeds(
-                command, ROOT, env, at=", sweep 1", act=hosts.kill_a_worker
-            )
+            printed = succeeds(command, ROOT, env, at=", sweep 1", act=hosts.kill_a_worker)
+            assert "Lost executor" in printed
         else:
             assert run(command, ROOT, env, at="Writing s3a", act=kill_once_committed)[0] == -9
             assert "They are published now." in succeeds(command, ROOT, env)

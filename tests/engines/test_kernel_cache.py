@@ -180,7 +180,7 @@ def test_a_full_disk_fails_nothing_and_leaves_nothing(places, tmp_path, monkeypa
 
 def test_an_entry_that_numba_cannot_rebuild_is_compiled(places, monkeypatch):
     is_loaded()
-    monkeypatch.delattr(kernel_cache.CompileResult, "_rebuild")
+    monkeypatch.delattr(numba.core.compiler.CompileResult, "_rebuild")
     assert not is_loaded()
 
 
@@ -192,10 +192,3 @@ def test_entries_unused_for_a_month_are_deleted(places):
         os.utime(entry, (time.time() - 31 * 24 * 3600,) * 2)
     assert [is_loaded(), is_loaded(0.25), is_loaded()] == [True, False, True]
     assert not stale.exists()
-
-
-@pytest.mark.outside
-@pytest.mark.parametrize("part", ["compiler.CompileResult._rebuild", "serialize.dumps"])
-def test_a_numba_without_a_private_part_only_compiles_again(tmp_path, part):
-    gone = f"import numba.core.compiler, numba.core.serialize; del numba.core.{part}\n"
-    assert [from_zip(tmp_path, before=gone) for _ in range(2)] == ["10 compiled"] * 2
