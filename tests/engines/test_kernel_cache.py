@@ -10,7 +10,6 @@ import numba
 import pyarrow.csv as pcsv
 import pytest
 
-from dpa_spark._engines.kernels import kernel_cache
 from dpa_spark._engines.kernels.compiled import kernel
 from tests.cluster.processes import environment, succeeds
 from tests.graphs import ROOT, table_of
