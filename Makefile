@@ -6,9 +6,10 @@ export PATH := $(abspath $(VENV))/bin:$(PATH)
 export SPARK_LOCAL_IP ?= 127.0.0.1
 # A tiny job ends before the JVM's optimising compiler pays, and it takes a core meanwhile.
 SHORT_JOB = --conf spark.ui.enabled=false --driver-java-options "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=240m -XX:+UseParallelGC"
+NEWER_SPARKS = .venv-spark4.2/.done .venv-spark4.3/.done
 PYTEST = $(VENV)/bin/pytest --numprocesses 2 --dist loadfile
 
-.PHONY: demo test test-quick test-slow test-large test-spark3 cluster hadoop hosts seaweedfs lint browser benchmark billion billion-on-spark quality paper wheel lock java
+.PHONY: demo test test-quick test-slow test-large test-spark3 test-sparks cluster hadoop hosts seaweedfs lint browser benchmark billion billion-on-spark quality paper wheel lock java
 
 demo: java $(VENV)/.all out/les_miserables.csv  ## The Spark job on a small real graph
 	$(VENV)/bin/spark-submit $(SHORT_JOB) jobs/detect_communities.py out/les_miserables.csv --config conf/demo.toml $(FLAGS)
@@ -19,7 +20,7 @@ test: java $(VENV)/.dev  ## The tests
 test-quick: $(VENV)/.dev  ## The short tests that need no JVM and no browser
 	JAVA_HOME=/nowhere $(PYTEST) --dist worksteal -m "not (slow or large or outside or long)" $(ARGS)
 
-test-slow: java $(VENV)/.dev .venv-spark3/.done .venv-schedulers/.done seaweedfs  ## The slow suites: every algorithm on both engines, clusters, faults
+test-slow: java $(VENV)/.dev .venv-spark3/.done $(NEWER_SPARKS) .venv-schedulers/.done seaweedfs  ## The slow suites: every algorithm on both engines, clusters, faults
 	$(PYTEST) -m slow $(ARGS)
 
 test-large: java $(VENV)/.dev  ## Tens of millions of rows with UUIDs, on YARN and through a small heap
@@ -27,6 +28,8 @@ test-large: java $(VENV)/.dev  ## Tens of millions of rows with UUIDs, on YARN a
 
 test-spark3: java $(VENV)/.dev .venv-spark3/.done  ## One job on Spark 3.5
 	$(VENV)/bin/pytest -m "slow or not slow" tests/cluster/test_other_spark.py
+
+test-sparks: $(NEWER_SPARKS) test-spark3  ## And on Spark 4.2 and 4.3
 
 cluster: java $(VENV)/.all  ## A standalone master and two workers on loopback
 	$(VENV)/bin/python conf/local_cluster.py
@@ -66,6 +69,7 @@ quality: $(VENV)/.dev  ## The default beside Leiden and Infomap: make quality GR
 	$(VENV)/bin/python -m benchmarks.large_quality $(LARGE)
 	$(VENV)/bin/python -m benchmarks.following $(GRAPHS)
 	$(VENV)/bin/python -m benchmarks.entities $(RECORDS)
+	$(VENV)/bin/python -m benchmarks.answers $(GRAPHS)
 
 paper: $(VENV)/.dev  ## The paper's evaluation: make paper GRAPHS=folder
 	$(VENV)/bin/python -m benchmarks.paper $(GRAPHS) $(ARGS)
@@ -90,6 +94,11 @@ $(VENV)/.all $(VENV)/.dev: $(VENV)/.%: pyproject.toml requirements.lock
 .venv-spark3/.done: pyproject.toml
 	$(PYTHON) -m venv .venv-spark3
 	.venv-spark3/bin/python -m pip install --quiet . "pyspark==3.5.*" "graphframes-py==0.11.*" "pandas<3" setuptools grpcio-status
+	@touch $@
+
+$(NEWER_SPARKS): .venv-spark%/.done: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet ".[spark]" "pyspark==$*.*"
 	@touch $@
 
 # Without its own dependencies, the provider brings no second copy of Spark.

@@ -19,7 +19,7 @@ import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from benchmarks.graphs import edges_file
+from benchmarks.graphs import LOGINS, edges_file
 from dpa_spark import detect_communities
 
 THREADS = len(psutil.Process().cpu_affinity())
@@ -107,6 +107,19 @@ def connected_components(edges: Any, output: str, warming: bool, mode: str) -> N
     labels.unpersist()
 
 
+def linked_on_spark(rows: Any, output: str, warming: bool) -> None:
+    entity, *link = rows.columns
+    ours_on_spark(rows, output, warming, engine="spark", entity=entity, link=link)
+
+
+def unpivoted_components(rows: Any, output: str, warming: bool, mode: str) -> None:
+    """Entities and values are its vertices, as integers, which spares it the numbering."""
+    entity, *link = rows.columns
+    values = ", ".join(f"xxhash64('{name}', {name}) | shiftleft(1L, 63)" for name in link)
+    edges = rows.selectExpr(f"{entity} AS src", f"explode(array({values})) AS dst")
+    connected_components(edges, output, warming, mode)
+
+
 LOCAL: dict[str, Callable[..., np.ndarray]] = {
     "driver": driver,
     "driver-1-thread": partial(driver, threads=1),
@@ -132,12 +145,25 @@ FOR_ENTITIES: dict[str, Callable[..., None]] = {
     "components-contraction": partial(connected_components, mode="randomized_contraction"),
     "components-graphx": partial(connected_components, mode="graphx"),
 }
+FOR_IDENTIFIERS: dict[str, Callable[..., None]] = {
+    "spark-linking": linked_on_spark,
+    "components-unpivoted": partial(unpivoted_components, mode="two_phase"),
+    "components-unpivoted-contraction": partial(
+        unpivoted_components, mode="randomized_contraction"
+    ),
+}
 OVER_CONNECT: dict[str, Callable[..., None]] = {
     "spark-connect": with_a_folder,
     "spark-connect-no-folder": partial(ours_on_spark, engine="spark"),
     "spark-serverless": as_on_serverless,
 }
-CONTENDERS: dict[str, Callable[..., Any]] = {**LOCAL, **ON_SPARK, **FOR_ENTITIES, **OVER_CONNECT}
+CONTENDERS: dict[str, Callable[..., Any]] = {
+    **LOCAL,
+    **ON_SPARK,
+    **FOR_ENTITIES,
+    **FOR_IDENTIFIERS,
+    **OVER_CONNECT,
+}
 
 
 def run_local(contender: Callable[..., np.ndarray], graph: str, folder: Path) -> dict[str, Any]:
@@ -160,7 +186,8 @@ def run_on_spark(contender: Callable[..., None], graph: str, folder: Path) -> di
     found = jars.resolve(jars.coordinate(pyspark.__version__, scala), None)
     settings = SPARK_SETTINGS | {"spark.jars": ",".join(map(str, found))}
     with SparkSession.builder.master("local[*]").config(map=settings).getOrCreate() as spark:
-        contender(spark.read.parquet(str(edges_file("warm-up"))), str(folder / "warm"), True)
+        small = edges_file("logins-warm-up" if graph in LOGINS else "warm-up")
+        contender(spark.read.parquet(str(small)), str(folder / "warm"), True)
         spark.sparkContext.setJobGroup("timed", "timed")
         idle = _idle_memory(spark)
         (folder / BEGUN).touch()

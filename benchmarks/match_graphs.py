@@ -1,9 +1,10 @@
-"""Scored pairs of records, and signed graphs, with their true groups."""
+"""Scored pairs of records, rows of log-ins and signed graphs, with their true groups."""
 
 from __future__ import annotations
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 _LARGEST_ENTITY, _HUGE_COMPONENTS = 30, 3
 
@@ -35,6 +36,42 @@ def scored_pairs(entities: int, chained: float = 0.0) -> tuple[pa.Table, pa.Tabl
     edges = pa.table({"src": ids[src[order]], "dst": ids[dst[order]], "weight": weight[order]})
     truth = pa.table({"id": ids, "community": np.repeat(np.arange(entities), sizes)})
     return edges, truth.sort_by("id")
+
+
+def logins(rows: int) -> tuple[pa.Table, pa.Table]:
+    """Households and a few rings, each with its own devices, cards and addresses.
+
+    One device stands in a tenth of the rows. A fifth of the addresses are a carrier's, and the
+    number of rows of those falls off as a power law.
+    """
+    rng = np.random.default_rng(0)
+    groups = rows // 6
+    sizes = np.where(
+        rng.random(groups) < 0.005, rng.integers(5, 31, groups), rng.geometric(0.6, groups)
+    )
+    truth = np.repeat(np.arange(groups), sizes)
+    account = rng.permutation(
+        np.r_[np.arange(truth.size), rng.integers(0, truth.size, rows - truth.size)]
+    )
+    group = truth[account]
+
+    def own(count: int) -> np.ndarray:
+        return 100 * group + rng.integers(0, count + sizes[group] // 4)
+
+    carriers = -(np.exp(rng.random(rows) * np.log(rows / 100))).astype(np.int64)
+    values = {
+        "device": np.where(rng.random(rows) < 0.1, -1, own(3)),
+        "card": own(2),
+        "ip": np.where(rng.random(rows) < 0.2, carriers, own(1)),
+    }
+    texts = {
+        name: pc.binary_join_element_wise(name[0], pa.array(each).cast(pa.string()), "")
+        for name, each in values.items()
+    }
+    ids = rng.permutation(truth.size)
+    return pa.table({"account": ids[account]} | texts), pa.table(
+        {"id": ids, "community": truth}
+    ).sort_by("id")
 
 
 def signed_groups(

@@ -124,7 +124,7 @@ def consensus_on_planted(name: str) -> list[object]:
 
 
 def consensus_on_real(path: Path) -> list[object]:
-    """Modularity and the mean AMI of two results: of single runs, then of consensuses."""
+    """The modularity of a consensus, and the mean AMI of two runs and of two consensuses."""
     network = Network(pcsv.read_csv(path))
     single, combined = (
         [network.default(CONSENSUS * seed, consensus=each) for seed in SEEDS]
@@ -132,7 +132,7 @@ def consensus_on_real(path: Path) -> list[object]:
     )
     return [
         path.stem,
-        *(mean(each.modularity for each in found) for found in (single, combined)),
+        mean(each.modularity for each in combined),
         *(
             mean(compare(a.membership, b.membership)["ami"] for a, b in combinations(found, 2))
             for found in (single, combined)
@@ -203,7 +203,7 @@ def main(folder: Path) -> None:
         (
             consensus_on_real,
             large,
-            ["Network", "Q, one run", "Q, consensus", "AMI of two runs", "AMI of two consensuses"],
+            ["Network", "Q, consensus", "AMI of two runs", "AMI of two consensuses"],
         ),
     ]
     print_tables(tables)

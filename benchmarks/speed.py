@@ -17,10 +17,20 @@ from typing import Any, NamedTuple
 
 import click
 import psutil
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from benchmarks.contenders import BEGUN, CONTENDERS, FOR_ENTITIES, LOCAL, ON_SPARK, OVER_CONNECT
+from benchmarks.contenders import (
+    BEGUN,
+    CONTENDERS,
+    FOR_ENTITIES,
+    FOR_IDENTIFIERS,
+    LOCAL,
+    ON_SPARK,
+    OVER_CONNECT,
+)
 from benchmarks.graphs import (
+    LOGINS,
     RECIPES,
     SCORED_PAIRS,
     at_ten_million,
@@ -28,6 +38,7 @@ from benchmarks.graphs import (
     graph_files,
     real_graphs,
 )
+from benchmarks.paper.runs import compare
 from dpa_spark import evaluate
 
 Figures = dict[str, Any]
@@ -43,10 +54,10 @@ _QUICK_SECONDS = 30
 #: Only the faster mode of the peer counts, so the second is stopped when it is this far behind.
 _GRACE_SECONDS = 5
 _GENERATED = ("lfr-1m", "lfr-10m", "hubs-10m", "planted-10m", *SCORED_PAIRS)
-_GRAPHS = (*real_graphs(), *map(at_ten_million, real_graphs()), *_GENERATED)
+_GRAPHS = (*real_graphs(), *map(at_ten_million, real_graphs()), *_GENERATED, "logins-30m")
 _PEER_MODES = [name for name in CONTENDERS if name.startswith(("graphframes", "components"))]
 _CONTENDERS = list(LOCAL | ON_SPARK)
-_LEADERS = ("spark", "spark-small-driver", "spark-density")
+_LEADERS = ("spark", "spark-small-driver", "spark-density", "spark-linking")
 
 
 @click.command()
@@ -65,7 +76,10 @@ def main(
     graph_files("warm-up")
     over_plm = {}
     for graph in graphs:
-        edges, has_truth = pq.read_table(edges_file(graph)), graph in RECIPES | SCORED_PAIRS
+        edges, has_truth = (
+            pq.read_table(edges_file(graph)),
+            graph in RECIPES | SCORED_PAIRS | LOGINS,
+        )
         truth = pq.read_table(graph_files(graph)[1]) if has_truth else None
         print(f"\n{graph}: {len(edges):,} edges\n")
         print(
@@ -74,16 +88,22 @@ def main(
             + "|"
         )
         finished, stopped = {}, {}
-        names = only or list(FOR_ENTITIES if graph in SCORED_PAIRS else _CONTENDERS)
+        own = FOR_IDENTIFIERS if graph in LOGINS else FOR_ENTITIES if graph in SCORED_PAIRS else ()
+        names = only or list(own or _CONTENDERS)
         for name, row in _results(names, graph, repeats, patience, lead):
             if not isinstance(row, dict):
                 stopped |= {name: row.seconds} if row else {}
                 fate = f"stopped after {row.seconds:.0f}" if row else "failed"
                 print(f"| {name} | {fate} | | | | | |", flush=True)
                 continue
-            row |= evaluate(
-                edges, row["labels"], truth, engine="driver", driver_max_edges=len(edges)
-            )
+            if graph in LOGINS:
+                assert truth
+                found = row["labels"].filter(pc.field("id") >= 0).sort_by("id")["community"]
+                row |= compare(truth["community"], found)
+            else:
+                row |= evaluate(
+                    edges, row["labels"], truth, engine="driver", driver_max_edges=len(edges)
+                )
             finished[name] = row
             scores = (row.get(each) for each in ("nmi", "modularity", "pairwise_f1"))
             print(

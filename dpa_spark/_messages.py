@@ -40,6 +40,12 @@ def shortened(value: object, length: int = 60) -> str:
     return f"{text[:length]}…" if len(text) > length else text
 
 
+def elided(value: object, length: int = 60) -> str:
+    """Long ids mostly differ at one end, so both stay."""
+    text, half = str(value), length // 2
+    return printable(f"{text[:half]}…{text[-half:]}" if len(text) > length else text)
+
+
 def shown(value: object) -> str:
     """For a message."""
     return f'"{shortened(value)}"'
@@ -51,7 +57,7 @@ def in_bytes(size: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     """As in "1 community" and "1,200 vertices"."""
-    plural = {"vertex": "vertices", "community": "communities"}.get(noun, f"{noun}s")
+    plural = re.sub("exs$", "ices", re.sub("tys$", "ties", f"{noun}s"))
     return f"{count:,} {noun if count == 1 else plural}"
 
 

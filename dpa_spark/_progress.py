@@ -6,6 +6,8 @@ Notes are for INFO. Sweeps and other details are for DEBUG, but for one that bre
 import logging
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 from dpa_spark._messages import counted
@@ -21,6 +23,7 @@ FIRST_REPORT_SECONDS = 1.0
 _LEAST_SHARE = 0.02
 
 _last_line_at = time.monotonic()
+_is_muted = ContextVar("muted", default=False)
 
 
 def note(message: str) -> None:
@@ -48,8 +51,20 @@ def stage_ended(stage: str, sweeps: int, communities: int, modularity: float) ->
     )
 
 
+@contextmanager
+def muted() -> Iterator[None]:
+    """For work on a graph that is not the user's. Other threads are still heard."""
+    token = _is_muted.set(True)
+    try:
+        yield
+    finally:
+        _is_muted.reset(token)
+
+
 def _log(level: int, event: str, message: str, **facts: object) -> None:
     global _last_line_at
+    if _is_muted.get():
+        return
     if level >= logging.INFO:
         _last_line_at = time.monotonic()
     LOGGER.log(level, "%s", message, extra={"event": event, "facts": facts})

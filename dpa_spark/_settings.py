@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import difflib
 import os
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal, get_args, get_origin
+from collections.abc import Iterable, Mapping
+from enum import Enum, auto
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
@@ -24,7 +25,37 @@ from dpa_spark._messages import remember_secrets
 
 Algorithm = Literal["dpa", "bdpa", "ddalpa", "odalpa", "lpa", "lpad", "lpaq"]
 Refinement = Literal["auto", "none", "repair", "modularity"]
+RepeatedEdges = Literal["sum", "mean", "max", "min"]
+T = TypeVar("T")
 Share = Annotated[float, Field(ge=0, le=1)]
+#: For rows of identifiers. Lower finds larger rings, and joins more entities that share by chance.
+LINKING_DENSITY = 0.2
+#: The columns that a pair shares are the bits of one integer.
+MAX_LINK_COLUMNS = 63
+
+
+def _as_texts(given: Any) -> Any:
+    """One value stands for a list of one, and a number for its digits."""
+    values = [given] if isinstance(given, str | int) else given
+    if not isinstance(values, Iterable):
+        return values
+    return [str(each) if isinstance(each, int) else each for each in values]
+
+
+Names = Annotated[list[str], BeforeValidator(_as_texts)]
+
+
+class Trait(Enum):
+    """What else there is to know of a setting. `Annotated` attaches it."""
+
+    #: With another value, an earlier result of the same graph is still a right one.
+    INCIDENTAL = auto()
+    #: It names one column, so giving it twice is a mistake.
+    ONE_COLUMN = auto()
+
+
+Incidental = Annotated[T, Trait.INCIDENTAL]
+OneColumn = Annotated[T, Trait.ONE_COLUMN]
 
 
 def choices_of(field: FieldInfo) -> list[str]:
@@ -33,7 +64,7 @@ def choices_of(field: FieldInfo) -> list[str]:
 
 
 def help_of(field: FieldInfo) -> str:
-    has_default = field.default not in (None, {}) and not field.is_required()
+    has_default = field.default not in (None, {}, []) and not field.is_required()
     return f"{field.description}{f' Default: {field.default}.' * has_default}"
 
 
@@ -102,32 +133,34 @@ class Method(Density, Resolution):
     refine: Refinement | None = Field(
         None, description="How to refine the result. Default: auto for dpa, else none."
     )
-    seed: int = Field(0, description="The same seed gives the same communities.")
-    restarts: int = Field(1, ge=1, description="Keep the best of this many consecutive seeds.")
+    seed: Incidental[int] = Field(0, description="The same seed gives the same communities.")
+    restarts: Incidental[int] = Field(
+        1, ge=1, description="Keep the best of this many consecutive seeds."
+    )
     consensus: int | None = Field(
         None,
         ge=2,
         le=1000,
         description="Combine this many seeds, and give each vertex a confidence.",
     )
-    schedule: Literal["coloured", "sequential"] = Field(
+    schedule: Incidental[Literal["coloured", "sequential"]] = Field(
         "coloured", description="sequential is the paper's order, on the driver engine only."
     )
-    shuffle: Literal["once", "sweep"] = Field(
+    shuffle: Incidental[Literal["once", "sweep"]] = Field(
         "once", description="When the sequential schedule shuffles the vertices."
     )
-    colours: int = Field(4, ge=2, le=64, description="Rounds in one coloured sweep.")
-    attenuation: Literal["nodes", "communities"] | Share = Field(
+    colours: Incidental[int] = Field(4, ge=2, le=64, description="Rounds in one coloured sweep.")
+    attenuation: Incidental[Literal["nodes", "communities"] | Share] = Field(
         "nodes", description="Hop attenuation: nodes, communities, or a fixed ratio from 0 to 1."
     )
-    max_attenuation: Share = Field(
+    max_attenuation: Incidental[Share] = Field(
         0.5, description="A dynamic attenuation ratio at or above this counts as 0."
     )
-    max_sweeps: int = Field(100, ge=1, description="The most sweeps of one stage.")
-    tolerance: Share = Field(
+    max_sweeps: Incidental[int] = Field(100, ge=1, description="The most sweeps of one stage.")
+    tolerance: Incidental[Share] = Field(
         0.005, description="A stage has converged when at most this share of vertices moves."
     )
-    sequential_max_edges: int = Field(
+    sequential_max_edges: Incidental[int] = Field(
         200_000,
         ge=0,
         description="A derived graph with at most this many edges, or a hundredth as many "
@@ -137,10 +170,17 @@ class Method(Density, Resolution):
     min_size: int | None = Field(
         None, ge=1, description="A community with fewer vertices joins a neighbour, if it can."
     )
-    distinct: str | None = Field(
+    target_count: int | None = Field(None, ge=1, description="Give exactly this many communities.")
+    distinct: OneColumn[str | None] = Field(
         None, description="A column of the vertices. No community has one of its values twice."
     )
-    leaf_size: int | None = Field(
+    verified: OneColumn[str | None] = Field(
+        None, description="A column of the vertices, whose values are fixed labels."
+    )
+    keep_outliers: bool = Field(
+        False, description="Take very heavy edges and hubs as they are, as for decayed weights."
+    )
+    leaf_size: Incidental[int | None] = Field(
         None, ge=1, description="Split the hierarchy until no leaf has more vertices."
     )
 
@@ -148,6 +188,8 @@ class Method(Density, Resolution):
     def _bounds_agree(self) -> Self:
         if self.min_size and self.max_size and self.min_size > self.max_size:
             raise ValueError('"min_size" is above "max_size". Lower the one, or raise the other.')
+        if self.target_count and self.density is not None:
+            raise ValueError('"target_count" and a density both decide the count. Drop one.')
         return self
 
     @property
@@ -155,24 +197,71 @@ class Method(Density, Resolution):
         return self.refine or ("auto" if self.algorithm == "dpa" else "none")
 
 
-class Columns(Density):
+class Linking(Density):
+    """How rows of identifiers become a graph."""
+
+    entity: OneColumn[str | None] = Field(
+        None, description="The input is rows of identifiers, and this column says whose they are."
+    )
+    link: Names = Field(
+        [], description="A column of values, or of lists, that entities may share. Repeatable."
+    )
+    max_shared: int = Field(
+        250, ge=2, description="A value that more entities share links none of them."
+    )
+    ignore_value: Names = Field(
+        [], description="A value that links nothing: VALUE, or COLUMN=VALUE. Repeatable."
+    )
+    trust: dict[str, Annotated[float, Field(ge=0)]] = Field(
+        {},
+        description="A factor on the odds that a column gives, as in ip=0.2. Repeatable.",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _linked_rows_have_a_density(cls, values: dict[str, Any]) -> dict[str, Any]:
+        is_due = values.get("entity") is not None and values.get("density") is None
+        return values | {"density": LINKING_DENSITY} if is_due else values
+
+    @model_validator(mode="after")
+    def _entities_are_linked(self) -> Self:
+        if self.entity is None and (self.link or self.ignore_value or self.trust):
+            raise ValueError(
+                'Rows of identifiers need "entity": the column that says whose they are.'
+            )
+        if self.entity is not None and not 0 < len(self.link) <= MAX_LINK_COLUMNS:
+            raise ValueError(
+                f'"entity" needs "link": 1 to {MAX_LINK_COLUMNS} columns of values that entities '
+                "may share. More can stand in one column of lists."
+            )
+        if self.entity in self.link:
+            raise ValueError('"entity" and "link" name the same column. Link by other columns.')
+        for name in self.trust.keys() - set(self.link):
+            raise ValueError(f'"trust" names "{name}", which is not among "link". Add it there.')
+        return self
+
+
+class Columns(Linking):
     """Which columns and rows of the input are the edges."""
 
-    src: str | int | None = Field(
+    src: OneColumn[str | int | None] = Field(
         None, description="The column of one end, by name or position from 1. Default: src."
     )
-    dst: str | int | None = Field(
+    dst: OneColumn[str | int | None] = Field(
         None, description="The column of the other end, by name or position. Default: dst."
     )
-    weight: str | int | None = Field(
+    weight: OneColumn[str | int | None] = Field(
         None, description="The column of weights, by name or position. Default: weight, if any."
     )
     unweighted: bool = Field(False, description="Ignore any weights.")
-    id_column: str | None = Field(
+    id_column: OneColumn[str | None] = Field(
         None, description="The column of ids in the tables of vertices and labels. Default: id."
     )
     min_weight: float | None = Field(
         None, description="Drop the edges that weigh less, and keep their vertices."
+    )
+    repeated_edges: RepeatedEdges = Field(
+        "sum", description="The weight of a pair that has several rows, in either direction."
     )
     bipartite: bool = Field(
         False, description="The two columns hold different kinds of thing, whose ids may coincide."
@@ -185,11 +274,20 @@ class Columns(Density):
     def _weights_are_used_or_ignored(self) -> Self:
         if self.unweighted and self.weight is not None:
             raise ValueError('"weight" and "unweighted" contradict each other. Drop one of them.')
+        for name in ("src", "dst", "weight", "unweighted", "bipartite"):
+            if self.entity is not None and getattr(self, name):
+                raise ValueError(f'"{name}" is for a list of edges, and "entity" is not. Drop one.')
         return self
 
     @property
+    def id_name(self) -> str | None:
+        """What a table may call its column of ids, beside the usual names."""
+        return self.id_column or self.entity
+
+    @property
     def allows_negative_weights(self) -> bool:
-        return self.density is not None
+        """A threshold may yet drop them."""
+        return self.density is not None or self.min_weight is not None
 
 
 class Placement(Options):
@@ -230,11 +328,17 @@ class Settings(Placement, Columns, Method):
     levels: bool = Field(False, description="Add each vertex's community at every level.")
     hierarchy: bool = Field(False, description="Also split the communities into nested parts.")
     memberships: bool = Field(False, description="Also find the further communities of a vertex.")
+    profile: Names = Field(
+        [], description="A column of the vertices, to describe and name each community. Repeatable."
+    )
     checkpoint_dir: str | None = Field(
         None, description="A shared folder for scratch files, and from which a killed run resumes."
     )
     min_modularity: float | None = Field(
         None, description="Fail, and write nothing, if modularity is lower."
+    )
+    require_significant: bool = Field(
+        False, description="Fail, and write nothing, if there is no more structure than chance."
     )
     max_community_share: Share | None = Field(
         None,
@@ -248,6 +352,12 @@ class Settings(Placement, Columns, Method):
                 "The sequential schedule runs on the driver engine only. "
                 "Use engine driver, or schedule coloured."
             )
+        return self
+
+    @model_validator(mode="after")
+    def _entities_have_no_verdict(self) -> Self:
+        if self.require_significant and self.density is not None:
+            raise ValueError('A run with a density has no verdict. Drop "require_significant".')
         return self
 
     @model_validator(mode="after")

@@ -22,13 +22,17 @@ from tests.graphs import ROOT
 FORMAT_1 = ROOT / "tests" / "stored" / "format-1"
 #: Likewise, with the tables that 0.2.0 added, and with FORMAT_1 as its previous result.
 OF_0_2_0 = FORMAT_1.with_name("release-0.2.0")
+#: Likewise, with the columns that 0.3.0 added.
+OF_0_3_0 = FORMAT_1.with_name("release-0.3.0")
 
-COLUMNS = "src dst weight unweighted on_bad_rows bipartite density min_weight id_column"
+COLUMNS = """src dst weight unweighted on_bad_rows bipartite density min_weight id_column
+    repeated_edges entity link max_shared ignore_value trust"""
 PLACEMENT = "engine driver_max_edges threads partitions master jars repository scratch_dir"
 SETTINGS = f"""{COLUMNS} {PLACEMENT} algorithm refine resolution seed restarts schedule shuffle
     colours attenuation max_attenuation max_sweeps tolerance sequential_max_edges rounds levels
     checkpoint_dir min_modularity max_community_share max_size min_size leaf_size hierarchy
-    memberships consensus distinct"""
+    memberships consensus distinct keep_outliers verified target_count profile
+    require_significant"""
 READING = (
     "input_format read_option delimiter header skip_rows encoding decimal comment quotes sheet"
 )
@@ -36,10 +40,13 @@ WRITING = "output output_format escape_formulas overwrite"
 FLAGS = {
     "detect": f"""input {SETTINGS} {READING} {WRITING} summary communities community_edges report
         vertices previous previous_summary dry_run changes fixed previous_hierarchy run_id
-        allow_missing_previous""",
+        allow_missing_previous links shared_values""",
+    "explain": f"result vertex edges format {COLUMNS} {PLACEMENT} {READING}",
+    "subgraph": f"result community edges members {WRITING} {COLUMNS} {PLACEMENT} {READING}",
+    "assign": f"result edges {WRITING} {COLUMNS} {PLACEMENT} {READING}",
     "evaluate": f"input partition truth vertices resolution {COLUMNS} {PLACEMENT} {READING}",
     "report": f"""result output overwrite summary edges community_edges {COLUMNS} {PLACEMENT}
-        {READING} hierarchy""",
+        {READING} hierarchy communities""",
     "generate": f"""model {WRITING} truth mu seed vertices mean_degree max_degree degree_exponent
         min_community max_community master""",
 }
@@ -52,14 +59,19 @@ def test_only_the_documented_names_are_public():
     assert [name for name in modules if not name.startswith("_")] == []
     members = [name for name in dir(Result) if not name.startswith("_")]
     assert members == [
+        "assign",
         "changes",
         "close",
         "communities",
         "community_edges",
+        "explain",
         "hierarchy",
+        "links",
         "memberships",
         "publish",
         "save_report",
+        "shared_values",
+        "subgraph",
         "summary",
         "to_graphframe",
         "vertices",
@@ -80,10 +92,14 @@ def test_arguments_and_settings_keep_their_names():
     assert arguments(Result.save_report) == "self path"
     assert arguments(dpa_spark.estimate) == "graph settings"
     stored = "output summary communities community_edges hierarchy memberships changes"
+    stored += " links shared_values"
     assert arguments(open_result) == stored
     assert (
         arguments(Result.publish) == f"self {stored} report overwrite output_format escape_formulas"
     )
+    assert arguments(Result.explain) == "self id edges settings"
+    assert arguments(Result.subgraph) == "self community output overwrite edges settings"
+    assert arguments(Result.assign) == "self edges settings"
     more = f"{READING} conf"
     assert set(DetectOptions.model_fields) == {*f"{SETTINGS} {more} allow_missing_previous".split()}
     assert set(EvaluateOptions.model_fields) == {
@@ -98,7 +114,14 @@ def test_flags_keep_their_names_and_are_in_the_manual(command):
     manual = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md")).replace("-", "_")
     spellings = ("`{}`", "__{}", "__no_{}")
     missing = {flag for flag in flags if not any(each.format(flag) in manual for each in spellings)}
-    assert missing <= {"input", "partition", "result", "model"}  # the arguments
+    assert missing <= {
+        "input",
+        "partition",
+        "result",
+        "model",
+        "vertex",
+        "community",
+    }  # the arguments
 
 
 def test_results_keep_the_columns_and_keys_of_format_1():
@@ -159,8 +182,29 @@ def test_python_opens_every_table_of_an_earlier_release(folder):
         assert again.hierarchy.to_pylist() == result.hierarchy.to_pylist()
 
 
+def test_entities_of_0_3_0_open_whole_and_keep_their_ids(dpa):
+    shutil.copytree(OF_0_3_0, ".", dirs_exist_ok=True)
+    result = open_result("vertices.csv", summary="summary.json", communities="communities.csv")
+    assert result.summary == json.loads(Path("summary.json").read_text())
+    for name in ("vertices", "communities"):
+        written, opened = pd.read_csv(f"{name}.csv"), getattr(result, name).to_pandas()
+        figures = written.select_dtypes("number")
+        assert list(opened.columns) == list(written.columns)
+        pd.testing.assert_frame_equal(opened[figures.columns], figures, check_dtype=False)
+    result.save_report("page.html")
+    assert result.explain((1, "atlas"), edges="pairs.csv")["links"][0]["id"] == "2 (guide)"
+    again = detect_communities("pairs.csv", density=0.5, previous=result)
+    assert again.vertices["community"] == result.vertices["community"]
+
+    retry = (
+        "detect pairs.csv --density 0.5 --consensus 2 --distinct source_dataset --run-id night-1 "
+        "--output vertices.csv --communities communities.csv --summary summary.json"
+    )
+    assert "Nothing was changed" in dpa(*retry.split())[1]
+
+
 @pytest.mark.long
-@pytest.mark.parametrize("release", ["0_1_0", "0_2_0"])
+@pytest.mark.parametrize("release", ["0_1_0", "0_2_0", "0_3_0"])
 def test_a_program_of_an_earlier_release_passes_its_own_checks(release, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = runpy.run_path(str(FORMAT_1.with_name("programs") / f"release_{release}.py"))

@@ -23,7 +23,7 @@ LAYERS = [
     "_engines.spark",
     "_engines.rows _engines.blocks",
     "_engines.on_spark",
-    "_reading _writing",
+    "_reading _linking _writing",
     "_evaluation _report",
     "_job",
     "_api _cli",

@@ -44,7 +44,9 @@ def combined(
     return found.then(replace(connected(found.level, moved), name="consensus"))
 
 
-def confidence(graph: Graph, labels: Labels, runs: Sequence[Labels], work: Work) -> Labels:
+def confidence(graph: Graph, labels: Labels, runs: Sequence[Labels], work: Work) -> Labels | None:
+    if not runs:
+        return None
     graph.announce("measure the confidence")
     with work.step("confidence", graph):
         return graph.confidence(labels, runs, _divisor(graph, len(runs)))

@@ -5,13 +5,14 @@ from __future__ import annotations
 from dataclasses import replace
 
 from dpa_spark._algorithms import consensus
-from dpa_spark._algorithms.bounds import within_bounds
+from dpa_spark._algorithms.constraints import Constraints
+from dpa_spark._algorithms.counting import Counting
+from dpa_spark._algorithms.density import by_density, regions_of
 from dpa_spark._algorithms.fixing import bind
 from dpa_spark._algorithms.graph import Graph
 from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.levels import GraphLevel
 from dpa_spark._algorithms.outliers import Outliers
-from dpa_spark._algorithms.potts import Division
 from dpa_spark._algorithms.propagation import Checkpointer
 from dpa_spark._algorithms.search import Detection, Search
 from dpa_spark._algorithms.warm_start import WarmStart
@@ -24,21 +25,33 @@ def detect(
     settings: Method,
     start: WarmStart | None = None,
     checkpointer: Checkpointer | None = None,
-    pins: Labels | None = None,
-    division: Division | None = None,
+    constraints: Constraints | None = None,
     work: Work | None = None,
 ) -> Detection:
+    search, constraints = (
+        Search(settings, checkpointer, work or Work()),
+        constraints or Constraints(),
+    )
+    if constraints.density is None:
+        return _by_structure(graph, search, start, constraints)
+    return _by_density(graph, search, constraints)
+
+
+def _by_structure(
+    graph: Graph, search: Search, start: WarmStart | None, constraints: Constraints
+) -> Detection:
+    settings, pins = search.settings, constraints.pins
     # The other refinements promise the paper's result, or the modularity of the user's weights.
-    is_default, is_settled = settings.refinement == "auto", bool(start and start.is_unchanged)
-    search = Search(settings, checkpointer, work or Work())
-    outliers = Outliers.of(graph, search.work) if is_default else Outliers.none(graph)
-    capped = outliers.capped
+    has_outliers = settings.refinement == "auto" and not settings.keep_outliers
+    outliers = Outliers.of(graph, search.work) if has_outliers else Outliers.none(graph)
+    capped, is_settled = outliers.capped, bool(start and start.is_unchanged)
     searched = capped if is_settled else outliers.ordinary
 
     if runs := consensus.independent_runs(outliers.ordinary, search):
         found = consensus.combined(searched, runs, search, start)
     else:
         found = search.best(searched, settings.seed, start)
+    unconstrained = searched, found.modularity
 
     if pins:
         found = found.then(bind(found.level, found.final, pins, found.run, is_settled))
@@ -47,20 +60,36 @@ def detect(
         found = found.then(outliers.placed(found.level, found.final, found.run, pins))
         if pins:  # a label's community need not be connected, and so may have been split
             found = found.then(bind(found.level, found.final, pins, found.run, is_settled=True))
-    least, most = settings.min_size or 1, settings.max_size or graph.shape.vertices
-    # The density knows better where to cut.
-    sizes = least, most if settings.density is None else graph.shape.vertices
-    found = found.then(within_bounds(found.level, found.final, found.run, pins, sizes))
+    found = found.then(constraints.kept_by(found.level, found.final, found.run))
+    remainder = None
+    if settings.target_count:
+        counting = Counting(settings.target_count, found.level, found.run, constraints)
+        earlier = found.candidates[0] if is_settled else None
+        found = found.then(counting.reached_from(found.final, earlier))
+        remainder = counting.remainder_of(found.final.labels)
     if capped is not graph:
         found = replace(found.scored_on(graph), level=found.level)
-    if division:
-        found = found.then(
-            division.of(GraphLevel(graph, search.work), found.final, pins, (least, most))
-        )
     return replace(
         found,
-        outliers=outliers if is_default else None,
-        confidence=consensus.confidence(capped, found.final.labels, runs, search.work)
-        if runs
-        else None,
+        unconstrained=unconstrained,
+        remainder=remainder,
+        outliers=outliers if has_outliers else None,
+        confidence=consensus.confidence(capped, found.final.labels, runs, search.work),
     )
+
+
+def _by_density(graph: Graph, search: Search, constraints: Constraints) -> Detection:
+    """Afresh: a warm start merges reluctantly, and a new score must count at once."""
+    level, run = GraphLevel(graph, search.work), search.new_run(graph, search.settings.seed)
+
+    def communities() -> Labels:
+        once = replace(search, settings=search.settings.model_copy(update={"consensus": None}))
+        found = _by_structure(graph, once.without_zones(), None, Constraints(pins=constraints.pins))
+        run.stages.extend(found.run.stages)
+        return found.final.labels
+
+    regions = level.partition("components", regions_of(level, constraints))
+    found = level.partition("density", by_density(level, regions.labels, constraints, communities))
+    runs = consensus.independent_runs(graph, search)
+    confidence = consensus.confidence(graph, found.labels, runs, search.work)
+    return Detection(run, level, [regions, found], regions, found, found, [], None, confidence)

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from dpa_spark._algorithms.arithmetic import MAX_VERTICES, salt
 from dpa_spark._algorithms.graph import Graph, Integers
+from dpa_spark._algorithms.joining import join
 from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.levels import DerivedLevel, GraphLevel, Partition
 from dpa_spark._algorithms.propagation import Run
@@ -23,18 +23,17 @@ ADOPTING_SHARE = 1 / 8
 def bind(
     level: GraphLevel, found: Partition, pins: Labels, run: Run, is_settled: bool
 ) -> Partition:
-    """Each label gets one community. A community with several is dissolved, and grows again."""
-    graph, network = level.graph, level.contract(found.labels)
-    count = network.graph.shape.vertices
-    is_contested = np.bincount(network.mapping.pairs(pins).first, minlength=count) > 1
-    uncontested = Labels.of(np.where(is_contested, LEFT_OUT, np.arange(count)))
-    bound = _gathered(level, graph.singletons().overlaid(network.prolong(uncontested)), pins)
+    """Each label gets one community. A community with several is shared out among them."""
+    labels = found.labels
+    count = np.bincount(labels.pairs(pins).first, minlength=labels.label.size)
+    if (is_contested := count[labels.label] > 1).any():
+        contested = Labels.of(np.where(is_contested, labels.label, LEFT_OUT))
+        labels = labels.overlaid(_shared_out(level, contested, pins, run))
+    bound = _gathered(level, labels, pins)
     if is_settled and not is_contested.any():
         return bound
-    if is_contested.any():
-        bound = run.move("fixed: move", level, bound, pins)
     network = level.contract(bound.labels)
-    target = _targets(network.graph, has_label(network, pins), run)
+    target = _targets(network.graph, has_label(network, pins))
     adopted = np.where(target == LEFT_OUT, np.arange(target.size), target)
     bound = network.prolonged(network.partition(NAME, Labels.of(adopted)))
     moved = run.move("fixed: move", level, bound, pins)
@@ -51,6 +50,18 @@ def has_label(network: DerivedLevel, pins: Labels | None) -> NDArray[np.bool_]:
     return flags
 
 
+def _shared_out(level: GraphLevel, contested: Labels, pins: Labels, run: Run) -> Labels:
+    """A part for each label of each community. Each vertex ends in one of them."""
+    within = level.community_subgraphs(contested, as_own_graphs=False)
+    community, pin = (each.label[contested.label != LEFT_OUT] for each in (contested, pins))
+    part = np.unique(community.astype(np.int64) << 32 | pin + 1, return_inverse=True)[1]
+    seeds = Labels.of(np.where(pin == LEFT_OUT, LEFT_OUT, part))
+    start = within.graph.singletons().overlaid(seeds)
+    parts = join(within, start, MergeRule(penalty=run.penalty), pins=seeds)
+    within.graph.free_edges()
+    return within.prolong(parts)
+
+
 def _gathered(level: GraphLevel, labels: Labels, pins: Labels) -> Partition:
     """The communities with one label become one. None has two."""
     network = level.contract(labels)
@@ -62,12 +73,11 @@ def _gathered(level: GraphLevel, labels: Labels, pins: Labels) -> Partition:
     return network.prolonged(network.partition(NAME, Labels.of(target)))
 
 
-def _targets(graph: Graph, is_fixed: NDArray[np.bool_], run: Run) -> Integers:
+def _targets(graph: Graph, is_fixed: NDArray[np.bool_]) -> Integers:
     """The fixed vertex that each one leans on, alone or with others; or LEFT_OUT."""
     count = is_fixed.size
-    heaviest = MergeRule(MAX_VERTICES, MAX_VERTICES, 0.0, False, salt(run.seed, NAME, count))
-    vertex, neighbour, weight = graph.merge_offers(heaviest)
-    leans = ~is_fixed[vertex] & (weight >= ADOPTING_SHARE * graph.vertex_totals().volume[vertex])
+    vertex, neighbour, weight = graph.merge_offers(MergeRule(), np.flatnonzero(~is_fixed))
+    leans = weight >= ADOPTING_SHARE * graph.vertex_totals().volume[vertex]
     if not leans.any():
         return np.where(is_fixed, np.arange(count), LEFT_OUT)
     ahead, lowest = np.arange(count), np.arange(count)
@@ -75,5 +85,5 @@ def _targets(graph: Graph, is_fixed: NDArray[np.bool_], run: Run) -> Integers:
     for _ in range(count.bit_length()):  # each chain ends at a vertex, or in a circle
         lowest, ahead = np.minimum(lowest, lowest[ahead]), ahead[ahead]
     ends, mapping = np.unique(lowest[ahead], return_inverse=True)
-    target = _targets(graph.contract(Labels.of(mapping))[0], is_fixed[ends], run)[mapping]
+    target = _targets(graph.contract(Labels.of(mapping))[0], is_fixed[ends])[mapping]
     return np.where(target == LEFT_OUT, LEFT_OUT, ends[target])

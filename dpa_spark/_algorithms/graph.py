@@ -13,11 +13,14 @@ from numpy.typing import NDArray
 from typing_extensions import Self
 
 from dpa_spark._algorithms.arithmetic import SQUARE_SCALE
-from dpa_spark._algorithms.labels import Labels
+from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.rules import Evidence, MergeRule, Rule, SplitRule, Sweep
 
 #: The weight of the lightest of no edges.
 NO_LINK = (1 << 63) - 1
+
+#: The value of every fixed vertex among `HeldValues`, which keeps two labels apart.
+FIXED = LEFT_OUT - 1
 
 Integers = NDArray[np.integer]
 
@@ -90,6 +93,31 @@ class MergeOffers(NamedTuple):
     weight: Integers
 
 
+class Placed(NamedTuple):
+    label: Integers  # this and the next may be LEFT_OUT
+    runner_up: Integers
+    confidence: NDArray[np.floating]  # the weight to the first, over that to both
+
+
+class HeldValues(NamedTuple):
+    """No community may hold a value twice. A vertex may hold any number of them."""
+
+    holder: Integers
+    value: Integers
+
+    @classmethod
+    def of(cls, distinct: Integers | None = None, pins: Integers | None = None) -> HeldValues:
+        """The vertices of one pin must be together already, as only its first holds a value."""
+        none = np.empty(0, np.int32)
+        distinct, pins = (none if each is None else each for each in (distinct, pins))
+        holder, fixed = np.flatnonzero(distinct != LEFT_OUT), np.flatnonzero(pins != LEFT_OUT)
+        first = fixed[np.unique(pins[fixed], return_index=True)[1]]
+        return cls(np.r_[holder, first], np.r_[distinct[holder], np.full(first.size, FIXED)])
+
+    def moved_to(self, place: Integers) -> HeldValues:
+        return self._replace(holder=place[self.holder])
+
+
 class EdgeArrays(NamedTuple):
     src: Integers
     dst: Integers
@@ -160,7 +188,7 @@ class Graph(ABC):
 
     A vertex stands for `size` input vertices, and keeps their `volume` and the weight among them,
     so that the input's modularity can be computed on any level. A graph with weights of 0 or less
-    offers only `within`, `degree_totals` and `split_communities`.
+    offers only `within`, `contract`, `split_communities`, `join_neighbours` and `placed`.
     """
 
     shape: Shape
@@ -265,12 +293,24 @@ class Graph(ABC):
         """The parts of each community that is not LEFT_OUT, found in one thread or task.
 
         `Louvain` may be given labels to start from. `Potts` is given values, of which no part has
-        one twice, and pins, of which no part has two. The vertices of a pin stay together.
+        one twice; pins, of which no part has two; and a start. The vertices of a pin stay together.
         """
 
     @abstractmethod
     def vertex_totals(self) -> VertexTotals: ...
 
     @abstractmethod
-    def merge_offers(self, joining: MergeRule) -> MergeOffers:
-        """The allowed neighbour with the highest gain in modularity. Ties go by hash."""
+    def merge_offers(self, rule: MergeRule, vertices: Integers) -> MergeOffers:
+        """For those of the vertices that may join a neighbour, the best one."""
+
+    @abstractmethod
+    def join_neighbours(self, rule: MergeRule, held: HeldValues, most: int | None = None) -> Labels:
+        """Each vertex that is still alone joins the best group that it may, best offers first.
+
+        Those are the best for each member, or with a bound on their number the best in all.
+        """
+
+    @abstractmethod
+    def placed(self, label: Integers, cost: NDArray[np.floating], by_density: bool) -> Placed:
+        """The vertices that are LEFT_OUT, by their weight to each label less its cost. That counts
+        for each unit of their own weight; or by density once, and a loss places nothing."""

@@ -13,7 +13,7 @@ from dpa_spark._algorithms.joining import join
 from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.propagation import Run
-from dpa_spark._algorithms.rules import Louvain
+from dpa_spark._algorithms.rules import Louvain, MergeRule
 from dpa_spark._algorithms.splitting import split
 
 
@@ -83,6 +83,6 @@ def _packed(
     """A clique or a star has no structure to follow, so its vertices are packed up to the limit."""
     graph = level.graph
     stuck = level.community_subgraphs(Labels.of(np.where(is_stuck, part, LEFT_OUT)), True)
-    singles = stuck.partition("", stuck.graph.singletons())
-    packed = join(stuck, singles, run, below=limit, most=limit, needs_gain=False)
-    return graph.singletons().overlaid(stuck.prolong(packed.labels)).label
+    rule = MergeRule(limit, limit, run.penalty)
+    packed = join(stuck, stuck.graph.singletons(), rule)
+    return graph.singletons().overlaid(stuck.prolong(packed)).label

@@ -12,7 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from dpa_spark._algorithms.arithmetic import MAX_VERTICES, rounded_weight, salt
+from dpa_spark._algorithms.arithmetic import rounded_weight
 from dpa_spark._algorithms.fixing import has_label
 from dpa_spark._algorithms.graph import Graph, Integers, Limits
 from dpa_spark._algorithms.labels import LEFT_OUT, Labels
@@ -46,6 +46,11 @@ class Outliers:
     hub_degrees: Integers
     cap: int | None = None
     heavy_edges: int = 0
+
+    @property
+    def capped_share(self) -> float:
+        """Of all weight, that which lies above the cap."""
+        return 1 - self.capped.shape.volume / self.given.shape.volume if self.cap else 0.0
 
     @classmethod
     def none(cls, graph: Graph) -> Outliers:
@@ -92,18 +97,14 @@ class Outliers:
             others = Labels.of(np.where(is_free, LEFT_OUT, 0))
             found = connected(level, run.move("outliers: move", level, found, others))
         if self.hubs.size:
-            found = self._with_hubs_joined(level.contract(found.labels), run, pins)
+            found = self._with_hubs_joined(level.contract(found.labels), pins)
         return replace(found, name="outliers")
 
-    def _with_hubs_joined(self, network: DerivedLevel, run: Run, pins: Labels | None) -> Partition:
+    def _with_hubs_joined(self, network: DerivedLevel, pins: Labels | None) -> Partition:
         """A hub joins a community only if most of its weight goes there."""
-        anywhere = MergeRule(MAX_VERTICES, MAX_VERTICES, 0.0, False, salt(run.seed, "hubs"))
-        vertex, neighbour, weight = network.graph.merge_offers(anywhere)
-        of_hubs, vertex_totals = (
-            network.mapping.label[self.hubs],
-            network.graph.vertex_totals(),
-        )
-        joins = np.isin(vertex, of_hubs) & ~np.isin(neighbour, of_hubs)
+        of_hubs, vertex_totals = network.mapping.label[self.hubs], network.graph.vertex_totals()
+        vertex, neighbour, weight = network.graph.merge_offers(MergeRule(), np.unique(of_hubs))
+        joins = ~np.isin(neighbour, of_hubs)
         joins &= ~has_label(network, pins)[vertex]
         joins &= 2 * weight > vertex_totals.cut[vertex] + vertex_totals.internal[vertex] // 2
         target = np.arange(network.graph.shape.vertices)

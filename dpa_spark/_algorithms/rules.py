@@ -83,20 +83,19 @@ class Evidence(NamedTuple):
 
 
 class MergeRule(NamedTuple):
-    """Who may join whom, by size."""
+    """Who may join whom. A merge gains its weight, less the penalty times the two volumes."""
 
-    below: int  # only smaller vertices make an offer
-    most: int  # for the two together
-    penalty: float  # resolution / 2m
-    needs_gain: bool
-    salt: int
+    below: int = MAX_VERTICES  # only smaller vertices join others
+    most: int = MAX_VERTICES  # for the two together
+    penalty: float = 0.0  # resolution / 2m, or the density
+    needs_gain: bool = False
+    by_size: bool = False  # sizes take the place of the volumes
 
 
 class Potts(NamedTuple):
-    """The terms of the constant Potts model, and the bounds on a community's size."""
+    """The terms of the constant Potts model."""
 
     density: float  # the cost of each pair of members
-    min_size: int
     max_size: int
 
 

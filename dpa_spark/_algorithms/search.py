@@ -36,6 +36,9 @@ class Detection:
     extracted: list[DerivedLevel]
     outliers: Outliers | None = None  # if they were looked for
     confidence: Labels | None = None  # of a consensus
+    #: The graph that was searched, and its modularity before any labels or bounds were imposed.
+    unconstrained: tuple[Graph, float] | None = None
+    remainder: int | None = None  # as `Counting.remainder_of` gives it
 
     @property
     def modularity(self) -> float:
@@ -102,7 +105,7 @@ class Search:
     purpose: str = ""  # as in `Run`
 
     def run(self, graph: Graph, seed: int, start: WarmStart | None = None) -> Detection:
-        return _search(GraphLevel(graph, self.work), self._run(graph, seed), start)
+        return _search(GraphLevel(graph, self.work), self.new_run(graph, seed), start)
 
     def without_zones(self) -> Search:
         """For runs of which only the communities count."""
@@ -125,7 +128,7 @@ class Search:
         best = preferred([shortest.final, highest.final], graph.shape, highest.run)
         return highest if best is highest.final else shortest
 
-    def _run(self, graph: Graph, seed: int) -> Run:
+    def new_run(self, graph: Graph, seed: int) -> Run:
         return Run(self.settings, seed, graph.shape.volume, self.checkpointer, purpose=self.purpose)
 
 

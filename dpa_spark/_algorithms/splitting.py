@@ -23,7 +23,7 @@ def split(
 ) -> Labels:
     """The parts of the communities that are not LEFT_OUT."""
     graph, name = level.graph, "pieces" if isinstance(rule, Pieces) else "search"
-    if giants := _giants(level, labels):
+    if giants := giants_among(level, labels):
         label, is_giant = labels.label, giants.label != LEFT_OUT
         parts, goes_on = _by_rounds(level, giants, rule, run, start)
         # What is split on its structure is searched again, with the smaller communities.
@@ -38,7 +38,8 @@ def split(
     return split_up.labels
 
 
-def _giants(level: GraphLevel, labels: Labels) -> Labels | None:
+def giants_among(level: GraphLevel, labels: Labels) -> Labels | None:
+    """The communities that are too large for one task, if any. The others are LEFT_OUT."""
     graph = level.graph
     if graph.shape.edges <= MAX_TASK_EDGES:
         return None

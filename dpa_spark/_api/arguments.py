@@ -7,13 +7,13 @@ theirs.
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, Protocol
 
 from typing_extensions import TypedDict
 
 from dpa_spark._reading.options import InputFormat
-from dpa_spark._settings import Algorithm, Refinement
+from dpa_spark._settings import Algorithm, Refinement, RepeatedEdges
 
 #: A local path, a URL, or `table:catalog.schema.name`.
 Location = str | os.PathLike[str]
@@ -40,8 +40,15 @@ class GraphArguments(TypedDict, total=False):
     unweighted: bool
     id_column: str | None
     min_weight: float | None
+    repeated_edges: RepeatedEdges
     bipartite: bool
     on_bad_rows: Literal["stop", "skip"]
+
+    entity: str | None
+    link: str | Sequence[str]
+    max_shared: int
+    ignore_value: str | Sequence[str | int]
+    trust: Mapping[str, float]
 
     resolution: float
     density: float | None
@@ -72,13 +79,17 @@ class RunArguments(GraphArguments, total=False):
     seed: int
     max_size: int | None
     min_size: int | None
+    target_count: int | None
     distinct: str | None
+    verified: str | None
+    keep_outliers: bool
     consensus: int | None
     restarts: int
     hierarchy: bool
     leaf_size: int | None
     memberships: bool
     levels: bool
+    profile: str | Sequence[str]
 
     algorithm: Algorithm
     refine: Refinement | None
@@ -94,6 +105,7 @@ class RunArguments(GraphArguments, total=False):
     rounds: Literal["auto", "rows", "blocks"]
     checkpoint_dir: str | None
     allow_missing_previous: bool
+    require_significant: bool
     min_modularity: float | None
     max_community_share: float | None
 

@@ -2,36 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, nullcontext
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from types import ModuleType
-from typing import Any, Literal
+from typing import Any
 
-from dpa_spark._errors import DpaError
+import pyarrow as pa
+
+from dpa_spark._api.opening import Library, given_graph, library_of, open_platform
+from dpa_spark._errors import DpaError, InputError
+from dpa_spark._job.assign import assigned
 from dpa_spark._job.destinations import Destinations
+from dpa_spark._job.explain import explained
 from dpa_spark._job.inputs import path_of
-from dpa_spark._job.options import Outputs
+from dpa_spark._job.labelled_graph import LabelledGraph
+from dpa_spark._job.options import EvaluateOptions, Outputs, SubgraphOutputs
 from dpa_spark._job.paths import add_delta_if_needed, subject_of
 from dpa_spark._job.result_tables import ResultTables
+from dpa_spark._job.run_result import RunResult
+from dpa_spark._job.subgraph import subgraph_of, write
 from dpa_spark._platform.access import Platform
-from dpa_spark._platform.storage import is_local
-from dpa_spark._reading.frames import as_pandas, is_instance, is_spark_frame
+from dpa_spark._reading.frames import as_pandas, column_of
 from dpa_spark._reading.graph_objects import GraphTables
 from dpa_spark._reading.objects import named_table
+from dpa_spark._reading.options import Reading
 from dpa_spark._report.page import framed, page_of
-from dpa_spark._tables.compound_keys import CompoundKeys
-
-#: The library whose tables a result has.
-Library = Literal["spark", "pandas", "arrow"]
-
-
-def library_of(given: object) -> Library:
-    if (path := path_of(given)) is not None:
-        return "arrow" if is_local(path) else "spark"
-    if is_spark_frame(given) or is_instance(given, "graphframes", "GraphFrame"):
-        return "spark"
-    return "pandas" if is_instance(given, "pandas", "DataFrame") else "arrow"
+from dpa_spark._settings import Columns
+from dpa_spark._tables.compound_keys import CompoundKeys, Sides
+from dpa_spark._tables.id_types import as_ids, for_spark
+from dpa_spark._tables.table import Table
 
 
 @dataclass
@@ -52,10 +52,41 @@ class Backing:
         return self
 
     def table(self, name: str) -> Any:
-        table = self.tables.table(name)
-        if self.library == "spark":
-            return table.on_spark(self.platform)
-        return as_pandas(table.in_arrow()) if self.library == "pandas" else table.in_arrow()
+        return _in_form(self.tables.table(name), self.library, self.platform)
+
+    def explain(self, vertex: object, edges: object, settings: Mapping[str, Any]) -> dict[str, Any]:
+        keys = self.tables.keys
+        if isinstance(keys, CompoundKeys) and isinstance(vertex, tuple):
+            name = f"{_as_text(vertex[0])} ({vertex[-1]})"
+        else:
+            originals = self.graph.originals if isinstance(self.graph, GraphTables) else None
+            known = (text for text, each in (originals or {}).items() if each == vertex)
+            name = next(known, None) or _as_text(vertex)
+        with self._with_graph(edges, settings) as graph:
+            return explained(graph, name, keys)
+
+    def subgraph(
+        self,
+        community: object,
+        writing: Mapping[str, object],
+        edges: object,
+        settings: Mapping[str, Any],
+    ) -> list[Any]:
+        outputs = SubgraphOutputs.of(writing)
+        with self._with_graph(edges, settings) as graph:
+            vertices, inside = subgraph_of(graph, _as_text(community))
+            write(vertices, inside, outputs, graph.platform, self.inputs)
+            return [_in_form(each, self.library, self.platform) for each in (vertices, inside)]
+
+    def assign(self, edges: object, settings: Mapping[str, Any]) -> Any:
+        options, library = self._options(edges, settings), library_of(edges)
+        given = given_graph(edges, options)
+        with ExitStack() as stack:
+            platform = open_platform(stack, options, given)
+            rows = assigned(self.tables.table("vertices"), given, options, platform)
+            if library == "spark":
+                return platform.cluster.upload_for_good(map(for_spark, rows.pieces()))
+            return _in_form(rows, library, platform)
 
     def groups(self) -> list[set[Any]]:
         vertices, keys = self.tables.table("vertices").in_arrow(), self.tables.keys
@@ -72,7 +103,8 @@ class Backing:
 
     def graphframe(self) -> Any:
         given = self.graph.edges if isinstance(self.graph, GraphTables) else None
-        edges = None if given is None else named_table(given, "The edges").table
+        is_own = given is None or self.platform.settings.entity is not None
+        edges = None if is_own else named_table(given, "The edges").table
         is_open = self.library == "spark"
         return graphframes().graphframe_of(self.tables, edges, self.platform, is_open)
 
@@ -81,6 +113,8 @@ class Backing:
 
     def publish(self, options: Mapping[str, object]) -> None:
         outputs, platform = Outputs.of(options), self.platform
+        if not (outputs.table_paths or outputs.summary or outputs.report):
+            raise InputError('There is nothing to publish. Name an output, such as "found.csv".')
         with nullcontext() if self.resources else platform:
             if not self.resources:  # else it could mean a new session, and the end of the tables
                 add_delta_if_needed(platform, outputs, *outputs.table_paths.values())
@@ -89,6 +123,50 @@ class Backing:
             destinations.check_fit(lambda: self.tables.summary["edges"], lambda: self.tables)
             subject = subject_of(self.graph) if isinstance(self.graph, str) else None
             destinations.publish(self.tables, subject)
+
+    @contextmanager
+    def _with_graph(self, edges: object, settings: Mapping[str, Any]) -> Iterator[LabelledGraph]:
+        """The run's own if it is still there. Else its input is read again."""
+        run = self.tables
+        if edges is None and isinstance(run, RunResult) and run.has_graph:
+            holders = run.linked.holders if run.linked else None
+            with nullcontext() if self.resources else self.platform:
+                yield LabelledGraph(
+                    run.labelled("vertices"), run.labelled("edges"), holders, self.platform
+                )
+            return
+        if edges is None and self.graph is None:
+            raise DpaError("A stored result does not hold its graph. Pass its input as edges=.")
+        options = self._options(self.graph if edges is None else edges, settings)
+        given = self.graph if edges is None and self.graph else given_graph(edges, options)
+        with ExitStack() as stack:
+            yield LabelledGraph.read(run, given, options, open_platform(stack, options, given))
+
+    def _options(self, edges: object, settings: Mapping[str, Any]) -> EvaluateOptions:
+        """Those of the run, unless others are given."""
+        if isinstance(self.tables, RunResult):
+            earlier = self.platform.settings.model_dump(exclude_defaults=True)
+        else:
+            stored = self.tables.summary["settings"] if self.tables.has("summary") else {}
+            earlier = {name: stored[name] for name in stored.keys() & Columns.model_fields.keys()}
+            earlier["bipartite"] = isinstance(self.tables.keys, Sides)
+        names = EvaluateOptions.model_fields.keys() & earlier.keys()
+        if path_of(edges) is None or edges != self.graph:  # another file has its own dialect
+            names -= Reading.model_fields.keys()
+        return EvaluateOptions.of({name: earlier[name] for name in names} | dict(settings))
+
+
+def _in_form(table: Table, library: Library, platform: Platform) -> Any:
+    if library == "spark":
+        return table.on_spark(platform)
+    return as_pandas(table.in_arrow()) if library == "pandas" else table.in_arrow()
+
+
+def _as_text(value: object) -> str:
+    """As the tables write an id of any type."""
+    if isinstance(value, str):
+        return value
+    return str(as_ids(pa.chunked_array([column_of([value])]), "The id")[0].as_py())
 
 
 def graphframes() -> ModuleType:

@@ -17,24 +17,19 @@ from dpa_spark._api.arguments import (
     SparkFrame,
     SparkGraph,
 )
-from dpa_spark._api.backing import Backing, graphframes, library_of
+from dpa_spark._api.backing import Backing, graphframes
+from dpa_spark._api.opening import given_graph, library_of, open_platform, paths_among
 from dpa_spark._api.result import Result
 from dpa_spark._api.settings_help import with_settings_of
 from dpa_spark._errors import InputError
 from dpa_spark._job.detect import find_communities
 from dpa_spark._job.estimate import Estimate, estimate_of
 from dpa_spark._job.evaluate import figures_of
-from dpa_spark._job.inputs import graph_of, path_of, table_of
+from dpa_spark._job.inputs import extent_of, graph_of, table_of
 from dpa_spark._job.options import DetectOptions, EvaluateOptions, Outputs
-from dpa_spark._job.paths import add_delta_if_needed, require_whole
 from dpa_spark._job.previous import read_previous
 from dpa_spark._job.stored_result import StoredResult
-from dpa_spark._platform.access import Platform
 from dpa_spark._reading.frames import is_instance
-from dpa_spark._reading.graph_objects import GraphTables, tables_of
-from dpa_spark._reading.objects import session_of
-from dpa_spark._reading.options import Reading
-from dpa_spark._reading.sources import read_extent
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -79,7 +74,8 @@ def detect_communities(
         graph: A path, a URL or `table:NAME`; a GraphFrame; edges (src, dst and perhaps weight)
             as a Spark, pandas or Polars frame, a DuckDB relation, a NumPy array, a list or
             anything that exports Arrow; a NetworkX, igraph or SciPy sparse graph; or a square
-            pandas frame with labels. Each table below may be a frame or a path too.
+            pandas frame with labels. With `entity` and `link`, a table of identifiers. Each
+            table below may be a frame or a path too.
         vertices: A table with a column `id`, for isolated vertices and for vertex attributes.
         previous: An earlier Result, or a table of `id` and `community` for all or some vertices.
             The run starts from it, and surviving communities keep their ids.
@@ -96,7 +92,7 @@ def detect_communities(
         InputError: The graph or a setting is at fault.
     """
     options = DetectOptions.of(settings)
-    given = _graph(graph, options)
+    given = given_graph(graph, options)
     if previous_hierarchy is not None and (previous is None or not options.hierarchy):
         raise InputError("previous_hierarchy needs previous, and hierarchy=True. Add them.")
     if isinstance(previous, Result):
@@ -108,13 +104,13 @@ def detect_communities(
     fixed = _rows(fixed)
     inputs = given, vertices, fixed
     with ExitStack() as stack:
-        platform = _platform(stack, options, *inputs, *parts)
+        platform = open_platform(stack, options, *inputs, *parts)
         earlier = read_previous(*parts, platform, options.allow_missing_previous)
         known = None if fixed is None else table_of(fixed, "The fixed labels", platform)
         edges = graph_of(given, vertices, options, platform)
         run_result = find_communities(edges, platform, earlier, known)
         run_result.delete_checkpoints()
-        backing = Backing(run_result, platform, library_of(graph), given, _paths(*inputs))
+        backing = Backing(run_result, platform, library_of(graph), given, paths_among(*inputs))
         return Result(backing.take_over(stack))
 
 
@@ -137,12 +133,10 @@ def estimate(graph: object, **settings: Unpack[RunArguments]) -> Estimate:
         partitions to ask for.
     """
     options = DetectOptions.of(settings)
-    given = _graph(graph, options)
+    given = given_graph(graph, options)
     with ExitStack() as stack:
-        platform = _platform(stack, options, given)
-        if isinstance(given, str):
-            return estimate_of(read_extent(given, options, platform), platform)
-        return estimate_of(graph_of(given, None, options, platform).extent(), platform)
+        platform = open_platform(stack, options, given)
+        return estimate_of(extent_of(given, options, platform), platform)
 
 
 def open_result(
@@ -154,6 +148,8 @@ def open_result(
     hierarchy: Location | None = None,
     memberships: Location | None = None,
     changes: Location | None = None,
+    links: Location | None = None,
+    shared_values: Location | None = None,
 ) -> Result[Any]:
     """Open what `Result.publish` or `dpa detect` wrote, in this release or an earlier one.
 
@@ -172,20 +168,12 @@ def open_result(
     Returns:
         Arrow tables for a local `output`, else Spark tables. Close a result on Spark.
     """
-    places = {
-        "output": output,
-        "summary": summary,
-        "communities": communities,
-        "community_edges": community_edges,
-        "hierarchy": hierarchy,
-        "memberships": memberships,
-        "changes": changes,
-    }
+    places = dict(locals())
     stored = Outputs.of(places)
     if not stored.output:
         raise InputError("open_result needs the table of vertices. Give its path first.")
     with ExitStack() as stack:
-        platform = _platform(stack, DetectOptions(), *places.values())
+        platform = open_platform(stack, DetectOptions(), *places.values())
         tables = StoredResult(stored.table_paths, stored.summary, platform)
         return Result(Backing(tables, platform, library_of(output)).take_over(stack))
 
@@ -252,44 +240,11 @@ def evaluate(
         them, and with `truth` also nmi, ami, ari, and the pairwise precision, recall and F1.
     """
     options = EvaluateOptions.of(settings)
-    given, partition, truth = _graph(graph, options), _rows(partition), _rows(truth)
+    given, partition, truth = given_graph(graph, options), _rows(partition), _rows(truth)
     with ExitStack() as stack:
-        platform = _platform(stack, options, given, vertices, partition, truth)
+        platform = open_platform(stack, options, given, vertices, partition, truth)
         return figures_of(given, vertices, partition, truth, options, platform)
-
-
-def _graph(graph: object, options: DetectOptions | EvaluateOptions) -> str | GraphTables:
-    if (path := path_of(graph)) is not None:
-        return path
-    for name in options.model_fields_set & Reading.model_fields.keys():
-        raise InputError(f'"{name}" says how to read a file, and the graph is none. Drop it.')
-    return tables_of(graph, options)
 
 
 def _rows(given: object) -> object:
     return given.vertices if isinstance(given, Result) else given
-
-
-def _paths(*inputs: object) -> list[str]:
-    return list(filter(None, map(path_of, inputs)))
-
-
-def _platform(
-    stack: ExitStack, options: DetectOptions | EvaluateOptions, *inputs: object
-) -> Platform:
-    """With the session of the inputs, if any are on Spark. The first decides the result's tables.
-
-    No generator: the garbage collector would close it, under frames that are still in use.
-    """
-    settings = options if isinstance(options, DetectOptions) else options.widened()
-    tables = [each.edges if isinstance(each, GraphTables) else each for each in inputs]
-    keeps_session = library_of(tables[0]) == "spark"
-    platform = stack.enter_context(
-        Platform(
-            settings, session_of(*tables), spark_conf=options.conf, keeps_session=keeps_session
-        )
-    )
-    paths = _paths(*inputs)
-    add_delta_if_needed(platform, options, *paths)
-    require_whole(platform, *paths)
-    return platform

@@ -5,19 +5,24 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, Generic
 
-from typing_extensions import Self, TypeVar
+from typing_extensions import NamedTuple, Self, TypeVar, Unpack
 
-from dpa_spark._errors import DpaError, InputError
+from dpa_spark._errors import DpaError
 from dpa_spark._messages import counted
 
 if TYPE_CHECKING:
     from graphframes import GraphFrame
 
-    from dpa_spark._api.arguments import Location
+    from dpa_spark._api.arguments import GraphArguments, Location
     from dpa_spark._api.backing import Backing
     from dpa_spark._writing.options import OutputFormat
 
 TableT = TypeVar("TableT", covariant=True, default=Any)
+
+
+class Subgraph(NamedTuple, Generic[TableT]):
+    vertices: TableT
+    edges: TableT
 
 
 class Result(Generic[TableT]):
@@ -107,6 +112,29 @@ class Result(Generic[TableT]):
         return self._table("changes")
 
     @property
+    def links(self) -> TableT:
+        """With `entity`, the pairs inside each community: community, src, dst, weight, shared.
+
+        >>> import pyarrow as pa
+        >>> rows = pa.table({"account": ["a", "b", "c"], "card": [7, 7, 8]})
+        >>> detect_communities(rows, entity="account", link="card").links.to_pylist()
+        [{'community': 0, 'src': 'a', 'dst': 'b', 'weight': 0.5, 'shared': ['card']}]
+        """
+        return self._table("links")
+
+    @property
+    def shared_values(self) -> TableT:
+        """With `entity`, the values that were set aside: column, value, entities, reason.
+
+        >>> import pyarrow as pa
+        >>> rows = pa.table({"account": ["a", "b", "c"], "card": [0, 0, 0]})
+        >>> result = detect_communities(rows, entity="account", link="card", max_shared=2)
+        >>> result.shared_values.to_pylist()
+        [{'column': 'card', 'value': '0', 'entities': 3, 'reason': 'too common'}]
+        """
+        return self._table("shared_values")
+
+    @property
     def summary(self) -> dict[str, Any]:
         """The figures of the run, as `--summary` writes them.
 
@@ -125,6 +153,8 @@ class Result(Generic[TableT]):
         hierarchy: Location | None = None,
         memberships: Location | None = None,
         changes: Location | None = None,
+        links: Location | None = None,
+        shared_values: Location | None = None,
         report: Location | None = None,
         overwrite: bool = False,
         output_format: OutputFormat | None = None,
@@ -142,25 +172,59 @@ class Result(Generic[TableT]):
         a,0,0.5,core
         b,0,0.5,core
         """
+        options = {name: value for name, value in locals().items() if name != "self"}
         self._refuse_if_closed()
-        places = {
-            "output": output,
-            "summary": summary,
-            "communities": communities,
-            "community_edges": community_edges,
-            "hierarchy": hierarchy,
-            "memberships": memberships,
-            "changes": changes,
-            "report": report,
-        }
-        if not any(places.values()):
-            raise InputError('There is nothing to publish. Name an output, such as "found.csv".')
-        options = {
-            "overwrite": overwrite,
-            "output_format": output_format,
-            "escape_formulas": escape_formulas,
-        }
-        self._backing.publish(places | options)
+        self._backing.publish(options)
+
+    def explain(
+        self, id: object, *, edges: object = None, **settings: Unpack[GraphArguments]
+    ) -> dict[str, Any]:
+        """Why a vertex is in its community: id, community, runner_up, communities, links, shared.
+
+        With two sides, `id` is a pair such as `(7, "src")`. A stored result needs the `edges` of
+        its run, and takes the `settings` for reading them from its summary unless you give others.
+
+        >>> result = detect_communities([("a", "b", 4), ("b", "x", 1), ("x", "y", 4)])
+        >>> why = result.explain("b")
+        >>> why["runner_up"], why["communities"][0]
+        (1, {'community': 0, 'weight': 4.0, 'share': 0.8, 'links': 1})
+        """
+        self._refuse_if_closed()
+        return self._backing.explain(id, edges, settings)
+
+    def subgraph(
+        self,
+        community: object,
+        output: Location | None = None,
+        *,
+        overwrite: bool = False,
+        edges: object = None,
+        **settings: Unpack[GraphArguments],
+    ) -> Subgraph[TableT]:
+        """One community: its `vertices`, and the `edges` among them as src, dst and weight.
+
+        `output` also gets it, as `.graphml`, as a page in `.html`, or else its edges. The other
+        arguments are those of `explain`.
+
+        >>> result = detect_communities([("a", "b"), ("b", "c"), ("x", "y")])
+        >>> result.subgraph(1).edges.to_pylist()
+        [{'src': 'x', 'dst': 'y', 'weight': 1.0}]
+        """
+        self._refuse_if_closed()
+        writing = {"output": output, "overwrite": overwrite}
+        return Subgraph(*self._backing.subgraph(community, writing, edges, settings))
+
+    def assign(self, edges: object, **settings: Unpack[GraphArguments]) -> Any:
+        """Place the new vertices of these edges: id, community, confidence, runner_up.
+
+        No old vertex moves. The table is in the form of `edges`, which are read as the run's were.
+
+        >>> result = detect_communities([("a", "b"), ("x", "y")])
+        >>> result.assign([("new", "x"), ("p", "q")]).select(["id", "community"]).to_pydict()
+        {'id': ['new', 'p', 'q'], 'community': [1, None, None]}
+        """
+        self._refuse_if_closed()
+        return self._backing.assign(edges, settings)
 
     def save_report(self, path: Location) -> None:
         """Write the HTML report, in place of any that is there.

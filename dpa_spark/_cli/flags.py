@@ -10,9 +10,11 @@ from typing import Any, TypeVar, get_args, get_origin
 import click
 from pydantic.fields import FieldInfo
 
+from dpa_spark import _progress
 from dpa_spark._errors import InputError
+from dpa_spark._messages import listing
 from dpa_spark._reading.decoding import marked_encoding
-from dpa_spark._settings import Options, choices_of, help_of
+from dpa_spark._settings import Options, Trait, choices_of, help_of
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -44,7 +46,14 @@ def settings_from(model: type[OptionsT], flags: dict[str, Any]) -> OptionsT:
     config = flags.pop("config")
     given = {name: value for name, value in flags.items() if value not in (None, ())}
     for name, value in given.items():
-        if isinstance(value, tuple):
+        if Trait.ONE_COLUMN in model.model_fields[name].metadata:
+            given[name] = value[-1]
+            if len(set(value)) > 1:
+                _progress.warn(
+                    f"{flag_of(name)} names one column, and was given {listing(value)}. The last "
+                    "counts."
+                )
+        elif get_origin(model.model_fields[name].annotation) is dict:
             if not all("=" in pair for pair in value):
                 raise InputError(f"{flag_of(name)} needs the form KEY=VALUE.")
             given[name] = dict(pair.split("=", 1) for pair in value)
@@ -84,4 +93,5 @@ def _flag(name: str, field: FieldInfo) -> Callable[[Any], Any]:
     choices = choices_of(field)
     numeric = str not in kinds and (int in kinds or float in kinds)
     metavar = "|".join(choices) or ("N" if numeric else "TEXT")
-    return click.option(flag, name, metavar=metavar, help=help_of(field))
+    repeats = Trait.ONE_COLUMN in field.metadata or get_origin(field.annotation) is list
+    return click.option(flag, name, metavar=metavar, multiple=repeats, help=help_of(field))

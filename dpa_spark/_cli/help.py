@@ -6,7 +6,8 @@ import click
 
 from dpa_spark._cli.flags import flag_of
 from dpa_spark._reading.options import Reading
-from dpa_spark._settings import Columns, Launching, Method, Placement
+from dpa_spark._settings import Columns, Launching, Linking, Method, Placement
+from dpa_spark._tables.kinds import FLAGS
 
 #: A flag is in the first group that names it.
 _GROUPS = {
@@ -15,15 +16,31 @@ _GROUPS = {
         *("resolution", "seed", "config", "log"),
     ],
     "What is found": [
-        *("max_size", "min_size", "consensus", "restarts", "density", "distinct", "leaf_size"),
-        *("fixed", "algorithm", "refine"),
+        *(
+            "max_size",
+            "min_size",
+            "target_count",
+            "consensus",
+            "restarts",
+            "density",
+            "distinct",
+            "leaf_size",
+        ),
+        *("fixed", "verified", "keep_outliers", "algorithm", "refine"),
     ],
-    "More tables": ["communities", "community_edges", "hierarchy", "memberships", "edges"],
+    "More tables": [*FLAGS.values(), "profile", "edges", "members", "format"],
+    "Rows of identifiers": list(Linking.model_fields),
     "Reading": [*Columns.model_fields, *Reading.model_fields],
     "Writing": ["output_format", "escape_formulas", "levels"],
     "Pipelines": [
         *("previous", "previous_summary", "previous_hierarchy", "allow_missing_previous"),
-        *("changes", "run_id", "checkpoint_dir", "min_modularity", "max_community_share"),
+        *(
+            "run_id",
+            "checkpoint_dir",
+            "require_significant",
+            "min_modularity",
+            "max_community_share",
+        ),
     ],
     "Where it runs": ["dry_run", *Placement.model_fields, "rounds", *Launching.model_fields],
     "Propagation, for experiments": list(Method.model_fields),

@@ -19,7 +19,7 @@ from dpa_spark._cli.glue import without_glue
 from dpa_spark._cli.help import GroupedCommand
 from dpa_spark._errors import DpaError, GateError, InputError, root_cause
 from dpa_spark._evaluation.options import Generation
-from dpa_spark._job.options import EvaluationJob, Job, ReportJob
+from dpa_spark._job.options import AssignJob, EvaluationJob, ExplainJob, Job, ReportJob, SubgraphJob
 from dpa_spark._platform import yarn
 from dpa_spark._platform.interrupts import interruptible
 from dpa_spark._settings import Options
@@ -62,6 +62,30 @@ def detect(**flags: Any) -> None:
 def report(**flags: Any) -> None:
     """Write the HTML report of RESULT, a stored table of id and community."""
     _run(ReportJob, flags, "report")
+
+
+@cli.command()
+@flags_of(ExplainJob, "result", "vertex")
+@_log_flag
+def explain(**flags: Any) -> None:
+    """Say why VERTEX is in its community of the stored RESULT. Needs --edges."""
+    _run(ExplainJob, flags, "explain")
+
+
+@cli.command()
+@flags_of(SubgraphJob, "result", "community")
+@_log_flag
+def subgraph(**flags: Any) -> None:
+    """Write one COMMUNITY of the stored RESULT, with the edges inside it. Needs --edges."""
+    _run(SubgraphJob, flags, "subgraph")
+
+
+@cli.command()
+@flags_of(AssignJob, "result", "edges")
+@_log_flag
+def assign(**flags: Any) -> None:
+    """Place the new vertices of EDGES in the communities of the stored RESULT."""
+    _run(AssignJob, flags, "assign")
 
 
 @cli.command()
@@ -121,10 +145,13 @@ def _relayed_signals() -> AbstractContextManager[None]:
 def _run(model: type[Options], flags: dict[str, Any], job: str) -> None:
     style = flags.pop("log")
     try:
-        with interruptible(signal.SIGINT, signal.SIGTERM), _relayed_signals():
+        with (
+            interruptible(signal.SIGINT, signal.SIGTERM),
+            _relayed_signals(),
+            showing_progress(style),
+        ):
             settings = settings_from(model, flags)
-            with showing_progress(style):
-                text = importlib.import_module(f"dpa_spark._job.{job}").run(settings)
+            text = importlib.import_module(f"dpa_spark._job.{job}").run(settings)
     except KeyboardInterrupt as interrupt:
         if os.environ.get("DPA_DEBUG"):
             raise

@@ -6,16 +6,31 @@ An engine holds the edges, and adds the operations that read them.
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from dpa_spark._algorithms.graph import Graph, Score, Shape, VertexTotals
+from dpa_spark._algorithms.graph import (
+    Graph,
+    HeldValues,
+    MergeOffers,
+    Placed,
+    Score,
+    Shape,
+    VertexTotals,
+)
 from dpa_spark._algorithms.labels import LEFT_OUT, Labels
-from dpa_spark._engines.kernels.arrays import Array
+from dpa_spark._algorithms.rules import MergeRule
+from dpa_spark._engines.kernels.arrays import Array, Csr
 from dpa_spark._engines.kernels.colouring import degree_counts
 from dpa_spark._engines.kernels.communities import above_median, score_of, sum_by, sums_by
+from dpa_spark._engines.kernels.joining import Joining, choose
+from dpa_spark._engines.kernels.placing import place_new
+
+#: So many ends of edges come to the driver at once. More takes fewer passes, and more memory.
+_ENDS_AT_ONCE = 1 << 24
 
 
 class Members(NamedTuple):
@@ -61,6 +76,10 @@ class EngineGraph(Graph):
     @abstractmethod
     def subgraph(self, label: Array, place: Array, members: Members) -> EngineGraph:
         """The edges within one label, among the vertices that have a place. Those rise."""
+
+    @abstractmethod
+    def rows_of(self, vertices: Array) -> Csr:
+        """The edges of these vertices, in the driver and in this order."""
 
     @property
     def volume(self) -> Array:
@@ -111,6 +130,40 @@ class EngineGraph(Graph):
 
     def vertex_totals(self) -> VertexTotals:
         return VertexTotals(*self.members, self.cuts())
+
+    def merge_offers(self, rule: MergeRule, vertices: Array) -> MergeOffers:
+        return self._choose(vertices, self._joining(rule, HeldValues.of()), rule, moves=False)
+
+    def join_neighbours(self, rule: MergeRule, held: HeldValues, most: int | None = None) -> Labels:
+        joining, size = self._joining(rule, held), self.members.size
+        small = np.flatnonzero((size < rule.below) & (self.degrees() > 0))
+        vertex, neighbour, weight = self._choose(small, joining, rule, moves=False)
+        cost = rule.penalty * joining.mass[vertex] * joining.mass[neighbour]
+        order = np.argsort((cost - weight) / (size[vertex] if most is None else 1), kind="stable")
+        self._choose(vertex[order[:most]], joining, rule, moves=True)
+        return Labels(joining.holdings.label)
+
+    def placed(self, label: Array, cost: Array, by_density: bool) -> Placed:
+        new = np.flatnonzero(label == LEFT_OUT)
+        mass = np.ones(new.size) if by_density else self.volume[new].astype(float)
+        return place_new(self.rows_of(new), new, label, mass, cost, by_density)
+
+    def _joining(self, rule: MergeRule, held: HeldValues) -> Joining:
+        size = self.members.size
+        return Joining.of(size, size if rule.by_size else self.volume, held)
+
+    def _choose(
+        self, vertices: Array, joining: Joining, rule: MergeRule, moves: bool
+    ) -> MergeOffers:
+        offers = [
+            choose(rows, batch, joining, rule, moves) for batch, rows in self._batches(vertices)
+        ]
+        return MergeOffers(*np.concatenate([np.empty((3, 0), np.int64), *offers], axis=1))
+
+    def _batches(self, vertices: Array) -> Iterator[tuple[Array, Csr]]:
+        number = np.cumsum(self.degrees()[vertices]) // _ENDS_AT_ONCE
+        batches = np.split(vertices.astype(np.int64), np.flatnonzero(np.diff(number)) + 1)
+        return ((batch, self.rows_of(batch)) for batch in batches if batch.size)
 
     def _of_kept(self, labels: Labels, kept: Array) -> tuple[EngineGraph, Labels]:
         place = np.where(kept, np.cumsum(kept, dtype=np.int32) - 1, np.int32(LEFT_OUT))

@@ -53,7 +53,7 @@ class Source(Protocol):
         """One column, id."""
 
     def ids_of(self, numbers: Integers) -> pa.Array:
-        """Of a few vertices."""
+        """In the driver."""
 
     def lookalikes(self) -> list[str]:
         """Two ids that differ only in case or in Unicode form, if there are any."""
@@ -72,6 +72,7 @@ class Found(NamedTuple):
     hierarchy_levels: Sequence[HierarchyLevel] = ()
     confidence: Labels | None = None  # as `Graph.confidence` gives it
     signed: Graph | None = None  # on which densities are measured, if they are wanted
+    has_representatives: bool = False
 
     def first_ids(self, communities: int) -> list[int]:
         """Of each level of the hierarchy, whose communities are numbered on from those above."""
@@ -86,7 +87,7 @@ class Description(Protocol):
     """The tables of a result. Communities are numbered by their rank in size."""
 
     def vertices(self) -> Table:
-        """id, community, diffusion, zone, any confidence, and each level that was asked for."""
+        """id, community, diffusion, zone, and any confidence, representative and levels."""
 
     def communities(self) -> Table:
         """community, size, internal_weight, cut_weight, conductance, zone, central_members, and
@@ -97,6 +98,9 @@ class Description(Protocol):
 
     def edges(self) -> Table:
         """src, dst, weight: the graph as it was understood, with the ids as given."""
+
+    def signed_edges(self) -> Table:
+        """The same, with the negative ones."""
 
     def hierarchy(self) -> Table:
         """id, level, community, parent: by vertex, then by level."""

@@ -20,7 +20,7 @@ Sizes = dict[int, int]
 class Matched:
     def __init__(self, code: Array, names: pa.Array, sizes: Callable[[], pa.Table]) -> None:
         """Each vertex has the place of its community among the names, or LEFT_OUT."""
-        self._code, self._names, self._is_matched = code, names, code != LEFT_OUT
+        self.code, self.names, self._is_matched = code, names, code != LEFT_OUT
         #: known, size: every community of the table, matched or not.
         self.sizes = sizes
         #: A vertex that the table lacks is on its own.
@@ -46,9 +46,15 @@ class Matched:
     def overlap_sizes(self, labels: Labels) -> tuple[Sizes, Sizes, Sizes]:
         """Over the matched vertices: the table's communities, those of `labels`, and overlaps."""
         mine, theirs = (
-            each[self._is_matched].astype(np.int64) for each in (self._code, labels.label)
+            each[self._is_matched].astype(np.int64) for each in (self.code, labels.label)
         )
         return _sizes(mine), _sizes(theirs), _sizes(mine << 32 | theirs)
+
+    def sizes_by_code(self) -> tuple[Array, int]:
+        """In the whole table: of each name, and of all."""
+        known, sizes = self.sizes().columns
+        rows = pc.index_in(self.names, known.combine_chunks())
+        return sizes.take(rows).to_numpy(), pc.sum(sizes).as_py() or 0
 
     def labels_where(self, *, matched: bool) -> Labels:
         """`labels` of the matched vertices, or of the others. The rest are LEFT_OUT."""
@@ -56,9 +62,9 @@ class Matched:
 
     def overlaps(self, labels: Labels) -> pa.Table:
         """known, community, count: by the user's ids, and by these labels as they are."""
-        pairs = Labels(self._code).pairs(labels)
+        pairs = Labels(self.code).pairs(labels)
         code, community, count = (column[pairs.first != LEFT_OUT] for column in pairs)
-        return pa.table({"known": self._names.take(code), "community": community, "count": count})
+        return pa.table({"known": self.names.take(code), "community": community, "count": count})
 
 
 def _rows_of(ids: pa.ChunkedArray, given: pa.ChunkedArray, origin: str) -> pa.Array:

@@ -22,32 +22,26 @@ class Changes:
     def counts(self) -> dict[str, int]:
         """For the summary."""
         earlier, kept = self.earlier, np.count_nonzero(self._row_of_old < self.sizes.size)
+        old, new, is_part, is_merged = self._events
+        merged = np.r_[old[is_merged], new[is_merged]]
+        is_listed = is_part & ~(np.isin(old, merged) & np.isin(new, merged))  # as split
         counts = {
             "kept": kept,
             "new": self.sizes.size - kept,
             "ended": len(earlier.names) - kept,
-            "split": np.count_nonzero(np.bincount(earlier.old[earlier.main_sources()]) > 1),
-            "merged": np.count_nonzero(np.bincount(earlier.new[earlier.main_heirs()]) > 1),
-            "moved_vertices": earlier.shared[self._row_of_old[earlier.old] != earlier.new].sum(),
+            "split": np.unique(old[is_listed]).size,
+            "merged": np.unique(new[is_merged]).size,
+            "moved_vertices": earlier.shared[old != new].sum(),
         }
         return {name: int(count) for name, count in counts.items()}
 
     def table(self) -> pa.Table:
         """The present communities by rank, then those that have ended."""
-        old, new, shared = self._row_of_old[self.earlier.old], self.earlier.new, self.earlier.shared
+        (old, new, is_part, is_merged), shared = self._events, self.earlier.shared
         ended = np.flatnonzero(self._row_of_old >= self.sizes.size)
         ids = pa.concat_arrays([self.names, self.earlier.names.take(ended)])
-        before, after, stayed = np.zeros((3, len(ids)), np.int64)
-        before[self._row_of_old], after[: self.sizes.size] = self.earlier.sizes, self.sizes
+        (before, after), stayed = self._sizes_by_row, np.zeros(len(ids), np.int64)
         stayed[old[old == new]] = shared[old == new]
-
-        # A part is mostly made of one other community. What was merged went mostly into one.
-        is_part = (old != new) & (2 * shared > after[new])
-        is_merged = (old != new) & (2 * shared > before[old])
-        is_part &= ~is_merged | (before[new] == 0) & (
-            np.bincount(old[is_part], minlength=len(ids))[old] > 1
-        )
-        is_merged &= ~is_part
 
         def involved(rows: Array) -> Array:
             return np.isin(np.arange(len(ids)), np.r_[old[rows], new[rows]])
@@ -87,6 +81,25 @@ class Changes:
             pa.table(list(each), ["before", "after", "count"]) for each in parts
         )
         return rows.filter(pc.greater(rows["count"], 0))
+
+    @cached_property
+    def _sizes_by_row(self) -> Array:
+        """Before and after."""
+        sizes = np.zeros((2, max(self._row_of_old.max(initial=-1) + 1, self.sizes.size)), np.int64)
+        sizes[0, self._row_of_old], sizes[1, : self.sizes.size] = self.earlier.sizes, self.sizes
+        return sizes
+
+    @cached_property
+    def _events(self) -> tuple[Array, Array, Array, Array]:
+        """For each overlap: its two rows, and whether it is of a split, or of a merge."""
+        old, new, shared = self._row_of_old[self.earlier.old], self.earlier.new, self.earlier.shared
+        before, after = self._sizes_by_row
+        # A part is mostly made of one other community. What was merged went mostly into one.
+        is_part = (old != new) & (2 * shared > after[new])
+        is_merged = (old != new) & (2 * shared > before[old])
+        is_one_of_several = np.bincount(old[is_part], minlength=before.size)[old] > 1
+        is_part &= ~is_merged | (before[new] == 0) & is_one_of_several
+        return old, new, is_part, is_merged & ~is_part
 
     @cached_property
     def _row_of_old(self) -> Array:

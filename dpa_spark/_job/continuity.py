@@ -57,8 +57,13 @@ class Naming:
         self.next_id = max([next_id, *(_highest_number(each.names) + 1 for each in known)])
         self.names = pa.array([], kind)  # by rank, then those of each deeper level
 
-    def add_level(self, count: int, earlier: Overlaps, fixed: Overlaps) -> pa.Array:
-        """An id goes on if each of two communities shares more with the other than with any."""
+    def add_level(
+        self, count: int, earlier: Overlaps, fixed: Overlaps, last: int | None = None
+    ) -> pa.Array:
+        """An id goes on if each of two communities shares more with the other than with any.
+
+        New ids go by rank, but for the `last`.
+        """
         kept = np.intersect1d(earlier.main_heirs(), earlier.main_sources())
         is_taken = pc.is_in(earlier.names, pa.concat_arrays([self.names, fixed.names]))
         kept = kept[~is_taken.to_numpy(zero_copy_only=False)[earlier.old[kept]]]
@@ -66,7 +71,8 @@ class Naming:
         choice[earlier.new[kept]] = earlier.old[kept]
         choice[fixed.new] = len(earlier.names) + fixed.old
         fresh = np.arange(np.count_nonzero(choice < 0))
-        choice[choice < 0] = len(given) + fresh
+        unnamed = np.flatnonzero(choice < 0)
+        choice[unnamed[np.argsort(unnamed == last, kind="stable")]] = len(given) + fresh
         level = pa.concat_arrays([given, pa.array(self.next_id + fresh).cast(given.type)]).take(
             choice
         )

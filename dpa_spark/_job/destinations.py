@@ -19,13 +19,14 @@ from dpa_spark._job.summary import read_summary
 from dpa_spark._platform.access import Platform
 from dpa_spark._report.page import page_of
 from dpa_spark._tables.id_types import for_spark
-from dpa_spark._tables.table import Table
+from dpa_spark._tables.table import ArrowTable, Table
 from dpa_spark._writing.graphml import GraphmlOutput
 from dpa_spark._writing.outputs import DocumentOutput, Output, PageOutput, TableOutput
 from dpa_spark._writing.publishing import check, delete_abandoned, filled, publish, settle
 from dpa_spark._writing.targets import table_target
 
 _RECEIPT_FORMAT = 1
+_GRAPHS = ("vertices", "community_edges")
 
 
 class Destinations:
@@ -38,10 +39,9 @@ class Destinations:
     ) -> None:
         """No output may replace one of the `inputs`."""
         self._tables = {
-            name: table_target(path, job, platform, of_vertices=name == "vertices")
+            name: table_target(path, job, platform, is_graph=name in _GRAPHS)
             for name, path in job.table_paths.items()
         }
-        self._graphml = [each for each in self._tables.values() if isinstance(each, GraphmlOutput)]
         self._summary = DocumentOutput(job.summary, platform, job) if job.summary else None
         self._page = PageOutput(job.report, platform, job) if job.report else None
         self._outputs: list[Output[Never]] = [
@@ -71,7 +71,7 @@ class Destinations:
 
     def check_fit(self, rows: Callable[[], int], preview: Callable[[], ResultTables]) -> None:
         """Once the input is read."""
-        for graphml in self._graphml:
+        if isinstance(graphml := self._tables.get("vertices"), GraphmlOutput):
             graphml.refuse_if_large(rows())
         preview = cache(preview)
         for name, output in self._tables.items():
@@ -84,8 +84,6 @@ class Destinations:
             _progress.note(f"Wrote {', '.join(self._paths)}.")
 
     def _publish(self, result: ResultTables, subject: str | None) -> None:
-        for graphml in self._graphml:
-            graphml.edges = result.labelled("edges")
         contents = [
             filled(output, _content(result, name, output)) for name, output in self._tables.items()
         ]
@@ -102,7 +100,15 @@ class Destinations:
 
 def _content(result: ResultTables, name: str, output: Output[Table]) -> Table:
     if isinstance(output, GraphmlOutput):
-        return result.labelled(name)
+        if name == "vertices":
+            output.edges = result.labelled("edges")
+            return result.labelled(name)
+        output.edges, rows = result.table(name), result.labelled("communities").in_arrow()
+        # Gephi would take a size for the radius.
+        names = {"community": "id", "size": "members"}
+        return ArrowTable(
+            rows.rename_columns([names.get(each, each) for each in rows.column_names])
+        )
     return result.table(name, isinstance(output, TableOutput) and output.format in ("csv", "json"))
 
 

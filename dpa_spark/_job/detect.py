@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import time
 
+from dpa_spark._algorithms.arithmetic import MAX_VERTICES
+from dpa_spark._algorithms.constraints import Constraints
 from dpa_spark._algorithms.detection import detect
 from dpa_spark._algorithms.evidence import evidence_of_membership
-from dpa_spark._algorithms.labels import Labels
-from dpa_spark._algorithms.potts import Division
 from dpa_spark._algorithms.work import Work
 from dpa_spark._engines.interface import Found
 from dpa_spark._evaluation.measuring import objective
+from dpa_spark._job.attributes import fixed_labels
 from dpa_spark._job.checkpoints import checkpoints_for, delete_those_of_earlier_attempts
 from dpa_spark._job.destinations import Destinations
 from dpa_spark._job.distinct import Distinct
@@ -18,7 +19,7 @@ from dpa_spark._job.engine_choice import engine_for
 from dpa_spark._job.estimate import estimate_of, estimate_text
 from dpa_spark._job.fixed import Fixed
 from dpa_spark._job.identity import identify
-from dpa_spark._job.inputs import graph_of
+from dpa_spark._job.inputs import Input, extent_of, graph_of
 from dpa_spark._job.mismatch import check_vertex_table
 from dpa_spark._job.options import Job
 from dpa_spark._job.outliers import name_outliers
@@ -28,13 +29,13 @@ from dpa_spark._job.previous import MatchedPrevious, Previous, read_previous
 from dpa_spark._job.printout import printout
 from dpa_spark._job.retries import attempt_of
 from dpa_spark._job.run_result import RunResult
+from dpa_spark._job.significance import verdict_on
 from dpa_spark._job.summary import summarise
+from dpa_spark._job.traits import Traits
 from dpa_spark._job.verdicts import pass_gates, tell_of_graph, warn_if_unconverged
-from dpa_spark._job.weights import Loaded, as_integer_weight, load
+from dpa_spark._job.weights import as_integer_weight, load, warn_of_doubled_scores
 from dpa_spark._platform.access import Platform
-from dpa_spark._reading.sources import read_extent, read_table
-from dpa_spark._settings import Settings
-from dpa_spark._tables.edges import Edges
+from dpa_spark._reading.sources import read_table
 from dpa_spark._tables.table import Named
 
 
@@ -45,7 +46,7 @@ def run(job: Job) -> str:
     run_key = attempt.key if attempt else None
     with platform_for(job, job, *paths, beside=job.output, run_key=run_key) as platform:
         if job.dry_run:
-            needs = estimate_of(read_extent(job.input, job, platform), platform)
+            needs = estimate_of(extent_of(job.input, job, platform), platform)
             return estimate_text(needs, platform)
         destinations = Destinations(job, [job.input, job.vertices, job.fixed], platform, attempt)
         if destinations.are_published():
@@ -62,11 +63,11 @@ def run(job: Job) -> str:
 
         previous = _previous(job, platform)
         fixed = read_table(job.fixed, platform) if job.fixed else None
-        edges = graph_of(job.input, job.vertices or None, job, platform)
+        graph = graph_of(job.input, job.vertices or None, job, platform)
         given = _given(previous, fixed)
-        destinations.check_fit(lambda: edges.size, lambda: preview(edges, given, platform))
+        destinations.check_fit(lambda: graph.edges.size, lambda: preview(graph, given, platform))
 
-        run_result = find_communities(edges, platform, previous, fixed)
+        run_result = find_communities(graph, platform, previous, fixed)
 
         text = printout(run_result)
         destinations.publish(run_result, subject_of(job.input))
@@ -75,15 +76,20 @@ def run(job: Job) -> str:
 
 
 def find_communities(
-    edges: Edges, platform: Platform, previous: Previous | None, known: Named | None
+    given: Input, platform: Platform, previous: Previous | None, known: Named | None
 ) -> RunResult:
     """Normalise, detect, refine and describe. The Python call enters here."""
     began, settings = time.perf_counter(), platform.settings
-    keys = edges.keys
-    previous, known = previous and previous.keyed(keys), known and keys.keyed(known)
+    (edges, linked), keys = given, given.edges.keys
+    previous, known = (
+        previous and previous.keyed(keys),
+        fixed_labels(edges, known, settings.verified),
+    )
     distinct = None if settings.distinct is None else Distinct(settings.distinct, edges)
+    traits = Traits(edges, platform)
     with engine_for(edges, platform, *_given(previous, known)) as engine:
         work = Work()
+        warn_of_doubled_scores(edges, settings)
         with work.step("build"):
             loaded = load(edges, engine, settings)
         source, graph = loaded.source, loaded.source.graph
@@ -96,19 +102,25 @@ def find_communities(
 
         earlier = MatchedPrevious(previous, source, keys, checksum, settings) if previous else None
         fixed = Fixed(known, source, keys, settings) if known else None
-        # A warm start merges reluctantly, and under a density new scores must count at once.
-        start = earlier.start if earlier and settings.density is None else None
-        pins = fixed.pins if fixed else None
+        start, pins = earlier.start if earlier else None, fixed.pins if fixed else None
         deeper = [each.labels for each in earlier.hierarchy_levels] if earlier else []
         checkpoints = checkpoints_for(graph, checksum, start, [pins, *deeper], platform)
-        division = _division(loaded, settings, distinct.labels(source, pins) if distinct else None)
-        detection = detect(graph, settings, start, checkpoints, pins, division, work)
+        constraints = Constraints(
+            (settings.min_size or 1, settings.max_size or MAX_VERTICES),
+            pins,
+            distinct.labels(source, pins) if distinct else None,
+            settings.density and as_integer_weight(settings.density, source),
+            loaded.signed,
+        )
+        detection = detect(graph, settings, start, checkpoints, constraints, work)
         warn_if_unconverged(detection, settings)
+        side = traits.sides(source)
+        verdict = (earlier and earlier.verdict()) or verdict_on(detection, side)
 
         score, core = detection.final.score, detection.core_members()
         core = core and ((earlier and earlier.core_members()) or core)
         candidates = [each.labels for each in detection.candidates] if settings.levels else []
-        keeps = bool(earlier and earlier.keeps_hierarchy and not fixed)
+        keeps = bool(earlier and earlier.keeps_hierarchy(detection.final.labels))
         hierarchy_levels = detection.hierarchy_levels(deeper, keeps) if settings.hierarchy else []
         description = source.describe(
             Found(
@@ -118,9 +130,15 @@ def find_communities(
                 hierarchy_levels,
                 detection.confidence,
                 loaded.for_densities,
+                has_representatives=linked is not None,
             )
         )
-        names, next_id, changes = identify(description, score, hierarchy_levels, earlier, fixed)
+        labels, remainder = detection.final.labels, detection.remainder
+        remainder = None if remainder is None else int(labels.ranked().label[remainder])
+        names, next_id, changes = identify(
+            description, score, hierarchy_levels, earlier, fixed, remainder
+        )
+        described = traits.of(description, labels, side, remainder)
         counts = [score.communities, *(each.communities for each in hierarchy_levels)]
         spark_jobs, shuffled_bytes = engine.spark_usage() or (None, None)
         summary = summarise(
@@ -128,6 +146,8 @@ def find_communities(
             graph.shape,
             loaded.dropped(),
             settings,
+            **verdict,
+            remainder=None if names is None or remainder is None else names[remainder].as_py(),
             engine=engine.name,
             rounds=engine.rounds,
             spark_jobs=spark_jobs,
@@ -138,6 +158,7 @@ def find_communities(
             next_community_id=next_id,
             changes=changes.counts() if earlier else None,
             outliers=detection.outliers and name_outliers(detection.outliers, source, keys),
+            shared_values=linked.summary() if linked else None,
             checksum=checksum,
             seconds=round(time.perf_counter() - began, 3),
         )
@@ -153,6 +174,8 @@ def find_communities(
         keys,
         changes,
         overlap,
+        linked,
+        described,
     )
 
 
@@ -162,12 +185,6 @@ def _previous(job: Job, platform: Platform) -> Previous | None:
     own = job.summary if job.summary and platform.exists(job.summary) else None
     parts = job.previous, job.previous_summary or own, job.previous_hierarchy or None
     return read_previous(*parts, platform, job.allow_missing_previous)
-
-
-def _division(loaded: Loaded, settings: Settings, distinct: Labels | None) -> Division | None:
-    if settings.density is not None:
-        return Division(loaded.signed, as_integer_weight(settings.density, loaded.source), distinct)
-    return Division(loaded.signed, None, distinct) if distinct else None
 
 
 def _given(previous: Previous | None, fixed: Named | None) -> list[Named]:

@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 import pyarrow as pa
 
+from dpa_spark import _progress
 from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._engines.interface import Source
 from dpa_spark._errors import InputError
-from dpa_spark._messages import listing, shown
-from dpa_spark._tables.columns import find_column
+from dpa_spark._job.attributes import attribute
+from dpa_spark._messages import shown
 from dpa_spark._tables.compound_keys import CompoundKeys
 from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.results import values_as_text
@@ -23,15 +24,7 @@ class Distinct:
         self._values: Table | None = None
         if isinstance(edges.keys, CompoundKeys) and column == edges.keys.qualifier:
             return
-        attributes = edges.attributes()
-        names = attributes.column_names()[1:] if attributes else []
-        if not attributes or column.strip().casefold() not in (each.casefold() for each in names):
-            raise InputError(
-                f"distinct names the column {shown(column)}, and the vertices have "
-                f"{'only ' + listing(names) if names else 'no attributes'}. "
-                "Pass --vertices, with a table that has id and that column."
-            )
-        position = 1 + find_column(names, column, "The vertices")
+        attributes, position = attribute(edges, "distinct", column)
         self._values = attributes.changed(values_as_text(position, column))
 
     def labels(self, source: Source, pins: Labels | None) -> Labels:
@@ -40,6 +33,12 @@ class Distinct:
             assert isinstance(self._keys, CompoundKeys)
             values = self._keys.with_qualifiers(source.vertex_ids())
         labels = source.match(Named(values, "The vertices")).labels_where(matched=True)
+        held = labels.label[labels.label != LEFT_OUT]
+        if held.size > 1 and np.bincount(held).max() == 1:
+            _progress.warn(
+                f"distinct keeps equal values apart, and {shown(self._column)} has none twice. To "
+                "keep different values apart, name it with --verified."
+            )
         if pins:
             self._refuse_fixed_together(labels, pins, source)
         return labels

@@ -34,8 +34,8 @@ def figures_of(
 ) -> dict[str, float]:
     found = table_of(partition, "The partition", platform)
     known = None if truth is None else table_of(truth, "The truth", platform)
-    edges = graph_of(graph, vertices, reading, platform)
+    edges = graph_of(graph, vertices, reading, platform).edges
     found, known = edges.keys.keyed(found), known and edges.keys.keyed(known)
     with engine_for(edges, platform, found, known) as engine:
-        source, _, _, signed = load(edges, engine, platform.settings)
-        return measure(source, signed, found, known, platform.settings)
+        loaded = load(edges, engine, platform.settings)
+        return measure(loaded.source, loaded.for_densities, found, known, platform.settings)

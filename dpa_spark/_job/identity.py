@@ -28,7 +28,9 @@ def identify(
     hierarchy_levels: list[HierarchyLevel],
     earlier: MatchedPrevious | None,
     fixed: Fixed | None,
+    remainder: int | None,
 ) -> Identity:
+    """`remainder` is the rank of that community."""
     deeper = [(each, each.sizes()) for each in earlier.hierarchy_levels] if earlier else []
     tables = [each.sizes for each in (earlier, fixed) if each] + [sizes for _, sizes in deeper]
     kind = kind_of_names(tables)
@@ -46,11 +48,12 @@ def identify(
         )
     ]
     naming = Naming(kind, earlier.next_id if earlier else 0, [before, bound, *below])
-    top = naming.add_level(score.communities, before, bound)
+    top = naming.add_level(score.communities, before, bound, remainder)
     for hierarchy_level, overlaps in zip(
         hierarchy_levels, [*below, *[none] * len(hierarchy_levels)], strict=False
     ):
         naming.add_level(hierarchy_level.communities, overlaps, none._replace(names=bound.names))
     sizes, counts = np.array(sorted(score.sizes.items(), reverse=True), np.int64).reshape(-1, 2).T
     changes = Changes(before, top, np.repeat(sizes, counts))
-    return Identity(naming.names if earlier or fixed else None, naming.next_id, changes)
+    are_ranks = not (earlier or fixed) and remainder is None
+    return Identity(None if are_ranks else naming.names, naming.next_id, changes)

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 from pydantic import Field, model_validator
 from typing_extensions import Self
 
 from dpa_spark._reading.options import Reading
 from dpa_spark._settings import EvaluationSettings, GraphSettings, Launching, Settings
+from dpa_spark._tables.kinds import FLAGS
 from dpa_spark._writing.options import Replacing, Writing
 
 
@@ -24,20 +27,18 @@ class Outputs(Writing):
     changes: str | None = Field(
         None, description="Where to write what happened to each community since --previous."
     )
+    links: str | None = Field(
+        None, description="Where to write the pairs inside each community, and what they share."
+    )
+    shared_values: str | None = Field(
+        None, description="Where to write the shared values that were set aside."
+    )
     report: str | None = Field(None, description="Where to write the HTML report.")
 
     @property
     def table_paths(self) -> dict[str, str]:
         """Where each table of the result goes, if anywhere."""
-        paths = {
-            "vertices": self.output,
-            "communities": self.communities,
-            "community_edges": self.community_edges,
-            "hierarchy": self.hierarchy,
-            "memberships": self.memberships,
-            "changes": self.changes,
-        }
-        return {name: path for name, path in paths.items() if path}
+        return {name: path for name, flag in FLAGS.items() if (path := getattr(self, flag))}
 
 
 class DetectOptions(Launching, Reading, Settings):
@@ -84,6 +85,10 @@ class Job(Outputs, DetectOptions):  # Outputs first: here `hierarchy` is a path,
     def _a_hierarchy_continues_a_result(self) -> Self:
         if self.previous_hierarchy and not (self.previous and self.hierarchy):
             raise ValueError('"previous_hierarchy" needs "previous" and "hierarchy". Add them.')
+        if (self.links or self.shared_values) and self.entity is None:
+            raise ValueError(
+                '"links" and "shared_values" are of rows of identifiers. Add "entity".'
+            )
         return self
 
 
@@ -91,6 +96,9 @@ class ReportJob(Launching, Reading, GraphSettings, Replacing):
     result: str = Field(description="Give the stored result as the first argument.")
     output: str = Field(description="Where to write the HTML page.")
     summary: str | None = Field(None, description="The result's summary, for its stages.")
+    communities: str | None = Field(
+        None, description="The result's table of communities, for their names and profiles."
+    )
     community_edges: str | None = Field(
         None, description="The result's community graph, for the links between communities."
     )
@@ -113,3 +121,29 @@ class EvaluationJob(EvaluateOptions):
     partition: str = Field(description="Give a table of id and community as the second argument.")
     truth: str | None = Field(None, description="A known partition to compare with.")
     vertices: str | None = Field(None, description="A table with a column id: isolated vertices.")
+
+
+class ResultJob(Launching, Reading, GraphSettings):
+    result: str = Field(description="Give the stored result as the first argument.")
+    edges: str = Field(description="The INPUT of the run. The flags for reading apply to it.")
+
+
+class ExplainJob(ResultJob):
+    vertex: str = Field(description="Give the id of a vertex as the second argument.")
+    format: Literal["text", "json"] = Field("text", description="How to print it.")
+
+
+class SubgraphOutputs(Writing):
+    output: str | None = Field(
+        None, description="Where to write it: as .graphml, as a page in .html, or else its edges."
+    )
+    members: str | None = Field(None, description="Where to write its rows of the result.")
+
+
+class SubgraphJob(SubgraphOutputs, ResultJob):
+    community: str = Field(description="Give the id of a community as the second argument.")
+
+
+class AssignJob(Writing, ResultJob):
+    edges: str = Field(description="Give the edges of the new vertices as the second argument.")
+    output: str = Field(description="Where to write each new vertex's community.")

@@ -34,7 +34,8 @@ def name_outliers(outliers: Outliers, source: Source, keys: Keys) -> dict[str, A
         one, other = (shown(heaviest[0][end]) for end in ("src", "dst"))
         _progress.note(
             f"Outliers: {counted(outliers.heavy_edges, 'edge')}, such as {one} to {other}, "
-            f"counted with a weight of {cap:g} at most."
+            f"counted with a weight of {cap:g} at most. That caps "
+            f"{outliers.capped_share:.1%} of all weight; --keep-outliers takes it as it is."
         )
     if outliers.hubs.size:
         vertices = zip(ids(outliers.hubs[:NAMED]), outliers.hub_degrees.tolist(), strict=False)
@@ -46,6 +47,7 @@ def name_outliers(outliers: Outliers, source: Source, keys: Keys) -> dict[str, A
     return {
         "heavy_edges": outliers.heavy_edges,
         "weight_cap": cap,
+        "capped_share": outliers.capped_share,
         "heaviest": heaviest,
         "hubs": outliers.hubs.size,
         "largest_hubs": hubs,

@@ -8,33 +8,41 @@ import pyarrow as pa
 from dpa_spark._algorithms.evidence import evidence_of_membership
 from dpa_spark._engines.driver import DriverEngine
 from dpa_spark._engines.interface import Found
+from dpa_spark._job.attributes import fixed_labels
 from dpa_spark._job.changes import Changes
 from dpa_spark._job.continuity import Overlaps, kind_of_names
+from dpa_spark._job.inputs import Input
 from dpa_spark._job.run_result import RunResult
+from dpa_spark._job.traits import Traits
 from dpa_spark._platform.access import Platform
 from dpa_spark._tables.columns import partition_columns
-from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.id_types import as_ids, for_spark
 from dpa_spark._tables.table import ArrowTable, Named
 
 
-def preview(edges: Edges, partitions: list[Named], platform: Platform) -> RunResult:
+def preview(given: Input, partitions: list[Named], platform: Platform) -> RunResult:
     """`partitions` are the user's tables whose community ids the result may keep."""
+    edges, linked = given
     source = DriverEngine(threads=1).normalise(edges.without_rows())
     graph, attributes = source.graph, edges.attributes()
     labels = graph.singletons()
-    kind = kind_of_names([_first_name(edges.keys.keyed(each)) for each in partitions])
+    verified = filter(None, [fixed_labels(edges, None, platform.settings.verified)])
+    kind = kind_of_names(list(map(_first_name, [*map(edges.keys.keyed, partitions), *verified])))
     names = pa.array([], kind)
     confidence = labels if platform.settings.consensus else None
     signed = None if platform.settings.density is None else graph
+    found = Found(labels, confidence=confidence, signed=signed, has_representatives=bool(linked))
+    description, traits = source.describe(found), Traits(edges, platform)
     return RunResult(
-        source.describe(Found(labels, confidence=confidence, signed=signed)),
+        description,
         platform,
         names,
         attributes and ArrowTable(for_spark(attributes.head(0))),
         keys=edges.keys.for_spark(),
         changes=Changes(Overlaps.none(kind), names, np.zeros(0, np.int64)),
         overlap=evidence_of_membership(graph.shape, graph.score(labels)),
+        traits=traits.of(description, labels, traits.sides(source), None),
+        linked=linked and linked._replace(pairs=ArrowTable(linked.pairs.head(0))),
     )
 
 

@@ -8,6 +8,7 @@ from functools import cached_property
 from itertools import count, takewhile
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow.compute as pc
 
 from dpa_spark import _progress
@@ -17,27 +18,24 @@ from dpa_spark._engines.interface import Source
 from dpa_spark._engines.matching import Matched
 from dpa_spark._errors import InputError
 from dpa_spark._job.inputs import path_of, table_of
-from dpa_spark._job.mismatch import are_too_few, mismatch
+from dpa_spark._job.mismatch import are_too_few, mismatch, warn_of_odd_labels
+from dpa_spark._job.significance import NO_VERDICT
 from dpa_spark._job.summary import Summary, as_summary, read_summary
 from dpa_spark._messages import counted
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.storage import TABLE_PREFIX
-from dpa_spark._settings import Settings
+from dpa_spark._settings import Method, Settings, Trait
 from dpa_spark._tables.columns import find_column, partition_columns, result_columns
 from dpa_spark._tables.keys import Keys
 from dpa_spark._tables.results import WHISKER, rows_with
 from dpa_spark._tables.table import Named
 
 #: With other values of these, an unchanged graph still calls for other communities.
-_DECISIVE_SETTINGS = (
-    "algorithm",
-    "resolution",
-    "max_size",
-    "min_size",
-    "consensus",
-    "density",
-    "distinct",
-)
+_DECISIVE_SETTINGS = {
+    name: field.default
+    for name, field in Method.model_fields.items()
+    if Trait.INCIDENTAL not in field.metadata
+}
 
 
 class Previous(NamedTuple):
@@ -96,10 +94,18 @@ class MatchedPrevious:
         self.next_id = previous.summary["next_community_id"] if previous.summary else 0
         origin, vertices = previous.partition.origin, source.graph.shape.vertices
         shared = vertices - known.missing
-        if are_too_few(shared, vertices, pc.sum(self.sizes["size"]).as_py() or 0):
+        listed = pc.sum(self.sizes["size"]).as_py() or 0
+        if are_too_few(shared, vertices, listed):
             if not shared:
                 raise InputError(mismatch(previous.partition, shared, source, keys))
             _progress.warn(mismatch(previous.partition, shared, source, keys))
+        elif 2 * shared < listed:
+            _progress.warn(
+                f"Of the {listed:,} vertices of {origin}, the graph has only {shared:,}, so their "
+                "communities are found anew. Give the whole graph, or place new vertices "
+                "with assign."
+            )
+        warn_of_odd_labels(self.sizes, origin)
         _progress.note(f"{origin} has communities for {counted(shared, 'vertex')}.")
         before = previous.summary or {}
         is_comparable = before.get("settings", {}).get("resolution") == settings.resolution
@@ -119,19 +125,21 @@ class MatchedPrevious:
         found = takewhile(lambda rows: len(rows.head(1)), levels)
         return [self._source.match(Named(rows, origin)) for rows in found]
 
-    @property
-    def keeps_hierarchy(self) -> bool:
+    def verdict(self) -> dict[str, object] | None:
+        """The earlier one, if it still holds."""
+        before = self._previous.summary or {}
+        holds = self.start.is_unchanged and NO_VERDICT.keys() <= before.keys()
+        return {name: before[name] for name in NO_VERDICT} if holds else None
+
+    def keeps_hierarchy(self, found: Labels) -> bool:
         """Whether the earlier hierarchy is still the right one."""
         before = self._previous.summary or {}
-        counts = (
-            [len(each.sizes()) for each in self.hierarchy_levels]
-            if self.start.is_unchanged
-            else None
-        )
+        if not (self.start.is_unchanged and before.get("hierarchy")):
+            return False
         return (
-            counts == (before.get("hierarchy") or [None, None])[1:]
+            [len(each.sizes()) for each in self.hierarchy_levels] == before["hierarchy"][1:]
             and before["settings"].get("leaf_size") == self._settings.leaf_size
-            and self._settings.refinement == "auto"
+            and np.array_equal(found.ranked().label, self.known.labels.ranked().label)
         )
 
     def core_members(self) -> Labels | None:
@@ -151,15 +159,13 @@ class MatchedPrevious:
             return None
         if (before["checksum"], before["vertices"]) != (checksum, graph.shape.vertices):
             return False
-        if any(
-            before["settings"].get(name) != getattr(settings, name) for name in _DECISIVE_SETTINGS
-        ):
+        now = dict(settings) | {"refine": settings.refinement}
+        then = _DECISIVE_SETTINGS | before["settings"]  # an earlier release lacks some
+        if any(then[name] != now[name] for name in _DECISIVE_SETTINGS):
             return False
         # The table may have been edited since.
         score = graph.score(self.known.labels)
         modularity = score.modularity(graph.shape.volume, settings.resolution)
-        return (
-            before["settings"]["refine"] == settings.refinement
-            and score.communities == before["communities"]
-            and math.isclose(modularity, before["modularity"], abs_tol=1e-12)
+        return score.communities == before["communities"] and math.isclose(
+            modularity, before["modularity"], abs_tol=1e-12
         )

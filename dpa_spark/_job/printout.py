@@ -1,7 +1,8 @@
 """What `dpa detect` prints: the headline figures, and the largest communities."""
 
 from dpa_spark._job.run_result import RunResult
-from dpa_spark._messages import counted, printable
+from dpa_spark._messages import counted, elided, printable
+from dpa_spark._report.verdict import verdict_of
 
 _SHOWN_COMMUNITIES = 10
 
@@ -14,6 +15,7 @@ def printout(run_result: RunResult) -> str:
         f"{counted(summary['vertices'], 'vertex')} and {counted(summary['edges'], 'edge')}; "
         + "modularity {modularity:.4f} ({engine} engine, {seconds:.1f} s)".format(**summary)
     ]
+    lines += filter(None, [verdict_of(summary)])
     dropped = [
         f"{name.replace('_', ' ')} {count:,}" for name, count in summary["dropped"].items() if count
     ]
@@ -23,6 +25,10 @@ def printout(run_result: RunResult) -> str:
         lines.append(f"Inner weight beyond the density: {summary['objective']:,.6g}")
     if summary["below_min_size"]:
         lines.append(f"Left below min_size, with none to join: {summary['below_min_size']:,}")
+    if summary["remainder"] is not None:
+        lines.append(
+            f"Community {summary['remainder']} is the remainder: it holds the small components."
+        )
     if summary["hierarchy"]:
         counts = " / ".join(f"{count:,}" for count in summary["hierarchy"])
         lines.append(f"Communities by level of the hierarchy: {counts}")
@@ -32,11 +38,15 @@ def printout(run_result: RunResult) -> str:
             "{split:,} split, {merged:,} merged; ".format(**summary["changes"])
             + f"{counted(summary['changes']['moved_vertices'], 'vertex')} moved"
         )
+    trait = "name" if summary["settings"]["profile"] else "zone"
+    width = max([7, *(len(row[trait] or "") for row in largest)])
     if largest:
-        lines.append(f"{'community':>9} {'size':>11}  {'zone':7}  most central members")
+        lines.append(f"{'community':>9} {'size':>11}  {trait:{width}}  most central members")
     for row in largest:
-        members = ", ".join(str(member)[:30] for member in row["central_members"])
-        lines.append(f"{row['community']:>9} {row['size']:>11,}  {row['zone'] or '-':7}  {members}")
+        members = ", ".join(elided(member, 30) for member in row["central_members"])
+        lines.append(
+            f"{row['community']:>9} {row['size']:>11,}  {row[trait] or '-':{width}}  {members}"
+        )
     if summary["communities"] > len(largest):
         lines.append(f"... and {summary['communities'] - len(largest):,} more")
     return "\n".join(map(printable, lines))

@@ -7,15 +7,17 @@ from dataclasses import replace
 from dpa_spark._engines.interface import Found
 from dpa_spark._evaluation.measuring import covering
 from dpa_spark._job.engine_choice import engine_for
+from dpa_spark._job.inputs import graph_of
 from dpa_spark._job.options import ReportJob
 from dpa_spark._job.paths import platform_for, require_whole, subject_of
 from dpa_spark._job.run_result import RunResult
+from dpa_spark._job.stored_result import StoredResult
 from dpa_spark._job.summary import read_summary
 from dpa_spark._job.weights import load
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading.options import Reading
 from dpa_spark._reading.sources import read_edges, read_table
-from dpa_spark._report.digest import Digest
+from dpa_spark._report.digest import Digest, with_weakest_pairs
 from dpa_spark._report.page import page_of
 from dpa_spark._report.stored import Stored, with_hierarchy, with_summary
 from dpa_spark._settings import Columns
@@ -27,7 +29,7 @@ from dpa_spark._writing.publishing import filled, prepare, publish
 
 
 def run(job: ReportJob) -> str:
-    given = job.result, job.summary, job.community_edges, job.hierarchy, job.edges
+    given = job.result, job.summary, job.communities, job.community_edges, job.hierarchy, job.edges
     inputs = list(filter(None, given))
     with platform_for(job.widened(), job, *inputs) as platform:
         page = PageOutput(job.output, platform, job)
@@ -39,10 +41,14 @@ def run(job: ReportJob) -> str:
         has_sides = isinstance(keys, Sides)
         platform.settings = platform.settings.model_copy(update={"bipartite": has_sides})
         result = replace(keys, id_name=job.id_column or keys.id_name).keyed(result)
-        stored = Stored(Named(keys.labelled(result.table, "id"), result.origin))
+        described = None
+        if job.communities:
+            paths = {"vertices": job.result, "communities": job.communities}
+            described = StoredResult(paths, None, platform).table("communities")
+        stored = Stored(Named(keys.labelled(result.table, "id"), result.origin), described)
         if job.edges:
             digest = _digest_with_graph(
-                stored, result, read_edges(job.edges, job, platform), platform
+                stored, result, graph_of(job.edges, None, job, platform).edges, platform
             )
         elif job.community_edges:
             links = read_edges(job.community_edges, Reading(), platform, Columns())
@@ -59,9 +65,10 @@ def run(job: ReportJob) -> str:
 
 def _digest_with_graph(stored: Stored, result: Named, edges: Edges, platform: Platform) -> Digest:
     with engine_for(edges, platform, result) as engine:
-        source, _, _, signed = load(edges, engine, platform.settings)
+        source, _, _, signed, _ = load(edges, engine, platform.settings)
         matched = covering(result, source)
         description = source.describe(Found(matched.labels, signed=signed))
         names = description.overlaps(matched).sort_by("community")["known"].combine_chunks()
     measured = RunResult(description, platform, names, keys=edges.keys)
-    return stored.digest_with_graph(measured.labelled, source.graph.shape.edges)
+    digest = stored.digest_with_graph(measured.labelled, source.graph.shape.edges)
+    return with_weakest_pairs(digest, measured.inner_edges()) if signed else digest

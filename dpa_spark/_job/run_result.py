@@ -12,22 +12,21 @@ from dpa_spark._errors import DpaError
 from dpa_spark._job.changes import Changes
 from dpa_spark._job.checkpoints import Checkpoints
 from dpa_spark._job.summary import Summary
+from dpa_spark._linking.linked import Linked
 from dpa_spark._platform.access import Platform
-from dpa_spark._report.digest import Digest, digest_of_run, with_bridges, with_flow, with_tree
+from dpa_spark._report.digest import (
+    Digest,
+    digest_of_run,
+    with_bridges,
+    with_flow,
+    with_tree,
+    with_weakest_pairs,
+)
 from dpa_spark._tables.keys import Keys
-from dpa_spark._tables.results import adding_attributes, renaming
+from dpa_spark._tables.kinds import TABLES
+from dpa_spark._tables.results import adding_attributes, adding_traits, renaming
+from dpa_spark._tables.selecting import inside_communities
 from dpa_spark._tables.table import ArrowTable, Table
-
-#: Each table, with its columns that name a community.
-_TABLES = {
-    "vertices": ["community"],
-    "communities": ["community"],
-    "community_edges": ["src", "dst"],
-    "hierarchy": ["community", "parent"],
-    "memberships": ["community"],
-    "changes": [],
-}
-_OPTIONAL = ("hierarchy", "memberships")
 
 
 @dataclass
@@ -41,26 +40,42 @@ class RunResult:
     keys: Keys = field(default_factory=Keys)
     changes: Changes | None = None
     overlap: Evidence | None = None  # the test of a further membership
+    linked: Linked | None = None
+    traits: pa.Table | None = None  # more columns of the communities, by rank
     _tables: dict[str, Table] = field(default_factory=dict, init=False)
     _digest: Digest | None = field(default=None, init=False)
     _is_collected: bool = field(default=False, init=False)
 
     def has(self, name: str) -> bool:
-        return bool(getattr(self.platform.settings, name)) if name in _OPTIONAL else True
+        setting = TABLES[name].setting if name in TABLES else None
+        return setting is None or bool(getattr(self.platform.settings, setting))
 
     def table(self, name: str, as_text: bool = False) -> Table:
         if not self.has(name):
-            raise DpaError(f"This result has no {name}. Detect again with {name}=True.")
-        return (self.keys.for_text() if as_text else self.keys).unkeyed(self.keyed(name))
+            needed = f"{name}=True" if TABLES[name].setting == name else TABLES[name].setting
+            raise DpaError(f"This result has no {name}. Detect again with {needed}.")
+        keys = self.keys.for_text() if as_text else self.keys
+        return keys.unkeyed(self.keyed(name), TABLES[name].vertices)
+
+    @property
+    def has_graph(self) -> bool:
+        """Spark's tables go with the session, once the others have been collected."""
+        is_linked_there = bool(self.linked and not self.linked.holders.is_local)
+        return not (self._is_collected and (self.summary["engine"] == "spark" or is_linked_there))
 
     def labelled(self, name: str) -> Table:
-        if name == "edges" and self._is_collected and self.summary["engine"] == "spark":
+        if name in TABLES:
+            return self.keys.labelled(self.keyed(name), "id")
+        if self._is_collected and self.summary["engine"] == "spark":
             raise DpaError(
                 "The graph was on Spark, and is gone. Pass the edges as a Spark DataFrame."
             )
-        table = self.description.edges() if name == "edges" else self.keyed(name)
-        columns = ["src", "dst"] if name == "edges" else ["id"]
-        return self.keys.labelled(table, *columns)
+        return self.keys.labelled(getattr(self.description, name)(), "src", "dst")
+
+    def inner_edges(self) -> Table:
+        """Labelled, with their community, and with the negative ones."""
+        edges, vertices = self.labelled("signed_edges"), self.labelled("vertices")
+        return inside_communities(edges, vertices, self.platform)
 
     def keyed(self, name: str) -> Table:
         if name not in self._tables:
@@ -68,7 +83,7 @@ class RunResult:
         return self._tables[name]
 
     def collect(self) -> None:
-        for name in filter(self.has, _TABLES):
+        for name in filter(self.has, TABLES):
             self._tables[name] = ArrowTable(self.keyed(name).in_arrow())
         self.digest()
         self._is_collected = True
@@ -79,6 +94,8 @@ class RunResult:
 
     def _digested(self) -> Digest:
         digest = digest_of_run(self.summary, self.labelled)
+        if self.summary["objective"] is not None:
+            digest = with_weakest_pairs(digest, self.inner_edges())
         if self.has("hierarchy"):
             digest = with_tree(digest, self.keyed("hierarchy"))
         if self.has("memberships"):
@@ -95,10 +112,19 @@ class RunResult:
     def _built(self, name: str) -> Table:
         if name == "changes" and self.changes:
             return ArrowTable(self.changes.table())
-        arguments = [self.overlap] if name == "memberships" else []
-        table: Table = getattr(self.description, name)(*arguments)
+        if name == "shared_values" and self.linked:
+            return self.linked.set_aside
+        table: Table
+        if name == "links" and self.linked:
+            table = inside_communities(
+                self.linked.pairs, self.description.vertices(), self.platform
+            )
+        else:
+            table = getattr(self.description, name)(*[self.overlap] * (name == "memberships"))
+        if name == "communities" and self.traits is not None:
+            table = table.changed(adding_traits(self.traits, self.platform))
         if self.names is not None:
-            for column in _TABLES[name]:
+            for column in TABLES[name].communities:
                 table = table.changed(renaming(column, self.names, self.platform))
         if self.attributes and name == "vertices":
             table = table.changed(adding_attributes(self.attributes, self.platform))

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 from dpa_spark._errors import DpaError, InputError
+from dpa_spark._job.options import ResultJob
+from dpa_spark._job.paths import platform_for, require_whole
 from dpa_spark._job.summary import Summary, read_summary
 from dpa_spark._messages import counted, listing
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading.sources import read_table
 from dpa_spark._report.digest import Digest, with_bridges
 from dpa_spark._report.stored import Stored, with_hierarchy, with_summary
-from dpa_spark._tables.compound_keys import keys_of_result
-from dpa_spark._tables.stored_types import REQUIRED_COLUMNS, ids_as_text, with_own_types
+from dpa_spark._tables.compound_keys import Sides, keys_of_result
+from dpa_spark._tables.kinds import TABLES
+from dpa_spark._tables.stored_types import ids_as_text, with_own_types
 from dpa_spark._tables.table import ArrowTable, Named, Table
 
 
@@ -23,8 +27,9 @@ class StoredResult:
         tables = {name: _checked(name, read_table(path, platform)) for name, path in paths.items()}
         columns = tables["vertices"].table.head(0).schema
         self.keys = keys_of_result(columns.names)
+        is_linked = bool(self._summary and self._summary.get("shared_values"))
         self._tables = {
-            name: Named(table.changed(with_own_types(name, columns)), origin)
+            name: Named(table.changed(with_own_types(name, columns, is_linked)), origin)
             for name, (table, origin) in tables.items()
         }
         self._refuse_another_runs_summary(platform)
@@ -46,11 +51,18 @@ class StoredResult:
 
     def labelled(self, name: str) -> Table:
         if name == "edges":
-            raise DpaError("A stored result does not hold its graph. Use the result of a run.")
+            raise DpaError(
+                "A stored result does not hold its graph. Pass edges=, or use a run's result."
+            )
+        if "id" not in self.table(name).column_names():
+            return self.table(name)
         return self.keys.labelled(self.keys.keyed(self._tables[name]).table, "id")
 
     def digest(self) -> Digest:
-        stored = Stored(Named(self.labelled("vertices"), self._tables["vertices"].origin))
+        described = self.table("communities") if self.has("communities") else None
+        stored = Stored(
+            Named(self.labelled("vertices"), self._tables["vertices"].origin), described
+        )
         digest = stored.digest(
             self.table("community_edges") if self.has("community_edges") else None
         )
@@ -78,9 +90,20 @@ class StoredResult:
             )
 
 
+@contextmanager
+def opened(job: ResultJob, *outputs: str) -> Iterator[tuple[StoredResult, Platform]]:
+    """For a command that takes a result and edges. Those have two sides if the result has."""
+    with platform_for(job.widened(), job, job.result, job.edges, *outputs) as platform:
+        require_whole(platform, job.result, job.edges)
+        result = StoredResult({"vertices": job.result}, None, platform)
+        if isinstance(result.keys, Sides):
+            platform.settings = platform.settings.model_copy(update={"bipartite": True})
+        yield result, platform
+
+
 def _checked(name: str, given: Named) -> Named:
     columns = given.table.column_names()
-    if missing := [each for each in REQUIRED_COLUMNS[name] if each not in columns]:
+    if missing := [each for each in TABLES[name].required if each not in columns]:
         raise InputError(
             f"{given.origin} is not the table of {name.replace('_', ' ')} of a result: it lacks "
             f"{listing(missing)}. Check the path."

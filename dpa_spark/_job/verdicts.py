@@ -8,6 +8,7 @@ from dpa_spark._errors import GateError
 from dpa_spark._job.summary import Summary
 from dpa_spark._job.weights import Loaded
 from dpa_spark._messages import counted, shown
+from dpa_spark._report.verdict import lacks_structure, verdict_of
 from dpa_spark._settings import Settings
 from dpa_spark._tables.keys import Keys
 
@@ -39,8 +40,12 @@ def warn_if_unconverged(detection: Detection, settings: Settings) -> None:
 
 
 def pass_gates(summary: Summary, settings: Settings) -> None:
+    if lacks_structure(summary):
+        _progress.warn(f"{verdict_of(summary)} Another seed would find other communities.")
     share = summary["largest_community"] / max(summary["vertices"], 1)
-    if settings.min_modularity is not None and summary["modularity"] < settings.min_modularity:
+    if settings.require_significant and not summary["significant"]:
+        fault = "The communities may be chance, and require_significant is set"
+    elif settings.min_modularity is not None and summary["modularity"] < settings.min_modularity:
         fault = f"Modularity {summary['modularity']:.4f} is below min_modularity"
     elif settings.max_community_share is not None and share > settings.max_community_share:
         fault = f"One community has {share:.1%} of the vertices, above max_community_share"

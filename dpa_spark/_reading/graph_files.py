@@ -16,6 +16,7 @@ from dpa_spark._reading.formats import (
     markup,
     matrix_market,
     metis,
+    ntriples,
     pajek,
     spreadsheet,
 )
@@ -35,6 +36,7 @@ _PLAIN: dict[str, Callable[[bytes, str], FileGraph]] = {
     "metis": metis.read,
     "pajek": pajek.read,
     "gml": gml.read,
+    "ntriples": ntriples.read,
 }
 _DELIMITED: dict[str, Callable[[str, Reading, str, bool], FileGraph]] = {
     "adjlist": adjacency.read_list,

@@ -11,11 +11,12 @@ import numpy as np
 import pyarrow as pa
 
 from dpa_spark._errors import InputError
-from dpa_spark._reading.formats.file_graph import two_sides
+from dpa_spark._reading.formats.file_graph import listed_once, two_sides
 from dpa_spark._reading.frames import as_arrow, column_of, is_instance, is_spark_frame
 from dpa_spark._settings import Columns
 from dpa_spark._tables.column_names import is_weight_name, names_edges, paired_ends
 from dpa_spark._tables.columns import SIDE, SIDES
+from dpa_spark._tables.faults import FOR_VECTORS
 from dpa_spark._tables.ids import of_one_type
 
 
@@ -28,6 +29,8 @@ class GraphTables(NamedTuple):
 
 def tables_of(graph: Any, asked: Columns) -> GraphTables:
     """Those that are not on Spark come in Arrow."""
+    if asked.entity is not None:
+        return GraphTables(graph if is_spark_frame(graph) else as_arrow(graph, "The rows"))
     if is_instance(graph, "graphframes", "GraphFrame"):
         return GraphTables(graph.edges, graph.vertices)
     if is_instance(graph, "networkx", "Graph"):
@@ -100,10 +103,8 @@ def _of_matrix(matrix: Any) -> GraphTables:
         raise InputError(
             f"An adjacency matrix is square and real, not {matrix.dtype} of shape {matrix.shape}."
         )
-    rows = matrix.tocsr()
-    entries = rows.tocoo()
-    # A symmetric matrix holds each edge twice. In any other, both directions add up.
-    once = slice(None) if (rows != rows.T).nnz else entries.row <= entries.col
+    entries = matrix.tocsr().tocoo()
+    once = listed_once(entries.row, entries.col, entries.data.astype(np.float64))
     ends = {"src": entries.row[once].astype(np.int64), "dst": entries.col[once].astype(np.int64)}
     edges = pa.table(ends | {"weight": entries.data[once].astype(np.float64)})
     return GraphTables(edges, pa.table({"id": np.arange(matrix.shape[0])}))
@@ -129,7 +130,7 @@ def _is_matrix(frame: Any, asked: Columns) -> bool:
     if height == width and set(map(str, frame.index)) == set(names):
         if names not in (["0", "1"], ["0", "1", "2"]):
             return True
-        return not is_numbered and bool((frame.to_numpy() == frame.to_numpy().T).all())
+        return not is_numbered and np.allclose(*(each.to_numpy(float) for each in (frame, frame.T)))
     is_edge_list = names_edges(names) or paired_ends(names) or any(map(is_weight_name, names))
     has_labels = frame.index.name is not None or frame.index.dtype.kind not in "iu"
     return asked.bipartite and width > 2 and has_labels and not is_edge_list
@@ -140,14 +141,16 @@ def _of_labelled_matrix(frame: Any, two_sided: bool) -> GraphTables:
     if two_sided:
         labels = (pa.chunked_array([column_of(list(each))]) for each in frame.axes)
         left, right = (each.combine_chunks() for each in of_one_type(*labels))
-        vertices, originals, is_listed = two_sides(left, right), None, entries != 0
+        vertices, originals = two_sides(left, right), None
     else:
         column_at = {str(name): at for at, name in enumerate(frame.columns)}
         entries = entries[:, [column_at[str(name)] for name in frame.index]]
         left, originals = _ids_of(list(frame.index))
         right, vertices = left, pa.table({"id": left})
-        is_listed = (np.triu(entries) if np.array_equal(entries, entries.T) else entries) != 0
-    src, dst = np.nonzero(is_listed)
+    src, dst = np.nonzero(entries)
+    if not two_sided:
+        once = listed_once(src, dst, entries[src, dst])
+        src, dst = src[once], dst[once]
     edges = pa.table({"src": left.take(src), "dst": right.take(dst), "weight": entries[src, dst]})
     return GraphTables(edges, vertices, originals)
 
@@ -161,7 +164,8 @@ def _of_rows(rows: Any) -> pa.Table:
     if rows.ndim != 2 or rows.shape[1] not in (2, 3):
         raise InputError(
             f"An array of edges has two or three columns, not the shape {rows.shape}. "
-            "Transpose it, or pass an adjacency matrix as a SciPy sparse array."
+            "Transpose it, or pass an adjacency matrix as a SciPy sparse array. If these are "
+            f"vectors, {FOR_VECTORS}"
         )
     columns = [column_of(column) for column in np.asarray(rows).T]
     return pa.table(columns, ["src", "dst", "weight"][: len(columns)])

@@ -16,7 +16,7 @@ from dpa_spark._messages import shown
 from dpa_spark._reading.decoding import as_utf8, encoding_of
 from dpa_spark._reading.options import Reading
 from dpa_spark._reading.unpacking import LocalFile
-from dpa_spark._settings import Columns
+from dpa_spark._settings import Columns, Settings
 from dpa_spark._tables.arrow_edges import LocalEdges, spooled
 from dpa_spark._tables.columns import EdgeColumns
 from dpa_spark._tables.ids import as_plain_integers, is_text
@@ -30,6 +30,7 @@ class LocalReader(ABC):
     files: list[LocalFile]
     reading: Reading
     id_name: str | None = None  # of a table of vertices, if the user has named it
+    of_vertices: Settings | None = None  # for a table whose other columns are attributes
 
     #: Whether its pieces are read one at a time, so that its size is no limit.
     streams: ClassVar[bool] = False

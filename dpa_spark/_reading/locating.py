@@ -23,6 +23,7 @@ _BY_SUFFIX = {
     **dict.fromkeys([".graph", ".metis"], "metis"),
     **{f".{name}": name for name in ("orc", "xlsx", "mtx", "gml", "graphml", "gexf", "sif")},
     ".adjlist": "adjlist",
+    **dict.fromkeys([".nt", ".nq"], "ntriples"),
 }
 _BY_CONTENT = {
     "parquet": rb"PAR1\x15",
@@ -33,6 +34,7 @@ _BY_CONTENT = {
     "graphml": rb"(?s)\s*(?:<[?!].*?)?<(?:\w+:)?graphml[\s>]",
     "gexf": rb"(?s)\s*(?:<[?!].*?)?<(?:\w+:)?gexf[\s>]",
     "gml": rb"(?:\s|(?:Creator|Version|#)[^\r\n]*[\r\n])*graph\s*\[",
+    "ntriples": rb"(?:\s|#[^\r\n]*[\r\n])*(?:<\S*>|_:\S+) +<\S*> +[<_\"][^\r\n]*\.\s",
     "json": rb'\s*(?:\{\s*"|\[\s*\{\s*"|\[\s*\[)',
 }
 

@@ -12,7 +12,7 @@ from dpa_spark._settings import Options, SparkOptions
 InputFormat = Literal[
     "csv", "parquet", "orc", "json", "delta",
     "xlsx", "mtx", "metis", "pajek", "gml", "graphml", "gexf",
-    "adjlist", "matrix", "sif",
+    "adjlist", "matrix", "sif", "ntriples",
 ]  # fmt: skip
 
 DELIMITER_NAMES = {

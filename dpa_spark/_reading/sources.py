@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -100,13 +101,17 @@ def read_extent(path: str, reading: Reading, platform: Platform) -> Extent:
     return read_edges(path, reading, platform).extent()
 
 
-def read_table(path: str, platform: Platform) -> Named:
-    local = _local(path, Reading(), platform)
+def read_table(
+    path: str, platform: Platform, has_attributes: bool = False, reading: Reading | None = None
+) -> Named:
+    """In text, only attributes become fractions. A label such as 1.10 stays as it is written."""
+    reading, of_vertices = reading or Reading(), platform.settings if has_attributes else None
+    local = _local(path, reading, platform)
     if local and not (
         _is_for_spark(local, path, platform, whole=True) and _executors_read(local, platform)
     ):
-        return Named(ArrowTable(local.table()), path)
-    return Named(_on_spark(path, Reading(), local, platform).table(), path)
+        return Named(ArrowTable(replace(local, of_vertices=of_vertices).table()), path)
+    return Named(_on_spark(path, reading, local, platform).table(of_vertices), path)
 
 
 def _local(
@@ -123,7 +128,7 @@ def _local(
     ]
     first = next((file for file in files if file.head), files[0])
     kind = reading.input_format or format_of_file(first)
-    reader = _READERS[kind](origin, kind, files, reading, platform.settings.id_column)
+    reader = _READERS[kind](origin, kind, files, reading, platform.settings.id_name)
     if asked and isinstance(reader, TextFiles) and (kind := reader.recognised(asked)) != "csv":
         return GraphFile(origin, kind, files, reading)
     return reader

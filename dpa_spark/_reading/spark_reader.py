@@ -27,12 +27,12 @@ from dpa_spark._reading import parts, spark_parts
 from dpa_spark._reading.foreign import refuse_foreign
 from dpa_spark._reading.locating import format_of_name
 from dpa_spark._reading.options import Reading
-from dpa_spark._reading.text import on_spark
+from dpa_spark._reading.text import numbers, on_spark
 from dpa_spark._reading.text.dialect import Sample
 from dpa_spark._reading.text.layout import edge_layout, table_dialect
 from dpa_spark._reading.text.structure import structure_of
 from dpa_spark._reading.unpacking import is_data_file
-from dpa_spark._settings import Columns
+from dpa_spark._settings import Columns, Settings
 from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.spark_edges import SparkEdges, edges_of_frame
 from dpa_spark._tables.spark_ids import without_markers
@@ -93,13 +93,15 @@ class SparkReader:
             groups = spark_parts.by_header(lines, headers, layout)
             return on_spark.read_edges(groups, asked, self.path, scratch)
 
-    def table(self) -> SparkTable:
+    def table(self, of_vertices: Settings | None = None) -> SparkTable:
         scratch = self.cluster.scratch
         with self._blaming_the_input():
             if not self._is_plain_text():
                 return SparkTable(scratch.store(self._typed()), scratch)
             lines = self._load("text")
-            dialect = table_dialect(self._sample(lines), self.path, self.asked.id_column)
+            dialect = table_dialect(
+                self._sample(lines), self.path, self.asked.id_name, self.reading
+            )
             columns = {f"column{at}": at for at in range(len(dialect.names))}
             partitions = [name for name in lines.columns[1:] if name not in dialect.names]
             in_path = {f"partition{at}": F.col(quoted(name)) for at, name in enumerate(partitions)}
@@ -108,15 +110,19 @@ class SparkReader:
             )
             for column in frame.columns:
                 frame = on_spark.with_integer_ids(without_markers(frame, [column]), column)
+            for at in numbers.measures_among(dialect.names, of_vertices) if of_vertices else ():
+                frame = on_spark.with_fractions(frame, f"column{at}", numbers.marks_of(dialect))
             return SparkTable(frame.toDF(*dialect.names, *partitions), scratch)
 
     def _sample_of_edges(
         self, lines: DataFrame, listing: DataFrame, headers: dict[str, str]
     ) -> Sample:
-        first, header = next(iter(headers.items()), ("", ""))
-        text = parts.below(
-            header, self._sample(spark_parts.only(lines, [first]) if header else lines)
-        )
+        # Of one file, as the parts of a folder may have different headers.
+        for path in headers or [""]:
+            own = self._sample(spark_parts.only(lines, [path]) if len(headers) > 1 else lines)
+            if own.strip():
+                break
+        text = parts.below(headers.get(path, ""), own)
         refuse_foreign(text[:8192].encode() * (not self.reading.input_format), "", self.path)
         is_all, count = text.count("\n") + 1 < _SAMPLE_LINES, partial(on_spark.count_rows, lines)
         size = 0 if is_all else listing.agg(F.sum("length")).collect()[0][0]

@@ -19,7 +19,7 @@ from dpa_spark._reading.decoding import as_utf8, encoding_of, in_whole_lines
 from dpa_spark._reading.formats import spreadsheet
 from dpa_spark._reading.local_reader import LocalReader, with_integer_ids
 from dpa_spark._reading.options import Reading
-from dpa_spark._reading.text import conventions, in_arrow, spelling
+from dpa_spark._reading.text import conventions, in_arrow, numbers, spelling
 from dpa_spark._reading.text.dialect import Dialect, Sample, TextStructure
 from dpa_spark._reading.text.layout import TextLayout, edge_layout, malformed, table_dialect
 from dpa_spark._reading.text.structure import structure_of
@@ -28,7 +28,7 @@ from dpa_spark._settings import Columns
 from dpa_spark._tables.arrow_edges import LocalEdges
 from dpa_spark._tables.csv_text import unescaped
 from dpa_spark._tables.id_types import concatenated
-from dpa_spark._tables.ids import as_plain_integers
+from dpa_spark._tables.ids import as_plain_integers, is_text
 from dpa_spark._tables.missing_ids import with_gaps
 from dpa_spark._tables.spool import Spool
 from dpa_spark._tables.stored_types import is_result_header
@@ -48,6 +48,7 @@ class TextFiles(LocalReader):
     streams = True
     _first: TextLayout | None = None
     _structure: TextStructure | None = None
+    _decimal_marks = "."
 
     @property
     def suits_spark(self) -> bool:
@@ -89,7 +90,11 @@ class TextFiles(LocalReader):
             text if typed is None else typed
             for text, typed in zip(whole.columns, integers, strict=True)
         ]
-        return pa.table(columns, whole.column_names)
+        names = whole.column_names
+        for at in numbers.measures_among(names, self.of_vertices) if self.of_vertices else ():
+            if is_text(columns[at].type):
+                columns[at] = numbers.as_fractions(columns[at], self._decimal_marks)
+        return pa.table(columns, names)
 
     def _head(self, file: LocalFile, asked: Columns) -> _Head | None:
         """None for an empty file."""
@@ -185,8 +190,8 @@ class TextFiles(LocalReader):
         if header := self._headers[file.path]:
             content = parts.below(header, content.decode()).encode()
         text = _head_of(content, len(content) < HEAD_BYTES)
-        dialect = table_dialect(text, file.origin, self.id_name)
-        positions = list(range(len(dialect.names)))
+        dialect = table_dialect(text, file.origin, self.id_name, self.reading)
+        positions, self._decimal_marks = list(range(len(dialect.names))), numbers.marks_of(dialect)
         fields = next(in_arrow.read_fields([content], dialect, positions, file.origin))
         for row in np.flatnonzero(fields.is_malformed.to_numpy())[:1].tolist():
             raise InputError(

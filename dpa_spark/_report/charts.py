@@ -10,7 +10,6 @@ import numpy as np
 from dpa_spark._report.digest import CandidateSummary, Digest, RunSummary
 from dpa_spark._report.plotting import (
     FAINT,
-    INK,
     ZONE_COLOURS,
     ZONE_NAMES,
     Figure,
@@ -24,7 +23,8 @@ from dpa_spark._report.plotting import (
 DRAWN_STAGES = 200
 _SIZE_POINTS = 300
 _WINNER, _WINNER_BAND = "#d99100", "rgba(217,145,0,0.15)"
-_RULE_COLOURS = ("#1b9e77", "#7b52ab", INK)
+_RESULT = "#3d6f9e"
+_RULE_COLOURS = ("#1b9e77", "#9a6fd0", FAINT)
 _RULES = {"ddalpa": "Defensive", "odalpa": "Offensive", "lpaq": "Modularity"}
 
 
@@ -63,9 +63,9 @@ def modularity_by_level(summary: RunSummary) -> Figure:
         (each.name, each.modularity, _details(each), _WINNER if each.winner else FAINT)
         for each in summary.levels
     ]
-    bars.append(("result", summary.modularity, f"Communities: {summary.communities:,}", INK))
+    bars.append(("result", summary.modularity, f"Communities: {summary.communities:,}", _RESULT))
     names, modularity, details, colours = map(list, zip(*bars, strict=True))
-    marks = {_WINNER: " ★ winner"}
+    marks = {_WINNER: " (the start)"}
     trace = {
         "type": "bar",
         "orientation": "h",
@@ -82,7 +82,7 @@ def modularity_by_level(summary: RunSummary) -> Figure:
         yaxis=axis("", autorange="reversed", showgrid=False, ticklabelstandoff=6, **ticks),
         height=min(70 + 26 * len(bars), 900),
     )
-    caption = "Each stage offers a level. The result grew from the winner."
+    caption = "The result was refined from the start, which need not score highest."
     return Figure("modularity", "Modularity by stage", caption, [trace], axes)
 
 
@@ -140,7 +140,7 @@ def _moves_trace(rule: str, number: int) -> Trace:
 def _winner_band(sweeps: range) -> dict[str, Any]:
     span = {"x0": sweeps.start - 0.5, "x1": sweeps.stop - 0.5, "y0": 0, "y1": 1, "yref": "paper"}
     style = {"fillcolor": _WINNER_BAND, "line": {"width": 0}, "layer": "below"}
-    return {"type": "rect", "name": "Winner", "showlegend": True, **span, **style}
+    return {"type": "rect", "name": "The start", "showlegend": True, **span, **style}
 
 
 def _log_axis(title: str, low: int, high: int) -> dict[str, Any]:

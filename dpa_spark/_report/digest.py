@@ -10,22 +10,30 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pydantic import BaseModel
 
-from dpa_spark._report.in_arrow import ArrowAggregates
-from dpa_spark._tables.results import WHISKER
+from dpa_spark._report.in_arrow import LINK_ORDER, ArrowAggregates
+from dpa_spark._tables.results import WHISKER, by_positions
 from dpa_spark._tables.table import ArrowTable, Table
 
 if TYPE_CHECKING:
     from dpa_spark._report.on_spark import SparkAggregates
 
 #: Higher limits show more, in a heavier page that takes longer to lay out.
-LISTED_COMMUNITIES = 1000
+LISTED_COMMUNITIES, LISTED_NEIGHBOURS = 30_000, 5
 DRAWN_COMMUNITIES = 300
 DRAWN_BRANCHES = 2000
 LISTED_BRIDGES, DRAWN_CHANGES = 100, 25
 #: A graph within both limits is drawn itself, in place of its community network.
 DRAWN_VERTICES, DRAWN_EDGES = 400, 5000
+#: More vertices, or longer ids, could not be packed into a page, and so are not even fetched.
+MAX_MEMBERS, MAX_MEMBER_BYTES = 2_000_000, 128 << 20
+#: Low values of these put a community in doubt, as does a low rank of a flag.
+_DOUBTS = ("weakest_link", "density", "confidence")
+#: In a flow, for all communities that are not drawn.
+OTHERS = ""
 
 Row = dict[str, Any]
+#: before, after, count, has_moved. A null stands for the vertices that only one run has.
+Flow = list[Row]
 
 
 class CandidateSummary(BaseModel):
@@ -55,6 +63,17 @@ class OutlierSummary(BaseModel):
     largest_hubs: list[Row]
 
 
+class SharedValue(BaseModel):
+    column: str
+    value: str
+    entities: int
+    reason: str | None
+
+
+class SharedValues(BaseModel):
+    most_shared: list[SharedValue]
+
+
 class RunSummary(BaseModel):
     """The part of a summary that the report reads."""
 
@@ -72,6 +91,12 @@ class RunSummary(BaseModel):
     stages: list[StageSummary]
     outliers: OutlierSummary | None = None
     objective: float | None = None
+    significant: bool | None = None
+    tested_modularity: float | None = None
+    chance_modularity: float | None = None
+    chance_margin: float | None = None
+    changes: dict[str, int] | None = None
+    shared_values: SharedValues | None = None
 
 
 class SizeCount(NamedTuple):
@@ -85,21 +110,19 @@ class SmallGraph(NamedTuple):
     edges: list[Row]
 
 
-class Flow(NamedTuple):
-    rows: list[Row]  # before, after and count
-    changes: dict[str, int]  # how many communities had each
-
-
 @dataclass(frozen=True)
 class Digest:
     summary: RunSummary | None
     sizes: list[SizeCount]
-    largest: list[Row]  # of the table of communities
+    largest: list[Row]  # of the table of communities; of too many, the doubtful ones too
     links: list[Row] | None  # among the drawn communities, if they are known
     graph: SmallGraph | None
+    neighbours: list[Row] | None = None  # the heaviest links of each listed one, as its src
+    members: pa.Table | None = None  # id, community and diffusion of all vertices
     tree: list[Row] | None = None  # level, community, parent and size, the largest first
     bridges: list[list[Row]] | None = None  # the memberships of some vertices, the primary first
     flow: Flow | None = None
+    is_part: bool = False  # of a result: one of its communities
 
     @property
     def vertices(self) -> int:
@@ -122,24 +145,81 @@ class Digest:
 
 
 def digest_of(
-    summary: RunSummary | None, communities: Table, links: Table | None, graph: SmallGraph | None
+    summary: RunSummary | None,
+    communities: Table,
+    links: Table | None,
+    graph: SmallGraph | None,
+    figures: Sequence[Table] = (),
 ) -> Digest:
+    """The `figures` are other tables of the same communities, with more columns."""
     aggregates = aggregates_of(communities)
     counts = aggregates.size_counts().to_pylist()
     sizes = sorted(
         (SizeCount(**row) for row in counts), key=lambda each: (each.size, each.zone or "")
     )
-    largest = aggregates.largest(LISTED_COMMUNITIES).to_pylist()
-    drawn = rows_about(largest[:DRAWN_COMMUNITIES], links, "src", "dst") if links else None
-    return Digest(summary, sizes, largest, drawn, graph)
+    rows = _listed(communities, count := sum(each.communities for each in sizes))
+    for table in figures:
+        more = _listed(table, count)
+        rows |= _by_name(rows_about(list(more.values()), communities, "community"))
+        more = _by_name(rows_about(list(rows.values()), table, "community"))
+        absent = dict.fromkeys(table.column_names())
+        rows = {name: more.get(name, absent) | row for name, row in rows.items()}
+    largest = sorted(rows.values(), key=lambda row: (-row["size"], row["community"]))
+    if links is None:
+        return Digest(summary, sizes, largest, None, graph)
+    drawn = rows_about(largest[:DRAWN_COMMUNITIES], links, "src", "dst")
+    neighbours = aggregates_of(links).heaviest_links(list(rows), LISTED_NEIGHBOURS)
+    return Digest(summary, sizes, largest, drawn, graph, neighbours.sort_by(LINK_ORDER).to_pylist())
 
 
 def digest_of_run(values: Mapping[str, object], table: Callable[[str], Table]) -> Digest:
-    summary = RunSummary.model_validate(values)
-    if not is_small(summary.vertices, summary.edges):
-        return digest_of(summary, table("communities"), table("community_edges"), None)
-    communities = ArrowTable(table("communities").in_arrow(known_bytes=0))
-    return digest_of(summary, communities, None, small_graph(table("vertices"), table("edges")))
+    summary, communities, graph = RunSummary.model_validate(values), table("communities"), None
+    links = table("community_edges")
+    if is_small(summary.vertices, summary.edges):
+        communities, links = (
+            ArrowTable(each.in_arrow(known_bytes=0)) for each in (communities, links)
+        )
+        graph = small_graph(table("vertices"), table("edges"))
+    return with_members(digest_of(summary, communities, links, graph), table("vertices"))
+
+
+def with_members(digest: Digest, vertices: Table) -> Digest:
+    names = vertices.column_names()
+    wanted = {name: names.index(name) for name in ("id", "community", "diffusion")}
+    members = vertices.unordered().changed(by_positions(**wanted))
+    if digest.vertices > MAX_MEMBERS or (size := members.bytes_in_arrow()) > MAX_MEMBER_BYTES:
+        return digest
+    return replace(digest, members=members.in_arrow(size))
+
+
+def with_weakest_pairs(digest: Digest, inside: Table) -> Digest:
+    """From the edges inside the communities."""
+    names = [str(row["community"]) for row in digest.largest]
+    pairs = _by_name(aggregates_of(inside).lightest_edges(names).to_pylist())
+    ends = {name: [row["src"], row["dst"]] for name, row in pairs.items()}
+    rows = [
+        row | {"weakest_pair": ends.get(name)}
+        for name, row in zip(names, digest.largest, strict=True)
+    ]
+    return replace(digest, largest=rows)
+
+
+def _listed(communities: Table, count: int) -> dict[str, Row]:
+    """All, if they are few enough. Else the largest, and the most doubtful."""
+    names, aggregates = communities.column_names(), aggregates_of(communities)
+    doubts = [each for each in names if each in _DOUBTS or each.endswith("_rank")]
+    if count <= LISTED_COMMUNITIES or not doubts:
+        return _by_name(aggregates.largest(LISTED_COMMUNITIES).to_pylist())
+    half = LISTED_COMMUNITIES // 2
+    parts = [
+        aggregates.largest(half),
+        *(aggregates.lowest(each, half // len(doubts)) for each in doubts),
+    ]
+    return _by_name([row for part in parts for row in part.to_pylist()])
+
+
+def _by_name(rows: list[Row]) -> dict[str, Row]:
+    return {str(row["community"]): row for row in rows}
 
 
 def with_tree(digest: Digest, hierarchy: Table, origin: str = "The hierarchy") -> Digest:
@@ -159,16 +239,17 @@ def with_bridges(digest: Digest, memberships: Table) -> Digest:
 
 
 def with_flow(digest: Digest, flows: pa.Table, changes: pa.Table) -> Digest:
-    """Of the communities that most vertices joined or left."""
+    """The communities that most vertices joined or left stand alone, and the others as one."""
     ranked = changes.append_column("moved", pc.add(changes["joined"], changes["left"]))
     ranked = ranked.filter(pc.field("moved") > 0).sort_by([("moved", "descending")])
     drawn = ranked["community"][:DRAWN_CHANGES].combine_chunks()
-    rows = flows.filter(pc.or_(pc.is_in(flows["before"], drawn), pc.is_in(flows["after"], drawn)))
-    largest = rows.sort_by([("count", "descending")])[: 3 * DRAWN_CHANGES]
-    counts = {
-        each["values"]: each["counts"] for each in pc.value_counts(changes["change"]).to_pylist()
-    }
-    return replace(digest, flow=Flow(largest.to_pylist(), counts))
+    columns = {"has_moved": pc.fill_null(pc.not_equal(flows["before"], flows["after"]), True)}
+    for side in ("before", "after"):
+        is_kept = pc.or_(pc.is_in(flows[side], drawn), flows[side].is_null())
+        columns[side] = pc.if_else(is_kept, flows[side].cast(pa.string()), OTHERS)
+    sums = pa.table(columns | {"count": flows["count"]}).group_by(list(columns), use_threads=False)
+    rows = sums.aggregate([("count", "sum")]).sort_by([("count_sum", "descending")]).to_pylist()
+    return replace(digest, flow=[row | {"count": row["count_sum"]} for row in rows])
 
 
 def is_small(vertices: int, edges: int) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dpa_spark._report.digest import Flow
+from dpa_spark._report.digest import OTHERS, Flow
 from dpa_spark._report.plotting import FAINT, Figure, as_text, layout
 
 _STAYED, _MOVED = "rgba(123,135,148,0.25)", "rgba(200,68,47,0.5)"
@@ -10,15 +10,14 @@ _OUTSIDE = {"before": "New vertices", "after": "Gone"}
 
 
 def between_runs(flow: Flow) -> Figure:
-    rows = flow.rows
+    # What stayed among the others would dwarf the rest.
+    rows = [row for row in flow if row["has_moved"] or row["before"] != OTHERS]
     boxes = list(dict.fromkeys((side, row[side]) for side in _OUTSIDE for row in rows))
     trace = {
         "type": "sankey",
         "valueformat": ",d",
         "node": {
-            "label": [
-                _OUTSIDE[side] if name is None else as_text(name, 24) for side, name in boxes
-            ],
+            "label": [_label(side, name) for side, name in boxes],
             "color": FAINT,
             "pad": 8,
         },
@@ -26,12 +25,18 @@ def between_runs(flow: Flow) -> Figure:
             "source": [boxes.index(("before", row["before"])) for row in rows],
             "target": [boxes.index(("after", row["after"])) for row in rows],
             "value": [row["count"] for row in rows],
-            "color": [_STAYED if row["before"] == row["after"] else _MOVED for row in rows],
+            "color": [_MOVED if row["has_moved"] else _STAYED for row in rows],
         },
     }
     caption = (
         "The earlier run is on the left, and this one on the right. Red bands are vertices that "
-        "changed community, came or went. Only the largest changes are drawn."
+        "changed community, came or went. Communities with smaller changes are drawn as one."
     )
     height = min(120 + 14 * len(boxes), 900)
     return Figure("flow", "Since the previous run", caption, [trace], layout(height=height))
+
+
+def _label(side: str, name: str | None) -> str:
+    if name is None:
+        return _OUTSIDE[side]
+    return "Other communities" if name == OTHERS else as_text(name, 24)

@@ -16,6 +16,8 @@ from dpa_spark._tables.ids import is_text, refuse_repeats
 from dpa_spark._tables.results import BRANCH, CORE, WHISKER, central_members
 from dpa_spark._tables.table import ArrowTable, Table
 
+LINK_ORDER = [("src", "ascending"), ("weight", "descending"), ("dst", "ascending")]
+
 
 class ArrowAggregates:
     def __init__(self, table: pa.Table) -> None:
@@ -30,6 +32,25 @@ class ArrowAggregates:
     def largest(self, count: int) -> pa.Table:
         order = pc.sort_indices(self._rows, [("size", "descending"), ("community", "ascending")])
         return self._rows.take(order[:count])
+
+    def lowest(self, column: str, count: int) -> pa.Table:
+        known = self._rows.filter(self._rows[column].is_valid())
+        return known.take(
+            pc.sort_indices(known, [(column, "ascending"), ("community", "ascending")])[:count]
+        )
+
+    def heaviest_links(self, names: list[str], count: int) -> pa.Table:
+        links = self._rows
+        weight = links["weight"] if "weight" in links.column_names else np.ones(len(links))
+        both = pa.concat_tables(
+            pa.table({"src": links[one], "dst": links[other], "weight": weight})
+            for one, other in (("src", "dst"), ("dst", "src"))
+        )
+        return _first_of_each(ArrowAggregates(both).naming(["src"], names), LINK_ORDER, count)
+
+    def lightest_edges(self, names: list[str]) -> pa.Table:
+        order = [(name, "ascending") for name in ("community", "weight", "src", "dst")]
+        return _first_of_each(self.naming(["community"], names), order, 1)
 
     def branches(self, count: int, origin: str) -> pa.Table:
         names = self._rows.column_names
@@ -94,6 +115,13 @@ class ArrowAggregates:
                 np.bincount(community, vertices["confidence"].to_numpy()) / sizes
             )
         return ArrowTable(pa.table(columns))
+
+
+def _first_of_each(rows: pa.Table, order: list[tuple[str, str]], count: int) -> pa.Table:
+    """Of each value of the first column of the order."""
+    rows = rows.sort_by(order)
+    code = pc.dictionary_encode(rows[order[0][0]].combine_chunks()).indices.to_numpy()
+    return rows.filter(np.arange(code.size) - np.searchsorted(code, code) < count)
 
 
 def _as_shares(column: pa.ChunkedArray, origin: str) -> pa.ChunkedArray:

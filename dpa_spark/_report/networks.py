@@ -11,10 +11,11 @@ import numpy as np
 from plotly.colors import qualitative
 
 from dpa_spark._engines.kernels.arrays import Array
-from dpa_spark._messages import counted, shortened
+from dpa_spark._messages import counted, elided
 from dpa_spark._report.digest import Digest, Row, SmallGraph
 from dpa_spark._report.layout import place, radii_of
 from dpa_spark._report.plotting import (
+    FAINT,
     INK,
     ZONE_COLOURS,
     ZONE_NAMES,
@@ -41,7 +42,7 @@ _OFFSETS = np.array(
         for angle in np.linspace(0, 2 * math.pi, 16, endpoint=False)
     ]
 )
-_LEADER = {"axref": "x", "ayref": "y", "arrowhead": 0, "arrowwidth": 0.8, "arrowcolor": INK}
+_LEADER = {"axref": "x", "ayref": "y", "arrowhead": 0, "arrowwidth": 0.8, "arrowcolor": FAINT}
 
 Link = tuple[int, int, float]
 
@@ -53,8 +54,8 @@ def community_network(digest: Digest) -> Figure:
     points = place(radii, [(src, dst, 0.3 + 0.7 * weight) for src, dst, weight in links])
     heavy = math.ceil(_HEAVY_SHARE * len(links))
     data = [
-        _lines(points, links[heavy:], 0.7, "#cbd2d9"),
-        _lines(points, links[:heavy], 1.6, "#9aa5b1"),
+        _lines(points, links[heavy:], 0.7, _grey(0.35)),
+        _lines(points, links[:heavy], 1.6, _grey(0.75)),
     ]
     for zone, colour in ZONE_COLOURS.items():
         if members := [at for at, row in enumerate(rows) if row["zone"] == zone]:
@@ -66,6 +67,7 @@ def community_network(digest: Digest) -> Figure:
             }
             discs = _discs(points, radii, members, [_about(rows[at]) for at in members], marker)
             discs["meta"]["labels"] = [as_text(rows[at]["community"], 12) for at in members]
+            discs["customdata"] = [str(rows[at]["community"]) for at in members]
             discs["textfont"] = {"color": INK if is_hollow else "white", "size": 11}
             data.append(discs | {"name": ZONE_NAMES[zone], "showlegend": digest.whiskers > 0})
     caption = "Each disc is a community, with its area by its members."
@@ -95,11 +97,14 @@ def coloured_graph(graph: SmallGraph, digest: Digest) -> Figure:
     }
     about = [f"<b>{as_text(row['id'])}</b><br>{_title(row)}" for row in rows]
     data = [
-        _lines(points, crossing, 0.6, "#dde2e7"),
-        _lines(points, inner, 0.8, "#aab4be"),
-        _discs(points, radii, range(len(rows)), about, marker) | {"showlegend": False},
+        _lines(points, crossing, 0.6, _grey(0.25)),
+        _lines(points, inner, 0.8, _grey(0.6)),
+        _discs(points, radii, range(len(rows)), about, marker)
+        | {"showlegend": False, "customdata": [str(row["community"]) for row in rows]},
     ]
     caption = "Colour is the community, and size the degree. Central members are named."
+    if len(rows) < digest.vertices:
+        caption += f" These are the {len(rows):,} most central of {digest.vertices:,} vertices."
     if any(row["zone"] == WHISKER for row in rows):
         caption += " Discs are in the core, and diamonds in whiskers."
     names = _names(rows, points, radii, digest)
@@ -130,6 +135,10 @@ def _strongest(links: list[Link]) -> list[Link]:
         taken[src] += 1
         taken[dst] += 1
     return kept
+
+
+def _grey(opacity: float) -> str:
+    return f"rgba(123,135,148,{opacity})"
 
 
 def _lines(points: Array, links: list[Link], width: float, colour: str) -> Trace:
@@ -175,7 +184,7 @@ def _names(rows: list[Row], points: Array, radii: Array, digest: Digest) -> list
     names = []
     for community in digest.largest[:_NAMED_COMMUNITIES]:
         member = community["central_members"][0]
-        point, text = points[position[member]], shortened(member, 16)
+        point, text = points[position[member]], elided(member, 16)
         reach = _LETTER * [len(text) / 2, 1]
         for spot in point + _OFFSETS:
             if (abs(centres - spot) > reaches + reach).any(axis=1).all():
@@ -187,7 +196,8 @@ def _names(rows: list[Row], points: Array, radii: Array, digest: Digest) -> list
 
 
 def _title(row: Row) -> str:
-    return f"Community {as_text(row['community'])}" + (f", {row['zone']}" if row["zone"] else "")
+    trait = row.get("name") or row["zone"]
+    return f"Community {as_text(row['community'])}" + (f", {as_text(trait)}" if trait else "")
 
 
 def _about(row: Row) -> str:

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import pyarrow as pa
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from dpa_spark._platform.spark.sql import aggregate
-from dpa_spark._platform.spark.transfer import collect
+from dpa_spark._platform.spark.sql import aggregate, quoted
+from dpa_spark._platform.spark.transfer import collect, upload
 from dpa_spark._tables.columns import find_column, partition_columns, result_columns
 from dpa_spark._tables.faults import no_community_error
 from dpa_spark._tables.results import BRANCH, CORE, WHISKER
@@ -31,6 +32,21 @@ class SparkAggregates:
     def largest(self, count: int) -> pa.Table:
         return collect(self._rows.orderBy(F.desc("size"), "community").limit(count))
 
+    def lowest(self, column: str, count: int) -> pa.Table:
+        known = F.col(quoted(column))
+        return collect(self._rows.where(known.isNotNull()).orderBy(known, "community").limit(count))
+
+    def heaviest_links(self, names: list[str], count: int) -> pa.Table:
+        weight = "weight" if "weight" in self._rows.columns else "1D AS weight"
+        both = self._rows.selectExpr(
+            "inline(array(struct(src, dst), struct(dst AS src, src AS dst)))", weight
+        )
+        return _first_of_each(_naming(both, ["src"], names), "src", "weight DESC, dst", count)
+
+    def lightest_edges(self, names: list[str]) -> pa.Table:
+        inside = _naming(self._rows, ["community"], names)
+        return _first_of_each(inside, "community", "weight, src, dst", 1)
+
     def branches(self, count: int, origin: str) -> pa.Table:
         positions = {name: find_column(self._rows.columns, name, origin) for name in BRANCH}
         keys = by_position(self._rows, **positions).groupBy(*BRANCH)
@@ -43,10 +59,7 @@ class SparkAggregates:
         return collect(further.orderBy(F.desc("share"), "id").limit(count))
 
     def naming(self, columns: Sequence[str], names: list[str]) -> pa.Table:
-        table = self._rows
-        for column in columns:
-            table = table.where(F.col(column).cast("string").isin(names))
-        return collect(table)
+        return collect(_naming(self._rows, columns, names))
 
     def as_vertices(self, origin: str) -> Table:
         table = self._rows
@@ -82,6 +95,18 @@ class SparkAggregates:
             "community", "size", zone("2 * whiskers > size"), "central_members", *mean
         )
         return SparkTable(rows)
+
+
+def _naming(rows: DataFrame, columns: Sequence[str], names: list[str]) -> DataFrame:
+    known = upload(rows.sparkSession, pa.table({"_name": pa.array(names, pa.string())}))
+    for column in columns:
+        rows = rows.join(F.broadcast(known), F.col(column).cast("string") == F.col("_name"), "semi")
+    return rows
+
+
+def _first_of_each(rows: DataFrame, key: str, order: str, count: int) -> pa.Table:
+    rank = F.expr(f"row_number() OVER (PARTITION BY {key} ORDER BY {order})")
+    return collect(rows.withColumn("_rank", rank).where(f"_rank <= {count}").drop("_rank"))
 
 
 def _as_number(column: str) -> str:

@@ -7,13 +7,17 @@ from collections.abc import Iterator
 
 import jinja2
 
-from dpa_spark._messages import shortened
+from dpa_spark._messages import elided, shortened
 from dpa_spark._report import charts, flow, networks, remarks, tree
 from dpa_spark._report.digest import Digest
+from dpa_spark._report.lookup import Lookup, lookup_of
 from dpa_spark._report.plotting import Figure
 
+#: Under 10 MB, which mail still carries.
+MAX_BYTES = 9_900_000
 
-def page_of(digest: Digest, subject: str | None = None) -> str:
+
+def page_of(digest: Digest, subject: str | None = None, title: str | None = None) -> str:
     from plotly.offline import get_plotlyjs  # slow to load, and most runs draw nothing
 
     templates = jinja2.Environment(
@@ -23,17 +27,24 @@ def page_of(digest: Digest, subject: str | None = None) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters.update(shortened=shortened, percent=remarks.percent)
-    return templates.get_template("page.html").render(
-        title=f"Communities of {shortened(subject)}" if subject else "Communities",
-        method=digest.summary and remarks.method(digest.summary),
-        headline=list(remarks.headline(digest)),
-        warnings=list(remarks.warnings(digest)),
-        left_out=list(remarks.left_out(digest)),
-        figures={figure.name: figure._asdict() for figure in _figures(digest)},
-        digest=digest,
-        plotly=get_plotlyjs(),
-    )
+    templates.filters.update(shortened=elided, percent=remarks.percent)
+    values = {
+        "title": title or (f"Communities of {shortened(subject)}" if subject else "Communities"),
+        "findings": list(remarks.findings(digest)),
+        "warnings": list(remarks.warnings(digest)),
+        "method": digest.summary and remarks.method(digest.summary),
+        "stages": digest.summary and list(remarks.stages(digest.summary)),
+        "figures": {figure.name: figure._asdict() for figure in _figures(digest)},
+        "zoomable": tree.zoomable(digest.tree or []),
+        "digest": digest,
+        "plotly": get_plotlyjs(),
+    }
+
+    def rendered(lookup: Lookup) -> str:
+        left_out = list(remarks.left_out(digest, lookup))
+        return templates.get_template("page.html").render(values, lookup=lookup, left_out=left_out)
+
+    return rendered(lookup_of(digest, MAX_BYTES - len(rendered(Lookup("", 0, 0)).encode())))
 
 
 def framed(page: str) -> str:
@@ -53,7 +64,7 @@ def _figures(digest: Digest) -> Iterator[Figure]:
         yield networks.community_network(digest)
     if digest.tree:
         yield tree.nested_boxes(digest.tree, digest.vertices)
-    if digest.flow and digest.flow.rows:
+    if digest.flow and any(row["has_moved"] for row in digest.flow):
         yield flow.between_runs(digest.flow)
     yield charts.size_distribution(digest)
     if digest.summary:

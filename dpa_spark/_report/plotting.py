@@ -5,9 +5,10 @@ from __future__ import annotations
 import html
 from typing import Any, NamedTuple
 
-from dpa_spark._messages import shortened
+from dpa_spark._messages import elided
 from dpa_spark._tables.results import CORE, WHISKER
 
+#: The page sets the colours of text, grid and paper by its theme. The others suit both.
 INK, FAINT, GRID = "#1f2933", "#7b8794", "#e4e7eb"
 ZONE_COLOURS = {CORE: "#c8442f", WHISKER: "#3d6f9e", None: "#3d6f9e"}
 ZONE_NAMES = {CORE: "Core", WHISKER: "Whiskers", None: "Communities"}
@@ -46,4 +47,4 @@ def axis(title: str, **parts: Any) -> dict[str, Any]:
 
 def as_text(value: object, length: int = 60) -> str:
     """Plotly reads tags and entities in its labels."""
-    return html.escape(shortened(value, length), quote=False)
+    return html.escape(elided(value, length), quote=False)

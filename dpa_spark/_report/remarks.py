@@ -1,4 +1,4 @@
-"""The report's words: headline figures, warnings, and what it left out."""
+"""The report's words: what was found, warnings, and what it left out."""
 
 from __future__ import annotations
 
@@ -10,31 +10,85 @@ from dpa_spark._report.charts import DRAWN_STAGES
 from dpa_spark._report.digest import (
     DRAWN_BRANCHES,
     LISTED_BRIDGES,
+    LISTED_NEIGHBOURS,
     Digest,
+    Flow,
     OutlierSummary,
     Row,
     RunSummary,
 )
+from dpa_spark._report.lookup import Lookup
 from dpa_spark._report.networks import LINKS_PER_COMMUNITY
+from dpa_spark._report.verdict import lacks_structure, verdict_of
 
-#: Where the page warns. Stricter values flag more poor results, and more sound ones.
+#: Where the page warns. Lower flags more poor results, and more sound ones.
 GIANT_SHARE = 0.5
-WEAK_MODULARITY = 0.3
-_OPTIONAL_SETTINGS = ("consensus", "density", "distinct", "min_weight")
+_OPTIONAL_SETTINGS = ("consensus", "density", "distinct", "min_weight", "target_count")
+#: By the first word of their names.
+_STAGES = {
+    "ddalpa": "Defensive propagation: each vertex follows its most central neighbours.",
+    "odalpa": "Offensive propagation: groups grow at their borders, which shows the core.",
+    "bdpa": "The cores of the groups grow again, offensively.",
+    "lpa": "Each vertex follows most of its neighbours.",
+    "lpad": "The same, with more say for neighbours that have many edges.",
+    "lpaq": "Each vertex goes where modularity gains most.",
+    "previous": "The earlier result, brought up to date.",
+    "split": "Each community is searched for parts.",
+    "merge": "Communities merge where chance does not explain their link.",
+    "regroup": "Pieces of communities change sides.",
+    "repair": "Communities are split where that raises modularity.",
+    "consensus": "The runs of several seeds are combined.",
+    "outliers": "Hubs and the ends of very heavy edges are placed.",
+    "fixed": "The fixed labels are imposed.",
+    "bounds": "Communities are split or joined, to keep the bounds on their size.",
+    "distinct": "Equal values are parted.",
+    "count": "Communities are merged or split, to reach the target count.",
+    "components": "The sets that pairs above the density connect.",
+    "density": "Those are divided until each part is dense enough.",
+}
 
 
-def headline(digest: Digest) -> Iterator[tuple[str, str]]:
-    yield "Communities", f"{digest.communities:,}"
-    if digest.summary:
-        yield "Modularity", f"{digest.summary.modularity:.3f}"
-    if digest.summary and digest.summary.objective is not None:
-        yield "Objective", f"{digest.summary.objective:,.6g}"
-    yield "Vertices", f"{digest.vertices:,}"
-    if digest.summary:
-        yield "Edges", f"{digest.summary.edges:,}"
-    yield "Largest size", f"{sum(row['size'] for row in digest.largest[:1]):,}"
-    if any(each.zone for each in digest.sizes):
-        yield "Whiskers", f"{digest.whiskers:,}"
+def findings(digest: Digest) -> Iterator[str]:
+    """Whether to trust the result, and what it is."""
+    summary, largest = digest.summary, digest.largest[:1]
+    if digest.is_part:
+        yield f"It has {counted(digest.vertices, 'member')}."
+        return
+    if summary and (verdict := verdict_of(dict(summary))):
+        yield verdict
+    found = f"Found {counted(digest.communities, 'community')} among "
+    found += counted(digest.vertices, "vertex")
+    found += f" with {counted(summary.edges, 'edge')}." if summary else "."
+    for row in largest:
+        share = percent(digest.share(largest))
+        found += f" The largest has {counted(row['size'], 'member')}, or {share}."
+    alone = sum(each.communities for each in digest.sizes if each.size == 1)
+    yield found + f" Vertices that stand alone: {alone:,}." * bool(alone)
+    if summary and summary.objective is not None:
+        yield (
+            f"Their pairs of members weigh about {shortened(summary.settings.get('density'))} or "
+            "more on average. Sort by the weakest link to see the most doubtful first."
+        )
+    if summary and summary.changes:
+        yield _since_the_previous_run(summary.changes, digest.flow)
+
+
+def _since_the_previous_run(changes: dict[str, int], flow: Flow | None) -> str:
+    sentence = (
+        f"The previous run had {counted(changes['kept'] + changes['ended'], 'community')}: "
+        + "{kept:,} kept, {new:,} new, {ended:,} ended, {split:,} split, ".format(**changes)
+        + "{merged:,} merged. ".format(**changes)
+        + f"{counted(changes['moved_vertices'], 'vertex')} moved"
+    )
+    came, went = (
+        sum(row["count"] for row in flow or [] if row[side] is None) for side in ("before", "after")
+    )
+    return sentence + (f", {came:,} came and {went:,} went." if flow else ".")
+
+
+def stages(summary: RunSummary) -> Iterator[tuple[str, str]]:
+    names = dict.fromkeys(level.name.partition(" ")[0] for level in summary.levels)
+    return ((name, _STAGES[name]) for name in names if name in _STAGES)
 
 
 def method(summary: RunSummary) -> str:
@@ -60,18 +114,15 @@ def warnings(digest: Digest) -> Iterator[tuple[str, str]]:
             f"Vertices were still moving at the end of {len(names)} of {len(stages)} "
             f"stages, first in “{names[0]}”. Raise max_sweeps, or try restarts.",
         )
-    if (share := digest.share(digest.largest[:1])) > GIANT_SHARE and digest.communities != 2:
+    share = digest.share(digest.largest[:1])
+    if share > GIANT_SHARE and digest.communities != 2 and not digest.is_part:
         yield (
             "One giant community.",
             f"It holds {percent(share)} of the vertices. Try refine modularity, or a higher "
             "resolution.",
         )
-    if summary and summary.objective is None and summary.modularity < WEAK_MODULARITY:
-        yield (
-            "Weak structure.",
-            f"Modularity is {summary.modularity:.3f}. Below about {WEAK_MODULARITY}, communities "
-            "may be chance; see whether another seed finds the same ones.",
-        )
+    if summary and lacks_structure(dict(summary)):
+        yield "Do not rely on these communities.", "Another seed would find other ones."
     if summary and (rows := summary.dropped.get("bad_rows")):
         yield "Bad rows.", f"{counted(rows, 'row')} of the input had to be skipped."
     if summary and summary.outliers:
@@ -103,7 +154,7 @@ def _of_outliers(outliers: OutlierSummary) -> Iterator[tuple[str, str]]:
         )
 
 
-def left_out(digest: Digest) -> Iterator[str]:
+def left_out(digest: Digest, lookup: Lookup) -> Iterator[str]:
     def largest(part: list[Row]) -> str:
         return (
             f"the {len(part):,} largest of {digest.communities:,} communities, which hold "
@@ -120,8 +171,16 @@ def left_out(digest: Digest) -> Iterator[str]:
                 f"Of the {counted(len(digest.links), 'link')} among the drawn communities, "
                 f"only the {LINKS_PER_COMMUNITY} heaviest of each community are shown."
             )
-    if len(digest.largest) < digest.communities:
-        yield f"The table and its search cover {largest(digest.largest)}"
+    if lookup.communities < digest.communities:
+        yield (
+            f"The table has {lookup.communities:,} of {digest.communities:,} communities: the "
+            "largest, and any that are most in doubt."
+        )
+    if lookup.vertices < digest.vertices:
+        yield (
+            f"The search covers the {lookup.vertices:,} most central of {digest.vertices:,} "
+            "vertices. For any other, run dpa explain RESULT VERTEX --edges INPUT."
+        )
     if digest.tree and len(digest.tree) == DRAWN_BRANCHES:
         yield f"The hierarchy shows its {DRAWN_BRANCHES:,} largest communities, of any level."
     if digest.bridges:
@@ -129,11 +188,11 @@ def left_out(digest: Digest) -> Iterator[str]:
             f"The bridges are those of the {LISTED_BRIDGES} largest shares in a further "
             "community, with up to ten such communities each."
         )
-    if digest.summary is None:
-        yield "Modularity and the stages are missing, as dpa report got no --summary."
-    elif len(digest.summary.stages) > DRAWN_STAGES:
+    if digest.summary is None and not digest.is_part:
+        yield "The verdict and the stages are missing, as dpa report got no --summary."
+    elif digest.summary and len(digest.summary.stages) > DRAWN_STAGES:
         yield f"Moves cover the first {DRAWN_STAGES} of {len(digest.summary.stages)} stages."
-    yield "The table names each community's most central members only. Long ids are cut short."
+    yield f"A panel names the {LISTED_NEIGHBOURS} heaviest links. Long ids are cut short."
 
 
 def percent(share: float) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dpa_spark._messages import elided
 from dpa_spark._report.digest import Row
 from dpa_spark._report.plotting import Figure, as_text, layout
 
@@ -20,7 +21,7 @@ def nested_boxes(branches: list[Row], vertices: int) -> Figure:
         "hoverinfo": "text",
         "branchvalues": "total",
         "maxdepth": 3,
-        "root": {"color": "#f5f7fa"},
+        "root": {"color": "rgba(123,135,148,0.15)"},
         "tiling": {"pad": 2},
     }
     caption = (
@@ -29,6 +30,16 @@ def nested_boxes(branches: list[Row], vertices: int) -> Figure:
     )
     margin = {"l": 0, "r": 0, "t": 24, "b": 0}
     return Figure("tree", "The hierarchy", caption, [trace], layout(height=520, margin=margin))
+
+
+def zoomable(branches: list[Row]) -> list[tuple[str, str]]:
+    """The boxes that hold others, for a keyboard."""
+    parents = {row["parent"] for row in branches}
+    return [(_ROOT, "All vertices")] + [
+        (str(number), f"{elided(row['community'], 24)}: {row['size']:,} at level {row['level']}")
+        for number, row in enumerate(branches)
+        if row["community"] in parents
+    ]
 
 
 def _parent(row: Row, box_of: dict[str, str]) -> str:

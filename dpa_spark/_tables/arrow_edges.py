@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from itertools import islice
 
 import pyarrow as pa
@@ -15,7 +15,8 @@ from dpa_spark._messages import shown
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.footprint import Extent
 from dpa_spark._platform.scratch_files import ScratchFolder
-from dpa_spark._settings import Columns
+from dpa_spark._settings import Columns, RepeatedEdges
+from dpa_spark._tables import repeats
 from dpa_spark._tables.columns import EdgeColumns, choose_columns
 from dpa_spark._tables.compound_keys import Datasets, Sides
 from dpa_spark._tables.edges import CollectedEdges, Listed
@@ -33,7 +34,7 @@ from dpa_spark._tables.ids import (
 from dpa_spark._tables.keys import Keys
 from dpa_spark._tables.missing_ids import are_markers, first_marker
 from dpa_spark._tables.spool import Spool
-from dpa_spark._tables.table import ArrowTable, Named, Table
+from dpa_spark._tables.table import ArrowTable, Named, PiecewiseTable, Table
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,10 @@ class LocalEdges(CollectedEdges):
         )
 
     def rows(self) -> Table:
-        return ArrowTable(self.table)
+        def piece(number: int) -> pa.Table:
+            return self.spool.piece(number).cast(self.schema) if self.spool else self.table
+
+        return PiecewiseTable([partial(piece, number) for number in range(len(self.spool) or 1)])
 
     def without_rows(self) -> LocalEdges:
         return LocalEdges.of(self.schema.empty_table())
@@ -85,6 +89,14 @@ class LocalEdges(CollectedEdges):
     def ends_overlap(self) -> bool:
         pieces = list(islice(self.spool, 1))
         return any(pc.any(pc.is_in(each["src"], pc.unique(each["dst"]))).as_py() for each in pieces)
+
+    def lists_both_directions(self) -> bool:
+        return repeats.lists_both_directions(piece.cast(self.schema) for piece in self.spool)
+
+    def one_row_a_pair(self, how: RepeatedEdges) -> tuple[LocalEdges, int]:
+        merged, rows = repeats.one_row_a_pair(self.spool, self.schema, how), self.spool.rows
+        self.spool.discard()
+        return replace(self, spool=merged), rows - merged.rows
 
     def with_vertex_table(self, vertices: Named, platform: Platform) -> LocalEdges:
         table, origin = keyed = self.keys.keyed(vertices, is_partition=False)

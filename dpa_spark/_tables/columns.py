@@ -21,6 +21,7 @@ from dpa_spark._tables.column_names import (
     plain_names,
     untyped,
 )
+from dpa_spark._tables.faults import FOR_VECTORS
 from dpa_spark._tables.scored_pairs import ScoredPairs, scored_pairs
 
 #: The name of a table's own column `id`, where another column has the graph's ids.
@@ -64,7 +65,8 @@ def choose_columns(names: Sequence[str], asked: Columns, origin: str) -> EdgeCol
     if src is None or dst is None:
         raise InputError(
             f'{origin} has no columns "src" and "dst", only {listing(names)}. '
-            "Name the two ends with --src and --dst."
+            "Name the two ends with --src and --dst, or for rows of identifiers pass --entity and "
+            "--link." + f" If these are vectors, {FOR_VECTORS}" * _may_be_vectors(names)
         )
     weight = None
     if asked.weight is not None:
@@ -86,6 +88,12 @@ def choose_columns(names: Sequence[str], asked: Columns, origin: str) -> EdgeCol
     for position in chosen.roles.values():
         _refuse_twins(names, position, origin, asked)
     return chosen._replace(id_name=asked.id_column or chosen.id_name)
+
+
+def _may_be_vectors(names: Sequence[str]) -> bool:
+    """One column of them, or a column for each dimension."""
+    is_named = any(re.search("embedding|vector|features", name, re.I) for name in names)
+    return is_named or sum(name[-1:].isdigit() for name in names) >= 4
 
 
 def _of_scored_pairs(

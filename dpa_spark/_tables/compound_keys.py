@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
@@ -67,13 +68,27 @@ class CompoundKeys(Keys, ABC):
             )
         )
 
-    def unkeyed(self, table: Table) -> Table:
-        table = self.with_qualifiers(table) if "id" in table.column_names() else table
+    def unkeyed(self, table: Table, columns: Sequence[str] = ("id",)) -> Table:
+        if "id" in (names := table.column_names()):
+            table = self.with_qualifiers(table)
+        elif "central_members" in names:
+            table = self._with_central_qualifiers(table)
         change = Change(
             lambda rows: mapped(rows, ["id"], self.ids_of),
             lambda rows: self.on_spark().unkeyed(rows),
         )
         return super().unkeyed(table.changed(change))
+
+    def _with_central_qualifiers(self, table: Table) -> Table:
+        name = f"central_{self.qualifier}s"
+
+        def in_arrow(rows: pa.Table) -> pa.Table:
+            lists = mapped(rows.select(["central_members"]), [], self.qualifiers_of)
+            return rows.append_column(name, lists.column(0))
+
+        return table.changed(
+            Change(in_arrow, lambda frame: self.on_spark().with_central_qualifiers(frame, name))
+        )
 
     def labelled(self, table: Table, *columns: str) -> Table:
         change = Change(
@@ -122,6 +137,8 @@ class Sides(CompoundKeys):
         return _traded(pc.utf8_slice_codeunits(keys.cast(pa.string()), 0, -1))
 
     def qualifiers_of(self, keys: pa.ChunkedArray) -> pa.ChunkedArray:
+        if pa.types.is_integer(keys.type):
+            return pc.if_else(pc.equal(pc.bit_wise_and(keys, 1), 1), *SIDES)
         return pc.if_else(pc.ends_with(keys.cast(pa.string()), "1"), *SIDES)
 
     def on_spark(self) -> SparkKeys:

@@ -9,6 +9,8 @@ from dpa_spark._errors import InputError
 from dpa_spark._messages import shown
 from dpa_spark._tables.id_patterns import DECIMAL_NUMBER
 
+FOR_VECTORS = "link each to its nearest neighbours first: docs/recipes.md#clusters-of-embeddings"
+
 
 def side_error(origin: str) -> InputError:
     return InputError(f'{origin}: each "side" must be src or dst. Fix the rows that have another.')
@@ -47,7 +49,11 @@ def row_fault(src: object, dst: object, weight: object) -> str:
 
 
 def id_type_error(origin: str, kind: object) -> InputError:
-    return InputError(f"{origin}: ids cannot be of the type {kind}. Cast them to integers or text.")
+    may_be_vectors = re.search("fractions|list|array|vector", str(kind), re.I)
+    return InputError(
+        f"{origin}: ids cannot be of the type {kind}. Cast them to integers or text."
+        + f" If these are vectors, {FOR_VECTORS}" * bool(may_be_vectors)
+    )
 
 
 def lost_digits_error(origin: str, example: object, cause: str) -> InputError:

@@ -23,6 +23,8 @@ _MARKERS = (
     rf"|\\\\?n|#(?:{'|'.join(map(re.escape, SPREADSHEET_ERRORS))})|[.?-]|)"
 )
 MARKER = rf"(?:^|\x1f){_MARKERS}$"
+#: A cell that holds nothing that two entities could share.
+NO_VALUE = rf"^[ \t]*{_MARKERS}[ \t]*$"
 INTEGER_OR_MARKER = rf"(?:^|\x1f)(?:-?[0-9]+(?:\.0+|(?:\.[0-9]+)?[eE]\+[0-9]+)?|{_MARKERS})$"
 #: Of a decimal as text. What is left of it is the first group, or the second.
 SPARE_ZEROS = r"(\.[0-9]*[1-9])0+$|\.0+$|^(0)E-[0-9]+$"

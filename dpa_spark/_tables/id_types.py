@@ -131,8 +131,30 @@ def without_views(table: pa.Table) -> pa.Table:
     return table
 
 
+def with_portable_types(table: pa.Table) -> pa.Table:
+    """Spark has no nanoseconds, no times of day and no floats of 16 bits."""
+
+    def portable(kind: pa.DataType) -> pa.DataType:
+        if pa.types.is_list(kind) or pa.types.is_large_list(kind):
+            wrap = pa.list_ if pa.types.is_list(kind) else pa.large_list
+            return wrap(kind.value_field.with_type(portable(kind.value_type)))
+        if pa.types.is_struct(kind):
+            return pa.struct([field.with_type(portable(field.type)) for field in kind])
+        if pa.types.is_timestamp(kind) and kind.unit == "ns":
+            return pa.timestamp("us", kind.tz)
+        if pa.types.is_time(kind):
+            return pa.string()
+        return pa.float32() if pa.types.is_float16(kind) else kind
+
+    for at, column in enumerate(table.columns):
+        if (kind := portable(column.type)) != column.type:
+            table = table.set_column(at, table.column_names[at], column.cast(kind, safe=False))
+    return table
+
+
 def for_spark(table: pa.Table) -> pa.Table:
     """Spark has no UUIDs, and no other extension."""
+    table = with_portable_types(table)
     for at, column in enumerate(table.columns):
         if isinstance(column.type, pa.BaseExtensionType):
             plain = as_ids(column, "") if is_uuid(column.type) else decoded(column)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -45,20 +45,20 @@ class Keys:
 
         return Named(table.changed(Change(lambda rows: rows, on_spark)), origin)
 
-    def unkeyed(self, table: Table) -> Table:
+    def unkeyed(self, table: Table, columns: Sequence[str] = ("id",)) -> Table:
         """A table of the result, as the user gets it."""
         if (kind := self.id_type) is None:
             return table
 
         def in_arrow(rows: pa.Table) -> pa.Table:
             own = kind if "id" in rows.column_names else id_types.value_type(kind)
-            return mapped(rows, ["id"], lambda ids: id_types.restored(ids, own))
+            return mapped(rows, list(columns), lambda ids: id_types.restored(ids, own))
 
         def on_spark(frame: DataFrame) -> DataFrame:
             from dpa_spark._tables import spark_id_types, spark_keys
 
             return spark_keys.mapped(
-                frame, ["id"], lambda ids, _: spark_id_types.restored(ids, kind)
+                frame, columns, lambda ids, _: spark_id_types.restored(ids, kind)
             )
 
         return table.changed(Change(in_arrow, on_spark))

@@ -88,12 +88,34 @@ def rows_with(column: int, value: str, vertex: int, community: int) -> Change:
 
 
 def pairs_of(vertex: int, community: int) -> Change:
-    """id and community."""
+    return by_positions(id=vertex, community=community)
+
+
+def by_positions(**positions: int) -> Change:
+    """These columns, under plain names."""
+
+    def in_arrow(rows: pa.Table) -> pa.Table:
+        return pa.table({name: rows.column(at) for name, at in positions.items()})
 
     def on_spark(frame: DataFrame) -> DataFrame:
-        return _by_position(frame).selectExpr(f"_{vertex} AS id", f"_{community} AS community")
+        return _by_position(frame).selectExpr(
+            *(f"_{at} AS {name}" for name, at in positions.items())
+        )
 
-    return Change(lambda rows: _pairs_in_arrow(rows, vertex, community), on_spark)
+    return Change(in_arrow, on_spark)
+
+
+def adding_traits(traits: pa.Table, platform: Platform) -> Change:
+    """To the table of communities, which like the traits has its ranks in `community`."""
+    others = traits.drop_columns("community")
+
+    def in_arrow(rows: pa.Table) -> pa.Table:
+        added = others.take(rows["community"])
+        return pa.table(rows.columns + added.columns, rows.column_names + added.column_names)
+
+    return Change(
+        in_arrow, lambda frame: frame.join(platform.cluster.upload([traits]), "community")
+    )
 
 
 def values_as_text(position: int, name: str) -> Change:

@@ -22,9 +22,9 @@ from dpa_spark._platform.footprint import Extent
 from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._platform.spark import jvm, transfer
 from dpa_spark._platform.spark.scratch import Scratch
-from dpa_spark._platform.spark.sql import quoted
-from dpa_spark._settings import Columns
-from dpa_spark._tables import arrow_edges
+from dpa_spark._platform.spark.sql import aggregate, number, quoted
+from dpa_spark._settings import Columns, RepeatedEdges
+from dpa_spark._tables import arrow_edges, repeats
 from dpa_spark._tables.arrow_edges import LocalEdges
 from dpa_spark._tables.columns import EdgeColumns, choose_columns
 from dpa_spark._tables.compound_keys import Datasets, Sides
@@ -131,6 +131,30 @@ class SparkEdges:
 
     def ends_overlap(self) -> bool:
         return LocalEdges.of(transfer.collect(self.frame.limit(ROWS_PER_PIECE))).ends_overlap()
+
+    def lists_both_directions(self) -> bool:
+        positive = self.frame.where("weight > 0 AND src != dst")
+        reverse = positive.limit(repeats.SAMPLE_ROWS).selectExpr("dst AS src", "src AS dst")
+        return not positive.join(F.broadcast(reverse), ["src", "dst"], "semi").isEmpty()
+
+    def one_row_a_pair(self, how: RepeatedEdges) -> tuple[SparkEdges, int]:
+        """As `repeats.one_row_a_pair`."""
+        weight = f"{how}(weight)"
+        if how == "mean":
+            heaviest = self.frame.selectExpr("max(abs(weight))").collect()[0][0] or 0.0
+            scale = number(repeats.scale_for(heaviest, self.edge_rows))
+            total = f"CAST(sum(CAST(weight * {scale} AS LONG)) AS DOUBLE)"
+            weight = f"greatest(min(weight), least(max(weight), {total} / count(*) / {scale}))"
+        pairs = self.frame.selectExpr(
+            "least(src, dst) AS src", "greatest(src, dst) AS dst", "weight"
+        )
+        frame = self.scratch.store(aggregate(pairs.groupBy("src", "dst"), weight=weight))
+        self.discard()
+        counts = RowCounts.of(frame)
+        merged = replace(
+            self, frame=frame, edge_rows=counts.rows, row_counts=counts, copies=[frame]
+        )
+        return merged, self.edge_rows - counts.rows
 
     def with_vertex_table(self, vertices: Named, platform: Platform) -> SparkEdges:
         table, origin = self.keys.keyed(vertices, is_partition=False)

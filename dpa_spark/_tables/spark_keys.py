@@ -38,6 +38,9 @@ class SparkKeys(ABC):
         others = (F.col(quoted(name)) for name in frame.columns[1:])
         return frame.select("id", self._qualifier(F.col("id")).alias(self.qualifier), *others)
 
+    def with_central_qualifiers(self, frame: DataFrame, name: str) -> DataFrame:
+        return frame.withColumn(name, F.transform("central_members", lambda k: self._qualifier(k)))
+
     def unkeyed(self, frame: DataFrame) -> DataFrame:
         return mapped(frame, ["id"], self._id)
 

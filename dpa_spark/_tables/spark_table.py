@@ -76,6 +76,9 @@ class OrderedTable(SparkTable):
     def frame(self) -> DataFrame:
         return self.rows.drop(*self._order)
 
+    def unordered(self) -> Table:
+        return SparkTable(self.frame, self.scratch)
+
     def pieces(self) -> Iterator[pa.Table]:
         assert self.scratch
         stored = self.scratch.store(self.rows)

@@ -35,10 +35,9 @@ def extent_of(pieces: Iterable[pa.Table]) -> Extent:
                 if pa.types.is_integer(ids.type):
                     values = ids.to_numpy()
                     bounds += [int(values.min()), int(values.max())]
-                    hashes = _mixed(values.astype(np.uint64))
                 else:
                     text_bytes += ids.nbytes
-                    hashes = _hashed_text(ids.cast(pa.large_string()))
+                hashes = hashes_of(ids)
                 found.append(hashes[hashes <= (2**64 - 1) >> shift])
         sample = pc.unique(np.concatenate(found)).to_numpy()
         while sample.size > _SAMPLE:
@@ -48,6 +47,13 @@ def extent_of(pieces: Iterable[pa.Table]) -> Extent:
     is_dense = not bounds or are_dense(bounds[1] - bounds[0] + 1, 2 * rows)
     id_bytes = text_bytes / (2 * rows) if text_bytes else 0 if is_dense else 8
     return Extent(rows, sample.size << shift, is_weighted, id_bytes)
+
+
+def hashes_of(ids: pa.Array) -> NDArray[np.uint64]:
+    """Of at least one integer or text."""
+    if pa.types.is_integer(ids.type):
+        return _mixed(ids.to_numpy().astype(np.uint64))
+    return _hashed_text(ids.cast(pa.large_string()))
 
 
 def _mixed(values: NDArray[np.uint64]) -> NDArray[np.uint64]:

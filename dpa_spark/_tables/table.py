@@ -41,6 +41,10 @@ class Table(ABC):
     @abstractmethod
     def changed(self, change: Change) -> Table: ...
 
+    def unordered(self) -> Table:
+        """For a change that chooses columns, and so would drop any that only keep the order."""
+        return self
+
     def column_names(self) -> list[str]:
         return list(self.head(0).column_names)
 

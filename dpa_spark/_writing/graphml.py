@@ -1,14 +1,17 @@
-"""The graph with each vertex's community, for Gephi."""
+"""A graph for Gephi: the input with each vertex's community, or the community graph."""
 
 from __future__ import annotations
 
+import math
 import re
+from decimal import Decimal
 from pathlib import Path
 
 import pyarrow as pa
 
 from dpa_spark._errors import InputError
 from dpa_spark._messages import shown
+from dpa_spark._tables.csv_text import MEMBER_SEPARATOR
 from dpa_spark._tables.table import Table
 from dpa_spark._writing.outputs import FileOutput
 
@@ -25,11 +28,13 @@ class GraphmlOutput(FileOutput[Table]):
         if rows > MAX_EDGES:
             raise InputError(
                 f"GraphML is written for up to {MAX_EDGES:,} edges, not {rows:,}. "
-                "Write CSV, and open --community-edges in Gephi."
+                "Write CSV. For Gephi, add --community-edges communities.graphml."
             )
 
     def stage(self, content: Table) -> None:
-        _write(content.in_arrow(), self.edges.in_arrow(), self._staged_file())
+        edges = self.edges.head(MAX_EDGES + 1) if self.edges.is_local else self.edges.in_arrow()
+        self.refuse_if_large(len(edges))
+        _write(content.in_arrow(), edges, self._staged_file())
 
 
 def _write(vertices: pa.Table, edges: pa.Table, path: Path) -> None:
@@ -38,12 +43,11 @@ def _write(vertices: pa.Table, edges: pa.Table, path: Path) -> None:
     graph = networkx.Graph()
     for row in vertices.to_pylist():
         vertex = row.pop("id")
+        # Gephi reads no "nan" or "inf".
         values = {"label": str(vertex)} | {
-            name: value for name, value in row.items() if value is not None
-        }
-        values = {
-            name: value if isinstance(value, int | float) else str(value)
-            for name, value in values.items()
+            name: _as_attribute(value)
+            for name, value in row.items()
+            if value is not None and not (isinstance(value, float) and not math.isfinite(value))
         }
         for text in (str(vertex), *values, *map(str, values.values())):
             if _NOT_IN_XML.search(text):
@@ -54,3 +58,11 @@ def _write(vertices: pa.Table, edges: pa.Table, path: Path) -> None:
         graph.nodes[vertex].update(values)
     graph.add_weighted_edges_from(zip(*edges.to_pydict().values(), strict=True))
     networkx.write_graphml_xml(graph, path, named_key_ids=False)
+
+
+def _as_attribute(value: object) -> object:
+    if isinstance(value, list):
+        return MEMBER_SEPARATOR.join(map(str, value))
+    if isinstance(value, Decimal):
+        return float(value)
+    return value if isinstance(value, int | float) else str(value)

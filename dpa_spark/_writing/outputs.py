@@ -6,15 +6,13 @@ import os
 import posixpath
 import re
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from dpa_spark._errors import AccessError, InputError
 from dpa_spark._platform import kubernetes, yarn
@@ -26,6 +24,7 @@ from dpa_spark._writing import guards
 from dpa_spark._writing.csv_file import write_csv
 from dpa_spark._writing.file_place import FilePlace, keeping_access, pass_on_access
 from dpa_spark._writing.options import Replacing, Writing
+from dpa_spark._writing.parquet_file import write_parquet
 from dpa_spark._writing.place import Place
 
 if TYPE_CHECKING:
@@ -186,7 +185,8 @@ class TableOutput(FileOutput[Table]):
     def check(self) -> None:
         if self.format == "graphml":
             raise InputError(
-                f"{self.path}: GraphML is for --output on the local disk. Use CSV or Parquet here."
+                f"{self.path}: GraphML is for --output and --community-edges, on the local disk. "
+                "Use CSV or Parquet here."
             )
         super().check()
 
@@ -201,7 +201,7 @@ class TableOutput(FileOutput[Table]):
         else:
             in_folder = self.files.is_folder(self.path) or not content.is_local
             staged = self._staged_part() if in_folder else self._staged_file()
-            _write_parquet(content.pieces(), staged)
+            write_parquet(content.pieces(), staged)
         flush_file(staged)
 
     @property
@@ -226,13 +226,6 @@ class TableOutput(FileOutput[Table]):
             guards.refuse_part_of_a_table(self.path, self.files)
 
 
-def _write_parquet(pieces: Iterator[pa.Table], path: Path) -> None:
-    first = next(pieces)
-    with pq.ParquetWriter(path, first.schema) as writer:
-        for piece in chain([first], pieces):
-            writer.write_table(piece)
-
-
 def writer_of(frame: DataFrame, kind: str) -> DataFrameWriter:
     untrimmed = {"ignoreLeadingWhiteSpace": False, "ignoreTrailingWhiteSpace": False}
     options: dict[str, Any] = {"header": True, "escape": '"', **untrimmed} if kind == "csv" else {}
@@ -243,10 +236,11 @@ def as_stored(frame: DataFrame, kind: str) -> DataFrame:
     """CSV has no lists."""
     if kind != "csv":
         return frame
+    joined = f"array_join(CAST({{0}} AS array<string>), '{MEMBER_SEPARATOR}') AS {{0}}"
     return frame.selectExpr(
         *(
-            f"array_join(CAST({name} AS array<string>), '{MEMBER_SEPARATOR}') AS {name}"
-            if name in ("central_members", "related") and kind.startswith("array")
+            joined.format(quoted_name([name]))
+            if kind.startswith("array") and kind.count("<") == 1
             else quoted_name([name])
             for name, kind in frame.dtypes
         )

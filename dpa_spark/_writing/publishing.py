@@ -135,11 +135,11 @@ def refuse_unfinished(path: str, platform: Platform) -> None:
 def _left_behind(place: Place) -> list[Record]:
     """The records here, once any run of this machine has had the time to finish."""
     deadline = time.monotonic() + SECONDS_FOR_ANOTHER_RUN
-    while any(is_running_elsewhere(each.token) for each in place.records()):
-        if time.monotonic() > deadline:
-            break
+    while True:
+        records = place.records()
+        if time.monotonic() > deadline or not any(is_running_elsewhere(r.token) for r in records):
+            return records
         time.sleep(0.2)
-    return place.records()
 
 
 def _is_committed(record: Record, found_at: Place) -> bool:

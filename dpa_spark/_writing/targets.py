@@ -13,13 +13,13 @@ from dpa_spark._writing.outputs import Output, TableOutput
 
 
 def table_target(
-    path: str, options: Writing, platform: Platform, of_vertices: bool = False
+    path: str, options: Writing, platform: Platform, is_graph: bool = False
 ) -> Output[Table]:
     if path.startswith(TABLE_PREFIX):
         return CatalogOutput(path, platform, options)
     if platform.is_delta(path, options.output_format):
         return DeltaOutput(path, platform, options)
     output = TableOutput(path, platform, options)
-    if of_vertices and is_local(path) and output.format == "graphml":
+    if is_graph and is_local(path) and output.format == "graphml":
         return GraphmlOutput(path, platform, options)
     return output

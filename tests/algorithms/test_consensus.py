@@ -1,4 +1,3 @@
-import re
 from collections import Counter
 from pathlib import Path
 from statistics import mean
@@ -12,6 +11,7 @@ import pytest
 from dpa_spark import InputError, detect_communities, evaluate
 from dpa_spark._job import detect
 from tests.graphs import planted, table_of, trace
+from tests.report.pages import column_of
 
 NOISY = planted(groups=8, size=150, draws=8, mu=0.66)
 TRUTH = pa.table({"id": np.arange(1200), "community": np.arange(1200) // 150})
@@ -121,8 +121,8 @@ def test_the_report_shows_it_also_of_a_stored_result(dpa):
     )
     largest = pcsv.read_csv("c.csv")["confidence"][0].as_py()
     for name in ("a.html", "b.html"):
-        row = re.search(r'<tr><td class="searched">0<.*?</tr>', Path(name).read_text(), re.S)[0]
-        assert f">{largest:.2f}<" in row
+        shown = column_of(Path(name).read_text(), "confidence")
+        assert shown[0] == pytest.approx(largest, abs=0.005)
 
 
 def test_one_seed_is_no_consensus():

@@ -6,15 +6,15 @@ from itertools import combinations
 import networkx as nx
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.metrics import adjusted_mutual_info_score, pair_confusion_matrix
 
+from benchmarks.entities import Records
 from benchmarks.match_graphs import scored_pairs, signed_groups
 from dpa_spark import InputError, detect_communities, evaluate
-from dpa_spark._algorithms import potts
+from dpa_spark._algorithms import splitting
 from tests.graphs import NETWORKS, groups_of, table_of
 
 RECORDS = NETWORKS.parent / "records"
@@ -91,6 +91,13 @@ def test_a_pair_holds_from_just_the_density_on():
     assert groups(list(combinations(range(6), 2)), density=1) == [list(range(6))]
 
 
+@pytest.mark.parametrize("task_edges", [10, 10**6])
+def test_an_entity_is_whole_though_it_has_structure(monkeypatch, task_edges):
+    monkeypatch.setattr(splitting, "MAX_TASK_EDGES", task_edges)
+    rows = [(a, b, 1 if a // 6 == b // 6 else 0.6) for a, b in combinations(range(18), 2)]
+    assert groups([*rows, (0, 20, 0.9), (20, 21, 0.9)], density=0.5) == [[*range(18)], [20, 21]]
+
+
 def test_a_missing_pair_counts_as_nothing():
     star = [(0, leaf, 0.9 + leaf / 100) for leaf in range(1, 5)]
     assert groups(star, density=0.1) == [[0, 1, 2, 3, 4]]
@@ -119,7 +126,7 @@ def test_a_negative_weight_needs_a_density():
         groups([(1, 2, 1.0), (2, 3, -1.0)])
 
 
-def test_negative_weights_recover_groups_that_the_positive_edges_do_not(monkeypatch):
+def test_negative_weights_recover_groups_that_the_positive_edges_do_not():
     edges, truth = signed_groups(0, groups=4, size=100, degree=40, positive_between=0.3)
 
     def recovery(given, **settings):
@@ -128,8 +135,6 @@ def test_negative_weights_recover_groups_that_the_positive_edges_do_not(monkeypa
 
     assert recovery(edges, density=0) > 0.95
     assert recovery(edges.filter(pc.field("weight") > 0)) < 0.6
-    monkeypatch.setattr(potts, "MAX_TASK_EDGES", 1000)
-    assert recovery(edges, density=0) < 0.9
 
 
 def test_ties_between_unit_weights_do_not_stall_the_search():
@@ -244,19 +249,10 @@ def test_pairwise_figures_are_those_of_scikit_learn(labels):
 
 
 @pytest.mark.skipif(not RECORDS.is_dir(), reason=f"no scored records in {RECORDS}")
-@pytest.mark.parametrize(
-    ("name", "density", "least"), [("people", 0.03, 0.91), ("places", 0.5, 0.97)]
-)
-def test_real_records_become_their_entities(name, density, least):
-    pairs, truth = (
-        pq.read_table(RECORDS / f"{name}.{each}.parquet") for each in ("pairs", "truth")
-    )
-    records = truth.select(["id"])
-
-    def f1(vertices, **settings):
-        found = detect_communities(pairs, vertices=vertices, density=density, **settings)
-        return evaluate(pairs, found, truth, vertices=records)["pairwise_f1"]
-
-    assert f1(records) >= least
-    if (path := RECORDS / f"{name}.vertices.parquet").exists():
-        assert f1(pq.read_table(path), distinct="dataset") >= f1(records)
+@pytest.mark.parametrize(("name", "density"), [("people", 0.03), ("places", 0.5)])
+def test_real_records_become_their_entities_as_under_igraphs_leiden(name, density):
+    records = Records(RECORDS / f"{name}.pairs.parquet")
+    ours = records.ours(density=density)
+    assert ours >= records.leiden(density) - 0.005
+    if "dataset" in records.vertices.column_names:
+        assert records.ours(density=density, distinct="dataset") >= ours >= 0.97

@@ -122,6 +122,7 @@ def test_the_summary_and_the_report_name_the_outliers(dpa):
     pcsv.write_csv(table_of(DIRTY), "edges.csv")
     assert dpa("detect", "edges.csv", "--summary=s.json", "--report=r.html")[0] == 0
     assert json.loads(Path("s.json").read_text())["outliers"] == {
+        "capped_share": pytest.approx(0.9993, abs=1e-4),
         "heavy_edges": 1,
         "weight_cap": 30.0,
         "heaviest": [{"src": "<b>", "dst": "y", "weight": 1e6}],
@@ -159,3 +160,13 @@ def test_bounds_labels_and_a_warm_start_hold_among_outliers():
     assert evaluate(edges[1:], changed)["modularity"] == pytest.approx(
         changed.summary["modularity"]
     )
+
+
+def test_the_share_that_is_capped_is_told_and_can_be_kept(notes):
+    rows = [(at, at + 1, 1.0) for at in range(100)] + [(0, 50, 900.0)]
+    outliers = detect_communities(rows).summary["outliers"]
+    assert outliers["capped_share"] == pytest.approx((900 - outliers["weight_cap"]) / 1000)
+    assert f"caps {outliers['capped_share']:.1%} of all weight; --keep-outliers" in notes.text
+    kept = detect_communities(rows, keep_outliers=True)
+    assert kept.summary["outliers"] is None
+    assert {0, 50} in list(kept)

@@ -71,7 +71,7 @@ def test_deeper_ids_and_zones_survive_a_change(dpa):
     assert (
         len(levels) == len(dict(levels)) == sum(json.loads(Path("s.json").read_text())["hierarchy"])
     )
-    assert "Communities since the previous run" in Path("r.html").read_text()
+    assert "The previous run had" in Path("r.html").read_text()
 
 
 @pytest.mark.parametrize("rounds", ["blocks", pytest.param("rows", marks=pytest.mark.slow)])

@@ -6,7 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Union, get_args, get_origin, get_type_hints
 
 import pytest
@@ -17,6 +17,9 @@ from dpa_spark._job.options import DetectOptions, EvaluateOptions
 from tests.graphs import ROOT
 
 EVERY_SETTING = {
+    "keep_outliers": True, "repeated_edges": "mean", "entity": None, "link": [], "max_shared": 50,
+    "ignore_value": [], "trust": {}, "verified": "customer", "profile": ["age"],
+    "target_count": None, "require_significant": False,
     "src": "from", "dst": 2, "weight": "calls", "unweighted": False, "id_column": "name",
     "min_weight": 0.1, "bipartite": False, "on_bad_rows": "skip", "resolution": 1.5,
     "density": 0.5, "input_format": "csv", "read_option": {"multiLine": "true"}, "delimiter": ";",
@@ -80,7 +83,11 @@ def kinds(annotation):
         return kinds(get_args(annotation)[0])
     if get_origin(annotation) in (Union, type(int | None)):
         return set().union(*map(kinds, get_args(annotation)))
-    return {Mapping[str, str] if annotation == dict[str, str] else annotation}
+    if get_origin(annotation) in (dict, Mapping):
+        return {(Mapping, *kinds(get_args(annotation)[1]))}
+    if get_origin(annotation) in (list, Sequence):  # one name may stand for a list of them
+        return {Sequence, str}
+    return {annotation}
 
 
 @pytest.mark.parametrize(

@@ -1,17 +1,36 @@
-"""The wheel on Spark 3.5, in an environment of its own that `make` builds."""
+"""The wheel on other releases of Spark, each in an environment that `make` builds."""
+
+from importlib import metadata
 
 import networkx as nx
 import pyarrow.parquet as pq
 import pytest
+from packaging.requirements import Requirement
 
 from dpa_spark import detect_communities
 from tests.cluster.processes import SPARK_3, environment, submit_command, succeeds
-from tests.graphs import table_of
+from tests.graphs import ROOT, table_of
+
+BINS = {"3.5": SPARK_3} | {each: ROOT / f".venv-spark{each}" / "bin" for each in ("4.2", "4.3")}
+CASES = [
+    pytest.param(
+        version, rounds, marks=[pytest.mark.slow] * ((version, rounds) != ("3.5", "blocks"))
+    )
+    for version in BINS
+    for rounds in ("rows", "blocks")
+]
 
 
-@pytest.mark.skipif(not SPARK_3.exists(), reason="`make test-spark3` installs Spark 3.5")
-@pytest.mark.parametrize("rounds", [pytest.param("rows", marks=pytest.mark.slow), "blocks"])
-def test_spark_3_5_gives_the_driver_engines_output(installed, tmp_path, rounds):
+@pytest.mark.parametrize("version", BINS)
+def test_the_extra_installs_beside_each_release(version):
+    needs = [Requirement(each) for each in metadata.requires("dpa-spark")]
+    assert all(f"{version}.1" in each.specifier for each in needs if each.name == "pyspark")
+
+
+@pytest.mark.parametrize(("version", "rounds"), CASES)
+def test_each_release_gives_the_driver_engines_output(installed, tmp_path, version, rounds):
+    if not (bin_folder := BINS[version]).exists():
+        pytest.skip(f"`make test-sparks` installs Spark {version}")
     edges = table_of(nx.karate_club_graph())
     pq.write_table(edges, tmp_path / "edges.parquet")
     options = [
@@ -26,9 +45,9 @@ def test_spark_3_5_gives_the_driver_engines_output(installed, tmp_path, rounds):
         "--output",
         "out",
     ]
-    command = [*submit_command(tmp_path, bin_folder=SPARK_3), "edges.parquet", *options]
-    env = environment(SPARK_3, PYTHONPATH=installed)
+    command = [*submit_command(tmp_path, bin_folder=bin_folder), "edges.parquet", *options]
+    env = environment(bin_folder, PYTHONPATH=installed)
     assert " INFO " not in succeeds(command, tmp_path, env)
-    assert "version 3.5" in succeeds([command[0], "--version"], tmp_path, env)
+    assert f"version {version}" in succeeds([command[0], "--version"], tmp_path, env)
     expected = detect_communities(edges, colours=2, max_sweeps=2).vertices
     assert pq.read_table(tmp_path / "out").sort_by("id").to_pydict() == expected.to_pydict()

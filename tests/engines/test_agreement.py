@@ -122,7 +122,8 @@ def test_the_operations_on_a_community_graph(rounds, spark):
         community_subgraphs, _ = network.community_subgraphs(
             Labels.of(np.arange(9) % 4 - 1), as_own_graphs=True
         )
-        merge_offers = network.merge_offers(MergeRule(9, 17, 1 / graph.shape.volume, True, salt=5))
+        rule = MergeRule(9, 17, 1 / graph.shape.volume, True)
+        merge_offers = network.merge_offers(rule, np.array([7, 2, 8, 5]))
         censuses = [
             np.array(each.vertex_totals()).tolist() for each in (strong, community_subgraphs)
         ]

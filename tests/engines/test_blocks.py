@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dpa_spark._algorithms import rules, splitting
+from dpa_spark._algorithms.constraints import Constraints
 from dpa_spark._algorithms.detection import detect
 from dpa_spark._algorithms.graph import Limits, Schedule
 from dpa_spark._algorithms.labels import Labels
-from dpa_spark._algorithms.potts import Division
 from dpa_spark._algorithms.propagation import Run, Stage
 from dpa_spark._engines.blocks import (
     assembly,
@@ -165,11 +165,8 @@ def test_any_signed_graph_is_divided_as_in_the_driver(rows, density, blocks, mos
     pins = np.array([at if random.random() < 0.1 else -1 for at in range(values.size)])
 
     def divided(signed):
-        graph, division = (
-            signed.within(Limits()),
-            Division(signed, density, Labels.of(values)),
-        )
-        found = detect(graph, chosen, pins=Labels.of(pins), division=division).final
+        constraints = Constraints((2, 30), Labels.of(pins), Labels.of(values), density, signed)
+        found = detect(signed.within(Limits()), chosen, constraints=constraints).final
         return found.score, found.labels.label.tolist()
 
     assert divided(graphs[1]) == divided(graphs[0])

@@ -71,6 +71,13 @@ def test_ids_and_counts_after_a_split_a_merge_and_an_end():
     ]
 
 
+def test_the_summary_counts_only_merges_that_the_table_has():
+    before = pa.table({"id": range(10), "community": [0] * 5 + [1] * 5})
+    result = detect_communities(list(nx.complete_graph([0, 1, 2, 5, 6]).edges), previous=before)
+    assert result.changes["change"].to_pylist() == ["changed", "ended"]
+    assert result.summary["changes"]["merged"] == 0
+
+
 def test_an_ended_id_is_never_used_again(dpa):
     nightly = ["--output", "out.csv", "--summary", "s.json", "--overwrite"]
     for night, pairs in enumerate(["a,b\nc,d\n", "a,b\n", "a,b\nx,y\n"]):

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dpa_spark import InputError
+from dpa_spark import InputError, detect_communities
+from dpa_spark._reading import sources
 from tests.reading.files import graph_of, read, rows_of
 
 GRAPHS = int(os.environ.get("DPA_RANDOM_GRAPHS", "12"))
@@ -137,3 +138,41 @@ def test_a_file_gives_the_same_graph_or_a_refusal(tmp_path, name):
         if "w" in holds:
             found = [(frozenset(map(str, row[:2])), (*row, 1)[2]) for row in rows_of(edges)]
             assert (dict(found), len(found)) == (weights, len(weights)), path.read_text()
+
+
+def test_free_text_between_tabs_is_not_a_header(dpa):
+    notes = ["copied from one screen to the next", "-", "seen once", "weak"]
+    rows = (f"g{at}\tg{at + 1}\t{note}\n" for at, note in enumerate(notes))
+    Path("notes.txt").write_text("".join(rows))
+    assert "5 vertices and 4 edges" in dpa("detect", "notes.txt", "--src=1", "--dst=2")[1]
+
+
+def test_literals_of_rdf_are_no_vertices(dpa):
+    statements = [
+        '<u:a> <u:name> "A \\"1\\" b"@en .',
+        "<u:a> <u:knows> _:b1 .",
+        '<u:c> <u:age> "7"^^<u:int> .',
+    ]
+    Path("data.txt").write_text("# people\n" + "\n".join(statements) + "\n")
+    assert "3 vertices and 1 edge;" in dpa("detect", "data.txt")[1]
+    Path("data.nt").write_text(statements[1] + "\n<u:a> <u:knows>\n")
+    assert "line 2" in dpa("detect", "data.nt")[2]
+
+
+def test_advice_passes_over_a_column_that_numbers_the_rows(dpa):
+    rows = (f"{at},{40 + at % 4},{41 + at % 4},3,0,0,0,0.5\n" for at in range(7))
+    Path("links.csv").write_text("no,here,there,lanes,toll,bus,tram,km\n" + "".join(rows))
+    status, _, err = dpa("detect", "links.csv")
+    assert (status, "first pass --src 2 --dst 3" in err) == (2, True)
+
+
+def test_a_table_far_too_wide_is_refused(dpa):
+    Path("wide.csv").write_text(("1," * 20_000 + "1\n") * 2)
+    assert "has 20,001 columns" in dpa("detect", "wide.csv")[2]
+
+
+def test_spark_reads_every_row_of_tiny_parts_with_different_headers(spark, tmp_path, monkeypatch):
+    monkeypatch.setattr(sources, "_is_for_spark", lambda *_, **__: True)
+    for name, text in {"0": "", "1": "src,dst\na,b\n", "2": "dst,src\nx,y\n"}.items():
+        (tmp_path / f"part-{name}.csv").write_text(text)
+    assert list(detect_communities(tmp_path)) == [{"a", "b"}, {"x", "y"}]

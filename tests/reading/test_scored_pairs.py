@@ -15,6 +15,7 @@ from dpa_spark._platform.access import Platform
 from dpa_spark._reading import sources
 from dpa_spark._reading.sources import read_edges
 from tests.reading.files import rows_of
+from tests.report.pages import column_of, lookup_of
 
 PAIRS = pa.table(
     {
@@ -126,7 +127,8 @@ def test_the_commands_follow_a_result_with_data_sets(dpa, ending, write):
     assert dpa("report", found, *stored, "--output", "stored.html")[0] == 0
     for page in ("run.html", "stored.html"):
         text = Path(page).read_text()
-        assert all(each in text for each in ("<bdi>2 (shop)</bdi>", "Weakest link", ">0.63<"))
+        assert "2 (shop)" in lookup_of(text)["members"]
+        assert (column_of(text, "density")[0], column_of(text, "weakest_link")[0]) == (0.63, 0.9)
 
 
 def test_spark_reads_them_alike(spark, tmp_path, monkeypatch):

@@ -12,19 +12,17 @@ import pytest
 from dpa_spark import DpaError, InputError, detect_communities
 from dpa_spark._platform.spark.transfer import upload
 from dpa_spark._reading.objects import named_table
+from dpa_spark._report import digest
 from dpa_spark._report.digest import digest_of
 from dpa_spark._report.layout import place, radii_of
 from dpa_spark._report.page import page_of
 from dpa_spark._report.stored import Stored
 from dpa_spark._tables.table import ArrowTable
 from tests.graphs import table_of
+from tests.report.pages import column_of, figures_of, lookup_of
 
 SMALL = nx.les_miserables_graph()
 LARGE = nx.relaxed_caveman_graph(320, 5, 0.1, seed=1)
-
-
-def figures_of(page):
-    return json.loads(re.search(r'type="application/json">(.*?)</script>', page)[1])
 
 
 def warnings_of(page):
@@ -116,9 +114,10 @@ def test_bad_input_gets_a_message_and_no_page(dpa, arguments, message):
     [
         (SMALL, {}, []),
         (SMALL, {"max_sweeps": 1}, ["Not converged"]),
-        (nx.complete_graph(9), {}, ["One giant community", "Weak structure"]),
+        (nx.complete_graph(9), {}, ["One giant community"]),
         ([], {}, ["No vertices"]),
-        (nx.empty_graph(3), {}, ["Weak structure"]),
+        (nx.empty_graph(3), {}, []),
+        (nx.gnm_random_graph(300, 900, seed=0), {}, ["Do not rely on these communities"]),
     ],
 )
 def test_warnings(report, graph, settings, expected):
@@ -146,7 +145,34 @@ def test_the_page_of_a_huge_result_with_the_worst_ids_stays_under_10_mb():
     page = page_of(digest_of(None, ArrowTable(pa.table(communities)), ArrowTable(links), None))
     assert len(page.encode()) < 10_000_000
     assert "the 300 largest of 60,000 communities" in page
-    assert "the 1,000 largest of 60,000 communities" in page
+    assert "of 60,000 communities: the largest" in page
+
+
+@pytest.mark.long
+def test_the_page_holds_the_most_central_vertices_that_fit():
+    rng, count = np.random.default_rng(0), 400_000
+    ids = [each.hex() for each in np.frombuffer(rng.bytes(16 * count), "V16").tolist()]
+    rows = {
+        "id": ids,
+        "community": np.arange(count) % 1000,
+        "diffusion": -np.arange(count) / count + 1,
+    }
+    page = page_of(Stored(named_table(pa.table(rows), "The result")).digest())
+    held = set(lookup_of(page)["members"])
+    assert 9_000_000 < len(page.encode()) < 10_000_000
+    assert set(ids[: len(held) - 1000]) <= held
+    assert f"covers the {len(held):,} most central of 400,000 vertices" in page
+    assert "dpa explain RESULT" in page
+
+
+def test_of_too_many_entities_the_most_doubtful_are_listed(report, monkeypatch):
+    monkeypatch.setattr(digest, "LISTED_COMMUNITIES", 8)
+    rows = [
+        (10 * at + a, 10 * at + b, 0.9) for at in range(140) for a, b in ((0, 1), (1, 2), (0, 2))
+    ]
+    pairs = column_of(report([*rows, (9000, 9001, 0.55)], density=0.5), "weakest_pair")
+    assert len(pairs) <= 8
+    assert ["9000", "9001"] in pairs
 
 
 def test_no_two_discs_overlap_even_around_a_giant():
@@ -162,7 +188,8 @@ def test_spark_aggregates_a_stored_result_as_arrow_does(spark):
     def digests(place):
         tables = (result.vertices, result.communities, result.community_edges)
         vertices, communities, links = (named_table(place(each), "The result") for each in tables)
-        return Stored(vertices).digest(), digest_of(None, communities.table, links.table, None)
+        both = Stored(vertices).digest(), digest_of(None, communities.table, links.table, None)
+        return [lookup_of(page_of(each)) for each in both], figures_of(page_of(both[1]))
 
     assert digests(lambda table: upload(spark, table)) == digests(lambda table: table)
 

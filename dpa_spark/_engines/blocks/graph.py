@@ -17,14 +17,13 @@ from dpa_spark._algorithms.graph import (
     EdgeArrays,
     Graph,
     Limits,
-    MergeOffers,
     Parts,
     Rounds,
     Schedule,
     Shape,
 )
 from dpa_spark._algorithms.labels import LEFT_OUT, Labels
-from dpa_spark._algorithms.rules import Evidence, MergeRule, Rule, SplitRule
+from dpa_spark._algorithms.rules import Evidence, Rule, SplitRule
 from dpa_spark._engines.blocks import assembly, steps
 from dpa_spark._engines.blocks.adjacency import LooseRows, Rows, joined
 from dpa_spark._engines.blocks.colouring import Colouring
@@ -38,7 +37,7 @@ from dpa_spark._engines.blocks.splitting import parts_of
 from dpa_spark._engines.driver import DriverGraph
 from dpa_spark._engines.graph import EngineGraph, Members
 from dpa_spark._engines.kernels import reweighting
-from dpa_spark._engines.kernels.arrays import Array, running_total
+from dpa_spark._engines.kernels.arrays import Array, Csr, running_total
 from dpa_spark._engines.kernels.communities import sum_by
 from dpa_spark._engines.spark.graph import SparkGraph
 from dpa_spark._engines.spark.handover import Handover
@@ -125,11 +124,10 @@ class BlockGraph(SparkGraph):
     def split_communities(self, labels: Labels, rule: SplitRule, *given: Labels | None) -> Parts:
         return parts_of(self.layout, labels.label, self.volume, self.degree, rule, given)
 
-    def merge_offers(self, merge_rule: MergeRule) -> MergeOffers:
-        known = self.layout.around(self.members.size, self.volume)
-        size = _BYTES_PER_VERTEX * self.shape.vertices
-        found = self.layout.collect(steps.merge_offers, *known, merge_rule, size=size)
-        return MergeOffers(*joined(found))
+    def marked_rows(self, is_marked: Array) -> Csr:
+        size = _BYTES_PER_VERTEX * int(is_marked.sum()) + 12 * int(self.degree[is_marked].sum())
+        (known,) = self.layout.own(is_marked.astype(np.int32))
+        return LooseRows.joined(self.layout.collect(steps.marked_rows, known, size=size)).csr()
 
     def vertex_rows(self, **columns: Array) -> DataFrame:
         runner = self.layout.runner

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dpa_spark._algorithms.graph import NO_LINK, Agreement, EdgeArrays, Limits, MergeOffers
+from dpa_spark._algorithms.graph import NO_LINK, Agreement, EdgeArrays, Limits
 from dpa_spark._algorithms.labels import LEFT_OUT
-from dpa_spark._algorithms.rules import Evidence, MergeRule
-from dpa_spark._engines.blocks.adjacency import Rows
+from dpa_spark._algorithms.rules import Evidence
+from dpa_spark._engines.blocks.adjacency import LooseRows, Rows
 from dpa_spark._engines.kernels import building, communities, hashing, links, reweighting
 from dpa_spark._engines.kernels.arrays import Array, Csr, degrees
 from dpa_spark._engines.kernels.filling import filled
@@ -84,8 +84,8 @@ def confidence(rows: Rows, divisor: int, label: Array, *runs: Array) -> Array:
     return steps
 
 
-def merge_offers(rows: Rows, size: Array, volume: Array, merge_rule: MergeRule) -> MergeOffers:
-    return links.best_offers(rows.csr, rows.numbers(), size, volume, merge_rule)
+def marked_rows(rows: Rows, is_marked: Array) -> LooseRows:
+    return rows.exported(np.flatnonzero(is_marked))
 
 
 def vertex_range(count: int, blocks: int, block: int) -> Array:

@@ -18,7 +18,7 @@ from dpa_spark._engines.driver.graph import DriverGraph
 from dpa_spark._engines.driver.normalising import LocalInput
 from dpa_spark._engines.interface import Found
 from dpa_spark._engines.kernels.arrays import Array, Csr, degrees
-from dpa_spark._engines.kernels.communities import sum_by
+from dpa_spark._engines.kernels.communities import are_most_central, sum_by
 from dpa_spark._engines.kernels.filling import rows_of, stretches
 from dpa_spark._engines.kernels.links import further_communities
 from dpa_spark._engines.kernels.scattering import reduce_at
@@ -42,15 +42,17 @@ class LocalDescription:
 
         def rows(part: slice) -> pa.Table:
             community = self._community[part]
-            total, ones = self._inner_totals[community], np.ones(community.size)
+            total, even = self._inner_totals[community], 1 / self._sizes[community]
             columns = {
                 "id": detached(self.source.ids[part]),
                 "community": community.astype(np.int64),
-                "diffusion": np.divide(self._inner[part], total, out=ones, where=total > 0),
+                "diffusion": np.divide(self._inner[part], total, out=even, where=total > 0),
                 "zone": self._zones(self._in_whisker[part]),
             }
             if self.found.confidence:
                 columns["confidence"] = self.found.confidence.label[part] / CONFIDENCE_STEPS
+            if self.found.has_representatives:
+                columns["representative"] = self._is_representative[part]
             for number, level in enumerate(candidates):
                 columns[candidate_column(number)] = level[part].astype(np.int64)
             return pa.table(columns)
@@ -83,6 +85,9 @@ class LocalDescription:
 
     def edges(self) -> Table:
         return self._edge_table(self.source.graph.csr, self.source.ids)
+
+    def signed_edges(self) -> Table:
+        return self._edge_table(self._signed.csr, self.source.ids)
 
     def hierarchy(self) -> Table:
         def rows(part: slice) -> pa.Table:
@@ -150,6 +155,10 @@ class LocalDescription:
     @cached_property
     def _inner(self) -> Array:
         return self.source.graph.inner_weights(self._community)
+
+    @cached_property
+    def _is_representative(self) -> Array:
+        return are_most_central(self._community, self._inner)
 
     @cached_property
     def _inner_totals(self) -> Array:

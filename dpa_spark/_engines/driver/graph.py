@@ -14,14 +14,13 @@ from dpa_spark._algorithms.graph import (
     Agreement,
     EdgeArrays,
     Limits,
-    MergeOffers,
     Parts,
     Rounds,
     Schedule,
     Shape,
 )
 from dpa_spark._algorithms.labels import Labels
-from dpa_spark._algorithms.rules import Evidence, MergeRule, Rule, SplitRule
+from dpa_spark._algorithms.rules import Evidence, Rule, SplitRule
 from dpa_spark._engines.driver.rounds import ColouredRounds, SequentialRounds
 from dpa_spark._engines.graph import EngineGraph, Members
 from dpa_spark._engines.kernels import building, communities, links, reweighting
@@ -132,9 +131,8 @@ class DriverGraph(EngineGraph):
         found, visits = split(self.csr, labels.label, self.volume, rule, columns, self.threads)
         return Parts(Labels(found), visits)
 
-    def merge_offers(self, merge_rule: MergeRule) -> MergeOffers:
-        vertices = np.arange(self.shape.vertices)
-        return links.best_offers(self.csr, vertices, self.members.size, self.volume, merge_rule)
+    def rows_of(self, vertices: Array) -> Csr:
+        return building.take_rows(self.csr, vertices.astype(np.uint32))
 
     def _on_rows(self, task: Callable[[Csr, int], T]) -> list[T]:
         """On stretches of the rows, each with the number of its first."""

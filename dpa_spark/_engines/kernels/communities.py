@@ -76,6 +76,15 @@ def connected_parts(csr: Csr, label: Array, threads: int) -> Array:
     return root
 
 
+def are_most_central(label: Array, inner: Array) -> Array:
+    """Whether each vertex is the first of those with the most weight inside their community."""
+    highest, chosen = np.zeros(label.size, np.int64), np.zeros(label.size, np.bool_)
+    reduce_at(np.maximum, highest, label, inner)
+    best = np.flatnonzero(inner == highest.take(label))
+    chosen[best[np.unique(label[best], return_index=True)[1]]] = True
+    return chosen
+
+
 def above_median(label: Array, values: Array, threads: int) -> Array:
     """Whether each value is above the exact median of its community."""
     groups = group_by(label, label.size)

@@ -1,4 +1,4 @@
-"""Judges the links to communities: by evidence, and as offers to join.
+"""Judges the links to communities by their evidence.
 
 The attributes are indexed as the rows and their neighbours are. `rows.links` mirrors this in SQL.
 """
@@ -6,8 +6,7 @@ The attributes are indexed as the rows and their neighbours are. `rows.links` mi
 import numpy as np
 
 from dpa_spark._algorithms.evidence import link_test
-from dpa_spark._algorithms.graph import MergeOffers
-from dpa_spark._algorithms.rules import Evidence, MergeRule
+from dpa_spark._algorithms.rules import Evidence
 from dpa_spark._engines.kernels.arrays import (
     Array,
     Csr,
@@ -25,7 +24,6 @@ from dpa_spark._engines.kernels.arrays import (
 )
 from dpa_spark._engines.kernels.compiled import kernel, step
 from dpa_spark._engines.kernels.filling import filled
-from dpa_spark._engines.kernels.hashing import extend_hash, salted_hash
 
 _is_significant = step(link_test(np.sqrt))
 
@@ -35,21 +33,6 @@ def significant_edges(csr: Csr, first: int, cut: Array, volume: Array, evidence:
     passes = np.empty(csr.neighbours.size, np.bool_)
     _test_edges(csr, first, cut, volume, evidence, passes)
     return passes
-
-
-def best_offers(
-    csr: Csr, vertex: Array, size: Array, volume: Array, merge_rule: MergeRule
-) -> MergeOffers:
-    best, weight = (np.empty(csr.offsets.size - 1, np.int64) for _ in range(2))
-    _choose_offers(
-        csr,
-        *(np.array(each, np.int64) for each in (vertex, size, volume)),
-        merge_rule,
-        best,
-        weight,
-    )
-    rows = np.flatnonzero(best >= 0)
-    return MergeOffers(vertex[rows], best[rows], weight[rows])
 
 
 def further_communities(
@@ -118,30 +101,3 @@ def _test_communities(
                 filled += 1
         found.offsets[row + 1] = filled
         clear(table, count)
-
-
-@kernel
-def _choose_offers(
-    csr: Csr,
-    vertex: Array,
-    size: Array,
-    volume: Array,
-    merge_rule: MergeRule,
-    best: Array,
-    weight: Array,
-) -> None:
-    for row in range(best.size):
-        best[row], best_gain, best_tie = -1, 0.0, np.int64(0)
-        if size[row] >= merge_rule.below:
-            continue
-        prefix = salted_hash(merge_rule.salt, vertex[row])
-        for edge in edges_of(csr, row):
-            other = csr.neighbours[edge]
-            expected = merge_rule.penalty * float(volume[row]) * float(volume[other])
-            gain = float(weight_of(csr, edge)) - expected
-            if size[row] + size[other] > merge_rule.most or (merge_rule.needs_gain and gain <= 0.0):
-                continue
-            tie = extend_hash(prefix, vertex[other])
-            if best[row] < 0 or gain > best_gain or (gain == best_gain and tie > best_tie):
-                best[row], best_gain, best_tie = vertex[other], gain, tie
-                weight[row] = weight_of(csr, edge)

@@ -3,33 +3,47 @@
 So a community has the same parts whichever others are divided with it, in any task or thread.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
+from dpa_spark._algorithms.graph import HeldValues
 from dpa_spark._algorithms.labels import LEFT_OUT, lowest_member
 from dpa_spark._algorithms.rules import Potts
 from dpa_spark._engines.kernels import building
 from dpa_spark._engines.kernels.arrays import Array, Csr, degrees, running_total
 from dpa_spark._engines.kernels.communities import connected_parts, sum_by
+from dpa_spark._engines.kernels.distinct import distinct
 from dpa_spark._engines.kernels.filling import stretches
-from dpa_spark._engines.kernels.potts_moves import ROUNDING, Regions, moved
+from dpa_spark._engines.kernels.potts_moves import Regions, moved
 from dpa_spark._platform.threads import map_threads
 
-#: Louvain starts again from its own result at most so often. More gains a little in large graphs.
-MAX_PASSES = 4
-#: A mean weight of just the density must hold together, so the density counts a little less.
-_TIE_SHARE = 256 * ROUNDING
-#: The value of each group of fixed vertices, which keeps two of them apart.
-_FIXED = LEFT_OUT - 1
+#: Louvain starts again from its own result until that stays. This only guards against a circle.
+_MAX_PASSES = 100
 
 
-def divide(
-    csr: Csr, label: Array, values: Array, pins: Array, potts: Potts, threads: int = 1
-) -> Array:
+class Given(NamedTuple):
+    """For each vertex, as in `Graph.split_communities`."""
+
+    values: Array
+    pins: Array
+    start: Array
+
+    @classmethod
+    def of(
+        cls, count: int, values: Array | None, pins: Array | None, start: Array | None
+    ) -> "Given":
+        none = np.broadcast_to(np.int32(LEFT_OUT), count)
+        values, pins = (none if each is None else each for each in (values, pins))
+        return cls(
+            values, pins, np.arange(count, dtype=np.int32) if start is None else start.copy()
+        )
+
+
+def divide(csr: Csr, label: Array, given: Given, potts: Potts, threads: int = 1) -> Array:
     """With a vertex of each part as its label."""
     offsets, members, _ = building.group_by(label, label.size)
-    starts = np.unique(offsets)
-    place, found = np.empty(label.size, np.int32), np.empty(label.size, np.int32)
-    potts = potts._replace(density=potts.density * (1 - _TIE_SHARE))
+    starts, place, found = np.unique(offsets), np.empty(label.size, np.int32), given.start
 
     def inner_rows(rows: Array) -> Csr:
         place[rows] = np.arange(rows.size)
@@ -39,8 +53,17 @@ def divide(
         rows = members[starts[part.start] : starts[part.stop]].astype(np.int64)
         if csr.weights.size:  # those with the strongest links choose first
             rows = rows[np.lexsort((-_strongest(inner_rows(rows)), label[rows]))]
-        bounds = starts[part.start : part.stop + 1] - starts[part.start]
-        found[rows] = rows[_parts(inner_rows(rows), bounds, values[rows], pins[rows], potts)]
+        found[rows] = rows[lowest_member(distinct(found[rows])[1], rows.size)]
+        sizes = np.diff(starts[part.start : part.stop + 1])
+        is_due = sizes > 1
+        for _ in range(_MAX_PASSES):
+            rows, sizes = rows[is_due.repeat(sizes)], sizes[is_due]
+            if not rows.size:
+                break
+            inner, bounds, before = inner_rows(rows), running_total(sizes), found[rows]
+            own = Given(given.values[rows], given.pins[rows], place[before])
+            found[rows] = rows[_parts(inner, bounds, own, potts)]
+            is_due = np.logical_or.reduceat(found[rows] != before, bounds[:-1])
 
     if label.size:
         work = running_total(degrees(csr)[members] + 1)[starts]
@@ -55,37 +78,20 @@ def _strongest(csr: Csr) -> Array:
     return strongest
 
 
-def _parts(csr: Csr, starts: Array, values: Array, pins: Array, potts: Potts) -> Array:
-    host = own = np.arange(values.size, dtype=np.int32)
-    holder, fixed = np.flatnonzero(values != LEFT_OUT), np.flatnonzero(pins != LEFT_OUT)
-    _, first, index = np.unique(pins[fixed], return_index=True, return_inverse=True)
-    regions = Regions(
-        csr,
-        starts,
-        np.ones(own.size, np.int64),
-        np.r_[values[holder], np.full(first.size, _FIXED)].astype(np.int32),
-        building.group_by(np.r_[holder, fixed[first]].astype(np.int32), own.size),
-    )
+def _parts(csr: Csr, starts: Array, given: Given, potts: Potts) -> Array:
+    """One pass. Its parts are connected by positive edges, or by a pin."""
+    count, start = given.start.size, given.start
+    host, fixed = np.arange(count, dtype=np.int32), np.flatnonzero(given.pins != LEFT_OUT)
+    regions = Regions(csr, starts, np.ones(count, np.int64), HeldValues.of(*given[:2]))
     if fixed.size:
-        host = own.copy()
+        _, first, index = np.unique(given.pins[fixed], return_index=True, return_inverse=True)
         host[fixed] = fixed[first][index]
+        start = lowest_member(start[host == np.arange(count)], count)
         regions, host = _contracted(regions, host)
-    label = _settled(regions, potts._replace(min_size=1))
-    if potts.min_size > 1:
-        label = _joined(regions, label, potts)
-    return lowest_member(label[host], own.size)
-
-
-def _settled(regions: Regions, potts: Potts) -> Array:
-    """Parts that are connected by positive edges, in which no vertex gains by standing alone."""
-    csr, label = regions.csr, np.arange(regions.size.size, dtype=np.int32)
+    csr = regions.csr
     if csr.weights.min(initial=1) <= 0:
         csr = building.with_edges(csr, csr.weights > 0)
-    for _ in range(MAX_PASSES):
-        before, label = label, connected_parts(csr, _louvain(regions, label, potts), 1)
-        if np.array_equal(before, label):
-            break
-    return label
+    return lowest_member(connected_parts(csr, _louvain(regions, start, potts), 1)[host], count)
 
 
 def _louvain(regions: Regions, start: Array, potts: Potts) -> Array:
@@ -101,14 +107,6 @@ def _louvain(regions: Regions, start: Array, potts: Potts) -> Array:
     return lowest_member(moved(regions, lifted, potts), start.size)
 
 
-def _joined(regions: Regions, label: Array, potts: Potts) -> Array:
-    """Parts below `min_size` join their best neighbours, until none can."""
-    coarser, place = _contracted(regions, label)
-    own = np.arange(coarser.size.size, dtype=np.int32)
-    joined = lowest_member(moved(coarser, own, potts), own.size)
-    return place if np.array_equal(joined, own) else _joined(coarser, joined, potts)[place]
-
-
 def _contracted(regions: Regions, lowest: Array) -> tuple[Regions, Array]:
     """A vertex for each community, in the order of their first members; and the mapping."""
     before = running_total(lowest == np.arange(lowest.size))
@@ -117,7 +115,6 @@ def _contracted(regions: Regions, lowest: Array) -> tuple[Regions, Array]:
         building.merge(regions.csr, building.group_by(place, count), 1)[0],
         before[regions.starts],
         sum_by(place, regions.size, count),
-        regions.values,
-        building.group_by(place[regions.holders.group_of], count),
+        regions.held.moved_to(place),
     )
     return coarser, place

@@ -51,9 +51,7 @@ def split(
 ) -> tuple[Array, int]:
     """As `Graph.split_communities`."""
     if isinstance(rule, Potts):
-        none = np.broadcast_to(np.int32(LEFT_OUT), label.size)
-        values, pins = (none if each is None else each for each in given)
-        return potts.divide(csr, label, values, pins, rule, threads), 0
+        return potts.divide(csr, label, potts.Given.of(label.size, *given), rule, threads), 0
 
     starts, ends, members = _grouped(csr, label)
     communities = _Communities(members, *np.full((2, label.size), LEFT_OUT, np.int32))

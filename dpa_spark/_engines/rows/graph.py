@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import numpy as np
+import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
@@ -16,17 +17,16 @@ from dpa_spark._algorithms.graph import (
     EdgeArrays,
     Graph,
     Limits,
-    MergeOffers,
     Parts,
     Rounds,
     Schedule,
     Shape,
 )
 from dpa_spark._algorithms.labels import LEFT_OUT, Labels, lowest_member
-from dpa_spark._algorithms.rules import Evidence, MergeRule, Rule, SplitRule
+from dpa_spark._algorithms.rules import Evidence, Rule, SplitRule
 from dpa_spark._engines.driver import DriverGraph
 from dpa_spark._engines.graph import EngineGraph, Members
-from dpa_spark._engines.kernels.arrays import Array
+from dpa_spark._engines.kernels.arrays import Array, Csr, running_total
 from dpa_spark._engines.kernels.loading import EdgeList, load_graph
 from dpa_spark._engines.rows import links, reweighting
 from dpa_spark._engines.rows.components import components
@@ -141,12 +141,16 @@ class RowGraph(SparkGraph):
             inner = self._inner_edges(labels.label, "src.label")
             return parts_of(labels.label, self.volume, inner, rule, given, self.workspace)
 
-    def merge_offers(self, merge_rule: MergeRule) -> MergeOffers:
-        with self.workspace.scratch.scope():
-            vertices = self.vertex_rows(size=self.members.size, volume=self.volume)
-            merge_offers = links.best_offers(vertices, self.edges, merge_rule)
-            table = self.workspace.scratch.gather(merge_offers, self.shape.vertices)
-        return MergeOffers(*(column.to_numpy() for column in table))
+    def marked_rows(self, is_marked: Array) -> Csr:
+        scratch, degree = self.workspace.scratch, self.degree[is_marked]
+        with scratch.scope():
+            marked = scratch.upload([pa.table({"src": np.flatnonzero(is_marked)})])
+            arcs = both_directions(self.edges).join(
+                self.workspace.lookup(marked, degree.size), "src"
+            )
+            table = scratch.gather(arcs, int(degree.sum())).sort_by("src")
+        dst, weight = (np.array(table[name].to_numpy(), np.int64) for name in ("dst", "weight"))
+        return Csr(running_total(degree), dst.astype(np.uint32), weight)
 
     def vertex_rows(self, **columns: Array) -> DataFrame:
         return vertex_rows(self.shape.vertices, columns, self.workspace)

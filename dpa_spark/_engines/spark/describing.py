@@ -17,6 +17,7 @@ from dpa_spark._algorithms.rules import Evidence
 from dpa_spark._engines.interface import Found
 from dpa_spark._engines.matching import Matched
 from dpa_spark._engines.spark.evidence import is_significant
+from dpa_spark._engines.spark.graph import SparkGraph
 from dpa_spark._engines.spark.workspace import Workspace
 from dpa_spark._platform.spark.sql import aggregate, number
 from dpa_spark._tables.results import NO_PARENT, candidate_column
@@ -32,8 +33,9 @@ def hierarchy_column(number: int) -> str:
 class SparkDescription:
     """Lazy views of one stored frame of the members, and of the graph's edges."""
 
-    #: id, given, community, volume, inner, its community's total, in_whisker, and as found
-    #: the confidence, candidates and hierarchy, and the sum and the weakest of its signed edges.
+    #: id, given, community, volume, inner, its community's total (or minus its size, if that is 0),
+    #: in_whisker, and as found the confidence, candidates and hierarchy, and the sum and the
+    #: weakest of its signed edges.
     members: DataFrame
     ranks: Labels  # the same communities
     count: int  # of the communities
@@ -48,9 +50,10 @@ class SparkDescription:
         rows = self.members.selectExpr(
             "given AS id",
             "community",
-            "IF(total > 0, CAST(inner AS DOUBLE) / total, 1D) AS diffusion",
+            "IF(total > 0, CAST(inner AS DOUBLE) / total, -1D / total) AS diffusion",
             zone("in_whisker"),
             *self._confidence("confidence"),
+            *["representative = 1 AS representative"] * self.found.has_representatives,
             *map(candidate_column, range(len(self.found.candidates))),
             "id AS _number",
         )
@@ -93,7 +96,13 @@ class SparkDescription:
         return self._ordered(rows, ["src", "dst"], self.count)
 
     def edges(self) -> SparkTable:
-        ends = self.numbered_edges()
+        return self._with_ids(self.numbered_edges())
+
+    def signed_edges(self) -> SparkTable:
+        signed = self.found.signed
+        return self._with_ids(SparkGraph.of(signed).edge_rows()) if signed else self.edges()
+
+    def _with_ids(self, ends: DataFrame) -> SparkTable:
         for end in ("src", "dst"):
             ends = ends.join(self.members.selectExpr(f"id AS {end}", f"given AS {end}_id"), end)
         weight = f"{self._as_given('weight')} AS weight"

@@ -5,10 +5,12 @@ from __future__ import annotations
 from abc import abstractmethod
 from dataclasses import dataclass
 
+import numpy as np
 from pyspark.sql import DataFrame
 
 from dpa_spark._engines.graph import EngineGraph, Members
-from dpa_spark._engines.kernels.arrays import Array
+from dpa_spark._engines.kernels.arrays import Array, Csr
+from dpa_spark._engines.kernels.building import take_rows
 from dpa_spark._engines.kernels.communities import sum_by
 
 
@@ -32,6 +34,16 @@ class SparkGraph(EngineGraph):
     @abstractmethod
     def merged(self, place: Array, members: Members) -> EngineGraph:
         """As `contracted`, but it leaves the members as they are."""
+
+    @abstractmethod
+    def marked_rows(self, is_marked: Array) -> Csr:
+        """In the driver, in the order of the vertices."""
+
+    def rows_of(self, vertices: Array) -> Csr:
+        is_marked = np.zeros(self.shape.vertices, np.bool_)
+        is_marked[vertices] = True
+        place = np.cumsum(is_marked, dtype=np.uint32).take(vertices) - np.uint32(1)
+        return take_rows(self.marked_rows(is_marked), place)
 
     def degrees(self) -> Array:
         return self.degree

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import DataFrame
@@ -14,7 +15,7 @@ from dpa_spark._algorithms.graph import Graph, Integers
 from dpa_spark._algorithms.labels import LEFT_OUT
 from dpa_spark._engines.interface import Description, Found, Source
 from dpa_spark._engines.kernels.arrays import Array
-from dpa_spark._engines.kernels.communities import sum_by
+from dpa_spark._engines.kernels.communities import are_most_central, sum_by
 from dpa_spark._engines.matching import Matched
 from dpa_spark._engines.spark.describing import SparkDescription, hierarchy_column
 from dpa_spark._engines.spark.graph import SparkGraph
@@ -34,6 +35,8 @@ from dpa_spark._tables.table import Named, Table
 #: Of the driver's memory, for one of the user's tables and the ids. More spares Spark's joins for
 #: larger tables, and leaves less for the labels.
 _MATCHING_SHARE = 1 / 4
+#: So many numbers can stand in a query.
+_FEW_IDS = 100
 
 
 class Normalised(NamedTuple):
@@ -59,8 +62,9 @@ class SparkSource:
         return SparkTable(self._id_rows.selectExpr("given AS id"), self.workspace.scratch)
 
     def ids_of(self, numbers: Integers) -> pa.Array:
-        ids = self.ids
-        return ids.take(numbers) if isinstance(ids, pa.Array) else ids_of(numbers, ids)
+        if isinstance(self.ids, pa.Array) or numbers.size > _FEW_IDS:
+            return self._collected_ids.take(numbers)
+        return ids_of(numbers, self.ids)
 
     def lookalikes(self) -> list[str]:
         if isinstance(self.ids, pa.Array):
@@ -84,11 +88,12 @@ class SparkSource:
         graph, ranks = self.graph, found.labels.ranked()
         graph.announce("describe the communities")
         community, count = ranks.label, int(ranks.label.max(initial=-1)) + 1
+        totals = sum_by(community, inner := graph.inner_weights(community), count)
         columns = {
             "community": community,
             "volume": graph.volume,
-            "inner": (inner := graph.inner_weights(community)),
-            "total": sum_by(community, inner, count).take(community),
+            "inner": inner,
+            "total": np.where(totals > 0, totals, -np.bincount(community)).take(community),
             "whisker": (found.core_members or ranks).label == LEFT_OUT,
         }
         for number, candidate in enumerate(found.candidates):
@@ -97,6 +102,8 @@ class SparkSource:
             columns[hierarchy_column(number)] = hierarchy_level.labels.label
         if found.confidence:
             columns["confidence"] = found.confidence.label
+        if found.has_representatives:
+            columns["representative"] = are_most_central(community, inner).astype(np.int32)
         if found.signed:
             signed = SparkGraph.of(found.signed)
             columns["signed"] = signed.inner_weights(community)

@@ -78,6 +78,10 @@ class Cluster(ExitStack):
         """At least one table. Only large ones need scratch space."""
         return transfer.upload_all(self.spark, tables, lambda many: self.scratch.store_all(many))
 
+    def upload_for_good(self, tables: Iterable[pa.Table]) -> DataFrame:
+        """A frame that outlives the run's scratch space."""
+        return Scratch(self.spark, None, 0).upload(tables)
+
     def upload_each(self, tables: Iterable[pa.Table]) -> Iterator[DataFrame]:
         """Frames to be written one by one, where there is no room to keep them together."""
         return (

@@ -1,4 +1,4 @@
-"""The one place that reaches past Spark's DataFrame API. Under Spark Connect there is no JVM."""
+"""What a session tells and does only through its JVM. Under Spark Connect there is none."""
 
 from __future__ import annotations
 

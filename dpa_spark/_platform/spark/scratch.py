@@ -1,4 +1,4 @@
-"""Cuts lineage, and frees what that takes. The only place that persists or checkpoints."""
+"""Cuts lineage, and frees what that takes."""
 
 from __future__ import annotations
 

@@ -20,6 +20,8 @@ from dpa_spark._tables.columns import SIDE, SIDES
 #: larger files, and risk running out of it.
 MAX_FILE_BYTES = 1 << 30
 MEMORY_PER_FILE_BYTE = 40
+#: Two weights this close are one number, in single precision or printed with six digits.
+_ROUNDING = 1e-5
 
 
 @dataclass(frozen=True)
@@ -50,9 +52,15 @@ def two_sides(left: pa.Array, right: pa.Array) -> pa.Table:
 
 def listed_once(src: Array, dst: Array, weights: Array) -> Array:
     """The entries of a matrix that count: half of a symmetric one. In any other, both add up."""
-    forth, back = np.lexsort((dst, src)), np.lexsort((src, dst))
-    pairs = (src[forth], dst[back]), (dst[forth], src[back]), (weights[forth], weights[back])
-    is_symmetric = all(np.array_equal(*pair) for pair in pairs)
+    sizes = np.abs(weights.astype(float))
+    # Rounding may leave a speck on one side of the diagonal, where the other has 0.
+    at = np.flatnonzero(~(sizes < _ROUNDING**2 * np.median(sizes[sizes > 0] if sizes.any() else 0)))
+    forth, back = at[np.lexsort((dst[at], src[at]))], at[np.lexsort((src[at], dst[at]))]
+    is_symmetric = (
+        np.array_equal(src[forth], dst[back])
+        and np.array_equal(dst[forth], src[back])
+        and np.allclose(weights[forth], weights[back], rtol=_ROUNDING, atol=0)
+    )
     return np.flatnonzero(src <= dst) if is_symmetric else np.arange(src.size)
 
 

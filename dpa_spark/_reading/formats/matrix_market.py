@@ -9,7 +9,13 @@ import numpy as np
 import pyarrow as pa
 
 from dpa_spark._errors import InputError
-from dpa_spark._reading.formats.file_graph import FileGraph, check_claim, optional, two_sides
+from dpa_spark._reading.formats.file_graph import (
+    FileGraph,
+    check_claim,
+    listed_once,
+    optional,
+    two_sides,
+)
 
 
 def read(content: bytes, origin: str, two_sided: bool = False) -> FileGraph:
@@ -36,9 +42,11 @@ def read(content: bytes, origin: str, two_sided: bool = False) -> FileGraph:
         ) from None
     # SciPy fills in the half that a symmetric file leaves out.
     listed = slice(None) if symmetry == "general" else matrix.row >= matrix.col
+    is_square = rows == columns and not (two_sided and symmetry == "general")
+    if is_square and symmetry == "general":
+        listed = listed_once(matrix.row, matrix.col, matrix.data)
     src, dst = (pa.array(end[listed].astype(np.int64) + 1) for end in (matrix.row, matrix.col))
     left, right = (pa.array(np.arange(1, count + 1)) for count in (rows, columns))
-    is_square = rows == columns and not (two_sided and symmetry == "general")
     weights = {} if kind == "pattern" else {"weight": matrix.data[listed]}
     edges = pa.table({"src": src, "dst": dst, **weights})
     return FileGraph(edges, pa.table({"id": left}) if is_square else two_sides(left, right))

@@ -170,10 +170,10 @@ def _beside_an_end_in_the_path(partitions: list[str], asked: Columns, width: int
     return {}
 
 
-def table_dialect(text: str, origin: str, id_name: str | None = None) -> Dialect:
+def table_dialect(text: str, origin: str, id_name: str | None, reading: Reading) -> Dialect:
     """Of a table of vertices. Without a header, its first column is the id."""
-    dialect = sniff(text, Reading(), lambda row: id_name in row or names_vertices(row), origin)
-    warn_of_possible_header(dialect, Reading(), origin)
+    dialect = sniff(text, reading, lambda row: id_name in row or names_vertices(row), origin)
+    warn_of_possible_header(dialect, reading, origin)
     if dialect.has_header:
         return dialect
     width = max(map(len, dialect.sample), default=1)

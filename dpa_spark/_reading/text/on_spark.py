@@ -18,10 +18,18 @@ from dpa_spark._platform.spark.sql import quoted
 from dpa_spark._reading.text.cells import is_number
 from dpa_spark._reading.text.dialect import WEIGHT_REWRITES, Dialect, Grammar
 from dpa_spark._reading.text.layout import TextLayout, malformed
+from dpa_spark._reading.text.numbers import pattern_of
 from dpa_spark._settings import Columns
 from dpa_spark._tables.column_names import untyped
 from dpa_spark._tables.faults import bad_rows_error, lost_digits_error, other_header_error
-from dpa_spark._tables.id_patterns import DIGITS, FRACTION, INTEGER_OR_MARKER, NULL_FIELD, ROUNDED
+from dpa_spark._tables.id_patterns import (
+    DIGITS,
+    FRACTION,
+    INTEGER_OR_MARKER,
+    MARKER,
+    NULL_FIELD,
+    ROUNDED,
+)
 from dpa_spark._tables.spark_edges import SparkEdges, checked_edges
 from dpa_spark._tables.spark_ids import as_whole_number, is_plain_integer
 
@@ -166,6 +174,18 @@ def with_integer_ids(frame: DataFrame, *columns: str) -> DataFrame:
         frame.where(frame[name].isNotNull() & ~is_plain_integer(name)).isEmpty() for name in columns
     ):
         return frame.withColumns({name: frame[name].cast("long") for name in columns})
+    return frame
+
+
+def with_fractions(frame: DataFrame, column: str, marks: str) -> DataFrame:
+    """As `numbers.as_fractions`."""
+    if dict(frame.dtypes)[column] != "string":
+        return frame
+    present = F.when(~frame[column].rlike(_in_java(MARKER)), frame[column])
+    for mark in marks:
+        are_numbers = frame.where(~present.rlike(_in_java(pattern_of(mark)))).isEmpty()
+        if are_numbers and not frame.where(present.contains(mark)).isEmpty():
+            return frame.withColumn(column, F.translate(present, ",", ".").cast("double"))
     return frame
 
 

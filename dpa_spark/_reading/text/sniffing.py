@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from dpa_spark._errors import InputError
 from dpa_spark._reading.options import DELIMITER_NAMES, Reading
@@ -33,12 +33,12 @@ def sniff(text: str, reading: Reading, is_header: HeaderTest, origin: str) -> Di
     comment = _comment_pattern(lines[first:], reading)
     candidates = [Grammar(each, reading.quotes) for each in delimiter or _delimiters_in(text)]
     readings = {grammar: _rows(lines, first, grammar, comment) for grammar in candidates}
+    if reading.header is not False:
+        _refuse_too_wide(readings.values(), origin)
     grammar = max(candidates, key=lambda each: _fit(each, readings[each], is_header))
     rows = readings[grammar]
 
     names, top, data, reason = top_of(rows, lines, grammar, reading, is_header)
-    if len(names) > _MAX_COLUMNS:
-        raise InputError(f"{origin} has {len(names):,} columns. Check that it is an edge list.")
     konect = _KONECT.fullmatch(lines[0])
     width = max(usual_width(data), 2) if not names else 0
     return Dialect(
@@ -61,6 +61,16 @@ def all_rows(text: str, reading: Reading, origin: str) -> list[Row]:
     lines = re.split(r"\r\n|\r|\n", text)
     first = dialect.rows[0].start if dialect.rows else reading.skip_rows or 0
     return _rows(lines, first, dialect.grammar, dialect.comment, most=len(lines))
+
+
+def _refuse_too_wide(readings: Iterable[list[Row]], origin: str) -> None:
+    """An adjacency list has a few long rows, and no matrix this wide would fit in memory."""
+    width = max(min((len(row.values) for row in rows[-2:]), default=0) for rows in readings)
+    if width > _MAX_COLUMNS:
+        raise InputError(
+            f"{origin} has {width:,} columns. Give an edge list: a row for each edge, with its "
+            "two ends."
+        )
 
 
 def _delimiters_in(text: str) -> list[str]:
@@ -130,14 +140,16 @@ def _rows(
     return rows
 
 
-def _fit(grammar: Grammar, rows: list[Row], is_header: HeaderTest) -> tuple[bool, bool, float]:
+def _fit(grammar: Grammar, rows: list[Row], is_header: HeaderTest) -> tuple[float, ...]:
     """How well a delimiter explains the rows. On a tie the less common character wins."""
     if not rows:
-        return False, False, 0.0
+        return False, False, 0.0, False
     width = usual_width(row.values for row in rows)
     regular = [row.values for row in rows if len(row.values) == width > 1]
-    named = any(is_header(row.values) for row in rows[:MAX_TITLE_ROWS])
+    headers = [len(row.values) for row in rows[:MAX_TITLE_ROWS] if is_header(row.values)]
+    # Words such as "from" and "to" also occur in free text, which a space cuts to any width.
+    named = any(grammar.delimiter != " " or abs(each - width) <= 1 for each in headers)
     numeric = sum(all(is_number(value) for value in values[:2]) for values in regular)
     share = len(regular) / len(rows)
     # A few odd rows are faults to report, and no reason to prefer a commoner character.
-    return named, numeric > len(rows) / 2, 1.0 if share >= 0.75 else share
+    return named, numeric > len(rows) / 2, 1.0 if share >= 0.75 else share, bool(headers)

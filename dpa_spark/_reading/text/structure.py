@@ -15,6 +15,7 @@ from dpa_spark._reading.text.cells import (
     Rows,
     are_default_names,
     column,
+    count_up,
     is_number,
     mostly,
 )
@@ -22,7 +23,14 @@ from dpa_spark._reading.text.dialect import Dialect, Grammar, Sample, TextStruct
 from dpa_spark._reading.text.header import without_additions
 from dpa_spark._reading.text.sniffing import SAMPLE_ROWS, sniff
 from dpa_spark._settings import Columns
-from dpa_spark._tables.column_names import is_column_word, names_edges, untyped
+from dpa_spark._tables.column_names import (
+    is_column_word,
+    known_ends,
+    names_edges,
+    paired_ends,
+    untyped,
+)
+from dpa_spark._tables.faults import FOR_VECTORS
 
 _AS_EDGES = "--src 1 --dst 2"
 
@@ -78,12 +86,24 @@ def _folded(name: str) -> str:
 def _taken(found: Guess, structure: TextStructure, origin: str, first: int = 0) -> TextStructure:
     if not found.is_clear:
         unless = " (and --no-header if its first row is an edge)" * structure.dialect.has_header
+        src, dst = (first, first + 1) if found.format == "csv" else _likely_ends(structure, first)
         raise InputError(
             f"{origin} may be an edge list, or {found.what}. For the first pass "
-            f"--src {first + 1} --dst {first + 2}{unless}, and for the second {found.flags}."
+            f"--src {src + 1} --dst {dst + 1}{unless}, and for the second {found.flags}."
+            + f" If its rows are vectors, {FOR_VECTORS}"
+            * (found.format == "matrix")
         )
     _progress.note(f"{origin} looks like {found.what}. If not, pass {_AS_EDGES}.")
     return structure._replace(format=found.format, ends=found.ends)
+
+
+def _likely_ends(structure: TextStructure, first: int) -> tuple[int, int]:
+    """By their names, or else the first columns after any that numbers the rows."""
+    names, rows = structure.dialect.names, structure.dialect.sample
+    if structure.dialect.has_header and (named := known_ends(names) or paired_ends(names)):
+        return named
+    first += len(names) > first + 2 and count_up(column(rows, first))
+    return first, first + 1
 
 
 def _by_vertex(dialect: Dialect, sample: Sample) -> Guess | None:

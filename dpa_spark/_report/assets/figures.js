@@ -1,6 +1,18 @@
 "use strict";
 
 const PIXELS_A_CHARACTER = 7;
+const darkTheme = matchMedia("(prefers-color-scheme: dark)");
+// A chart that takes drags would keep a finger from scrolling the page.
+const hasTouch = matchMedia("(any-pointer: coarse)").matches;
+
+function themed(layout) {
+  const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
+  const colours = { paper_bgcolor: colour("card"), plot_bgcolor: colour("card"), "font.color": colour("ink") };
+  for (const axis of ["xaxis", "yaxis"].filter((each) => each in layout)) {
+    colours[`${axis}.gridcolor`] = colour("line");
+  }
+  return colours;
+}
 
 /** Plotly sizes markers in pixels. Ours keep their radii in the plane, so they never overlap. */
 function fitDiscs(plot) {
@@ -30,9 +42,17 @@ function save(plot, filename, format) {
   Plotly.downloadImage(plot, { filename, format, ...size, scale: format === "png" ? 3 : 1 });
 }
 
-async function draw(card, { name, data, layout }) {
+async function draw(card, { name, data, layout }, open) {
   const plot = card.querySelector(".plot");
+  const theme = () => Plotly.relayout(plot, themed(layout));
+  layout.dragmode = name === "network" && !hasTouch && "zoom";
   await Plotly.newPlot(plot, data, layout, { displayModeBar: false, doubleClick: "reset" });
+  await theme();
+  darkTheme.addEventListener("change", theme);
+  plot.on("plotly_click", ({ points: [point] }) =>
+    name === "network" && point.customdata !== undefined && open(point.customdata));
+  card.querySelector("select")?.addEventListener("change", ({ target }) =>
+    Plotly.restyle(plot, { level: target.value }));
   plot.on("plotly_relayout", () => fitDiscs(plot));
   fitDiscs(plot);
   new ResizeObserver(() => plot.clientWidth && Plotly.Plots.resize(plot)).observe(plot);
@@ -42,11 +62,12 @@ async function draw(card, { name, data, layout }) {
   }
 }
 
-const figures = Object.values(JSON.parse(document.getElementById("figures").textContent));
-// All heights first, as the network grows with the figures beside it.
-for (const { name, layout } of figures.filter(({ layout }) => layout.height)) {
-  document.querySelector(`#${name} .plot`).style.height = `${layout.height}px`;
-  delete layout.height;
+function drawFigures(open) {
+  const figures = Object.values(JSON.parse(document.getElementById("figures").textContent));
+  // All heights first, as the network grows with the figures beside it.
+  for (const { name, layout } of figures.filter(({ layout }) => layout.height)) {
+    document.querySelector(`#${name} .plot`).style.height = `${layout.height}px`;
+    delete layout.height;
+  }
+  return Promise.all(figures.map((each) => draw(document.getElementById(each.name), each, open)));
 }
-Promise.all(figures.map((figure) => draw(document.getElementById(figure.name), figure)))
-  .then(() => document.body.classList.add("drawn"));

@@ -1,0 +1,71 @@
+"""Communities under the constant Potts model (Traag, Van Dooren and Nesterov 2011).
+
+It maximises the weight inside communities, less the density for each pair of members. Two sets gain
+by merging only if one of their pairs weighs more than that. So each connected component of those
+pairs is a problem of its own.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from dpa_spark._algorithms.arithmetic import MAX_VERTICES
+from dpa_spark._algorithms.constraints import Constraints
+from dpa_spark._algorithms.graph import Limits
+from dpa_spark._algorithms.joining import join
+from dpa_spark._algorithms.labels import LEFT_OUT, Labels
+from dpa_spark._algorithms.levels import GraphLevel
+from dpa_spark._algorithms.rules import MergeRule, Potts
+from dpa_spark._algorithms.splitting import giants_among
+
+#: A mean weight of just the density must hold together, so the density counts a little less.
+_TIE_SHARE = 2.0**-36
+
+
+def regions_of(level: GraphLevel, constraints: Constraints) -> Labels:
+    """No community reaches beyond one. All components that have a fixed label are one region."""
+    graph, lightest = level.graph, math.floor(_cost(constraints))
+    if graph.shape.edges and graph.shape.lightest < lightest:
+        with level.work.step("connected components", graph):
+            graph = graph.within(Limits(lightest=lightest))
+    whole = Labels.of(np.zeros(graph.shape.vertices, np.int32))
+    regions = GraphLevel(graph, level.work).connected_components(whole)
+    if graph is not level.graph:
+        graph.free_edges()
+    if constraints.pins:
+        is_fixed = np.isin(regions.label, regions.pairs(constraints.pins).first)
+        regions = regions.overlaid(Labels.of(np.where(is_fixed, 0, LEFT_OUT)))
+    return regions
+
+
+def by_density(
+    level: GraphLevel, regions: Labels, constraints: Constraints, search: Callable[[], Labels]
+) -> Labels:
+    """A region that is too large for one task is first cut along the communities of `search`."""
+    signed = GraphLevel(constraints.signed or level.graph, level.work)
+    given, (least, most) = (constraints.distinct, constraints.pins), constraints.sizes
+    potts = Potts(_cost(constraints), most)
+    rule = MergeRule(MAX_VERTICES, most, potts.density, needs_gain=True, by_size=True)
+
+    def divided(labels: Labels, start: Labels | None = None) -> Labels:
+        signed.graph.announce("divide by density")
+        with level.work.step("density", signed.graph):
+            return signed.graph.split_communities(labels, potts, *given, start).labels
+
+    if giants := giants_among(level, regions):
+        cut = np.where(giants.label == LEFT_OUT, LEFT_OUT, search().label)
+        found = divided(regions.overlaid(Labels.of(cut)))
+        while (merged := join(signed, found, rule, *given)) is not found:
+            found = divided(merged, start=merged)
+    else:
+        found = divided(regions)
+    if least > 1:
+        found = join(signed, found, rule._replace(below=least, needs_gain=False), *given)
+    return found
+
+
+def _cost(constraints: Constraints) -> float:
+    return (constraints.density or 0.0) * (1 - _TIE_SHARE)

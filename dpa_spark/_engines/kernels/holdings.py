@@ -1,0 +1,137 @@
+"""Which values each community holds, where no community may hold one twice."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dpa_spark._algorithms.graph import HeldValues
+from dpa_spark._engines.kernels.arrays import Array
+from dpa_spark._engines.kernels.building import Groups, group_by
+from dpa_spark._engines.kernels.compiled import kernel, step
+
+NONE, SEVERAL = -1, -2
+
+
+class Holdings(NamedTuple):
+    """An entry is one value of one vertex. It can be found by its community and its value, and
+    among the entries of its community."""
+
+    label: Array  # of each vertex; change it by `hand_over`
+    value: Array  # of each entry
+    holders: Groups  # the entries of each vertex
+    buckets: Array  # with `chained`, a hash table
+    chained: Array
+    entries: Array  # how many each label has
+    head: Array  # with `before` and `after`, a list for each label
+    before: Array
+    after: Array
+
+
+def holdings_of(held: HeldValues, label: Array) -> Holdings:
+    entries = held.value.size
+    holdings = Holdings(
+        label.astype(np.int32),
+        held.value.astype(np.int32),
+        group_by(held.holder.astype(np.int32), label.size),
+        np.full(2 << entries.bit_length(), NONE, np.int32),
+        np.empty(entries, np.int32),
+        np.zeros(label.size, np.int32),
+        np.full(label.size, NONE, np.int32),
+        np.empty(entries, np.int32),
+        np.empty(entries, np.int32),
+    )
+    _enter_all(holdings)
+    return holdings
+
+
+@step
+def rival(holdings: Holdings, vertex: int, label: int) -> Any:
+    """The member that has one of this vertex's values; or NONE, or SEVERAL."""
+    offsets = holdings.holders.offsets
+    if offsets[vertex] == offsets[vertex + 1]:
+        return NONE
+    return _find_rival(holdings, vertex, label)
+
+
+@kernel
+def hand_over(holdings: Holdings, vertex: int, label: int) -> None:
+    entries = holdings.holders.members[
+        holdings.holders.offsets[vertex] : holdings.holders.offsets[vertex + 1]
+    ]
+    for entry in entries:
+        _remove(holdings, entry, holdings.label[vertex])
+        _enter(holdings, entry, label)
+    holdings.label[vertex] = label
+
+
+@kernel
+def _find_rival(holdings: Holdings, vertex: int, label: int) -> int:
+    """It goes through the shorter of the two lists, or a hub would take quadratic time."""
+    holders, found = holdings.holders, NONE
+    first, last = holders.offsets[vertex], holders.offsets[vertex + 1]
+    is_shorter, theirs = last - first <= holdings.entries[label], holdings.head[label]
+    for at in range(first, min(last, first + holdings.entries[label])):
+        if is_shorter:
+            member = _holder(holdings, label, holdings.value[holders.members[at]])
+        else:
+            is_shared = _holder(holdings, holdings.label[vertex], holdings.value[theirs]) == vertex
+            member = holders.group_of[theirs] if is_shared else NONE
+            theirs = holdings.after[theirs]
+        if member != NONE:
+            if found != NONE and found != member:
+                return SEVERAL
+            found = member
+    return found
+
+
+@kernel
+def _enter_all(holdings: Holdings) -> None:
+    for entry, vertex in enumerate(holdings.holders.group_of):
+        _enter(holdings, entry, holdings.label[vertex])
+
+
+@step
+def _holder(holdings: Holdings, label: int, value: int) -> Any:
+    entry = holdings.buckets[_bucket(holdings, label, value)]
+    while entry != NONE:
+        holder = holdings.holders.group_of[entry]
+        if holdings.value[entry] == value and holdings.label[holder] == label:
+            return holder
+        entry = holdings.chained[entry]
+    return NONE
+
+
+@step
+def _enter(holdings: Holdings, entry: int, label: int) -> None:
+    bucket, head = _bucket(holdings, label, holdings.value[entry]), holdings.head[label]
+    holdings.chained[entry], holdings.buckets[bucket] = holdings.buckets[bucket], entry
+    holdings.before[entry], holdings.after[entry], holdings.head[label] = NONE, head, entry
+    if head != NONE:
+        holdings.before[head] = entry
+    holdings.entries[label] += 1
+
+
+@step
+def _remove(holdings: Holdings, entry: int, label: int) -> None:
+    bucket, chained = _bucket(holdings, label, holdings.value[entry]), holdings.chained
+    other = holdings.buckets[bucket]
+    if other == entry:
+        holdings.buckets[bucket] = chained[entry]
+    else:
+        while chained[other] != entry:
+            other = chained[other]
+        chained[other] = chained[entry]
+    before, after = holdings.before[entry], holdings.after[entry]
+    if before == NONE:
+        holdings.head[label] = after
+    else:
+        holdings.after[before] = after
+    if after != NONE:
+        holdings.before[after] = before
+    holdings.entries[label] -= 1
+
+
+@step
+def _bucket(holdings: Holdings, label: int, value: int) -> np.uint64:
+    mixed = np.uint64(np.int64(label) << 32 ^ value) * np.uint64(0x9E3779B97F4A7C15)
+    return (mixed >> np.uint64(32)) & np.uint64(holdings.buckets.size - 1)

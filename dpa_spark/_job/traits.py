@@ -1,0 +1,61 @@
+"""The columns of the table of communities that the driver works out: sides, names and profiles."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from dpa_spark._algorithms.graph import Integers
+from dpa_spark._algorithms.labels import Labels
+from dpa_spark._engines.interface import Description, Source
+from dpa_spark._job.attributes import attribute
+from dpa_spark._job.profiles import profiles_of
+from dpa_spark._platform.access import Platform
+from dpa_spark._tables.columns import SIDES
+from dpa_spark._tables.compound_keys import Sides
+from dpa_spark._tables.edges import Edges
+from dpa_spark._tables.results import adding_attributes, by_positions
+from dpa_spark._tables.table import Named
+
+
+class Traits:
+    def __init__(self, edges: Edges, platform: Platform) -> None:
+        """It refuses a wrong name before the graph is built."""
+        self._platform, self._keys, self._attributes = platform, edges.keys, edges.attributes()
+        found = (attribute(edges, "profile", each) for each in platform.settings.profile)
+        self._profiled = {table.column_names()[at]: at for table, at in found}
+
+    def sides(self, source: Source) -> Integers | None:
+        """For each vertex, 0 or 1."""
+        if not isinstance(self._keys, Sides):
+            return None
+        known = source.match(Named(self._keys.with_qualifiers(source.vertex_ids()), "The sides"))
+        return np.array([SIDES.index(each) for each in known.names.to_pylist()], np.int8)[
+            known.code
+        ]
+
+    def of(
+        self, description: Description, labels: Labels, side: Integers | None, remainder: int | None
+    ) -> pa.Table | None:
+        """A row for each community, by rank. `remainder` is the rank of that one."""
+        has_count = self._platform.settings.target_count is not None
+        if not (self._profiled or has_count or side is not None):
+            return None
+        community = labels.ranked().label
+        ranks = np.arange(community.max(initial=-1) + 1)
+        columns: dict[str, Any] = {"community": ranks}
+        if has_count:
+            columns["remainder"] = ranks == (-1 if remainder is None else remainder)
+        for at, name in enumerate(SIDES if side is not None else ()):
+            columns[f"{name}_size"] = np.bincount(community[side == at], minlength=ranks.size)
+        if self._attributes and self._profiled:
+            plain = {f"_profiled{at}": at for at in self._profiled.values()}
+            wanted = self._attributes.changed(by_positions(id=0, **plain))
+            rows = description.vertices().changed(adding_attributes(wanted, self._platform))
+            values = pa.concat_tables(each.select(list(plain)) for each in rows.pieces())
+            columns |= profiles_of(
+                community, dict(zip(self._profiled, values.columns, strict=True))
+            )
+        return pa.table(columns)

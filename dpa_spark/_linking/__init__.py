@@ -1,0 +1,1 @@
+"""From rows of identifiers to a graph of entities. The rest sees only its edges."""

@@ -1,0 +1,43 @@
+"""Which columns of a text table hold fractions. Codes such as 007 and 1E5 stay text."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dpa_spark._reading.text.dialect import Dialect
+from dpa_spark._settings import Settings
+from dpa_spark._tables.columns import named_id_column
+from dpa_spark._tables.id_patterns import MARKER
+from dpa_spark._tables.ids import all_match
+
+
+def measures_among(names: Sequence[str], settings: Settings) -> list[int]:
+    """The attributes of a table of vertices, but for any whose values are compared as written."""
+    vertex = named_id_column(names, settings.id_name or "id") or 0
+    named = settings.distinct, settings.verified, settings.entity, *settings.link
+    compared = {each.casefold() for each in named if each}
+    return [at for at, name in enumerate(names) if at != vertex and name.casefold() not in compared]
+
+
+def marks_of(dialect: Dialect) -> str:
+    """Where commas part the fields, one in a value is more likely of a list than a decimal."""
+    return ".," if dialect.grammar.delimiter == ";" else "."
+
+
+def pattern_of(mark: str) -> str:
+    """A double holds the whole part, and no zero leads it."""
+    return rf"^-?(0|[1-9][0-9]{{0,14}})([{mark}][0-9]+)?([eE][+-]?[0-9]+)?$"
+
+
+def as_fractions(text: pa.ChunkedArray, marks: str) -> pa.ChunkedArray:
+    present = pc.if_else(pc.match_substring_regex(text, MARKER), None, text)
+    for mark in marks:
+        if (
+            all_match(present, pattern_of(mark))
+            and pc.any(pc.match_substring(present, mark)).as_py()
+        ):
+            return pc.replace_substring(present, ",", ".").cast(pa.float64())
+    return text

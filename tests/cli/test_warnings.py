@@ -1,0 +1,35 @@
+"""Where the result is surely not what was meant, the run says so and goes on."""
+
+from pathlib import Path
+
+import pytest
+
+
+@pytest.mark.parametrize(
+    ("flag", "rows", "warning"),
+    [
+        ("--fixed", "a,0\nb,-1\nc,-1\n", "gives the label -1 to 2 vertices"),
+        ("--previous", "a,0\nb,-1\n", "gives the label -1 to 1 vertex"),
+        ("--fixed", "a,\nb,\n", "fixes nothing"),
+        ("--fixed", "a,New York\nc,New\u00a0York\n", "differ only in their spaces"),
+        (
+            "--previous",
+            "a,0\nx,0\ny,1\nz,1\n",
+            "Of the 4 vertices of known.csv, the graph has only 1",
+        ),
+        ("--fixed", "a,0\nb,1\n", None),
+    ],
+)
+def test_an_odd_table_of_labels(dpa, flag, rows, warning):
+    Path("edges.csv").write_text("src,dst\na,b\nb,c\n")
+    Path("known.csv").write_text("id,community\n" + rows, encoding="utf-8")
+    status, _, err = dpa("detect", "edges.csv", flag, "known.csv")
+    assert (status, err.count("warning")) == (0, bool(warning))
+    assert (warning or "") in err
+
+
+def test_the_last_of_two_flags_for_one_column_counts(dpa):
+    Path("edges.csv").write_text("src,dst,other\na,b,c\nb,c,c\nc,d,c\n")
+    status, out, err = dpa("detect", "edges.csv", "--dst=other", "--dst=dst")
+    assert (status, "4 vertices" in out) == (0, True)
+    assert 'warning: --dst names one column, and was given "other", "dst"' in err
