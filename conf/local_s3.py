@@ -50,12 +50,24 @@ def start_store(stack: ExitStack, folder: Path, address: str, host: Sequence[str
 
 
 def spark_settings(endpoint: str) -> dict[str, str]:
-    """All else stays at S3A's defaults. As --jars, the SDK's 641 MB would go to each executor."""
-    (client,) = Path(pyspark.__path__[0]).glob("jars/hadoop-client-api-*.jar")
-    found = jars.resolve(f"org.apache.hadoop:hadoop-aws:{client.stem.rpartition('-')[2]}", None)
+    """As --jars, the SDK's 641 MB would go to each executor."""
     cloud = f"org.apache.spark:spark-hadoop-cloud_2.13:{pyspark.__version__}"
-    class_path = os.pathsep.join(map(str, [*found, *jars.resolve(cloud + jars.ALONE, None)]))
-    s3a = {
+    found = [*jars.resolve(hadoop_aws(), None), *jars.resolve(cloud + jars.ALONE, None)]
+    class_path = os.pathsep.join(map(str, found))
+    return s3a_settings(endpoint) | {
+        f"spark.{role}.extraClassPath": class_path for role in ("driver", "executor")
+    }
+
+
+def hadoop_aws() -> str:
+    """The Maven coordinates of S3A, which must be of the version of PySpark's own Hadoop."""
+    (client,) = Path(pyspark.__path__[0]).glob("jars/hadoop-client-api-*.jar")
+    return f"org.apache.hadoop:hadoop-aws:{client.stem.rpartition('-')[2]}"
+
+
+def s3a_settings(endpoint: str) -> dict[str, str]:
+    """All else stays at S3A's defaults."""
+    settings = {
         "endpoint": endpoint,
         "endpoint.region": "us-east-1",
         "path.style.access": "true",
@@ -63,7 +75,4 @@ def spark_settings(endpoint: str) -> dict[str, str]:
         "secret.key": SECRET,
         "aws.credentials.provider": "org.apache.hadoop.fs.s3a.SimpleAWSCredentialsProvider",
     }
-    settings = {f"spark.hadoop.fs.s3a.{name}": value for name, value in s3a.items()}
-    return settings | {
-        f"spark.{role}.extraClassPath": class_path for role in ("driver", "executor")
-    }
+    return {f"spark.hadoop.fs.s3a.{name}": value for name, value in settings.items()}

@@ -4,10 +4,8 @@ import logging
 import sys
 import threading
 from contextlib import contextmanager
-from pathlib import Path
 
 import boto3
-import pyspark
 from moto.core import DEFAULT_ACCOUNT_ID
 from moto.s3.models import s3_backends
 from moto.server import DomainDispatcherApplication, create_backend_app
@@ -16,8 +14,9 @@ from werkzeug.serving import make_server
 from dpa_spark._platform.access import Platform
 from dpa_spark._settings import Settings
 from tests.writing.faults import explore
+from tests.writing.seaweed import local_s3
 
-BUCKET, SECRET = "graphs", "dummy-secret-for-the-test"
+BUCKET = local_s3.BUCKET
 
 
 class Bucket:
@@ -68,21 +67,11 @@ def serving():
     threading.Thread(target=server.serve_forever, daemon=True).start()
     try:
         endpoint = f"http://127.0.0.1:{server.server_port}"
-        login = {"aws_access_key_id": "dummy", "aws_secret_access_key": SECRET}
+        login = {"aws_access_key_id": local_s3.KEY, "aws_secret_access_key": local_s3.SECRET}
         boto3.client("s3", "us-east-1", endpoint_url=endpoint, **login).create_bucket(Bucket=BUCKET)
         bucket.restore([])
-        settings = {
-            "endpoint": endpoint,
-            "endpoint.region": "us-east-1",
-            "path.style.access": "true",
-            "access.key": "dummy",
-            "secret.key": SECRET,
-            "aws.credentials.provider": "org.apache.hadoop.fs.s3a.SimpleAWSCredentialsProvider",
-        }
-        (client,) = Path(pyspark.__path__[0]).glob("jars/hadoop-client-api-*.jar")
-        bucket.conf = {f"spark.hadoop.fs.s3a.{name}": value for name, value in settings.items()} | {
-            "spark.jars.packages": f"org.apache.hadoop:hadoop-aws:{client.stem.rpartition('-')[2]}"
-        }
+        bucket.conf = local_s3.s3a_settings(endpoint)
+        bucket.conf["spark.jars.packages"] = local_s3.hadoop_aws()
         yield bucket
     finally:
         server.shutdown()

@@ -7,6 +7,8 @@ from importlib import import_module
 from pathlib import Path
 
 import boto3
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 sys.path.append(str(Path(__file__).parents[2] / "conf"))
@@ -35,6 +37,11 @@ class Bucket:
 
     def put(self, key, content):
         self._bucket.put_object(Key=key, Body=content)
+
+
+def rows_in(contents):
+    parts = [pq.read_table(pa.BufferReader(content)) for content in contents]
+    return pa.concat_tables(parts).sort_by("id").to_pydict()
 
 
 @contextmanager

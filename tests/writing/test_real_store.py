@@ -3,14 +3,13 @@
 import json
 
 import networkx as nx
-import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 from dpa_spark import detect_communities
 from tests.cluster.processes import DPA, environment, run
 from tests.graphs import table_of
-from tests.writing.seaweed import local_s3, needs_seaweedfs, serving
+from tests.writing.seaweed import local_s3, needs_seaweedfs, rows_in, serving
 
 pytestmark = [pytest.mark.slow, needs_seaweedfs]
 
@@ -40,11 +39,6 @@ def detect(bucket, tmp_path):
 def under(bucket, folder):
     stored = bucket.contents().items()
     return {key.partition("/")[2]: value for key, value in stored if key.startswith(f"{folder}/")}
-
-
-def rows_in(contents):
-    parts = [pq.read_table(pa.BufferReader(content)) for content in contents]
-    return pa.concat_tables(parts).sort_by("id").to_pydict()
 
 
 def actions(commit, kind):

@@ -11,12 +11,13 @@ import pytest
 from dpa_spark import detect_communities
 from tests.cluster.processes import DPA, environment, run, succeeds
 from tests.graphs import ROOT, table_of
-from tests.writing.s3 import SECRET, serving
+from tests.writing.s3 import serving
+from tests.writing.seaweed import local_s3, rows_in
 
 pytestmark = pytest.mark.slow
 
 EDGES = table_of(nx.les_miserables_graph())
-OFFLINE = {"AWS_EC2_METADATA_DISABLED": "true"}
+OFFLINE = local_s3.OFFLINE
 
 
 @pytest.fixture
@@ -32,11 +33,6 @@ def detect(bucket, tmp_path):
     return lambda *arguments: succeeds(
         [*DPA, "detect", *arguments, "--overwrite", *conf], tmp_path, environment(**OFFLINE)
     )
-
-
-def rows_in(contents):
-    parts = [pq.read_table(pa.BufferReader(content)) for content in contents]
-    return pa.concat_tables(parts).sort_by("id").to_pydict()
 
 
 def assert_committed_by_magic(bucket):
@@ -67,7 +63,7 @@ def test_s3_to_s3_without_the_classic_committer_or_a_secret_in_the_log(bucket, d
     assert json.loads(stored["s.json"])["settings"]["algorithm"] == "dpa"
     assert not [key for key in stored if "dpa-" in key]
     assert_committed_by_magic(bucket)
-    assert SECRET not in printed + stored["s.json"].decode()
+    assert local_s3.SECRET not in printed + stored["s.json"].decode()
 
 
 def test_scratch_files_on_s3_avoid_the_classic_committer(bucket, detect, cluster):
