@@ -151,6 +151,7 @@ FOR_IDENTIFIERS: dict[str, Callable[..., None]] = {
     "components-unpivoted-contraction": partial(
         unpivoted_components, mode="randomized_contraction"
     ),
+    "components-unpivoted-graphx": partial(unpivoted_components, mode="graphx"),
 }
 OVER_CONNECT: dict[str, Callable[..., None]] = {
     "spark-connect": with_a_folder,
