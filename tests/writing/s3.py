@@ -5,7 +5,6 @@ import sys
 import threading
 from contextlib import contextmanager
 
-import boto3
 from moto.core import DEFAULT_ACCOUNT_ID
 from moto.s3.models import s3_backends
 from moto.server import DomainDispatcherApplication, create_backend_app
@@ -14,7 +13,7 @@ from werkzeug.serving import make_server
 from dpa_spark._platform.access import Platform
 from dpa_spark._settings import Settings
 from tests.writing.faults import explore
-from tests.writing.seaweed import local_s3
+from tests.writing.seaweed import bucket_at, local_s3
 
 BUCKET = local_s3.BUCKET
 
@@ -67,8 +66,7 @@ def serving():
     threading.Thread(target=server.serve_forever, daemon=True).start()
     try:
         endpoint = f"http://127.0.0.1:{server.server_port}"
-        login = {"aws_access_key_id": local_s3.KEY, "aws_secret_access_key": local_s3.SECRET}
-        boto3.client("s3", "us-east-1", endpoint_url=endpoint, **login).create_bucket(Bucket=BUCKET)
+        bucket_at(endpoint).create()
         bucket.restore([])
         bucket.conf = local_s3.s3a_settings(endpoint)
         bucket.conf["spark.jars.packages"] = local_s3.hadoop_aws()

@@ -17,13 +17,16 @@ local_s3 = import_module("local_s3")
 needs_seaweedfs = pytest.mark.skipif(not local_s3.WEED, reason="`make seaweedfs` installs it")
 
 
+def bucket_at(endpoint):
+    login = {"aws_access_key_id": local_s3.KEY, "aws_secret_access_key": local_s3.SECRET}
+    return boto3.resource("s3", "us-east-1", endpoint_url=endpoint, **login).Bucket(local_s3.BUCKET)
+
+
 class Bucket:
     root = f"s3a://{local_s3.BUCKET}"
 
     def __init__(self, endpoint):
-        login = {"aws_access_key_id": local_s3.KEY, "aws_secret_access_key": local_s3.SECRET}
-        store = boto3.resource("s3", "us-east-1", endpoint_url=endpoint, **login)
-        self._endpoint, self._bucket = endpoint, store.Bucket(local_s3.BUCKET)
+        self._endpoint, self._bucket = endpoint, bucket_at(endpoint)
 
     @property
     def conf(self):
