@@ -51,6 +51,14 @@ def shown(value: object) -> str:
     return f'"{shortened(value)}"'
 
 
+def masked(value: object) -> str:
+    """An identifier, of which enough is left to recognise one that you know: at most its last
+    quarter, and four characters. Its length is hidden too."""
+    text = str(value)
+    kept = min(len(text) // 4, 4)
+    return HIDDEN + printable(text[len(text) - kept :])
+
+
 def in_bytes(size: float) -> str:
     return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:.0f} MB"
 

@@ -48,6 +48,11 @@ class DetectOptions(Launching, Reading, Settings):
         False,
         description="Start afresh if the previous result does not exist yet, as on a first run.",
     )
+    allow_shrinking: bool = Field(
+        False,
+        description="Let an input that is empty, or lacks most of the earlier vertices, replace a "
+        "result.",
+    )
 
 
 class EvaluateOptions(Launching, Reading, EvaluationSettings):
