@@ -105,6 +105,7 @@ class RunArguments(GraphArguments, total=False):
     rounds: Literal["auto", "rows", "blocks"]
     checkpoint_dir: str | None
     allow_missing_previous: bool
+    allow_shrinking: bool
     require_significant: bool
     min_modularity: float | None
     max_community_share: float | None

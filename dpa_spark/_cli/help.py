@@ -35,6 +35,7 @@ _GROUPS = {
     "Pipelines": [
         *("previous", "previous_summary", "previous_hierarchy", "allow_missing_previous"),
         *(
+            "allow_shrinking",
             "run_id",
             "checkpoint_dir",
             "require_significant",
