@@ -4,10 +4,12 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import pairwise
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 import psutil
 
+from dpa_spark._platform import cgroups
+from dpa_spark._platform.cgroups import text_of
 from dpa_spark._platform.yarn import APPLICATION_MASTER, application_master
 from dpa_spark._settings import Placement
 
@@ -38,61 +40,26 @@ def room_for_graph(free: int) -> int:
 def free_memory(root: Path = Path("/")) -> int:
     """The bytes free to this process, within the limits of its container and its address space."""
     free = [psutil.virtual_memory().available, *_free_on_yarn()]
-    for folder in _cgroups(root):
+    for folder in cgroups.folders("memory", root):
         free.extend(_free_in_cgroup(folder))
     if hasattr(psutil, "RLIMIT_AS"):
         process = psutil.Process()
         address_space, _ = process.rlimit(psutil.RLIMIT_AS)
         if address_space != psutil.RLIM_INFINITY:
-            free.append(address_space - process.memory_info().rss)
+            free.append(address_space - process.memory_info().vms)
     return max(0, int(min(free)))
 
 
-def _cgroups(root: Path) -> Iterator[Path]:
-    """The folders of this process's memory cgroup and of all its visible parents."""
-    own = {}
-    for line in _text(root / "proc/self/cgroup").splitlines():
-        controllers, _, path = line.partition(":")[2].partition(":")
-        if not controllers:
-            own["cgroup2"] = PurePosixPath(path)
-        elif "memory" in controllers.split(","):
-            own["cgroup"] = PurePosixPath(path)
-    for version, top, mount_point in _cgroup_mounts(root):
-        folder = root / mount_point.lstrip("/")
-        yield folder
-        # A container may be told the host's path, and see only its own cgroup, as the top.
-        if version in own and own[version].is_relative_to(top):
-            below = own[version].relative_to(top).parts
-            if ".." not in below:
-                yield from (folder.joinpath(*below[: depth + 1]) for depth in range(len(below)))
-
-
-def _cgroup_mounts(root: Path) -> list[tuple[str, str, str]]:
-    """For each mount: its file system, the cgroup at its top, and its mount point."""
-    mounts: list[tuple[str, str, str]] = []
-    for line in _text(root / "proc/self/mountinfo").splitlines():
-        place, _, kind = line.partition(" - ")
-        match place.split(), kind.split():
-            case [_, _, _, top, mount_point, *_], ["cgroup" | "cgroup2" as version, *_, options]:
-                if version == "cgroup2" or "memory" in options.split(","):
-                    mounts.append((version, _unescaped(top), _unescaped(mount_point)))
-    return mounts or [("cgroup2", "/", "/sys/fs/cgroup"), ("cgroup", "/", "/sys/fs/cgroup/memory")]
-
-
-def _unescaped(path: str) -> str:
-    return re.sub(r"\\([0-7]{3})", lambda octal: chr(int(octal[1], 8)), path)
-
-
 def _free_in_cgroup(folder: Path) -> Iterator[int]:
-    stat = dict(re.findall(r"^(\w+) (\d+)$", _text(folder / "memory.stat"), re.MULTILINE))
-    used = _text(folder / "memory.current") or _text(folder / "memory.usage_in_bytes")
+    stat = dict(re.findall(r"^(\w+) (\d+)$", text_of(folder / "memory.stat"), re.MULTILINE))
+    used = text_of(folder / "memory.current") or text_of(folder / "memory.usage_in_bytes")
     # Usage includes the page cache, which gives way. In v1, only the total counts the children's.
     reclaimable = int(stat.get("total_inactive_file") or stat.get("inactive_file") or 0)
     taken = max(0, int(used) - reclaimable) if used.isdecimal() else 0
     limits = (
-        _text(folder / "memory.max"),
-        _text(folder / "memory.high"),  # above it, a process is throttled to a crawl
-        _text(folder / "memory.limit_in_bytes"),
+        text_of(folder / "memory.max"),
+        text_of(folder / "memory.high"),  # above it, a process is throttled to a crawl
+        text_of(folder / "memory.limit_in_bytes"),
         stat.get("hierarchical_memory_limit", ""),  # v1 tells of parents that are out of sight
     )
     return (int(limit) - taken for limit in limits if limit.isdecimal())
@@ -117,7 +84,7 @@ def _driver_container(command: list[str]) -> tuple[int, int]:
     """The heap and the overhead in bytes, by the rule and the defaults of Spark's YARN client."""
     # Spark's own --properties-file follows the job's arguments, so the last one counts.
     file = dict(pairwise(command)).get("--properties-file")
-    properties = _text(Path(file)) if file else ""
+    properties = text_of(Path(file)) if file else ""
     conf = dict(re.findall(r"^spark\.([\w.]+)=(.*)$", properties, re.MULTILINE))
     java_options = command[: command.index(APPLICATION_MASTER)]
     heaps = [option.removeprefix("-Xmx") for option in java_options if option.startswith("-Xmx")]
@@ -142,9 +109,3 @@ def _resident(process: psutil.Process) -> int:
     with suppress(psutil.Error):  # it may have just ended
         return int(process.memory_info().rss)
     return 0
-
-
-def _text(path: Path) -> str:
-    with suppress(OSError):
-        return path.read_text("utf-8", "surrogateescape").strip()
-    return ""

@@ -4,16 +4,20 @@ Kernels release the GIL, so plain threads serve. Unlike Numba's own pool, they a
 fork and from several callers at once, and the kernels compile in a fraction of the time.
 """
 
+import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import islice
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+
+from dpa_spark._platform import cgroups
 
 T = TypeVar("T")
 
@@ -23,8 +27,20 @@ _MIN_EDGES_PER_TASK, _MAX_EDGES_PER_TASK = 20_000, 2_000_000
 _TASKS_PER_THREAD = 4
 
 
-def default_threads() -> int:
-    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+@cache
+def default_threads(root: Path = Path("/")) -> int:
+    """The cores that this process may use. Beyond its container's quota, threads only wait."""
+    quotas = [cores for folder in cgroups.folders("cpu", root) if (cores := _quota(folder))]
+    return min([int(numba.config.NUMBA_NUM_THREADS), *quotas])  # type: ignore[attr-defined]
+
+
+def _quota(cgroup: Path) -> int | None:
+    """In cores. No limit is written as "max" in version 2, and as -1 in version 1."""
+    files = ("cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us")
+    match " ".join(cgroups.text_of(cgroup / name) for name in files).split():
+        case [quota, period] if quota.isdecimal() and period.isdecimal():
+            return math.ceil(int(quota) / int(period))
+    return None
 
 
 def slices(count: int, parts: int) -> list[slice]:

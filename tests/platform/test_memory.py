@@ -112,6 +112,16 @@ def test_files_that_make_no_sense_are_passed_over(tmp_path):
     assert free_memory(tmp_path) == MACHINE
 
 
+def test_a_limit_on_the_address_space_counts_all_that_is_mapped(tmp_path, monkeypatch):
+    process = SimpleNamespace(
+        rlimit=lambda _: (4000 * MB, psutil.RLIM_INFINITY),
+        memory_info=lambda: SimpleNamespace(rss=200 * MB, vms=3000 * MB),
+        parents=list,
+    )
+    monkeypatch.setattr(psutil, "Process", lambda: process)
+    assert free_memory(tmp_path) == 1000 * MB
+
+
 # Reports on a large machine without cgroups, where the JVM and each other process have a set size.
 DRIVER = """
 import os, pathlib, sys, types, psutil
