@@ -6,7 +6,8 @@ from dpa_spark._engines.kernels import scattering
 
 @pytest.mark.parametrize("numpy_is_fast", [True, False])
 @pytest.mark.parametrize(
-    ("operation", "expected"), [(np.add, [2**60 + 8, 5, 16]), (np.minimum, [3, 5, 4])]
+    ("operation", "expected"),
+    [(np.add, [2**60 + 8, 5, 16]), (np.minimum, [3, 5, 4]), (np.maximum, [2**60, 5, 7])],
 )
 def test_repeated_indices_all_count_exactly(monkeypatch, numpy_is_fast, operation, expected):
     monkeypatch.setattr(scattering, "_NUMPY_IS_FAST", numpy_is_fast)

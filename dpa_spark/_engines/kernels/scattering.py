@@ -1,4 +1,4 @@
-"""`np.add.at` and `np.minimum.at`, at the same speed in every NumPy."""
+"""`np.add.at`, `np.minimum.at` and `np.maximum.at`, at the same speed in every NumPy."""
 
 import numpy as np
 
@@ -14,7 +14,8 @@ def reduce_at(operation: np.ufunc, results: Array, index: Array, values: Array) 
     if _NUMPY_IS_FAST:
         operation.at(results, index, values)
     else:
-        {"add": add_at, "minimum": _minimum_at}[operation.__name__](results, index, values)
+        kernels = {"add": add_at, "minimum": _minimum_at, "maximum": _maximum_at}
+        kernels[operation.__name__](results, index, values)
 
 
 @kernel
@@ -27,3 +28,9 @@ def add_at(results: Array, index: Array, values: Array) -> None:
 def _minimum_at(results: Array, index: Array, values: Array) -> None:
     for at in range(index.size):
         results[index[at]] = min(results[index[at]], values[at])
+
+
+@kernel
+def _maximum_at(results: Array, index: Array, values: Array) -> None:
+    for at in range(index.size):
+        results[index[at]] = max(results[index[at]], values[at])
