@@ -2,6 +2,8 @@
 
 import re
 
+from dpa_spark._messages import redact
+
 _DENIALS = (
     "AccessControlException",
     "AccessDeniedException",
@@ -22,6 +24,10 @@ class DpaError(Exception):
     ...     print(error)
     Modularity 0.0000 is below min_modularity, so the result was refused. ...
     """
+
+    def __str__(self) -> str:
+        """A path in it may hold a login, and Python's callers log it too."""
+        return redact(super().__str__())
 
 
 class InputError(DpaError, ValueError):

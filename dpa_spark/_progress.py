@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
-from dpa_spark._messages import counted
+from dpa_spark._messages import counted, redact
 
 T = TypeVar("T")
 
@@ -67,7 +67,7 @@ def _log(level: int, event: str, message: str, **facts: object) -> None:
         return
     if level >= logging.INFO:
         _last_line_at = time.monotonic()
-    LOGGER.log(level, "%s", message, extra={"event": event, "facts": facts})
+    LOGGER.log(level, "%s", redact(message), extra={"event": event, "facts": facts})
 
 
 class Meter:

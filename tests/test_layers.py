@@ -12,8 +12,8 @@ from tests.graphs import ROOT
 
 #: A part imports only from the layers below it, and so never from a neighbour on its own.
 LAYERS = [
-    "_version _errors _messages",
-    "_progress",
+    "_version _messages",
+    "_errors _progress",
     "_settings",
     "_platform",
     "_tables _algorithms",

@@ -52,8 +52,8 @@ def spark_engine(size: int, platform: Platform) -> Iterator[Engine]:
     scratch.require_room("The Spark engine")
     if not scratch.survives_executor_loss:
         _progress.warn(
-            "There is no shared folder for scratch files, so the loss of an executor will end this "
-            "run. Set checkpoint_dir to a folder that all executors reach."
+            f"{scratch.why_no_folder} So the loss of an executor will end this run. Set "
+            "checkpoint_dir to a folder in a store, or to one that all mount as one user."
         )
     workspace = Workspace(platform.spark, scratch, platform.settings, size)
     scratch.is_tiny = workspace.is_tiny

@@ -1,8 +1,8 @@
 """Saves each sweep, so that a killed run can go on from it.
 
 A run is deterministic, so a new one simply repeats it, and takes each stage's sweeps from here. A
-run writes only to a folder of its own, and reads those that have its fingerprint. In them, each
-STAGE.SWEEP holds the vertices' state, and STAGE.SWEEP.json, written after it, vouches for it.
+run writes only to a private folder of its own, and reads those that have its fingerprint. In them,
+each STAGE.SWEEP holds the vertices' state, and STAGE.SWEEP.json, written after it, vouches for it.
 """
 
 from __future__ import annotations
@@ -73,7 +73,7 @@ class Checkpoints:
         saved = [
             (int(name.split(".")[1]), f"{folder}/{name.removesuffix('.json')}")
             for folder in self._earlier
-            for name in self._files.names(folder)
+            for name in self._names_in(folder)
             if re.fullmatch(rf"{re.escape(_keyed(key, graph))}\.[0-9]+\.json", name)
         ]
         for sweeps, path in sorted(saved, reverse=True):
@@ -92,6 +92,8 @@ class Checkpoints:
         path, labels = f"{self._own}/{_keyed(key, graph)}.{len(stage.moves)}", fetch()
         record = {"stage": asdict(stage), "checksum": labels.checksum()}
         try:
+            if not self._last_saved:
+                self._files.make_private_folder(self._own)
             self._files.write(path, labels.to_bytes())
             self._files.write(f"{path}.json", json.dumps([record, _digest(record)]).encode())
             if key in self._last_saved:
@@ -106,6 +108,12 @@ class Checkpoints:
         for folder in (self._own, *self._earlier):
             with suppress(Exception):
                 self._files.delete(folder)
+
+    def _names_in(self, folder: str) -> list[str]:
+        try:
+            return self._files.names(folder)
+        except PermissionError:  # another user's
+            return []
 
     def _read(self, path: str) -> tuple[Stage, Labels]:
         record, digest = json.loads(self._files.read(f"{path}.json"))

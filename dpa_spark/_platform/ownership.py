@@ -48,7 +48,8 @@ def delete_abandoned(files: Files, folder: str, prefix: str, own: str) -> None:
     with suppress(OSError, PlatformError):
         for name in files.names(folder):
             if name.startswith(prefix) and is_abandoned(name.removeprefix(prefix), own):
-                files.delete(f"{folder}/{name}")
+                with suppress(PermissionError):  # another user's
+                    files.delete(f"{folder}/{name}")
 
 
 def _machine() -> str:

@@ -15,6 +15,7 @@ from dpa_spark._errors import InputError
 from dpa_spark._platform import permissions
 
 TABLE_PREFIX = "table:"
+PRIVATE_FOLDER_MODE = 0o700
 
 _PART = r"`(?:[^`]|``)+`|[\w-]+"
 
@@ -33,6 +34,9 @@ class Files(Protocol):
     def read(self, path: str) -> bytes: ...
     def write(self, path: str, content: bytes) -> None: ...
     def make_folder(self, path: str) -> None: ...
+
+    def make_private_folder(self, path: str) -> None:
+        """One that only our user can enter, from its first moment. Its parents are ordinary."""
 
     def has_permissions(self, path: str) -> bool:
         """Whether the next two mean anything on this store."""
@@ -122,6 +126,12 @@ class LocalFiles:
 
     def make_folder(self, path: str) -> None:
         local_path(path).mkdir(parents=True, exist_ok=True)
+
+    def make_private_folder(self, path: str) -> None:
+        try:
+            local_path(path).mkdir(PRIVATE_FOLDER_MODE, parents=True)
+        except FileExistsError:
+            local_path(path).chmod(PRIVATE_FOLDER_MODE)  # which fails if it is another user's
 
     def has_permissions(self, path: str) -> bool:
         return not is_volume(path)

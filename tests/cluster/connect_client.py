@@ -4,6 +4,7 @@ import doctest
 import re
 import sys
 from pathlib import Path
+from unittest.mock import patch
 
 import networkx as nx
 import pyarrow as pa
@@ -14,7 +15,7 @@ from refusals import impose_the_refusals_of_serverless
 from dpa_spark import DpaError, detect_communities
 from dpa_spark._cli.main import main
 from dpa_spark._engines.blocks import runner
-from dpa_spark._platform.spark import transfer
+from dpa_spark._platform.spark import scratch, transfer
 from dpa_spark._reading import sources
 
 GRAPH = nx.convert_node_labels_to_integers(nx.les_miserables_graph())
@@ -52,8 +53,22 @@ def plain(edges):
         assert again.summary["changes"]["moved_vertices"] == 0
 
 
+def assert_pieces_stay_out_of_the_plan(spark):
+    """The sizes of Spark 4.0, scaled down: each piece is too small for the server to keep."""
+    rows = pa.table({"id": range(100_000)})
+    with (
+        patch.object(transfer, "piece_bytes", lambda _: 8_000),
+        patch.object(scratch, "_BYTES_HANDED_OVER", 64_000),
+    ):
+        frame = scratch.Scratch(spark, None, 0).upload([rows])
+    assert frame._plan.to_proto(spark.client).ByteSize() < rows.nbytes / 10
+    assert frame.toArrow().sort_by("id").to_pydict() == rows.to_pydict()
+
+
 def serverless(edges):
+    edges.sparkSession.conf.set("spark.sql.session.localRelationCacheThreshold", 32_000)
     impose_the_refusals_of_serverless()
+    assert_pieces_stay_out_of_the_plan(edges.sparkSession)
     assert_is_the_drivers(edges, ("driver", None))
     for settings in ({"driver_max_edges": 10}, {"engine": "spark"}):
         assert "Set checkpoint_dir" in refusal(edges, **settings)

@@ -1,8 +1,11 @@
+import stat
+
 import networkx as nx
 import pytest
 
 from dpa_spark import _progress, detect_communities
 from dpa_spark._job import checkpoints as _checkpoints
+from dpa_spark._platform.storage import LocalFiles
 from tests.graphs import table_of, trace
 
 EDGES = table_of(nx.les_miserables_graph())
@@ -54,6 +57,26 @@ def test_another_runs_checkpoint_is_neither_used_nor_deleted(
     assert "Starting afresh" in notes.text
     assert "Resuming" not in notes.text
     assert sorted(tmp_path.rglob("*")) == before
+
+
+def test_only_its_user_can_enter_a_checkpoint(interrupted, tmp_path):
+    interrupted(("move", 1))
+    assert [stat.S_IMODE(folder.stat().st_mode) for folder in tmp_path.iterdir()] == [0o700]
+
+
+def test_another_users_checkpoint_is_passed_over(interrupted, tmp_path, notes, monkeypatch):
+    interrupted(("move", 1))
+    (theirs,) = tmp_path.iterdir()
+
+    def names(files, folder, listed=LocalFiles.names):
+        if folder == str(theirs):
+            raise PermissionError(folder)
+        return listed(files, folder)
+
+    monkeypatch.setattr(LocalFiles, "names", names)
+    result = detect_communities(EDGES, checkpoint_dir=str(tmp_path))
+    assert "Resuming" not in notes.text
+    assert result.vertices == detect_communities(EDGES).vertices
 
 
 @pytest.mark.parametrize("pattern", ["*/*.2", "*/*.json"])

@@ -38,7 +38,6 @@ class SharedFile:
 
     def __init__(self, path: Path, content: bytes) -> None:
         self.path = path
-        path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)
 
     def read(self) -> NDArray[np.uint8]:

@@ -56,13 +56,15 @@ def cancellable(spark: SparkSession, mute: bool = False) -> Iterator[None]:
 def launch_jvm(conf: pyspark.SparkConf) -> None:
     """Start the JVM outside our process group, so that a signal to the group leaves it running.
 
-    It still ends with this process, when its stdin closes.
+    It still ends with this process, when its stdin closes. The files that it writes for itself are
+    private. Outputs are not, as Hadoop sets their modes.
     """
     if pyspark.SparkContext._gateway is not None:
         return
     before = set(psutil.Process().children())
     try:
-        gateway = pyspark.java_gateway.launch_gateway(conf, {"start_new_session": True})
+        process = {"start_new_session": True, "umask": 0o077}
+        gateway = pyspark.java_gateway.launch_gateway(conf, process)
     except KeyboardInterrupt:
         # A JVM that is still starting does not watch its stdin, and PySpark hides its process.
         for child in set(psutil.Process().children()) - before:

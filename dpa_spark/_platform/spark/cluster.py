@@ -40,6 +40,7 @@ class Cluster(ExitStack):
         self.is_connect = jvm.is_connect(self.spark)
         with ExitStack() as on_failure:
             on_failure.callback(self.close)
+            jvm.make_block_folders_private(self.spark)
             transfer.require_arrow(self.spark)
             on_failure.pop_all()
         self._folders, self._token = (settings.checkpoint_dir, beside_output), token

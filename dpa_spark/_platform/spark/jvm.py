@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -10,6 +11,8 @@ from typing import Any
 
 import pyspark
 from pyspark.sql import DataFrame, SparkSession
+
+from dpa_spark._platform.storage import PRIVATE_FOLDER_MODE
 
 try:
     from py4j.protocol import Py4JError as JavaError
@@ -24,6 +27,7 @@ HAS_CLASSIC_SPARK = hasattr(pyspark, "SparkContext")
 
 _DESCRIPTION = "spark.job.description"
 _COLUMNAR_FORMATS = ("ParquetFileFormat", "OrcFileFormat")
+_ENVIRONMENT_LOCK = threading.RLock()
 
 
 def is_connect(spark: SparkSession) -> bool:
@@ -33,6 +37,22 @@ def is_connect(spark: SparkSession) -> bool:
 def is_local(spark: SparkSession) -> bool:
     """Whether the tasks run inside the driver's JVM, and so share its disk and its fate."""
     return not is_connect(spark) and str(spark.sparkContext.master).partition("[")[0] == "local"
+
+
+def identity(spark: SparkSession) -> object:
+    """Several Python objects may stand for one session."""
+    session: Any = spark
+    return session.session_id if is_connect(spark) else session._jsparkSession.hashCode()
+
+
+def make_block_folders_private(spark: SparkSession) -> None:
+    """Those of the driver, for shuffles and caches. Spark makes them as open as its umask."""
+    if is_connect(spark):
+        return
+    with suppress(JavaError, OSError):  # on a platform, they may be out of our reach
+        blocks = spark.sparkContext._jsc.sc().env().blockManager().diskBlockManager()
+        for folder in blocks.localDirsString():
+            Path(folder).chmod(PRIVATE_FOLDER_MODE)
 
 
 def cores(spark: SparkSession) -> int:
@@ -115,11 +135,12 @@ def python_environment(spark: SparkSession, variables: Mapping[str, str]) -> Ite
     if is_connect(spark) or not hasattr(context := spark.sparkContext, "environment"):
         yield
         return
-    before, context.environment = context.environment, {**context.environment, **variables}
-    try:
-        yield
-    finally:
-        context.environment = before
+    with _ENVIRONMENT_LOCK:  # else one run could put back another's
+        before, context.environment = context.environment, {**context.environment, **variables}
+        try:
+            yield
+        finally:
+            context.environment = before
 
 
 def forget_size_estimate(checkpoint: DataFrame) -> bool:

@@ -45,6 +45,21 @@ def workers_read(file: Path, spark: SparkSession) -> bool | None:
         return None
 
 
+def executors_write_privately(unused_path: str, spark: SparkSession) -> bool:
+    """Into a folder that only our user can enter."""
+    if jvm.is_local(spark):
+        return True
+    files = LocalFiles()
+    try:
+        files.make_private_folder(unused_path)
+    except OSError:
+        return False
+    try:
+        return executors_write(f"{unused_path}/trial", spark)
+    finally:
+        files.delete(unused_path)
+
+
 def executors_write(unused_path: str, spark: SparkSession) -> bool:
     """They must find the driver's files first, or the trial would leave theirs on their disks."""
     if jvm.is_local(spark):

@@ -23,7 +23,7 @@ from dpa_spark._platform.ownership import delete_abandoned, new_token
 from dpa_spark._platform.pieces import with_wide_text
 from dpa_spark._platform.spark import committing, jvm, transfer
 from dpa_spark._platform.spark.broadcast import Broadcast, SharedFile
-from dpa_spark._platform.spark.reach import executors_write, workers_read
+from dpa_spark._platform.spark.reach import executors_write_privately, workers_read
 from dpa_spark._platform.spark.stores import files_for, spark_path
 from dpa_spark._platform.storage import is_local, local_path
 
@@ -32,6 +32,9 @@ T = TypeVar("T")
 SCRATCH_PREFIX = "_dpa-scratch-"
 _MAX_LIMIT = 2**31 - 1
 _ROW = "_dpa_row"
+#: Before Spark 4.1, a Connect client hands the server a table of 64 MiB or more, and puts a smaller
+#: one in every plan that reads it. A plan may have 128 MiB. Spark's types can halve a table's size.
+_BYTES_HANDED_OVER = 128 << 20
 #: Spark never divides a row group between tasks. Packed numbers are not worth compressing.
 _IN_ONE_PIECE = {"parquet.block.size": str(256 << 20), "compression": "none"}
 
@@ -43,6 +46,8 @@ class Scratch:
     they are local checkpoints. Embedded Spark has no executor to lose: it keeps vertices in memory,
     and edges, which are far smaller as Parquet, in a temporary folder. Where there is no folder
     and checkpoints are refused, up to `max_collected` rows go by way of the driver.
+
+    Only our user can enter the folder that holds the files.
     """
 
     def __init__(
@@ -54,6 +59,7 @@ class Scratch:
         self._held: dict[int, tuple[object, Callable[[], object]]] = {}
         self._files_written = 0
         self._folder: str | None = None
+        self._unreached: str | None = None
         atexit.register(self._close_at_exit)
         if self._embedded:
             folders = spark.conf.get("spark.local.dir", None) or tempfile.gettempdir()
@@ -73,12 +79,21 @@ class Scratch:
     def has_room(self) -> bool:
         return self._folder is not None or self.may_cache
 
+    @property
+    def why_no_folder(self) -> str:
+        if self._unreached is None:
+            return "There is no shared folder for scratch files."
+        return (
+            f"The executors cannot write private scratch files in {self._unreached}: they do not "
+            "mount it, or run as another user."
+        )
+
     def require_room(self, user: str) -> None:
         if not self.has_room:
             raise InputError(
                 f"{user} needs scratch space, and this Spark Connect server allows no checkpoints. "
-                "Set checkpoint_dir to a folder that both it and this process mount, such as a "
-                "Databricks volume."
+                f"{self.why_no_folder} Set checkpoint_dir to a folder that the server and this "
+                "process mount as one user, such as a Databricks volume."
             )
 
     def collect(self, frame: DataFrame) -> pa.Table:
@@ -117,6 +132,8 @@ class Scratch:
 
     def store_all(self, pieces: Iterator[pa.Table]) -> DataFrame:
         """Those of `transfer.in_pieces`. Each leaves the heap before the next arrives."""
+        if not self.has_room:
+            pieces = _too_large_for_a_plan(pieces)
         first = next(pieces)
         names = first.column_names
         plain = [f"_{at}" for at in range(len(names))]
@@ -214,6 +231,9 @@ class Scratch:
         return True
 
     def _new_path(self) -> str:
+        if self._folder and not self._files_written:
+            with explaining(f"the scratch files in {self._folder}"):
+                files_for(self._folder, self.spark).make_private_folder(self._folder)
         self._files_written += 1
         return f"{self._folder}/{self._files_written}"
 
@@ -240,8 +260,10 @@ class Scratch:
     def _open(self, folder: str) -> None:
         delete_abandoned(files_for(folder, self.spark), folder, SCRATCH_PREFIX, self._token)
         own = f"{folder}/{SCRATCH_PREFIX}{self._token}"
-        if not is_local(folder) or executors_write(own, self.spark):
+        if not is_local(folder) or executors_write_privately(own, self.spark):
             self._folder = own
+        else:
+            self._unreached = folder
 
     def _close_at_exit(self) -> None:
         with suppress(Exception):  # the session may have stopped
@@ -260,3 +282,15 @@ class Scratch:
     def _hold(self, frame: T, free: Callable[[], object]) -> T:
         self._held[id(frame)] = frame, free
         return frame
+
+
+def _too_large_for_a_plan(pieces: Iterable[pa.Table]) -> Iterator[pa.Table]:
+    """The same rows, in tables of which only the last can travel in a plan."""
+    waiting: list[pa.Table] = []
+    for piece in pieces:
+        waiting.append(piece)
+        if sum(each.nbytes for each in waiting) >= _BYTES_HANDED_OVER:
+            yield pa.concat_tables(waiting)
+            waiting = []
+    if waiting:
+        yield pa.concat_tables(waiting)

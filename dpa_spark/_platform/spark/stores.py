@@ -16,7 +16,14 @@ from dpa_spark._errors import AccessError, InputError, is_denial, root_cause
 from dpa_spark._platform.faults import raise_if_known
 from dpa_spark._platform.permissions import converted_mode
 from dpa_spark._platform.spark import jvm
-from dpa_spark._platform.storage import Files, LocalFiles, is_local, is_volume, local_path
+from dpa_spark._platform.storage import (
+    PRIVATE_FOLDER_MODE,
+    Files,
+    LocalFiles,
+    is_local,
+    is_volume,
+    local_path,
+)
 
 #: How HDFS tells an ordinary user that a path below a file does not exist.
 _BELOW_A_FILE = "is not a directory"
@@ -115,6 +122,12 @@ class HadoopFiles:
     def make_folder(self, path: str) -> None:
         with self._at(path) as (system, located):
             system.mkdirs(located)
+
+    def make_private_folder(self, path: str) -> None:
+        private = self._hadoop.fs.permission.FsPermission(f"{PRIVATE_FOLDER_MODE:o}")
+        with self._at(path) as (system, located):
+            system.mkdirs(located.getParent())  # else HDFS gives new parents the same mode
+            system.mkdirs(located, private)
 
     def copy_access(self, source: str, target: str) -> None:
         with self._at(source) as (system, located):
