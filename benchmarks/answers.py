@@ -8,10 +8,11 @@ import time
 from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
-from statistics import median
+from statistics import fmean, median
 
 import click
 import igraph
+import networkx as nx
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv as pcsv
@@ -22,6 +23,12 @@ from benchmarks.paper.runs import markdown
 from dpa_spark import detect_communities
 
 _DEGREES, _EDGES = (2, 3, 5, 10, 20, 50), (500, 3000, 60_000)
+SMALL_GRAPHS = {
+    "karate": nx.Graph(list(nx.karate_club_graph().edges)),
+    "karate, weighted": nx.karate_club_graph(),
+    "Les Misérables": nx.Graph(list(nx.les_miserables_graph().edges)),
+    "Les Misérables, weighted": nx.les_miserables_graph(),
+}
 
 
 def shuffled(edges: pa.Table, seed: int) -> pa.Table:
@@ -45,6 +52,16 @@ def summaries_by_chance(networks: dict[str, pa.Table], seeds: int) -> Iterator[d
         yield detect_communities(shuffled(edges, seed)).summary
     for *terms, sided, seed in product(_EDGES, _DEGREES, (0, 1), (False, True), range(seeds)):
         yield detect_communities(random_graph(*terms, sided, seed), bipartite=sided).summary
+
+
+def worst_seed(graph: nx.Graph, seeds: int) -> float:
+    """Its modularity, over the mean of Leiden's."""
+    peer = igraph.Graph.from_networkx(graph)
+    weights = "weight" if peer.is_weighted() else None
+    random.seed(0)
+    runs = [peer.community_leiden("modularity", weights).membership for _ in range(seeds)]
+    ours = [detect_communities(graph, seed=seed).summary["modularity"] for seed in range(seeds)]
+    return min(ours) / fmean(peer.modularity(each, weights) for each in runs)
 
 
 def leiden_with_count(edges: pa.Table, count: int) -> tuple[int, float]:

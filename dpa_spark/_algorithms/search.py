@@ -15,6 +15,7 @@ from dpa_spark._algorithms.levels import DerivedLevel, GraphLevel, Partition
 from dpa_spark._algorithms.outliers import Outliers
 from dpa_spark._algorithms.propagation import EARLY_END_SHARE, Checkpointer, Run
 from dpa_spark._algorithms.refinement import connected, preferred, refine
+from dpa_spark._algorithms.rivals import better_than
 from dpa_spark._algorithms.warm_start import WarmStart, is_doubtful, warm_start
 from dpa_spark._algorithms.work import Work
 from dpa_spark._settings import Method
@@ -144,6 +145,7 @@ def _search(level: GraphLevel, run: Run, start: WarmStart | None) -> Detection:
         is_default = (settings.algorithm, settings.refinement) == ("dpa", "auto")
         first = fresh[0] if is_default else run.best(fresh)
         refined = [] if settings.refinement == "none" else refine(level, first, run)
+        refined += better_than([first, *refined][-1], level, run)
         candidates += fresh + refined
         chains.append([first, *refined])
     kept = preferred([chain[-1] for chain in reversed(chains)], level.graph.shape, run)

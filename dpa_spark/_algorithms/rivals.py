@@ -1,0 +1,50 @@
+"""In a small graph one unlucky choice costs much. So its result must beat some quick rivals."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from dpa_spark._algorithms.labels import Labels
+from dpa_spark._algorithms.length import description_length
+from dpa_spark._algorithms.levels import GraphLevel, Partition
+from dpa_spark._algorithms.propagation import Run
+from dpa_spark._algorithms.refinement import refine
+from dpa_spark._algorithms.rules import Louvain
+from dpa_spark._algorithms.splitting import split
+
+#: A graph with up to so many edges and vertices has rivals. In a larger one, luck evens out.
+MAX_SIZE = 5_000
+#: More find rarer optima, and take longer.
+RIVALS = 16
+
+
+def louvain(level: GraphLevel, run: Run) -> Partition:
+    """One compiled search of the whole graph, in a new order each time."""
+    whole = Labels.of(np.zeros(level.graph.shape.vertices))
+    terms = run.settings.resolution, run.salt("louvain"), 0.0
+    rule = Louvain(*terms, by_structure=False, max_size=1, recurses=False)
+    return level.partition("", split(level, whole, rule, run))
+
+
+def better_than(found: Partition, level: GraphLevel, run: Run) -> list[Partition]:
+    """The best rival after its refinement, if that wins."""
+    shape = level.graph.shape
+    is_small = run.is_small(shape) and max(shape.edges, shape.vertices) <= MAX_SIZE
+    if not (shape.edges and is_small and run.settings.refinement in ("auto", "modularity")):
+        return []
+
+    def may_win(rival: Partition) -> bool:
+        """Louvain merges without evidence, so fewer communities must shorten the description."""
+        if not run.needs_evidence or rival.score.communities >= found.score.communities:
+            return True
+        return description_length(rival.score, shape) < description_length(found.score, shape)
+
+    copy = level.contract(level.graph.singletons())  # which lies in the driver, on any engine
+    rivals = [louvain(copy, run) for _ in range(RIVALS)]
+    best = run.best([found, *filter(may_win, rivals)])
+    if best is not found:
+        best = run.best([found, *filter(may_win, refine(copy, best, run)[-1:])])
+    copy.graph.free_edges()
+    return [] if best is found else [replace(copy.prolonged(best), name="rival")]
