@@ -90,7 +90,8 @@ def label_propagation(edges: Any, output: str, warming: bool, mode: str) -> None
     from graphframes import GraphFrame
 
     both = edges.union(edges.selectExpr("dst AS src", "src AS dst"))
-    graph = GraphFrame(both.selectExpr("src AS id").distinct(), both)
+    # GraphX sends labels both ways along an edge, and the other mode only one way.
+    graph = GraphFrame(both.selectExpr("src AS id").distinct(), edges if mode == "graphx" else both)
     labels = graph.labelPropagation(4 if warming else 10, mode, use_local_checkpoints=True)
     labels.selectExpr("id", "label AS community").write.parquet(output)
     labels.unpersist()
