@@ -53,6 +53,11 @@ def test_the_walk_through_the_algorithm(run):
     assert sum("image/png" in output for output in run("algorithm")) == 4
 
 
+def test_the_databricks_notebook_asks_for_no_jar():
+    """Standard and serverless compute could not load one, and the block form needs none."""
+    assert "jar" not in (ROOT / "notebooks/databricks.ipynb").read_text()
+
+
 @pytest.mark.outside
 def test_the_databricks_notebook_goes_from_a_table_to_a_table(run, tmp_path):
     assert shows_a_report(run("databricks", WORKSPACE))
