@@ -118,6 +118,16 @@ class HeldValues(NamedTuple):
         return self._replace(holder=place[self.holder])
 
 
+class PlaceRule(NamedTuple):
+    """A new vertex scores its weight to a label, less that label's cost."""
+
+    cost: NDArray[np.floating]  # of each label: for each unit of the vertex's weight, or once
+    density: float | None  # with one, the cost counts once, grows by it, and a loss places nothing
+    room: Integers  # how many more each label may take
+    held: HeldValues  # the holders are the labels, and after them the new vertices
+    pins: Integers  # the only label that each new vertex may take, or LEFT_OUT for any
+
+
 class EdgeArrays(NamedTuple):
     src: Integers
     dst: Integers
@@ -311,6 +321,5 @@ class Graph(ABC):
         """
 
     @abstractmethod
-    def placed(self, label: Integers, cost: NDArray[np.floating], by_density: bool) -> Placed:
-        """The vertices that are LEFT_OUT, by their weight to each label less its cost. That counts
-        for each unit of their own weight; or by density once, and a loss places nothing."""
+    def placed(self, label: Integers, rule: PlaceRule) -> Placed:
+        """The vertices that are LEFT_OUT, each where the rule lets it score most."""
