@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from dpa_spark._algorithms.labels import Labels
-from dpa_spark._algorithms.length import description_length
 from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.propagation import Run
 from dpa_spark._algorithms.refinement import refine
@@ -35,16 +34,12 @@ def better_than(found: Partition, level: GraphLevel, run: Run) -> list[Partition
     if not (shape.edges and is_small and run.settings.refinement in ("auto", "modularity")):
         return []
 
-    def may_win(rival: Partition) -> bool:
-        """Louvain merges without evidence, so fewer communities must shorten the description."""
-        if not run.needs_evidence or rival.score.communities >= found.score.communities:
-            return True
-        return description_length(rival.score, shape) < description_length(found.score, shape)
-
     copy = level.contract(level.graph.singletons())  # which lies in the driver, on any engine
     rivals = [louvain(copy, run) for _ in range(RIVALS)]
-    best = run.best([found, *filter(may_win, rivals)])
+    # Louvain merges without evidence, and would gain by joining small, clear groups.
+    fewest = found.score.communities if run.needs_evidence else 0
+    best = run.best([found, *(each for each in rivals if each.score.communities >= fewest)])
     if best is not found:
-        best = run.best([found, *filter(may_win, refine(copy, best, run)[-1:])])
+        best = run.best([found, [best, *refine(copy, best, run)][-1]])
     copy.graph.free_edges()
     return [] if best is found else [replace(copy.prolonged(best), name="rival")]
