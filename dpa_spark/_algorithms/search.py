@@ -16,7 +16,13 @@ from dpa_spark._algorithms.outliers import Outliers
 from dpa_spark._algorithms.propagation import EARLY_END_SHARE, Checkpointer, Run
 from dpa_spark._algorithms.refinement import connected, preferred, refine
 from dpa_spark._algorithms.rivals import better_than
-from dpa_spark._algorithms.warm_start import WarmStart, is_doubtful, warm_start
+from dpa_spark._algorithms.warm_start import (
+    INERTIA,
+    WarmStart,
+    is_doubtful,
+    is_unrecorded,
+    warm_start,
+)
 from dpa_spark._algorithms.work import Work
 from dpa_spark._settings import Method
 
@@ -134,22 +140,31 @@ class Search:
 
 
 def _search(level: GraphLevel, run: Run, start: WarmStart | None) -> Detection:
+    if start is None:
+        return _afresh(level, run)
+    warm = replace(warm_start(level, start, run), name="previous")
+    candidates, extracted = [warm], []
+    doubtful = is_doubtful(start, warm, level, run)
+    if doubtful or is_unrecorded(start):
+        fresh = _afresh(level, run)
+        candidates, extracted = [warm, *fresh.candidates], fresh.extracted
+        is_preferred = preferred([fresh.kept, warm], level.graph.shape, run) is fresh.kept
+        if is_preferred and (doubtful or run.gain(fresh.kept, warm) > INERTIA):
+            return replace(fresh, candidates=candidates)
+    return Detection(run, level, candidates, warm, warm, connected(level, warm), extracted)
+
+
+def _afresh(level: GraphLevel, run: Run) -> Detection:
     extracted: list[DerivedLevel] = []
-    candidates, chains = [], []
-    if start:
-        candidates.append(replace(warm_start(level, start, run), name="previous"))
-        chains.append(candidates[:])
-    if start is None or is_doubtful(start, candidates[0], level, run):
-        fresh, settings = list(_candidates(level, run, extracted)), run.settings
-        # On a community graph the labels merge without evidence, so there they give only the zones.
-        is_default = (settings.algorithm, settings.refinement) == ("dpa", "auto")
-        first = fresh[0] if is_default else run.best(fresh)
-        refined = [] if settings.refinement == "none" else refine(level, first, run)
-        refined += better_than([first, *refined][-1], level, run)
-        candidates += fresh + refined
-        chains.append([first, *refined])
-    kept = preferred([chain[-1] for chain in reversed(chains)], level.graph.shape, run)
-    winner = next(chain[0] for chain in chains if chain[-1] is kept)
+    candidates, settings = list(_candidates(level, run, extracted)), run.settings
+    # On a community graph the labels merge without evidence, so there they give only the zones.
+    is_default = (settings.algorithm, settings.refinement) == ("dpa", "auto")
+    chain = [candidates[0] if is_default else run.best(candidates)]
+    if settings.refinement != "none":
+        chain += refine(level, chain[0], run)
+    chain += better_than(chain[-1], level, run)
+    winner, kept = chain[0], chain[-1]
+    candidates += chain[1:]
     return Detection(run, level, candidates, winner, kept, connected(level, kept), extracted)
 
 

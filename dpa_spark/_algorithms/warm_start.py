@@ -40,6 +40,11 @@ def is_doubtful(start: WarmStart, found: Partition, level: GraphLevel, run: Run)
     return not start.is_unchanged and (is_new or fall > LARGE_GAIN)
 
 
+def is_unrecorded(start: WarmStart) -> bool:
+    """Then only a fresh run can tell whether the communities have faded."""
+    return start.modularity is None and not start.is_unchanged
+
+
 def warm_start(level: GraphLevel, start: WarmStart, run: Run) -> Partition:
     if run.settings.refinement == "none" and not start.is_unchanged:
         rule = rules.MODULARITY if run.settings.algorithm == "lpaq" else rules.MAJORITY

@@ -105,3 +105,13 @@ def test_changing_weights_are_followed_on_the_same_edges():
 def test_decaying_messages_are_followed():
     chain = follow(decaying(pq.read_table(NETWORKS / "messages.parquet")), seed=0)
     assert chain.of_fresh >= 0.98
+
+
+def test_faded_communities_of_a_plain_table_give_way_to_the_new_ones():
+    rng, pairs = np.random.default_rng(1), np.column_stack(np.triu_indices(360, 1))
+    is_old = (pairs[:, 0] % 4 == pairs[:, 1] % 4) & (rng.random(len(pairs)) < 0.15)
+    is_new = pairs[:, 0] // 18 == pairs[:, 1] // 18
+    rows = np.column_stack([pairs, np.where(is_old, 1, 2)])[is_old | is_new]
+    earlier = pa.table({"id": np.arange(360), "community": np.arange(360) % 4})
+    found = detect_communities(table_of(rows.tolist()), previous=earlier)
+    assert sorted(map(sorted, found)) == np.arange(360).reshape(20, 18).tolist()
