@@ -13,7 +13,6 @@ from pydantic.fields import FieldInfo
 from dpa_spark import _progress
 from dpa_spark._errors import InputError
 from dpa_spark._messages import listing
-from dpa_spark._reading.decoding import marked_encoding
 from dpa_spark._settings import Options, Trait, choices_of, help_of
 
 if sys.version_info >= (3, 11):
@@ -62,19 +61,15 @@ def settings_from(model: type[OptionsT], flags: dict[str, Any]) -> OptionsT:
 
 def read_config(path: Path) -> dict[str, Any]:
     try:
-        content = path.read_bytes()
-        text = content.decode(marked_encoding(content) or "utf-8", "replace").removeprefix("\ufeff")
-        values = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except OSError as error:
         raise InputError(f"The settings file {path} cannot be read: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"The settings file {path} is not UTF-8. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f'{path} is not valid TOML: {error}. Write lines like engine = "spark".'
         ) from None
-    # A comment in another encoding does no harm. A path would be the wrong one.
-    for key, value in values.items():
-        if "\ufffd" in str(value):
-            raise InputError(f'{path}: the value of "{key}" is not UTF-8. Save the file as UTF-8.')
     return {key.replace("-", "_"): value for key, value in values.items()}
 
 

@@ -28,7 +28,7 @@ from dpa_spark._tables.arrow_edges import LocalEdges, checked_edges
 from dpa_spark._tables.columns import choose_columns
 from dpa_spark._tables.compound_keys import Sides
 
-_XML: dict[str, Callable[[bytes, str], FileGraph]] = {
+_XML: dict[str, Callable[[bytes, str, str | None], FileGraph]] = {
     "graphml": markup.read_graphml,
     "gexf": markup.read_gexf,
 }
@@ -58,7 +58,8 @@ class GraphFile(LocalReader):
     def _graph(self, two_sided: bool) -> FileGraph:
         file, reading, origin = self.files[0], self.reading, self.origin
         if self.format in _XML:  # which declare their own encoding
-            return _XML[self.format](file.read(max_file_bytes(), has_lines=False), origin)
+            content = file.read(max_file_bytes(), has_lines=False)
+            return _XML[self.format](content, origin, reading.encoding)
         if self.format == "mtx":
             return matrix_market.read(self._text(file), origin, two_sided)
         if self.format in _PLAIN:

@@ -13,7 +13,7 @@ import pyarrow as pa
 from dpa_spark import _progress
 from dpa_spark._errors import InputError
 from dpa_spark._messages import shown
-from dpa_spark._reading.decoding import as_utf8, encoding_of
+from dpa_spark._reading.decoding import as_utf8
 from dpa_spark._reading.options import Reading
 from dpa_spark._reading.unpacking import LocalFile
 from dpa_spark._settings import Columns, Settings
@@ -59,9 +59,13 @@ class LocalReader(ABC):
     @abstractmethod
     def table(self) -> pa.Table: ...
 
-    def _text(self, file: LocalFile, max_bytes: int | None = None) -> bytes:
-        encoding_of(file.head, file.origin, self.reading.encoding)  # refuses a binary file early
-        return b"".join(as_utf8([file.read(max_bytes)], file.origin, self.reading.encoding))
+    def _text(self, file: LocalFile, max_bytes: int | None = None, has_lines: bool = True) -> bytes:
+        self._start_of(file)  # refuses a binary file early
+        content = file.read(max_bytes, has_lines)
+        return b"".join(as_utf8([content], file.origin, self.reading.encoding))
+
+    def _start_of(self, file: LocalFile) -> bytes:
+        return b"".join(as_utf8([file.head], file.origin, self.reading.encoding, is_all=False))
 
     def _describe(self, names: Sequence[str], chosen: EdgeColumns) -> None:
         """Of a format whose columns have names."""

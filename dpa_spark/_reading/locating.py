@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import glob
 import re
 import sys
@@ -25,10 +26,9 @@ _BY_SUFFIX = {
     ".adjlist": "adjlist",
     **dict.fromkeys([".nt", ".nq"], "ntriples"),
 }
+_BINARY = {"parquet": rb"PAR1\x15", "orc": rb"ORC[\x00-\x1f]", "xlsx": rb"PK\x03\x04"}
 _BY_CONTENT = {
-    "parquet": rb"PAR1\x15",
-    "orc": rb"ORC[\x00-\x1f]",
-    "xlsx": rb"PK\x03\x04",
+    **_BINARY,
     "mtx": rb"(?i)\s*%%?MatrixMarket",
     "pajek": rb"(?i)(?:\s|[%#][^\r\n]*[\r\n])*\*(?:vertices|nodes|network|links|edges|arcs)\s",
     "graphml": rb"(?s)\s*(?:<[?!].*?)?<(?:\w+:)?graphml[\s>]",
@@ -71,10 +71,11 @@ def is_pipe(path: str) -> bool:
     return path == STANDARD_INPUT or (place.exists() and not (place.is_file() or place.is_dir()))
 
 
-def format_of_file(file: LocalFile) -> str:
-    head = file.head.removeprefix(b"\xef\xbb\xbf")[:8192]
-    if head[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        head = head.decode("utf-16", "ignore").encode()
+def format_of_file(file: LocalFile, encoding: str | None) -> str:
+    head = file.head[:8192]
+    if encoding and not re.match(b"|".join(_BINARY.values()), head):
+        head = head.decode(encoding, "ignore").encode()
+    head = head.removeprefix(codecs.BOM_UTF8)
     for name, pattern in _BY_CONTENT.items():
         if re.match(pattern, head) and not file.suffix.startswith(".cx"):
             return name

@@ -44,9 +44,7 @@ class Reading(Options):
     skip_rows: int | None = Field(
         None, ge=0, description="Text: the lines above the header or the data. Default: guessed."
     )
-    encoding: str | None = Field(
-        None, description="Text: its encoding. Default: UTF-8, UTF-16 or else Windows-1252."
-    )
+    encoding: str | None = Field(None, description="Text: its encoding. Default: UTF-8.")
     decimal: Literal[".", ","] | None = Field(
         None, description="Text: the decimal mark of weights. Default: guessed."
     )
@@ -57,6 +55,10 @@ class Reading(Options):
     sheet: str | None = Field(
         None, description="xlsx: the sheet. Default: the only one with edges."
     )
+
+    @property
+    def is_utf8(self) -> bool:
+        return self.encoding in (None, "utf-8", "utf-8-sig")
 
     @field_validator("delimiter")
     @classmethod

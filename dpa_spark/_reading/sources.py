@@ -15,7 +15,6 @@ from dpa_spark._platform.footprint import Extent
 from dpa_spark._platform.memory import BYTES_PER_ROW, free_memory
 from dpa_spark._platform.storage import is_local, local_path
 from dpa_spark._platform.threads import default_threads
-from dpa_spark._reading.decoding import encoding_of
 from dpa_spark._reading.graph_files import GRAPH_FORMATS, GraphFile
 from dpa_spark._reading.local_reader import LocalReader
 from dpa_spark._reading.locating import STANDARD_INPUT, format_of_file, is_pipe, local_files
@@ -127,7 +126,7 @@ def _local(
         LocalFile.at(each, origin if len(paths) == 1 else str(each), are_parts) for each in paths
     ]
     first = next((file for file in files if file.head), files[0])
-    kind = reading.input_format or format_of_file(first)
+    kind = reading.input_format or format_of_file(first, reading.encoding)
     reader = _READERS[kind](origin, kind, files, reading, platform.settings.id_name)
     if asked and isinstance(reader, TextFiles) and (kind := reader.recognised(asked)) != "csv":
         return GraphFile(origin, kind, files, reading)
@@ -194,10 +193,8 @@ def _spark_can_read(reader: LocalReader, path: str) -> bool:
         return False
     if isinstance(reader, ColumnarFiles):
         return True
-    first = reader.first
     named_rightly = all(
         file.packing in _SPARK_UNPACKS and file.path.name.endswith(_SPARK_UNPACKS[file.packing])
         for file in reader.files
     )
-    is_utf8 = encoding_of(first.head, first.origin, reader.reading.encoding) == "utf-8"
-    return named_rightly and is_utf8
+    return named_rightly and reader.reading.is_utf8

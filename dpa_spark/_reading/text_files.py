@@ -15,7 +15,7 @@ from dpa_spark import _progress
 from dpa_spark._errors import InputError
 from dpa_spark._progress import Meter
 from dpa_spark._reading import parts
-from dpa_spark._reading.decoding import as_utf8, encoding_of, in_whole_lines
+from dpa_spark._reading.decoding import as_utf8, in_whole_lines
 from dpa_spark._reading.formats import spreadsheet
 from dpa_spark._reading.local_reader import LocalReader, with_integer_ids
 from dpa_spark._reading.options import Reading
@@ -98,13 +98,13 @@ class TextFiles(LocalReader):
 
     def _head(self, file: LocalFile, asked: Columns) -> _Head | None:
         """None for an empty file."""
-        content = b"".join(self._blocks(file)) if spreadsheet.is_workbook(file) else file.head
-        is_all, reading = len(content) < HEAD_BYTES, self.reading
+        reading = self.reading
         if spreadsheet.is_workbook(file):
+            content = b"".join(self._blocks(file))
+            is_all = len(content) < HEAD_BYTES
             reading = reading.model_copy(update={"delimiter": ","})
         else:
-            encoding = self._encoding(file)
-            content = content.decode(encoding, "replace").removeprefix("\ufeff").encode()
+            content, is_all = self._start_of(file), len(file.head) < HEAD_BYTES
         if not is_all and b"\n" not in content[-HEAD_BYTES // 2 :]:
             file.refuse_long_lines()
         if is_all and not content.strip():
@@ -158,7 +158,8 @@ class TextFiles(LocalReader):
         for fields in in_arrow.read_fields(blocks, dialect, positions, file.origin):
             if is_first:  # only now, as a damaged start makes the guesses worthless
                 several, is_first = f"{len(self.files)} files" * (len(self.files) > 1), False
-                layout.describe(self.origin, [several, file.packing, self._encoding(file)])
+                encoding = "xlsx" if self.format == "xlsx" else self.reading.encoding or "utf-8"
+                layout.describe(self.origin, [several, file.packing, encoding])
             edges = in_arrow.edges_of_fields(
                 fields, layout, _partition_of(file), head.asked, file.origin
             )
@@ -176,9 +177,9 @@ class TextFiles(LocalReader):
     def _headers(self) -> dict[Path, str]:
         """The files that hold rows, each with the header that another file has for it."""
         small = {
-            file.path.as_posix(): file.head
+            file.path.as_posix(): self._start_of(file)
             for file in self.files
-            if len(file.head) <= parts.MAX_HEADER_BYTES
+            if len(file.head) <= parts.MAX_HEADER_BYTES and not spreadsheet.is_workbook(file)
         }
         found = parts.with_headers(
             [file.path.as_posix() for file in self.files], small, self.origin
@@ -215,16 +216,11 @@ class TextFiles(LocalReader):
             if file.path not in self._sheets:
                 self._sheets[file.path] = spreadsheet.sheet_as_csv(file, self.reading.sheet)
             return iter([self._sheets[file.path]])
-        self._encoding(file)  # refuses a binary file early
         return in_whole_lines(as_utf8(file.chunks(meter), file.origin, self.reading.encoding))
 
     @cached_property
     def _sheets(self) -> dict[Path, bytes]:
         return {}
-
-    def _encoding(self, file: LocalFile) -> str:
-        is_text = not spreadsheet.is_workbook(file)
-        return encoding_of(file.head, file.origin, self.reading.encoding) if is_text else "xlsx"
 
 
 def _partition_of(file: LocalFile) -> parts.Partition:

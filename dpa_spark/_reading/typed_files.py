@@ -15,7 +15,6 @@ import pyarrow.json as pjson
 from dpa_spark._errors import InputError
 from dpa_spark._platform.threads import read_ahead
 from dpa_spark._progress import Meter
-from dpa_spark._reading.decoding import as_utf8, encoding_of
 from dpa_spark._reading.formats import json_graph
 from dpa_spark._reading.formats.file_graph import max_file_bytes
 from dpa_spark._reading.graph_files import edges_of_graph
@@ -168,14 +167,9 @@ class JsonFiles(LocalReader):
 
     @cached_property
     def _is_document(self) -> bool:
-        file = self.files[0]
-        head = file.head.decode(
-            encoding_of(file.head, file.origin, self.reading.encoding), "ignore"
-        )
-        return len(self.files) == 1 and json_graph.is_one_document(head.lstrip("\ufeff").encode())
+        return len(self.files) == 1 and json_graph.is_one_document(self._start_of(self.files[0]))
 
     @cached_property
     def _document(self) -> object:
-        content = self.files[0].read(max_file_bytes(), has_lines=False)
-        text = b"".join(as_utf8([content], self.origin, self.reading.encoding))
+        text = self._text(self.files[0], max_file_bytes(), has_lines=False)
         return json_graph.parsed(text, self.origin)

@@ -43,9 +43,6 @@ FORMS = {
     "old mac": CLEAN.replace("\n", "\r").encode(),
     "joined": (CLEAN.replace("007,", "source,target,weight\n007,")).encode(),
     "gzip": gzip.compress(CLEAN.encode()),
-    "utf-16": CLEAN.encode("utf-16"),
-    "utf-16 without a mark": CLEAN.encode("utf-16-be"),
-    "windows": SEMICOLONS.encode("cp1252"),
     "bzip2": bz2.compress(CLEAN.encode()),
     "zip": zipped(CLEAN),
     "notes": CLEAN.replace("weight", "weight,note")
@@ -93,6 +90,33 @@ def test_dialects_and_flags(tmp_path, text, options, expected):
     assert rows_of(read(tmp_path, text, **options)) == expected
 
 
+NAMED_IN_TEXT = {
+    "edges.csv": "src,dst\nŽiga,Łucja\n",
+    "edges.jsonl": '{"src": "Žiga", "dst": "Łucja"}\n',
+    "graph.net": '*Vertices 2\n1 "Žiga"\n2 "Łucja"\n*Edges\n1 2\n',
+    "graph.xml": '<graphml><graph><edge source="Žiga" target="Łucja"/></graph></graphml>',
+}
+
+
+@pytest.mark.parametrize("encoding", ["cp1250", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("name", NAMED_IN_TEXT)
+def test_text_that_is_not_utf8_needs_the_flag(tmp_path, name, encoding):
+    content = NAMED_IN_TEXT[name].encode(encoding)
+    with pytest.raises(InputError, match="--encoding"):
+        read(tmp_path, content, name)
+    assert rows_of(read(tmp_path, content, name, encoding=encoding)) == [("Žiga", "Łucja")]
+
+
+def test_xml_is_in_the_encoding_that_it_declares(tmp_path):
+    text = '<?xml version="1.0" encoding="cp1250"?>' + NAMED_IN_TEXT["graph.xml"]
+    assert rows_of(read(tmp_path, text.encode("cp1250"), "graph.xml")) == [("Žiga", "Łucja")]
+
+
+def test_a_second_graph_in_a_file_is_refused(tmp_path):
+    with pytest.raises(InputError, match="line 2: a second graph"):
+        read(tmp_path, "<graphml><graph/>\n<graph/></graphml>", "graphs.graphml")
+
+
 def test_it_says_in_one_line_what_it_understood(tmp_path, notes):
     read(tmp_path, "1\t2\t1700000000\n")
     (message,) = notes.messages
@@ -112,7 +136,7 @@ def test_it_says_in_one_line_what_it_understood(tmp_path, notes):
         ('src,dst,weight\n1,2,"1,234"\n', "--decimal"),
         ("src,dst\n1,2\ndst,src\n", "line 3: a second header"),
         ("src,dst,src\n1,2,3\n", "two columns named"),
-        ("src,dst\né,é\n".encode() + b"\xff,b\n", "line 3: this is not valid utf-8"),
+        ("src,dst\né,é\n".encode() + b"\xff,b\n", "line 3: this is not UTF-8 text.*--encoding"),
     ],
 )
 def test_a_fault_is_named_with_its_line(tmp_path, text, message):
@@ -199,7 +223,10 @@ def test_random_graphs_in_random_dialects(
 
     edges = [("some", "text", 0.5), *edges]
     lines = [above, *(delimiter.join(map(cell, row)) for row in [header, *edges])]
-    assert rows_of(read(tmp_path, pack(line_end.join(lines).encode(encoding)))) == edges
+    content, options = line_end.join(lines).encode(encoding), {}
+    if encoding == "utf-16":
+        options["encoding"] = encoding
+    assert rows_of(read(tmp_path, pack(content), **options)) == edges
 
 
 @given(

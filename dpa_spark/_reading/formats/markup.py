@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import re
+import codecs
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 from xml.parsers import expat
 
-from dpa_spark import _progress
 from dpa_spark._errors import InputError
-from dpa_spark._reading.decoding import marked_encoding
+from dpa_spark._reading.decoding import as_utf8
 from dpa_spark._reading.formats.collecting import NAMING, Collector
 from dpa_spark._reading.formats.file_graph import FileGraph
-
-_DECLARATION = rb"\s*<\?xml[^>]{0,200}?encoding\s*=\s*[\"']([\w.-]+)"
 
 Attributes = dict[str, str]
 
@@ -28,21 +25,22 @@ class _Item(NamedTuple):
     line: int
 
 
-def read_graphml(content: bytes, origin: str) -> FileGraph:
-    found = _Graphml(origin).parse(content)
+def read_graphml(content: bytes, origin: str, encoding: str | None) -> FileGraph:
+    found = _Graphml(origin, encoding).parse(content)
     return found.graph(NAMING if found.are_serial() else ())
 
 
-def read_gexf(content: bytes, origin: str) -> FileGraph:
-    return _Gexf(origin).parse(content).graph()
+def read_gexf(content: bytes, origin: str, encoding: str | None) -> FileGraph:
+    return _Gexf(origin, encoding).parse(content).graph()
 
 
 class _Reader(ABC):
     root: ClassVar[str]
 
-    def __init__(self, origin: str) -> None:
-        self._origin, self._found = origin, Collector()
-        self._parser = expat.ParserCreate("utf-8")
+    def __init__(self, origin: str, encoding: str | None) -> None:
+        """Without an encoding, Expat takes the one that the file declares."""
+        self._origin, self._encoding, self._found = origin, encoding, Collector()
+        self._parser = expat.ParserCreate("utf-8" if encoding else None)
         self._items: list[_Item] = []
         self._names: dict[tuple[str, str], str] = {}  # of the attributes, by kind and key
         self._on_end: list[Callable[[], object] | None] = []  # for each open element
@@ -53,16 +51,19 @@ class _Reader(ABC):
         parser.buffer_text = True
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
         parser.EntityDeclHandler = self._refuse_entity
+        if self._encoding:
+            content = b"".join(as_utf8([content], self._origin, self._encoding))
         try:
-            parser.Parse(_as_utf8(content), True)
-        except (expat.ExpatError, UnicodeError, LookupError) as error:
+            parser.Parse(content.removeprefix(codecs.BOM_UTF8).lstrip(), True)
+        except InputError:
+            raise
+        except (expat.ExpatError, ValueError, LookupError) as error:
             raise InputError(
-                f"{self._origin} is not valid XML: {error}. Check that it is whole."
+                f"{self._origin} is not valid XML: {error}. Check that it is whole, and pass "
+                "--encoding if it has another than it declares."
             ) from None
         if not self._graphs:
             raise InputError(f"{self._origin} has no <graph>. Check that it is {self.root}.")
-        if self._graphs > 1:
-            _progress.warn(f"{self._origin} holds {self._graphs} graphs. Only the first is read.")
         return self._found
 
     @abstractmethod
@@ -74,8 +75,11 @@ class _Reader(ABC):
         action: Callable[[], object] | None = None
         self._graphs += tag == "graph" and not self._items
         if self._graphs > 1:
-            pass
-        elif tag in ("node", "edge"):
+            raise InputError(
+                f"{self._origin}, line {self._parser.CurrentLineNumber}: a second graph begins. "
+                "Save each graph in a file of its own."
+            )
+        if tag in ("node", "edge"):
             self._items.append(_Item(tag, own, {}, self._parser.CurrentLineNumber))
             action = self._close_item
         else:
@@ -153,12 +157,3 @@ class _Gexf(_Reader):
         elif tag == "default" and self._kind == "edge":
             return self._text_into(self._found.defaults, self._name)
         return None
-
-
-def _as_utf8(content: bytes) -> bytes:
-    """A byte order mark outranks the declaration, which editors leave as it was."""
-    declared = re.match(_DECLARATION, content)
-    encoding = marked_encoding(content) or (declared[1].decode() if declared else "utf-8")
-    if encoding.lower().startswith("utf-16") and declared:  # which could not have been matched
-        encoding = "utf-8"
-    return content.decode(encoding).lstrip("\ufeff \t\r\n").encode()
