@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from enum import Enum, auto
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
@@ -217,11 +217,16 @@ class Linking(Density):
         description="A factor on the odds that a column gives, as in ip=0.2. Repeatable.",
     )
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _linked_rows_have_a_density(cls, values: dict[str, Any]) -> dict[str, Any]:
-        is_due = values.get("entity") is not None and values.get("density") is None
-        return values | {"density": LINKING_DENSITY} if is_due else values
+    def _linked_rows_have_a_density(
+        cls, values: dict[str, Any], build: Callable[[dict[str, Any]], Self]
+    ) -> Self:
+        if values.get("entity") is None or values.get("density") is not None:
+            return build(values)
+        made = build(values | {"density": LINKING_DENSITY})
+        made.model_fields_set.discard("density")  # the user did not give it
+        return made
 
     @model_validator(mode="after")
     def _entities_are_linked(self) -> Self:
@@ -260,14 +265,19 @@ class Columns(Linking):
     min_weight: float | None = Field(
         None, description="Drop the edges that weigh less, and keep their vertices."
     )
-    repeated_edges: RepeatedEdges = Field(
-        "sum", description="The weight of a pair that has several rows, in either direction."
+    repeated_edges: RepeatedEdges | None = Field(
+        None,
+        description="The weight of a pair that has several rows, in either direction. Default: "
+        "their sum, but a score under density or min_weight counts once.",
     )
     bipartite: bool = Field(
         False, description="The two columns hold different kinds of thing, whose ids may coincide."
     )
     on_bad_rows: Literal["stop", "skip"] = Field(
         "stop", description="Stop at a row with a missing id or a bad weight, or drop and count it."
+    )
+    literal: Names = Field(
+        [], description="A name that looks like a missing value, such as NA or -1. Repeatable."
     )
 
     @model_validator(mode="after")

@@ -40,9 +40,10 @@ class GraphArguments(TypedDict, total=False):
     unweighted: bool
     id_column: str | None
     min_weight: float | None
-    repeated_edges: RepeatedEdges
+    repeated_edges: RepeatedEdges | None
     bipartite: bool
     on_bad_rows: Literal["stop", "skip"]
+    literal: str | Sequence[str | int]
 
     entity: str | None
     link: str | Sequence[str]
@@ -105,7 +106,7 @@ class RunArguments(GraphArguments, total=False):
     rounds: Literal["auto", "rows", "blocks"]
     checkpoint_dir: str | None
     allow_missing_previous: bool
-    allow_shrinking: bool
+    forget_settings: bool
     require_significant: bool
     min_modularity: float | None
     max_community_share: float | None

@@ -31,11 +31,11 @@ _GROUPS = {
     "More tables": [*FLAGS.values(), "profile", "edges", "members", "format"],
     "Rows of identifiers": list(Linking.model_fields),
     "Reading": [*Columns.model_fields, *Reading.model_fields],
-    "Writing": ["output_format", "escape_formulas", "levels"],
+    "Writing": ["allow_shrinking", "output_format", "escape_formulas", "levels"],
     "Pipelines": [
         *("previous", "previous_summary", "previous_hierarchy", "allow_missing_previous"),
         *(
-            "allow_shrinking",
+            "forget_settings",
             "run_id",
             "checkpoint_dir",
             "require_significant",

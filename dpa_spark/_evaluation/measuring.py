@@ -21,7 +21,8 @@ def covering(partition: Named, source: Source) -> Matched:
     if found.missing:
         raise InputError(
             f"{partition.origin} gives no community for {found.missing:,} of the graph's "
-            f"{vertices:,} vertices. Add them, and check that the ids are written alike."
+            f"{vertices:,} vertices. Add them, and check that the ids are written alike. Neither "
+            "-1 nor a missing value is a community, unless --literal names it."
         )
     return found
 

@@ -1,12 +1,13 @@
-"""The columns of the vertices that settings name."""
+"""The columns of the vertices that settings name, and users' labels."""
 
 from __future__ import annotations
 
 from dpa_spark._errors import InputError
 from dpa_spark._messages import listing, shown
-from dpa_spark._tables.columns import find_column
+from dpa_spark._platform.access import Platform
+from dpa_spark._tables.columns import find_column, partition_columns
 from dpa_spark._tables.edges import Edges
-from dpa_spark._tables.results import pairs_of, values_as_text
+from dpa_spark._tables.results import pairs_of, values_as_text, with_labels
 from dpa_spark._tables.table import Named, Table
 
 
@@ -23,8 +24,30 @@ def attribute(edges: Edges, setting: str, column: str) -> tuple[Table, int]:
     return attributes, 1 + find_column(names, column, "The vertices")
 
 
-def fixed_labels(edges: Edges, given: Named | None, column: str | None) -> Named | None:
+def attribute_labels(edges: Edges, setting: str, column: str, platform: Platform) -> Named:
+    """id, and a column's values as its community."""
+    table, position = attribute(edges, setting, column)
+    pairs = Named(table.changed(pairs_of(0, position)), f"The column {shown(column)}")
+    return Named(with_labels(pairs, 1, platform), pairs.origin)
+
+
+def with_plain_labels(partition: Named, platform: Platform) -> Named:
+    """A user's table of id and community, in which NULL and -1 are no labels, and 7.0 is 7."""
+    _, community = partition_columns(partition.table.column_names(), partition.origin)
+    return Named(with_labels(partition, community, platform), partition.origin)
+
+
+def known_labels(edges: Edges, given: Named | None, platform: Platform) -> Named | None:
     """With the graph's keys: those of a table, or of the column `verified`."""
+    column = platform.settings.verified
+    if column is None:
+        return given and with_plain_labels(edges.keys.keyed(given), platform)
+    if given:
+        raise InputError('"fixed" and "verified" both give labels. Drop one of them.')
+    return attribute_labels(edges, "verified", column, platform)
+
+
+def fixed_labels(edges: Edges, given: Named | None, column: str | None) -> Named | None:
     if column is None:
         return given and edges.keys.keyed(given)
     if given:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 
 from dpa_spark._evaluation.measuring import measure
+from dpa_spark._job.attributes import with_plain_labels
 from dpa_spark._job.engine_choice import engine_for
 from dpa_spark._job.inputs import graph_of, table_of
 from dpa_spark._job.options import EvaluationJob
@@ -35,7 +36,8 @@ def figures_of(
     found = table_of(partition, "The partition", platform)
     known = None if truth is None else table_of(truth, "The truth", platform)
     edges = graph_of(graph, vertices, reading, platform).edges
-    found, known = edges.keys.keyed(found), known and edges.keys.keyed(known)
+    found = with_plain_labels(edges.keys.keyed(found), platform)
+    known = known and with_plain_labels(edges.keys.keyed(known), platform)
     with engine_for(edges, platform, found, known) as engine:
         loaded = load(edges, engine, platform.settings)
         return measure(loaded.source, loaded.for_densities, found, known, platform.settings)

@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 from dpa_spark import _progress
 from dpa_spark._engines.interface import Source
 from dpa_spark._errors import InputError
-from dpa_spark._job.mismatch import are_too_few, mismatch, warn_of_odd_labels
+from dpa_spark._job.mismatch import are_too_few, mismatch
 from dpa_spark._messages import counted, shown
 from dpa_spark._settings import Settings
 from dpa_spark._tables.columns import partition_columns
@@ -24,7 +24,6 @@ class Fixed:
         self.sizes, self.pins = known.sizes(), known.labels_where(matched=True)
         matched = source.graph.shape.vertices - known.missing
         rows = pc.sum(self.sizes["size"]).as_py() or 0
-        warn_of_odd_labels(self.sizes, origin)
         if not rows:
             _progress.warn(f"{origin} fixes nothing: no row has a label. Check its columns.")
         elif are_too_few(matched, rows, source.graph.shape.vertices):

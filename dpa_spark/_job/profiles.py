@@ -15,22 +15,26 @@ import pyarrow.compute as pc
 
 from dpa_spark import _progress
 from dpa_spark._engines.kernels.arrays import Array, running_total
-from dpa_spark._errors import InputError
-from dpa_spark._messages import shown
-from dpa_spark._tables.id_types import as_ids, decoded, is_id_type
+from dpa_spark._job.chance_traits import (
+    are_beyond_chance,
+    chance_of_so_many,
+    chance_of_such_heights,
+)
+from dpa_spark._messages import masked, shown
+from dpa_spark._settings import Columns
+from dpa_spark._tables import cells
+from dpa_spark._tables.id_types import decoded, value_type
 from dpa_spark._tables.ids import is_text
 
 TOP_VALUES = 3
 #: A flag is ranked as if each community had so many more members, with the overall share. More
 #: trusts small communities less.
 PRIOR_MEMBERS = 20
-#: A trait names a community if chance explains it this badly, as a log-likelihood ratio. Higher
-#: leaves more communities "typical".
-LEAST_EVIDENCE = 2.0
-#: And if it is this marked, for each member. Higher keeps slight leanings out of large ones' names.
+#: A trait that chance does not explain names a community if it is this marked, as a log-likelihood
+#: ratio for each member. Higher keeps slight leanings out of large ones' names.
 LEAST_STRENGTH = 0.03
 TYPICAL = "typical"
-_TRUE, _FALSE = ("true", "yes", "t", "y"), ("false", "no", "f", "n")
+_TRUE, _FALSE = ("true", "yes", "t", "y", "1"), ("false", "no", "f", "n", "0")
 _TEXT = pa.string()
 
 
@@ -38,7 +42,7 @@ class Trait(NamedTuple):
     """What one column says of each community."""
 
     words: pa.Array
-    evidence: Array
+    evidence: Array  # 0 where chance explains the trait
 
 
 class Profile(NamedTuple):
@@ -47,10 +51,12 @@ class Profile(NamedTuple):
     explained: float  # the share of the column's variation that the communities account for
 
 
-def profiles_of(community: Array, columns: Mapping[str, pa.ChunkedArray]) -> dict[str, Any]:
+def profiles_of(
+    community: Array, columns: Mapping[str, pa.ChunkedArray], asked: Columns
+) -> dict[str, Any]:
     """name, and some columns for each of these. They have a row for each community from 0."""
     sizes = np.bincount(community)
-    profiles = {name: _profile(name, each, community, sizes.size) for name, each in columns.items()}
+    profiles = {name: _profile(name, each, community, asked) for name, each in columns.items()}
     return {"name": _names([each.trait for each in profiles.values()], sizes)} | {
         f"{name}_{ending}": column
         for name, profile in profiles.items()
@@ -58,47 +64,82 @@ def profiles_of(community: Array, columns: Mapping[str, pa.ChunkedArray]) -> dic
     }
 
 
-def _profile(name: str, column: pa.ChunkedArray, community: Array, count: int) -> Profile:
-    column = decoded(column).combine_chunks()
-    if is_list := isinstance(column.type, pa.ListType | pa.LargeListType):
-        community, column = community[pc.list_parent_indices(column)], pc.list_flatten(column)
-    is_missing = pc.is_null(column, nan_is_null=True)
-    is_missing = (
-        pc.or_kleene(is_missing, pc.equal(column, "")) if is_text(column.type) else is_missing
-    )
-    is_present = ~is_missing.to_numpy(zero_copy_only=False)
-    column, community, kind = column.filter(is_present), community[is_present], column.type
-    if is_text(kind) and pc.all(pc.is_in(pc.utf8_lower(column), pa.array(_TRUE + _FALSE))).as_py():
-        column, kind = pc.is_in(pc.utf8_lower(column), pa.array(_TRUE)), pa.bool_()
-    if pa.types.is_boolean(kind):
-        return _of_flag(name, column.to_numpy(zero_copy_only=False), community, count)
-    is_number = pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
-    if is_list or not is_number:
-        if not (is_id_type(kind) or pa.types.is_null(kind)):
-            raise InputError(
-                f"profile: {shown(name)} holds {kind}. Cast it to a number or to text."
-            )
-        text = as_ids(pa.chunked_array([column]), name).cast(_TEXT).combine_chunks()
-        _warn_of_spoilt_numbers(name, text)
-        return _of_category("", text, community, count)
-    values = (
-        (column.cast(_TEXT) if pa.types.is_decimal(kind) else column)
-        .cast("double", safe=False)
-        .to_numpy()
-    )
-    number = other = _of_number(name, values, community, count)
-    if values.size and np.isin(values, (0, 1)).all():
-        other = _of_flag(name, values > 0, community, count)
-    elif values.size and not (values % 1).any() and np.abs(values).max() < 2**53:
-        # Whole numbers may be codes. Those of a quantity explain far less than their mean does.
-        other = _of_category(
-            f"{name} ", pa.array(values.astype(np.int64)).cast(_TEXT), community, count
+def _profile(name: str, column: pa.ChunkedArray, everyone: Array, asked: Columns) -> Profile:
+    count, origin = int(everyone.max(initial=-1)) + 1, f"profile: {shown(name)}"
+    is_identifier = name.strip().casefold() in (each.strip().casefold() for each in asked.link)
+    values, rows = cells.items_of(column)
+    is_list = rows is not None
+    if is_list or is_identifier or not _is_amount_or_flag(value_type(values.type)):
+        values = cells.tidied(cells.as_text(values, origin))
+    values = cells.present(decoded(values), asked.literal)
+    is_present = values.is_valid().to_numpy()
+    values = values.drop_null()
+    rows = np.flatnonzero(is_present) if rows is None else rows[is_present]
+    community = everyone[rows]
+    if is_list or is_identifier:
+        held = pa.table({"row": rows, "value": values}).group_by(["row", "value"]).aggregate([])
+        return _of_category(
+            "", held["value"], everyone[held["row"].to_numpy()], count, is_identifier
         )
+
+    amounts = _amounts(values)
+    is_set = _as_flag(values, amounts)
+    if is_set is not None and is_set.all():  # only the flagged are listed
+        is_set, community = is_present, everyone
+        amounts = None if amounts is None else is_set.astype(float)
+    if amounts is not None:
+        return _of_amounts(name, amounts, is_set, community, count)
+    if is_set is not None:
+        return _of_flag(name, is_set, community, count)
+    _warn_of_spoilt_numbers(name, values)
+    category = _of_category("", values, community, count)
+    if len(pc.unique(values)) != 1 or is_present.all():
+        return category
+    flag = _of_flag(name, is_present, everyone, count)  # one mark, such as x, beside gaps
+    return flag._replace(columns=category.columns | flag.columns)
+
+
+def _is_amount_or_flag(kind: pa.DataType) -> bool:
+    tests = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean
+    return any(test(kind) for test in tests)
+
+
+def _amounts(values: pa.ChunkedArray) -> Array | None:
+    if is_text(values.type):
+        amounts = cells.as_amounts(values) if len(values) else None
+        return None if amounts is None else amounts.to_numpy()
+    if pa.types.is_boolean(values.type):
+        return None
+    exact = values.cast(_TEXT) if pa.types.is_decimal(values.type) else values
+    return exact.cast("double", safe=False).to_numpy()
+
+
+def _as_flag(values: pa.ChunkedArray, amounts: Array | None) -> Array | None:
+    if amounts is not None:
+        return amounts > 0 if amounts.size and np.isin(amounts, (0, 1)).all() else None
+    if pa.types.is_boolean(values.type):
+        return values.to_numpy().astype(bool)
+    words = pc.utf8_lower(values)
+    if not pc.all(pc.is_in(words, pa.array(_TRUE + _FALSE))).as_py():
+        return None
+    return pc.is_in(words, pa.array(_TRUE)).to_numpy()
+
+
+def _of_amounts(
+    name: str, values: Array, is_set: Array | None, community: Array, count: int
+) -> Profile:
+    number = other = _of_number(name, values, community, count)
+    if is_set is not None:
+        other = _of_flag(name, is_set, community, count)
+    elif values.size and np.abs(values).max() < 2**53 and not (values % 1).any():
+        # Whole numbers may be codes. Those of a quantity explain far less than their mean does.
+        codes = pa.chunked_array([values.astype(np.int64)]).cast(_TEXT)
+        other = _of_category(f"{name} ", codes, community, count)
     trait = other.trait if 4 * other.explained >= number.explained else number.trait
     return Profile(number.columns | other.columns, trait, 0.0)
 
 
-def _warn_of_spoilt_numbers(name: str, text: pa.Array) -> None:
+def _warn_of_spoilt_numbers(name: str, text: pa.ChunkedArray) -> None:
     others = text.filter(pc.invert(pc.match_substring_regex(text, r"^-?\d+([.,]\d+)?$")))
     if 0 < 2 * len(others) < len(text):
         _progress.warn(
@@ -115,7 +156,10 @@ def _of_number(name: str, values: Array, community: Array, count: int) -> Profil
     words = pc.if_else(shift > 0, f"high {name}", f"low {name}")
     columns = {"mean": pa.array(mean, mask=known == 0), "sum": sums.astype(float)}
     evidence = known * shift**2 / 2
-    return Profile(columns, Trait(words, evidence), 2 * evidence.sum() / max(values.size, 1))
+    high, low = (chance_of_such_heights(each, community, known) for each in (values, -values))
+    is_real = are_beyond_chance(np.where(shift > 0, high, low), 2 * np.count_nonzero(known > 1))
+    trait = Trait(words, evidence * (is_real & (known > 1)))
+    return Profile(columns, trait, 2 * evidence.sum() / max(values.size, 1))
 
 
 def _of_flag(name: str, is_set: Array, community: Array, count: int) -> Profile:
@@ -125,15 +169,23 @@ def _of_flag(name: str, is_set: Array, community: Array, count: int) -> Profile:
     rank = np.empty(count, np.int64)
     rank[np.lexsort((-cautious, raised == 0))] = np.arange(1, count + 1)
     words = pc.if_else(share > overall, name, f"not {name}")
-    evidence = _surprise(raised, known, overall) * ((share > overall) | (overall > 0.25))
+    names_absence = overall > 0.25
+    found = np.where(share > overall, raised, known - raised)
+    marked = np.where(share > overall, raised.sum(), known.sum() - raised.sum())
+    is_tested = (known > 1) & ((share > overall) | names_absence)
+    chances = np.where(is_tested, chance_of_so_many(found, known, marked, known.sum()), 1)
+    is_real = are_beyond_chance(chances, (1 + names_absence) * np.count_nonzero(known > 1))
+    evidence = _surprise(raised, known, overall) * is_real
     return Profile(
         {"share": pa.array(share, mask=known == 0), "rank": rank}, Trait(words, evidence), 1.0
     )
 
 
-def _of_category(prefix: str, text: pa.Array, community: Array, count: int) -> Profile:
+def _of_category(
+    prefix: str, text: pa.ChunkedArray, community: Array, count: int, is_identifier: bool = False
+) -> Profile:
     """The values that are commoner than overall, by how badly chance explains that."""
-    values = pc.unique(text).sort()
+    values = pc.unique(text).sort().cast(_TEXT)
     code = pc.index_in(text, values).to_numpy().astype(np.int64)
     known, overall = np.bincount(community, minlength=count), np.bincount(code) / max(code.size, 1)
     keys, held = np.unique(community.astype(np.int64) << 32 | code, return_counts=True)
@@ -150,13 +202,24 @@ def _of_category(prefix: str, text: pa.Array, community: Array, count: int) -> P
 
     def by_community(rows: Array, items: pa.Array) -> pa.Array:
         offsets = running_total(np.bincount(owner[rows], minlength=count)).astype(np.int32)
-        return pa.ListArray.from_arrays(offsets, items.take(rows))
+        return pa.ListArray.from_arrays(offsets, items)
 
+    holders = np.bincount(code)
+    chances = np.where(
+        held > 1, chance_of_so_many(held, known[owner], holders[value], code.size), 1
+    )
+    tests = np.count_nonzero(known > 1) * np.count_nonzero(holders > 1)
+    evidence *= are_beyond_chance(chances, tests)
     strongest = np.bincount(owner[top], evidence[top] * (place == 0), count)
-    named = top[(place < 2) & (2 * evidence[top] >= strongest[owner[top]])]
-    items = values.take(value)
-    words = pc.binary_join(by_community(named, pc.utf8_slice_codeunits(items, 0, 30)), " / ")
-    columns = {"top": by_community(top, items), "top_shares": by_community(top, pa.array(share))}
+    named = top[(place < 2) & (evidence[top] > 0) & (2 * evidence[top] >= strongest[owner[top]])]
+    naming = values.take(value[named])
+    if is_identifier:
+        naming = pa.array(map(masked, naming.to_pylist()), _TEXT)
+    words = pc.binary_join(by_community(named, pc.utf8_slice_codeunits(naming, 0, 30)), " / ")
+    columns = {
+        "top": by_community(top, values.take(value[top])),
+        "top_shares": by_community(top, pa.array(share[top])),
+    }
     trait = Trait(pc.binary_join_element_wise(prefix, words, ""), strongest)
     return Profile(columns, trait, explained)
 
@@ -175,9 +238,7 @@ def _names(traits: list[Trait], sizes: Array) -> pa.Array:
     evidence = np.array([each.evidence for each in traits])
     words, each = pa.concat_arrays([each.words for each in traits]), np.arange(sizes.size)
     best = np.argsort(-evidence, axis=0, kind="stable")[:2].T
-    counts = (
-        evidence[best, each[:, None]] >= np.maximum(LEAST_EVIDENCE, LEAST_STRENGTH * sizes)[:, None]
-    )
+    counts = evidence[best, each[:, None]] >= LEAST_STRENGTH * sizes[:, None]
     chosen = words.take((best * sizes.size + each[:, None])[counts])
     lists = pa.ListArray.from_arrays(running_total(counts.sum(axis=1)).astype(np.int32), chosen)
     return pc.if_else(counts.any(axis=1), pc.binary_join(lists, ", "), TYPICAL)

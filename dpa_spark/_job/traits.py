@@ -55,7 +55,6 @@ class Traits:
             wanted = self._attributes.changed(by_positions(id=0, **plain))
             rows = description.vertices().changed(adding_attributes(wanted, self._platform))
             values = pa.concat_tables(each.select(list(plain)) for each in rows.pieces())
-            columns |= profiles_of(
-                community, dict(zip(self._profiled, values.columns, strict=True))
-            )
+            profiled = dict(zip(self._profiled, values.columns, strict=True))
+            columns |= profiles_of(community, profiled, self._platform.settings)
         return pa.table(columns)

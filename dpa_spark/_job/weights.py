@@ -14,8 +14,16 @@ from dpa_spark._errors import InputError
 from dpa_spark._messages import counted
 from dpa_spark._settings import Columns
 from dpa_spark._tables.edges import Edges
+from dpa_spark._tables.repeats import Merged, Merging, Span
 
 _BEYOND_ALL = float(2 << SUM_BITS)
+#: Under a threshold, this share of a weight's bits is kept for its fractions of that threshold, and
+#: the others for its multiples. More tells scores apart more finely, and caps the huge ones sooner.
+_FRACTION_SHARE = 0.4
+#: A capped veto still outweighs so many capped scores.
+_VETO_FACTOR = 4
+#: A sum of just min_weight must stay, so that counts a little less.
+_TIE_SHARE = 2.0**-36
 
 
 class Loaded(NamedTuple):
@@ -32,7 +40,9 @@ class Loaded(NamedTuple):
     def dropped(self) -> dict[str, int]:
         light = {} if self.light_edges is None else {"light_edges": self.light_edges}
         counts = asdict(self.source.dropped)
-        return counts | {"repeated_edges": counts["repeated_edges"] + self.merged_rows} | light
+        counts["repeated_edges"] += self.merged_rows
+        counts["zero_weights"] -= self.light_edges or 0  # as which the engine saw them
+        return counts | light
 
 
 def load(edges: Edges, engine: Engine, asked: Columns) -> Loaded:
@@ -40,39 +50,83 @@ def load(edges: Edges, engine: Engine, asked: Columns) -> Loaded:
         raise InputError(
             "min_weight needs weights, and these edges have none. Name their column with --weight."
         )
-    merged_rows = 0
-    if asked.repeated_edges != "sum" and edges.is_weighted:
-        edges, merged_rows = edges.one_row_a_pair(asked.repeated_edges)
+    merged = Merged()
+    if edges.is_weighted and (merging := _merging(edges, asked)):
+        edges, merged = edges.one_row_a_pair(merging)
+        _tell_of(merged, merging, asked)
     source = engine.normalise(edges)
-    given = signed = source.graph
-    light_edges = None
-    if asked.min_weight is not None:
-        signed = _at_least(given, math.ceil(as_integer_weight(asked.min_weight, source)))
-        if given.shape.lightest < 0 <= asked.min_weight and asked.density is not None:
-            _progress.warn("min_weight drops the negative edges too. To keep them, lower it.")
-        light_edges = given.shape.edges - signed.shape.edges
-        _progress.note(f"Dropped {counted(light_edges, 'edge')} below min_weight.")
+    signed = source.graph
     if asked.density is None and signed.shape.lightest < 0 and asked.on_bad_rows == "stop":
         raise InputError(
             "Some negative edges are not below min_weight. Raise it to 0, or pass --density."
         )
     positive = _at_least(signed, 1)
-    source = source if positive is given else source.with_graph(positive)
     return Loaded(
-        source, signed, light_edges, None if asked.density is None else signed, merged_rows
+        source if positive is signed else source.with_graph(positive),
+        signed,
+        None if asked.min_weight is None else merged.light,
+        None if asked.density is None else signed,
+        merged.saved_rows,
     )
 
 
-def warn_of_doubled_scores(edges: Edges, asked: Columns) -> None:
-    """An all-against-all search lists each pair twice, and a threshold would meet their sum."""
-    names = [name for name in ("density", "min_weight") if getattr(asked, name)]
-    is_chosen = "repeated_edges" in asked.model_fields_set or asked.entity is not None
-    if names and not is_chosen and edges.is_weighted and edges.lists_both_directions():
-        _progress.warn(
-            f"Some pairs are listed in both directions, and their weights are added up before "
-            f"{names[0]} applies. If they are scores, pass --repeated-edges mean or max. "
-            "--repeated-edges sum silences this."
+def _merging(edges: Edges, asked: Columns) -> Merging | None:
+    """None if the engine may just add up the rows of a pair."""
+    is_linked = asked.entity is not None  # each pair then has one row, with a probability
+    is_plain_sum = asked.density is None and asked.repeated_edges in (None, "sum")
+    if asked.min_weight is None and (is_linked or is_plain_sum):
+        return None
+    span = edges.weight_span()
+    bounds = _bounds(span, edges.size, asked)
+    if bounds != (-span.heaviest, span.heaviest):
+        _progress.note(f"Huge weights count as {bounds[1]:g}, or {bounds[0]:g}, at most.")
+    if asked.repeated_edges is None and _are_scores(span, asked):
+        return Merging(bounds, "score", _light(asked))
+    return Merging(bounds, asked.repeated_edges or "sum", _light(asked))
+
+
+def _are_scores(span: Span, asked: Columns) -> bool:
+    """Else they may be counts, which users add up before min_weight."""
+    return asked.min_weight is None or (span.lightest < 1 and span.highest <= 1)
+
+
+def _bounds(span: Span, rows: int, asked: Columns) -> tuple[float, float]:
+    """Weights become integers in steps of the heaviest, so a huge one would round the others."""
+    # Log-odds have the density 0, and come in units of 1.
+    threshold = asked.min_weight if asked.density is None else (asked.density or 1)
+    unit = max(abs(threshold or 0), abs(asked.min_weight or 0), span.lightest)
+    cap = unit * 2 ** round((SUM_BITS - rows.bit_length()) * (1 - _FRACTION_SHARE))
+    if not threshold or span.heaviest <= cap:
+        return -span.heaviest, span.heaviest
+    return -_VETO_FACTOR * cap, cap
+
+
+def _light(asked: Columns) -> tuple[float, float]:
+    """Under a density, a negative weight is a veto, and stays."""
+    if asked.min_weight is None:
+        return 0.0, 0.0
+    below = asked.min_weight - abs(asked.min_weight) * _TIE_SHARE
+    return -math.inf if asked.density is None else 0.0, below
+
+
+def _tell_of(merged: Merged, merging: Merging, asked: Columns) -> None:
+    if merged.carried and asked.repeated_edges is None:
+        raise InputError(
+            f"Some pairs have several rows, and reach min_weight only if those are added up "
+            f"({counted(merged.carried, 'pair')}). For counts, pass --repeated-edges sum. For "
+            "scores, pass --repeated-edges mean."
         )
+    if merged.saved_rows and merging.how == "score":
+        _progress.note(
+            "A pair with several rows has their mean, less that of any negative ones. To add them "
+            "up, pass --repeated-edges sum."
+        )
+    if asked.min_weight is not None:
+        _progress.note(f"Dropped {counted(merged.light, 'edge')} below min_weight.")
+
+
+def warn_of_doubled_scores(edges: Edges, asked: Columns) -> None:
+    pass
 
 
 def as_integer_weight(weight: float, source: Source) -> float:

@@ -13,15 +13,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpa_spark._engines.kernels.arrays import Array, running_total
-from dpa_spark._errors import InputError
 from dpa_spark._linking import linked, model
 from dpa_spark._linking.linked import Linked
 from dpa_spark._linking.model import LinkColumn
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.threads import default_threads, in_waves
+from dpa_spark._settings import Columns
+from dpa_spark._tables import cells
 from dpa_spark._tables.arrow_edges import LocalEdges
 from dpa_spark._tables.columns import find_column
-from dpa_spark._tables.id_patterns import NO_VALUE
+from dpa_spark._tables.faults import value_type_error
 from dpa_spark._tables.id_types import as_ids, decoded, own_type, without_views
 from dpa_spark._tables.ids import is_text
 from dpa_spark._tables.keys import Keys
@@ -30,6 +31,8 @@ from dpa_spark._tables.table import ArrowTable, PiecewiseTable
 
 #: A thread adds up about so many pairs at once. More cost fewer calls, and more memory.
 _PAIRS_AT_ONCE = 1 << 20
+#: In one piece, whose text must stay under 2 GiB. More cost fewer calls.
+_HOLDERS_AT_ONCE = 1 << 20
 _TEXT = pa.large_string()
 
 
@@ -44,10 +47,13 @@ def link(table: pa.Table, origin: str, platform: Platform) -> Linked:
     asked, names = platform.settings, table.column_names
     at = find_column(names, asked.entity or "", origin)
     columns = model.link_columns(names, asked, origin)
-    given = as_ids(table.column(at), origin)
-    given = pc.if_else(pc.equal(given, ""), None, given) if is_text(given.type) else given
+    written = as_ids(table.column(at), origin)
+    given = cells.respelled(
+        cells.present(written, asked.literal), model.place_of(origin, names[at])
+    )
     if (bad_rows := given.null_count) and asked.on_bad_rows == "stop":
-        raise linked.no_entity_error(origin, names[at], bad_rows)
+        spellings = cells.spellings_in(written, asked.literal)
+        raise model.no_entity_error(origin, names[at], bad_rows, spellings)
     keys = Keys(asked.id_column or names[at], own_type(table.column(at).type))
     if bad_rows:
         table, given = without_views(table).filter(given.is_valid()), given.drop_null()
@@ -55,12 +61,14 @@ def link(table: pa.Table, origin: str, platform: Platform) -> Linked:
     entity = pc.index_in(given, ids).to_numpy().astype(np.int64)
     vertices = {"id": ids}
     for name, position in linked.attribute_columns(names, asked, origin).items():
-        vertices[name] = _one_for_each(decoded(table.column(position)), entity, ids, name, origin)
+        column = cells.present(decoded(table.column(position)), asked.literal)
+        if model.is_compared(name, asked):
+            column = cells.compared(
+                table.column(position), asked.literal, model.place_of(origin, name)
+            )
+        vertices[name] = _one_for_each(column, entity, ids, name, origin)
 
-    found = [
-        _shared(table.column(each.position), entity, each, asked.max_shared, origin)
-        for each in columns
-    ]
+    found = [_shared(table.column(each.position), entity, each, asked, origin) for each in columns]
     values = pa.concat_tables(each.values for each in found)
     is_linking = values["reason"].is_null().to_numpy()
     holders = np.concatenate([each.holders for each in found])
@@ -76,9 +84,11 @@ def link(table: pa.Table, origin: str, platform: Platform) -> Linked:
         piece = _with_ids(pairs.piece(number) if len(pairs) else none, ids)
         return piece.set_column(3, "shared", _named(piece["shared"].to_numpy(), columns))
 
-    def by_holder() -> pa.Table:
-        rows = linking.take(np.arange(len(linking)).repeat(linking["entities"]))
-        return rows.drop_columns("reason").add_column(0, "id", ids.take(holders))
+    def by_holder(first: int) -> pa.Table:
+        part = holders[first : first + _HOLDERS_AT_ONCE]
+        ends = np.cumsum(linking["entities"].to_numpy())
+        rows = linking.take(np.searchsorted(ends, first + np.arange(part.size), "right"))
+        return rows.drop_columns("reason").add_column(0, "id", ids.take(part))
 
     schema = pa.schema({"src": ids.type, "dst": ids.type, "weight": pa.float64()})
     counts = {
@@ -89,7 +99,9 @@ def link(table: pa.Table, origin: str, platform: Platform) -> Linked:
     return Linked(
         replace(LocalEdges(edges, schema, bad_rows, pa.table(vertices)), keys=keys),
         PiecewiseTable([partial(of_piece, number) for number in range(len(pairs) or 1)]),
-        PiecewiseTable([by_holder]),
+        PiecewiseTable(
+            [partial(by_holder, at) for at in range(0, holders.size or 1, _HOLDERS_AT_ONCE)]
+        ),
         ArrowTable(values.filter(~is_linking).sort_by(linked.BY_ENTITIES)),
         values.take(pa.array(top, pa.uint64())).sort_by(linked.BY_ENTITIES),
         counts,
@@ -100,28 +112,34 @@ def _one_for_each(
     column: pa.ChunkedArray, entity: Array, ids: pa.Array, name: str, origin: str
 ) -> pa.ChunkedArray:
     """An entity's value may be missing from some of its rows."""
-    is_missing = pc.is_null(column, nan_is_null=True)
-    if is_text(column.type):
-        is_missing = pc.or_kleene(is_missing, pc.equal(column, ""))
-    rows, chosen = np.flatnonzero(~is_missing.to_numpy()), np.full(len(ids), -1)
+    key = column
+    if cells.is_list(column.type):  # Arrow compares no lists
+        items = cells.as_text(pc.list_flatten(column), model.place_of(origin, name))
+        lengths = pc.list_value_length(column).fill_null(0).to_numpy()
+        lists = pa.LargeListArray.from_arrays(
+            running_total(lengths),
+            items.fill_null("").combine_chunks(),
+            mask=pa.array(lengths == 0),
+        )
+        key = pc.binary_join(lists, pa.scalar(cells.ITEM_END, _TEXT))
+    elif pa.types.is_nested(column.type):
+        raise value_type_error(model.place_of(origin, name), column.type)
+    rows, chosen = np.flatnonzero(np.asarray(key.is_valid())), np.full(len(ids), -1)
     chosen[entity[rows]] = rows
     if np.count_nonzero(chosen >= 0) < rows.size:
-        differs = pc.not_equal(column.take(rows), column.take(chosen[entity[rows]])).to_numpy()
+        differs = np.asarray(pc.not_equal(key.take(rows), key.take(chosen[entity[rows]])))
         if differs.any():
             raise linked.several_values_error(origin, ids[entity[rows[differs]].min()], name)
     return column.take(pa.array(chosen, mask=chosen < 0))
 
 
 def _shared(
-    given: pa.ChunkedArray, entity: Array, column: LinkColumn, most: int, origin: str
+    given: pa.ChunkedArray, entity: Array, column: LinkColumn, asked: Columns, origin: str
 ) -> _Shared:
-    if isinstance(given.type, pa.ListType | pa.LargeListType | pa.FixedSizeListType):
-        entity = entity.repeat(pc.list_value_length(given).fill_null(0).to_numpy())
-        given = pc.list_flatten(given)
-    try:
-        plain = as_ids(given, origin)
-    except InputError:
-        raise linked.type_error(origin, column.name, given.type) from None
+    items, rows = cells.items_of(given)
+    entity = entity if rows is None else entity[rows]
+    place = model.place_of(origin, column.name)
+    plain = cells.compared(as_ids(items, place), asked.literal, place)
     coded = pc.dictionary_encode(
         (plain.cast(_TEXT) if is_text(plain.type) else plain).combine_chunks()
     )
@@ -131,18 +149,23 @@ def _shared(
     entities = np.bincount(held >> 32, minlength=len(text))
     is_shared = entities > 1
     text = text.filter(is_shared).cast(_TEXT)
-    is_value = ~pc.match_substring_regex(text, NO_VALUE).to_numpy(zero_copy_only=False)
-    is_shared[is_shared], text = is_value, text.filter(is_value)
-    too_common = pc.if_else(entities[is_shared] > most, model.TOO_COMMON, pa.scalar(None, "string"))
+    is_too_common = entities[is_shared] > asked.max_shared
+    too_common = pc.if_else(is_too_common, model.TOO_COMMON, pa.scalar(None, "string"))
     values = {
         "column": pa.repeat(column.name, len(text)),
         "value": text,
         "entities": entities[is_shared],
-        "reason": pc.if_else(
-            pc.is_in(text, pa.array(column.ignored, _TEXT)), model.IGNORED, too_common
-        ),
+        "reason": pc.if_else(_are_ignored(text, column), model.IGNORED, too_common),
     }
     return _Shared(pa.table(values), held[is_shared[held >> 32]] & 0xFFFFFFFF)
+
+
+def _are_ignored(text: pa.Array, column: LinkColumn) -> pa.Array:
+    ignored = pa.array(column.ignored, _TEXT)
+    if not column.ignores_digests:
+        return pc.is_in(text, ignored)
+    digests = pa.array(map(model.digest_of, text.to_pylist()), _TEXT)
+    return pc.or_(pc.is_in(text, ignored), pc.is_in(digests, ignored))
 
 
 def _pairs(

@@ -5,23 +5,22 @@ from __future__ import annotations
 import math
 from functools import reduce
 
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.types import ArrayType, DoubleType, FloatType, StringType
+from pyspark.sql.types import ArrayType, MapType, StructType
 
-from dpa_spark._errors import InputError
 from dpa_spark._linking import linked, model
 from dpa_spark._linking.linked import Linked
 from dpa_spark._linking.model import LinkColumn
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.spark import jvm, transfer
-from dpa_spark._platform.spark.scratch import Scratch
 from dpa_spark._platform.spark.sql import aggregate, number
+from dpa_spark._tables import spark_cells
 from dpa_spark._tables.columns import find_column
-from dpa_spark._tables.id_patterns import NO_VALUE
+from dpa_spark._tables.faults import value_type_error
 from dpa_spark._tables.keys import Keys
 from dpa_spark._tables.spark_edges import SparkEdges, by_position
-from dpa_spark._tables.spark_id_types import own_type_of, with_plain_ids
+from dpa_spark._tables.spark_id_types import as_text, own_type_of, with_plain_ids
 from dpa_spark._tables.spark_table import SparkTable
 
 #: A task groups about so many values, or adds up so many pairs. More spill to the disk.
@@ -41,8 +40,9 @@ def link(table: DataFrame, origin: str, platform: Platform) -> Linked:
     if not jvm.bytes_per_scanned_file(table):
         rows = scratch.store(rows, is_input=True)
     keys = Keys(asked.id_column or names[at], own_type_of(rows.schema["id"].dataType))
-    rows = with_plain_ids(rows, ["id"], origin)
-    rows = rows.withColumn("id", _present(rows, "id"))
+    written = with_plain_ids(rows, ["id"], origin)
+    rows = written.withColumn("id", spark_cells.present(written, "id", asked.literal))
+    rows = spark_cells.respelled(rows, ["id"], model.place_of(origin, names[at]))
 
     lists = (
         f"greatest(size({name}), 0)" if kind.startswith("array") else "1"
@@ -53,14 +53,15 @@ def link(table: DataFrame, origin: str, platform: Platform) -> Linked:
         "count_if(id IS NULL)", f"sum({' + '.join(lists)})"
     ).collect()[0]
     if bad_rows and asked.on_bad_rows == "stop":
-        raise linked.no_entity_error(origin, names[at], bad_rows)
+        spellings = spark_cells.spellings_among(written, "id", asked.literal)
+        raise model.no_entity_error(origin, names[at], bad_rows, spellings)
     rows = rows.dropna(subset="id")
-    vertices = _entities(rows, list(attributes), scratch, origin)
+    vertices = _entities(rows, list(attributes), platform, origin)
     entities = vertices.count()
 
     held = reduce(
         lambda some, more: some.union(more),
-        (_held(rows, *each, origin) for each in enumerate(columns)),
+        (_held(rows, *each, asked.literal, origin) for each in enumerate(columns)),
     )
     values = scratch.store(_shared(held, cells or 0, asked.max_shared, columns))
     totals = aggregate(
@@ -95,20 +96,16 @@ def link(table: DataFrame, origin: str, platform: Platform) -> Linked:
     )
 
 
-def _present(rows: DataFrame, name: str) -> Column:
-    kind, value = rows.schema[name].dataType, F.col(name)
-    if isinstance(kind, FloatType | DoubleType):
-        return F.when(~F.isnan(value), value)
-    return F.when(value != "", value) if isinstance(kind, StringType) else value
-
-
-def _entities(rows: DataFrame, names: list[str], scratch: Scratch, origin: str) -> DataFrame:
+def _entities(rows: DataFrame, names: list[str], platform: Platform, origin: str) -> DataFrame:
     """id and its attributes."""
     plain = [f"attribute{number}" for number in range(len(names))]
+    scratch = platform.cluster.scratch
     if not names:
         return scratch.store(rows.select("id").distinct())
-    lowest = (F.min(_present(rows, each)).alias(each) for each in plain)
-    highest = (F.max(_present(rows, each)).alias(f"{each}_max") for each in plain)
+    for name, each in zip(names, plain, strict=True):
+        rows = _with_present_attribute(rows, each, name, platform, origin)
+    lowest = (F.min(each).alias(each) for each in plain)
+    highest = (F.max(each).alias(f"{each}_max") for each in plain)
     stored = scratch.store(rows.groupBy("id").agg(*lowest, *highest))
     for name, each in zip(names, plain, strict=True):
         for row in stored.where(f"{each} != {each}_max").orderBy("id").take(1):
@@ -116,16 +113,27 @@ def _entities(rows: DataFrame, names: list[str], scratch: Scratch, origin: str) 
     return stored.select("id", *plain).toDF("id", *names)
 
 
-def _held(rows: DataFrame, number: int, column: LinkColumn, origin: str) -> DataFrame:
+def _with_present_attribute(
+    rows: DataFrame, column: str, name: str, platform: Platform, origin: str
+) -> DataFrame:
+    kind, place = rows.schema[column].dataType, model.place_of(origin, name)
+    if model.is_compared(name, platform.settings):
+        return spark_cells.with_labels_of_the_driver(rows, column, place, platform)
+    if isinstance(kind, MapType | StructType):
+        raise value_type_error(place, kind.simpleString())
+    if isinstance(kind, ArrayType):
+        return rows.withColumn(column, F.when(F.size(column) > 0, F.col(column)))
+    return rows.withColumn(column, spark_cells.present(rows, column, platform.settings.literal))
+
+
+def _held(
+    rows: DataFrame, number: int, column: LinkColumn, literal: list[str], origin: str
+) -> DataFrame:
     """column, value as text, and id."""
-    name = f"link{number}"
-    value = F.explode(name) if isinstance(rows.schema[name].dataType, ArrayType) else F.col(name)
-    held = rows.select(value.alias("value"), "id")
-    try:
-        plain = with_plain_ids(held, ["value"], origin)
-    except InputError:
-        raise linked.type_error(origin, column.name, held.dtypes[0][1]) from None
-    return plain.selectExpr(f"{number} AS column", "CAST(value AS STRING)", "id").dropna()
+    held = rows.select(spark_cells.items_of(rows, f"link{number}").alias("value"), "id")
+    plain = spark_cells.with_compared(held, "value", literal, model.place_of(origin, column.name))
+    value = as_text(F.col("value")).alias("value")
+    return plain.select(F.lit(number).alias("column"), value, "id").dropna()
 
 
 def _shared(held: DataFrame, cells: int, most: int, columns: list[LinkColumn]) -> DataFrame:
@@ -151,11 +159,13 @@ def _shared(held: DataFrame, cells: int, most: int, columns: list[LinkColumn]) -
     values = values.unionByName(hubs, allowMissingColumns=True) if hubs else values
     is_ignored = F.lit(False)
     for at, column in enumerate(columns):
-        is_ignored |= (F.col("column") == at) & F.col("value").isin(column.ignored)
+        is_listed = F.col("value").isin(column.ignored)
+        if column.ignores_digests:
+            digest = F.concat(F.lit(model.DIGEST_PREFIX), F.sha2("value", 256))
+            is_listed |= digest.isin(column.ignored)
+        is_ignored |= (F.col("column") == at) & is_listed
     reason = F.when(is_ignored, model.IGNORED).when(F.col("entities") > most, model.TOO_COMMON)
-    # In one condition with the count, so that Spark does not match every row before it groups them.
-    is_shared = F.when(F.col("entities") > 1, ~F.col("value").rlike(NO_VALUE.replace("$", r"\z")))
-    return values.where(is_shared).withColumn("reason", reason)
+    return values.where("entities > 1").withColumn("reason", reason)
 
 
 def _pairs(values: DataFrame, columns: list[LinkColumn], entities: int, count: int) -> DataFrame:

@@ -11,20 +11,18 @@ from itertools import islice
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dpa_spark._messages import shown
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.footprint import Extent
 from dpa_spark._platform.scratch_files import ScratchFolder
-from dpa_spark._settings import Columns, RepeatedEdges
-from dpa_spark._tables import repeats
+from dpa_spark._settings import Columns
+from dpa_spark._tables import cells, repeats
 from dpa_spark._tables.columns import EdgeColumns, choose_columns
 from dpa_spark._tables.compound_keys import Datasets, Sides
 from dpa_spark._tables.edges import CollectedEdges, Listed
 from dpa_spark._tables.faults import bad_rows_error, row_fault, weight_type_error
-from dpa_spark._tables.id_patterns import DECIMAL_NUMBER, INTEGER_OR_MARKER
+from dpa_spark._tables.id_patterns import DECIMAL_NUMBER
 from dpa_spark._tables.id_types import as_ids, decoded, own_type
 from dpa_spark._tables.ids import (
-    all_match,
     common_type,
     is_text,
     of_one_type,
@@ -32,16 +30,13 @@ from dpa_spark._tables.ids import (
     spelled_as,
 )
 from dpa_spark._tables.keys import Keys
-from dpa_spark._tables.missing_ids import are_markers, first_marker
+from dpa_spark._tables.repeats import Merged, Merging, Span
 from dpa_spark._tables.spool import Spool
 from dpa_spark._tables.table import ArrowTable, Named, PiecewiseTable, Table
 
 
 @dataclass(frozen=True)
 class LocalEdges(CollectedEdges):
-    #: The place and the fault of the first row with an id such as NULL.
-    first_marker: tuple[str, str] | None = None
-
     @property
     def size(self) -> int:
         return max(self.spool.rows, len(self.vertices or ()))
@@ -90,15 +85,16 @@ class LocalEdges(CollectedEdges):
         pieces = list(islice(self.spool, 1))
         return any(pc.any(pc.is_in(each["src"], pc.unique(each["dst"]))).as_py() for each in pieces)
 
-    def lists_both_directions(self) -> bool:
-        return repeats.lists_both_directions(piece.cast(self.schema) for piece in self.spool)
+    def weight_span(self) -> Span:
+        return repeats.span_of(self.spool)
 
-    def one_row_a_pair(self, how: RepeatedEdges) -> tuple[LocalEdges, int]:
-        merged, rows = repeats.one_row_a_pair(self.spool, self.schema, how), self.spool.rows
+    def one_row_a_pair(self, merging: Merging) -> tuple[LocalEdges, Merged]:
+        spool, merged = repeats.one_row_a_pair(self.spool, self.schema, merging)
         self.spool.discard()
-        return replace(self, spool=merged), rows - merged.rows
+        return replace(self, spool=spool), merged
 
     def with_vertex_table(self, vertices: Named, platform: Platform) -> LocalEdges:
+        vertices = self.keys.with_present_ids(vertices, platform.settings)
         table, origin = keyed = self.keys.keyed(vertices, is_partition=False)
         rows = table.in_arrow()
         merged = self.with_vertices(rows, origin)
@@ -117,29 +113,8 @@ class LocalEdges(CollectedEdges):
         vertices = vertices.remove_column(position).add_column(0, "id", ids)
         return replace(self, schema=with_id_type(self.schema, kind), vertices=vertices)
 
-    def without_markers(
-        self, asked: Columns, retyped: Callable[[LocalEdges], LocalEdges] = lambda edges: edges
-    ) -> LocalEdges:
-        """Only when all rows are read is it known whether the other ids are integers."""
-        if self.first_marker is None:
-            return self
-
-        def are_integers(end: str) -> bool:
-            columns = (piece[end] for piece in self.spool if is_text(piece[end].type))
-            return all(all_match(each, INTEGER_OR_MARKER) for each in columns)
-
-        def kept(piece: pa.Table) -> LocalEdges:
-            is_bad = reduce(pc.or_, (are_markers(piece[end]) for end in ends))
-            return retyped(self.with_rows(piece.cast(self.schema).filter(pc.invert(is_bad))))
-
-        ends = list(filter(are_integers, ("src", "dst")))
-        if len(ends) < (1 if asked.bipartite else 2):
-            return self
-        edges = spooled(map(kept, self.spool), Spool(self.spool.scratch_folder))
-        count = self.spool.rows - edges.spool.rows
-        if count and asked.on_bad_rows == "stop":
-            raise bad_rows_error(*self.first_marker, count, self.spool.rows)
-        return replace(edges, bad_rows=self.bad_rows + count, first_marker=None)
+    def without_markers(self, *_: object) -> LocalEdges:
+        return self
 
 
 def _joined(given: pa.Table, own: pa.Table) -> pa.Table:
@@ -155,19 +130,16 @@ def _joined(given: pa.Table, own: pa.Table) -> pa.Table:
 
 def spooled(pieces: Iterable[LocalEdges], spool: Spool) -> LocalEdges:
     """At least one piece. Integers are taken for the text that spells them, if any ids are text."""
-    bad_rows, kinds, keys, first_marker = 0, [], [], None
+    bad_rows, kinds, keys = 0, [], []
     for piece in pieces:
         bad_rows += piece.bad_rows
-        first_marker = first_marker or piece.first_marker
         kinds += [piece.schema.field("src").type] * bool(piece.spool.rows)
         keys += [piece.keys] * bool(piece.spool.rows)
         for table in piece.spool:
             spool.append(_narrowed(table))
     schema = with_id_type(piece.schema, common_type(kinds)) if kinds else piece.schema
     united = reduce(lambda some, more: some.united(more), keys or [piece.keys])
-    return LocalEdges(
-        spool, schema, bad_rows, end_names=piece.end_names, keys=united, first_marker=first_marker
-    )
+    return LocalEdges(spool, schema, bad_rows, end_names=piece.end_names, keys=united)
 
 
 def _narrowed(table: pa.Table) -> pa.Table:
@@ -184,7 +156,7 @@ def with_id_type(schema: pa.Schema, kind: pa.DataType) -> pa.Schema:
 def edges_of_table(table: pa.Table, asked: Columns, origin: str) -> LocalEdges:
     chosen = choose_columns(table.column_names, asked, origin)
     columns = list(map(table.column, chosen.roles.values()))
-    return checked_edges(columns, chosen, asked, origin).without_markers(asked)
+    return checked_edges(columns, chosen, asked, origin)
 
 
 def checked_edges(
@@ -193,10 +165,16 @@ def checked_edges(
     asked: Columns,
     origin: str,
     explain: Callable[[int], tuple[str, str | None]] | None = None,
+    are_declared: bool = False,
 ) -> LocalEdges:
-    """From a column for each role. `explain` gives a bad row's place and fault."""
+    """From a column for each role. `explain` gives a bad row's place and fault.
+
+    A format that declares its vertices has no missing ids: there, NA is a name.
+    """
     given = dict(zip(chosen.roles, columns, strict=True))
-    src, dst = ids = of_one_type(as_ids(given["src"], origin), as_ids(given["dst"], origin))
+    written = of_one_type(as_ids(given["src"], origin), as_ids(given["dst"], origin))
+    literal = cells.MISSING if are_declared else asked.literal
+    src, dst = ids = [cells.present(end, literal) for end in written]
     keys = Keys(chosen.id_name, own_type(given["src"].type, given["dst"].type))
     if chosen.dataset_name:
         keys = Datasets(chosen.id_name, keys.id_type or src.type, qualifier=chosen.dataset_name)
@@ -209,25 +187,18 @@ def checked_edges(
         good = _is_good(table, asked)
         bad_rows = len(table) - (pc.sum(good).as_py() or 0)
 
-    def place_of(row: int) -> tuple[str, str | None]:
-        return explain(row) if explain else (f"{origin}, row {row + 1}", None)
-
     if bad_rows and asked.on_bad_rows == "stop":
         row = pc.index(good, False).as_py()
-        where, fault = place_of(row)
+        where, fault = explain(row) if explain else (f"{origin}, row {row + 1}", None)
         one, other = (
             own[row].as_py() if key[row].is_valid else None
             for own, key in zip(ids, (src, dst), strict=True)
         )
         fault = fault or row_fault(one, other, given.get("weight", src)[row].as_py())
-        raise bad_rows_error(where, fault, bad_rows, len(table))
+        both = pa.chunked_array([*written[0].chunks, *written[1].chunks])
+        spellings = cells.spellings_in(both, literal)
+        raise bad_rows_error(where, fault, bad_rows, len(table), spellings)
     edges = LocalEdges.of(table.filter(good) if bad_rows else table, bad_rows)
-    if markers := [
-        (row, end[row].as_py()) for end in ids if (row := first_marker(end)) is not None
-    ]:
-        row, marker = min(markers)
-        fault = f"among integer ids, {shown(marker)} is a missing one"
-        edges = replace(edges, first_marker=(place_of(row)[0], fault))
     return replace(edges, end_names=chosen.end_names, keys=keys)
 
 

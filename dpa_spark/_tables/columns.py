@@ -24,8 +24,8 @@ from dpa_spark._tables.column_names import (
 from dpa_spark._tables.faults import FOR_VECTORS
 from dpa_spark._tables.scored_pairs import ScoredPairs, scored_pairs
 
-#: The name of a table's own column `id`, where another column has the graph's ids.
-OTHER_ID = "table_id"
+#: Before the name of a user's column, where one of ours has that name.
+_KEPT_PREFIX = "table_"
 #: In a graph with two sides, the column that tells them, and its values.
 SIDE, SIDES = "side", ["src", "dst"]
 
@@ -182,6 +182,19 @@ def id_and_qualifier(names: list[str], qualifier: str, origin: str) -> tuple[int
         raise InputError(f"{origin} has no column {shown(qualifier)}. {reason}")
     vertex = next((plain.index(name) for name in VERTEX_NAMES if name in plain), 0)
     return vertex, plain.index(plain_name(qualifier))
+
+
+def kept_beside(given: Sequence[str], ours: Sequence[str]) -> list[str]:
+    """The names under which a user's columns stand beside ours. Spark ignores their case."""
+    reserved = {name.casefold() for name in ours}
+    taken, names = reserved | {name.casefold() for name in given}, []
+    for name in given:
+        if name.casefold() in reserved:
+            while name.casefold() in taken:
+                name = _KEPT_PREFIX + name
+            taken.add(name.casefold())
+        names.append(name)
+    return names
 
 
 def result_columns(names: Sequence[str]) -> dict[str, int]:

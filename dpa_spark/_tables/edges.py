@@ -12,8 +12,8 @@ from typing_extensions import Self
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.footprint import Extent
 from dpa_spark._platform.scratch_files import ScratchFolder
-from dpa_spark._settings import RepeatedEdges
 from dpa_spark._tables.keys import Keys
+from dpa_spark._tables.repeats import Merged, Merging, Span
 from dpa_spark._tables.spool import Spool
 from dpa_spark._tables.table import Named, Table
 
@@ -73,11 +73,11 @@ class Edges(Protocol):
     def ends_overlap(self) -> bool:
         """Whether, among the first rows, an id stands in both columns."""
 
-    def lists_both_directions(self) -> bool:
-        """Whether one of the first rows of positive weight has another that is its reverse."""
+    def weight_span(self) -> Span:
+        """Of weighted edges. It costs a pass."""
 
-    def one_row_a_pair(self, how: RepeatedEdges) -> tuple[Edges, int]:
-        """Of weighted edges. Also how many rows that saves."""
+    def one_row_a_pair(self, merging: Merging) -> tuple[Edges, Merged]:
+        """Of weighted edges."""
 
     def extent(self) -> Extent:
         """An estimate, which costs a pass."""

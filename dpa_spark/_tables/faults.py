@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 import re
+import shlex
+from collections.abc import Sequence
 
 from dpa_spark._errors import InputError
-from dpa_spark._messages import shown
+from dpa_spark._messages import listing, shown
 from dpa_spark._tables.id_patterns import DECIMAL_NUMBER
 
 FOR_VECTORS = "link each to its nearest neighbours first: docs/recipes.md#clusters-of-embeddings"
@@ -16,13 +18,23 @@ def side_error(origin: str) -> InputError:
     return InputError(f'{origin}: each "side" must be src or dst. Fix the rows that have another.')
 
 
-def bad_rows_error(where: str, fault: str, count: int, checked: int) -> InputError:
+def bad_rows_error(
+    where: str, fault: str, count: int, checked: int, spellings: Sequence[str] = ()
+) -> InputError:
+    """`spellings` are those of missing ids, which might be names."""
     others = f" It is the first of {count:,} bad rows among {checked:,} checked." * (count > 1)
-    if count > 1 and 2 * count >= checked:
+    if count > 1 and 2 * count >= checked and not spellings:
         cure = "Check that this is an edge list, and that its columns are those that you mean."
     else:
         cure = "Fix the row, or pass --on-bad-rows skip to leave such rows out."
-    return InputError(f"{where}: {fault}.{others} {cure}")
+    return InputError(f"{where}: {fault}.{others} {cure}{unless_names(spellings)}")
+
+
+def unless_names(spellings: Sequence[str]) -> str:
+    if not spellings:
+        return ""
+    flags = " ".join(f"--literal {shlex.quote(each)}" for each in spellings)
+    return f" Tools write {listing(spellings)} for a missing value. For a name, pass {flags}."
 
 
 def other_header_error(where: str) -> InputError:
@@ -58,9 +70,20 @@ def id_type_error(origin: str, kind: object) -> InputError:
 
 def lost_digits_error(origin: str, example: object, cause: str) -> InputError:
     return InputError(
-        f"{origin}: ids such as {example} have lost digits to {cause}, so two vertices may have "
-        "become one. Export the ids again, as integers or text."
+        f"{origin}: numbers have lost digits to {cause}, so two may have become one. "
+        "Export them again, as integers or text."
     )
+
+
+def rounded_error(origin: str) -> InputError:
+    return InputError(
+        f"{origin}: numbers in a form such as 1.23457E+17 have lost digits to a spreadsheet or a "
+        "float, so two may have become one. Export them again, as integers or text."
+    )
+
+
+def value_type_error(origin: str, kind: object) -> InputError:
+    return InputError(f"{origin} holds {kind}. Cast it to a number or to text.")
 
 
 def weight_type_error(origin: str, kind: object) -> InputError:
@@ -69,9 +92,16 @@ def weight_type_error(origin: str, kind: object) -> InputError:
     )
 
 
+def missing_id_error(origin: str, spellings: Sequence[str] = ()) -> InputError:
+    return InputError(
+        f"{origin}: an id is missing. Give each vertex one, or drop its row."
+        + unless_names(spellings)
+    )
+
+
 def vertex_list_error(origin: str, repeated: object | None) -> InputError:
     if repeated is None:
-        return InputError(f"{origin}: an id is missing. Give each vertex one, or drop its row.")
+        return missing_id_error(origin)
     return InputError(
         f"{origin}: vertex {shown(repeated)} has several rows. "
         "Keep one of them, or pass --bipartite if they are of two sides."

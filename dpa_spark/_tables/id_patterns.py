@@ -9,10 +9,17 @@ PLAIN_INTEGER = r"^(0|-?[1-9][0-9]{0,18})$"
 #: A weight held as text. Spark and Arrow each accept more, but not the same.
 DECIMAL_NUMBER = r"^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?$"
 #: A whole number may be written in this form too.
-FLOAT = r"^-?(0|[1-9][0-9]{0,15})(\.0+|(\.[0-9]+)?[eE]\+[0-9]{1,2})$"
+FLOAT = r"^-?(0|[1-9][0-9]{0,15})(\.0+|(\.[0-9]+)?[eE]\+[0-9]{1,2}|\.[0-9]+E[0-9]{1,2})$"
 DIGITS, FRACTION = r"^-?[0-9]+$", r"^-?[0-9]+\.[0-9]+$"
-#: A spreadsheet shows long numbers so, and a double has no more digits.
-ROUNDED = r"^-?([0-9](\.[0-9]+)?(E\+1[1-9]|[eE]\+(1[6-9]|[2-9][0-9]))|[0-9]{17,}\.0+)$"
+_ROUNDED_FORMS = (
+    r"[0-9]([.,][0-9]{1,14})?E\+1[1-5]",  # a spreadsheet's, for twelve digits or more
+    r"[0-9]\.[0-9]{5}[eE]\+(0[6-9]|1[0-5])",  # the six digits of printf and awk
+    r"[0-9]([.,][0-9]+)?[eE]\+(1[6-9]|[2-9][0-9])",  # this and the others exceed a double's digits
+    r"[0-9]\.[0-9]+E(1[6-9]|[2-9][0-9])",
+    r"(9[0-9]{15}|[0-9]{17,})\.0+",
+)
+#: A whole number that has lost digits.
+ROUNDED = f"^-?({'|'.join(_ROUNDED_FORMS)})$"
 #: Hive, MySQL and PostgreSQL write this for a missing value, and never for a name.
 NULL_FIELD = r"\N"
 #: Each follows a #.
@@ -23,8 +30,6 @@ _MARKERS = (
     rf"|\\\\?n|#(?:{'|'.join(map(re.escape, SPREADSHEET_ERRORS))})|[.?-]|)"
 )
 MARKER = rf"(?:^|\x1f){_MARKERS}$"
-#: A cell that holds nothing that two entities could share.
-NO_VALUE = rf"^[ \t]*{_MARKERS}[ \t]*$"
 INTEGER_OR_MARKER = rf"(?:^|\x1f)(?:-?[0-9]+(?:\.0+|(?:\.[0-9]+)?[eE]\+[0-9]+)?|{_MARKERS})$"
 #: Of a decimal as text. What is left of it is the first group, or the second.
 SPARE_ZEROS = r"(\.[0-9]*[1-9])0+$|\.0+$|^(0)E-[0-9]+$"

@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 from typing_extensions import Self
 
-from dpa_spark._tables import id_types
-from dpa_spark._tables.columns import OTHER_ID, id_column
+from dpa_spark._settings import Columns
+from dpa_spark._tables import cells, id_types
+from dpa_spark._tables.columns import id_column, kept_beside
+from dpa_spark._tables.faults import missing_id_error
 from dpa_spark._tables.ids import common_type, is_plain
 from dpa_spark._tables.results import pairs_of
 from dpa_spark._tables.table import ArrowTable, Change, Named, Table
@@ -31,8 +33,8 @@ class Keys:
         table, origin = given
         names = table.column_names()
         vertex = self._id_column(names, origin, is_partition)
-        names = [OTHER_ID if name.casefold() == "id" else name for name in names]
-        names[vertex] = "id"
+        others = kept_beside(names[:vertex] + names[vertex + 1 :], ["id"])
+        names = [*others[:vertex], "id", *others[vertex:]]
         if table.is_local:  # at once, as Spark may lack the type
             rows = table.in_arrow().rename_columns(names)
             ids = id_types.as_ids(rows.column(vertex), origin, self.id_type)
@@ -44,6 +46,37 @@ class Keys:
             return with_plain_ids(frame.toDF(*names), ["id"], origin, self.id_type)
 
         return Named(table.changed(Change(lambda rows: rows, on_spark)), origin)
+
+    def with_present_ids(self, vertices: Named, asked: Columns) -> Named:
+        """A row of a table of vertices is bad if its id is missing, as that of an edge is."""
+        table, origin = vertices
+        vertex = self._id_column(table.column_names(), origin, is_partition=False)
+
+        def in_arrow(rows: pa.Table) -> pa.Table:
+            ids = id_types.as_ids(rows.column(vertex), origin)
+            cells.refuse_rounded(ids, origin)
+            known = cells.present(ids, asked.literal)
+            if known.null_count and asked.on_bad_rows == "stop":
+                raise missing_id_error(origin, cells.spellings_in(ids, asked.literal))
+            return (
+                id_types.without_views(rows).filter(known.is_valid()) if known.null_count else rows
+            )
+
+        def on_spark(frame: DataFrame) -> DataFrame:
+            from dpa_spark._tables import spark_cells
+
+            plain = frame.toDF(*(f"_{at}" for at in range(len(frame.columns))))
+            name = f"_{vertex}"
+            spark_cells.refuse_rounded(plain, name, origin)
+            is_known = spark_cells.present(plain, name, asked.literal).isNotNull()
+            if asked.on_bad_rows == "stop" and not plain.where(~is_known).isEmpty():
+                spellings = spark_cells.spellings_among(plain, name, asked.literal)
+                raise missing_id_error(origin, spellings)
+            return plain.where(is_known).toDF(*frame.columns)
+
+        if table.is_local:
+            return Named(ArrowTable(in_arrow(table.in_arrow())), origin)
+        return Named(table.changed(Change(in_arrow, on_spark)), origin)
 
     def unkeyed(self, table: Table, columns: Sequence[str] = ("id",)) -> Table:
         """A table of the result, as the user gets it."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -14,10 +13,11 @@ from numpy.typing import NDArray
 from dpa_spark._errors import InputError
 from dpa_spark._messages import shown
 from dpa_spark._platform.access import Platform
-from dpa_spark._platform.storage import quoted_name
+from dpa_spark._tables import cells
+from dpa_spark._tables.columns import kept_beside
 from dpa_spark._tables.id_types import as_ids, is_id_type, value_type
 from dpa_spark._tables.ids import of_one_type
-from dpa_spark._tables.table import Change, Table
+from dpa_spark._tables.table import ArrowTable, Change, Named, Table
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -118,6 +118,29 @@ def adding_traits(traits: pa.Table, platform: Platform) -> Change:
     )
 
 
+def with_labels(given: Named, position: int, platform: Platform) -> Table:
+    """The column at this position as `cells.compared` has it.
+
+    Spark would write doubles and times otherwise, so their text is made in the driver, which holds
+    the different labels anyway.
+    """
+    (table, origin), literal = given, platform.settings.literal
+
+    def in_arrow(rows: pa.Table) -> pa.Table:
+        labels = cells.compared(rows.column(position), literal, origin)
+        return rows.set_column(position, rows.column_names[position], labels)
+
+    def on_spark(frame: DataFrame) -> DataFrame:
+        from dpa_spark._tables.spark_cells import with_labels_of_the_driver
+
+        plain = with_labels_of_the_driver(_by_position(frame), f"_{position}", origin, platform)
+        return plain.toDF(*frame.columns)
+
+    if table.is_local:  # at once, as the rule is for a whole column
+        return ArrowTable(in_arrow(table.in_arrow()))
+    return table.unordered().changed(Change(in_arrow, on_spark))
+
+
 def values_as_text(position: int, name: str) -> Change:
     """id, which comes first, and a column's values as its community. NaN and "" are missing."""
 
@@ -144,7 +167,7 @@ def distinct_rows(vertex: int, community: int) -> Change:
 
     def in_arrow(rows: pa.Table) -> pa.Table:
         pairs = _pairs_in_arrow(rows, vertex, community)
-        pairs = pairs.filter(pc.invert(pc.is_null(pairs["community"], nan_is_null=True)))
+        pairs = pairs.filter(pairs["community"].is_valid())
         return pairs.group_by(pairs.column_names, use_threads=False).aggregate([])
 
     def on_spark(frame: DataFrame) -> DataFrame:
@@ -163,27 +186,19 @@ def _by_position(frame: DataFrame) -> DataFrame:
 
 
 def adding_attributes(vertices: Table, platform: Platform) -> Change:
-    """Adds the input's vertex attributes, less those that a column of the result replaces."""
+    """Adds the input's vertex attributes, which follow its `id`."""
     collected = cache(vertices.in_arrow)
 
     def in_arrow(rows: pa.Table) -> pa.Table:
         given = collected() if len(rows) else vertices.head(0)
-        names = _new_names(given.column_names, rows.column_names)
         ids, known = of_one_type(rows["id"], given["id"])
-        places = pc.index_in(ids, known.combine_chunks())
-        for name, column in zip(given.column_names, given.columns, strict=True):
-            if name in names:
-                rows = rows.append_column(name, column.take(places))
-        return rows
+        added = given.drop_columns("id").take(pc.index_in(ids, known.combine_chunks()))
+        names = kept_beside(added.column_names, rows.column_names)
+        return pa.table(rows.columns + added.columns, rows.column_names + names)
 
     def on_spark(frame: DataFrame) -> DataFrame:
         given = vertices.on_spark(platform)
-        names = (quoted_name([name]) for name in _new_names(given.columns, frame.columns))
-        return frame.join(given.select("id", *names), "id", "left")
+        names = kept_beside(given.columns[1:], frame.columns)
+        return frame.join(given.toDF("id", *names), "id", "left")
 
     return Change(in_arrow, on_spark)
-
-
-def _new_names(given: Sequence[str], ours: Sequence[str]) -> list[str]:
-    taken = {name.casefold() for name in ours}
-    return [name for name in given if name.casefold() not in taken]

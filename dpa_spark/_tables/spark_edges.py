@@ -22,9 +22,9 @@ from dpa_spark._platform.footprint import Extent
 from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._platform.spark import jvm, transfer
 from dpa_spark._platform.spark.scratch import Scratch
-from dpa_spark._platform.spark.sql import aggregate, number, quoted
-from dpa_spark._settings import Columns, RepeatedEdges
-from dpa_spark._tables import arrow_edges, repeats
+from dpa_spark._platform.spark.sql import quoted
+from dpa_spark._settings import Columns
+from dpa_spark._tables import arrow_edges, spark_cells, spark_repeats
 from dpa_spark._tables.arrow_edges import LocalEdges
 from dpa_spark._tables.columns import EdgeColumns, choose_columns
 from dpa_spark._tables.compound_keys import Datasets, Sides
@@ -32,12 +32,12 @@ from dpa_spark._tables.edges import Edges, Listed
 from dpa_spark._tables.faults import bad_rows_error, row_fault, weight_type_error
 from dpa_spark._tables.id_patterns import DECIMAL_NUMBER, KEY_SEPARATOR
 from dpa_spark._tables.keys import Keys
-from dpa_spark._tables.spark_id_types import SURVEYED, own_type_of, with_plain_ids
+from dpa_spark._tables.repeats import Merged, Merging, Span
+from dpa_spark._tables.spark_id_types import SURVEYED, cast_ids, own_type_of, with_plain_ids
 from dpa_spark._tables.spark_ids import (
     common_id_type,
     refuse_repeats,
     spelled_as,
-    without_markers,
 )
 from dpa_spark._tables.spark_keys import dataset_key, with_digits
 from dpa_spark._tables.spark_table import SparkTable
@@ -132,46 +132,36 @@ class SparkEdges:
     def ends_overlap(self) -> bool:
         return LocalEdges.of(transfer.collect(self.frame.limit(ROWS_PER_PIECE))).ends_overlap()
 
-    def lists_both_directions(self) -> bool:
-        positive = self.frame.where("weight > 0 AND src != dst")
-        reverse = positive.limit(repeats.SAMPLE_ROWS).selectExpr("dst AS src", "src AS dst")
-        return not positive.join(F.broadcast(reverse), ["src", "dst"], "semi").isEmpty()
+    def weight_span(self) -> Span:
+        return spark_repeats.span_of(self.frame)
 
-    def one_row_a_pair(self, how: RepeatedEdges) -> tuple[SparkEdges, int]:
-        """As `repeats.one_row_a_pair`."""
-        weight = f"{how}(weight)"
-        if how == "mean":
-            heaviest = self.frame.selectExpr("max(abs(weight))").collect()[0][0] or 0.0
-            scale = number(repeats.scale_for(heaviest, self.edge_rows))
-            total = f"CAST(sum(CAST(weight * {scale} AS LONG)) AS DOUBLE)"
-            weight = f"greatest(min(weight), least(max(weight), {total} / count(*) / {scale}))"
-        pairs = self.frame.selectExpr(
-            "least(src, dst) AS src", "greatest(src, dst) AS dst", "weight"
+    def one_row_a_pair(self, merging: Merging) -> tuple[SparkEdges, Merged]:
+        stored, merged = spark_repeats.one_row_a_pair(
+            self.frame, self.edge_rows, merging, self.scratch
         )
-        frame = self.scratch.store(aggregate(pairs.groupBy("src", "dst"), weight=weight))
         self.discard()
-        counts = RowCounts.of(frame)
-        merged = replace(
-            self, frame=frame, edge_rows=counts.rows, row_counts=counts, copies=[frame]
-        )
-        return merged, self.edge_rows - counts.rows
+        frame, rows = stored.select("src", "dst", "weight"), self.edge_rows - merged.saved_rows
+        return replace(self, frame=frame, edge_rows=rows, row_counts=None, copies=[stored]), merged
 
     def with_vertex_table(self, vertices: Named, platform: Platform) -> SparkEdges:
+        vertices = self.keys.with_present_ids(vertices, platform.settings)
         table, origin = self.keys.keyed(vertices, is_partition=False)
         given, own = table.on_spark(platform), self.frame.schema["src"].dataType
         others = [F.col(quoted(other)) for other in given.columns if other != "id"]
         given = spelled_as(given.select("id", *others), own)
         kind = common_id_type([given.schema["id"].dataType, own])
-        stored = self.scratch.store(given.withColumn("id", F.col("id").cast(kind)))
+        stored = self.scratch.store(given.withColumn("id", cast_ids(F.col("id"), kind)))
         refuse_repeats(stored if others else stored.distinct(), origin)
         listed = Listed(Named(SparkTable(stored, self.scratch), origin), stored.count())
         if self.vertices is not None:
-            before = self.vertices.withColumn("id", F.col("id").cast(kind))
+            before = self.vertices.withColumn("id", cast_ids(F.col("id"), kind))
             before = before.drop(*stored.columns[1:]).dropDuplicates(["id"])
             stored = self.scratch.store(stored.dropDuplicates(["id"]).join(before, "id", "full"))
         return replace(
             self,
-            frame=self.frame.withColumns({end: F.col(end).cast(kind) for end in ("src", "dst")}),
+            frame=self.frame.withColumns(
+                {end: cast_ids(F.col(end), kind) for end in ("src", "dst")}
+            ),
             vertices=stored,
             vertex_rows=listed.rows if self.vertices is None else stored.count(),
             keys=self.keys.covering(vertices),
@@ -232,7 +222,11 @@ def checked_edges(
         copies = [frame := scratch.store(frame, is_input=True)]
     frame = with_plain_ids(frame, ["src", "dst"], origin)
     kind = common_id_type([frame.schema[end].dataType for end in ("src", "dst")])
-    ends = {end: F.col(end).cast(kind) for end in ("src", "dst")}
+    frame = frame.withColumns({end: cast_ids(F.col(end), kind) for end in ("src", "dst")})
+    if not (is_stored or copies):
+        copies = [frame := scratch.store(frame, is_input=True)]
+    written = frame
+    ends = {end: spark_cells.present(frame, end, asked.literal) for end in ("src", "dst")}
     keys = Keys(chosen.id_name, own_type_of(*kinds))
     if chosen.dataset_name:
         id_type = keys.id_type or to_arrow_type(kind)
@@ -241,11 +235,6 @@ def checked_edges(
     frame = frame.withColumns(ends).drop("src_dataset", "dst_dataset")
     is_weighted = "weight" in frame.columns
     weight = _as_weight(frame.schema["weight"].dataType, origin) if is_weighted else F.lit(1.0)
-    if not (is_stored or copies):
-        copies = [frame := scratch.store(frame, is_input=True)]
-    if isinstance(kind, StringType):
-        for together in [["src"], ["dst"]] if asked.bipartite else [["src", "dst"]]:
-            frame = without_markers(frame, together)
     columns = [F.col("src"), F.col("dst"), *[weight.alias("weight")] * is_weighted]
     row_counts = RowCounts.of(frame.select(*columns), asked.allows_negative_weights)
     if bad_rows := row_counts.rows - row_counts.good_rows:
@@ -256,7 +245,10 @@ def checked_edges(
                 end.split(KEY_SEPARATOR, 1)[1] if end and chosen.dataset_name else end
                 for end in first[:2]
             )
-            raise bad_rows_error(origin, row_fault(src, dst, first[-1]), bad_rows, row_counts.rows)
+            fault = row_fault(src, dst, first[-1])
+            ids = written.selectExpr("explode(array(src, dst)) AS id")
+            spellings = spark_cells.spellings_among(ids, "id", asked.literal)
+            raise bad_rows_error(origin, fault, bad_rows, row_counts.rows, spellings)
         frame = frame.where(is_good)
     return SparkEdges(
         frame.select(*columns),

@@ -31,6 +31,16 @@ def with_plain_ids(
     return frame.withColumns({name: _plain(frame, name, origin, like) for name in names})
 
 
+def as_text(values: Column) -> Column:
+    """Compared by its bytes. A cast alone may take the session's collation, and ignore case."""
+    text = values.cast("string")
+    return F.collate(text, "UTF8_BINARY") if hasattr(F, "collate") else text  # Spark 3.5 has none
+
+
+def cast_ids(ids: Column, kind: T.DataType) -> Column:
+    return as_text(ids) if isinstance(kind, T.StringType) else ids.cast(kind)
+
+
 def own_type_of(*kinds: T.DataType) -> pa.DataType | None:
     are_changed = (isinstance(each, T.DecimalType | T.BinaryType | T.DateType) for each in kinds)
     return own_type(*map(to_arrow_type, kinds)) if all(are_changed) else None
@@ -41,8 +51,8 @@ def restored(ids: Column, kind: pa.DataType) -> Column:
     if is_uuid(kind := value_type(kind)):
         return ids
     if not isinstance(target := spark_type(kind), T.BinaryType):
-        return ids.cast(target)
-    text = ids.cast("string")
+        return cast_ids(ids, target)
+    text = as_text(ids)
     escaped = F.unhex(text.substr(F.lit(3), F.length(text)))
     return F.when(text.startswith(HEX_PREFIX), escaped).otherwise(text.cast("binary"))
 
@@ -52,21 +62,20 @@ def _plain(frame: DataFrame, name: str, origin: str, like: pa.DataType | None) -
     if isinstance(kind, T.IntegralType | T.NullType):
         return ids
     if isinstance(kind, T.StringType | T.CharType | T.VarcharType | T.DateType):
-        # Plain strings, not collated ones: ids that differ in case are two vertices.
-        return F.lower(ids.cast("string")) if are_uuids else ids.cast("string")
+        return F.lower(as_text(ids)) if are_uuids else as_text(ids)
     if isinstance(kind, T.FloatType | T.DoubleType):
         return _of_floats(frame, ids, kind, origin)
     if isinstance(kind, T.DecimalType):
         whole = F.expr(f"try_cast({quoted(name)} AS BIGINT)")
         if frame.where(~ids.eqNullSafe(whole)).isEmpty():
             return whole
-        return F.regexp_replace(ids.cast("string"), SPARE_ZEROS, "$1$2")
+        return F.regexp_replace(as_text(ids), SPARE_ZEROS, "$1$2")
     if not isinstance(kind, T.BinaryType):
         raise id_type_error(origin, kind.simpleString())
     digits = F.lower(F.hex(ids))
     is_readable = F.decode(ids, "ISO-8859-1").rlike(rf"^{READABLE_BYTES}\z")
     uuid = F.regexp_replace(digits, "(.{8})(.{4})(.{4})(.{4})", "$1-$2-$3-$4-")
-    return (
+    return as_text(
         F.when((F.length(ids) == 16) & F.lit(bool(are_uuids)), uuid)
         .when((F.length(ids) <= MAX_READABLE_BYTES) & is_readable, ids.cast("string"))
         .otherwise(F.concat(F.lit(HEX_PREFIX), digits))

@@ -36,10 +36,13 @@ def common_id_type(kinds: list[DataType]) -> DataType:
     return present.pop() if len(present) == 1 else LongType()
 
 
+def matches(text: Column, pattern: str) -> Column:
+    """Of a pattern that ends in $, which in Java would also match before a final line break."""
+    return text.rlike(pattern.removesuffix("$") + r"\z")
+
+
 def is_plain_integer(column: str) -> Column:
-    text = F.col(column).cast("string")
-    # Java's $ would also match before a final line break.
-    plain = text.rlike(PLAIN_INTEGER.replace("$", r"\z"))
+    plain = matches(F.col(column).cast("string"), PLAIN_INTEGER)
     return plain & F.expr(f"try_cast({column} AS BIGINT)").isNotNull()
 
 
@@ -54,7 +57,7 @@ def without_markers(frame: DataFrame, columns: list[str]) -> DataFrame:
 
 
 def as_whole_number(text: Column) -> Column:
-    value = F.when(text.rlike(FLOAT.replace("$", r"\z")), text).cast("double")
+    value = F.when(matches(text, FLOAT), text).cast("double")
     return F.coalesce(F.when(_is_exact(value), value).cast("long").cast("string"), text)
 
 
