@@ -313,13 +313,15 @@ class Placement(Options):
         None, description="A local folder for the driver's scratch files. Default: TMPDIR."
     )
     threads: int | None = Field(
-        None, ge=1, description="Threads of the driver engine. Default: all cores."
+        None, ge=1, description="Threads of the driver engine. Default: all cores, within a quota."
     )
     partitions: int | None = Field(
         None, ge=1, description="Spark partitions. Default: by the size of the graph."
     )
     master: str | None = Field(
-        None, description="The Spark master, if the job starts Spark. Default: local[*]."
+        None,
+        description="The Spark master, if the job starts Spark. Default: that of "
+        "spark-defaults.conf, or local[*].",
     )
     jars: str | None = Field(
         None, description="Local GraphFrames jars, separated by commas, in place of a download."

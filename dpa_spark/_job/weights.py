@@ -79,7 +79,7 @@ def _merging(edges: Edges, asked: Columns) -> Merging | None:
     span = edges.weight_span()
     bounds = _bounds(span, edges.size, asked)
     if bounds != (-span.heaviest, span.heaviest):
-        _progress.note(f"Huge weights count as {bounds[1]:g}, or {bounds[0]:g}, at most.")
+        _progress.note(f"Huge weights are capped, to between {bounds[0]:.2g} and {bounds[1]:.2g}.")
     if asked.repeated_edges is None and _are_scores(span, asked):
         return Merging(bounds, "score", _light(asked))
     return Merging(bounds, asked.repeated_edges or "sum", _light(asked))
@@ -118,8 +118,8 @@ def _tell_of(merged: Merged, merging: Merging, asked: Columns) -> None:
         )
     if merged.saved_rows and merging.how == "score":
         _progress.note(
-            "A pair with several rows has their mean, less that of any negative ones. To add them "
-            "up, pass --repeated-edges sum."
+            "A score that is listed several times counts once, by its mean. To add up such rows, "
+            "pass --repeated-edges sum."
         )
     if asked.min_weight is not None:
         _progress.note(f"Dropped {counted(merged.light, 'edge')} below min_weight.")

@@ -148,7 +148,7 @@ def _shared(
     held = held[np.diff(held, prepend=-1) > 0]
     entities = np.bincount(held >> 32, minlength=len(text))
     is_shared = entities > 1
-    text = text.filter(is_shared).cast(_TEXT)
+    text = text.filter(pa.array(is_shared)).cast(_TEXT)
     is_too_common = entities[is_shared] > asked.max_shared
     too_common = pc.if_else(is_too_common, model.TOO_COMMON, pa.scalar(None, "string"))
     values = {

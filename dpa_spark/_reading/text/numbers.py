@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 
 from dpa_spark._reading.text.dialect import Dialect
 from dpa_spark._settings import Settings
+from dpa_spark._tables import cells
 from dpa_spark._tables.columns import named_id_column
-from dpa_spark._tables.id_patterns import MARKER
 from dpa_spark._tables.ids import all_match
 
 
@@ -33,7 +33,7 @@ def pattern_of(mark: str) -> str:
 
 
 def as_fractions(text: pa.ChunkedArray, marks: str) -> pa.ChunkedArray:
-    present = pc.if_else(pc.match_substring_regex(text, MARKER), None, text)
+    present = cells.present(text)
     for mark in marks:
         if (
             all_match(present, pattern_of(mark))
