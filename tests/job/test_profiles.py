@@ -6,8 +6,10 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.stats import hypergeom
 
 from dpa_spark import InputError, detect_communities, open_result
+from dpa_spark._job.chance_traits import chance_of_so_many
 from tests.graphs import needs_networks, network, table_of
 
 PERSON = st.tuples(
@@ -27,6 +29,8 @@ def test_profiles_agree_with_pandas(people):
     result = detect_communities(
         cliques(7, 5, 3), vertices=table, profile=["spend", "fraud", "city"]
     )
+    if table.fraud.any() and table.fraud.all():  # only the flagged are listed
+        table["fraud"] = table.fraud.fillna(False)
     members, found = table.groupby(result.vertices["community"]), result.communities
     for ours, theirs in (
         (found.spend_mean, members.spend.mean()),
@@ -69,6 +73,61 @@ def test_a_rare_flag_ranks_a_ring_above_a_lone_case_and_a_large_community():
     found = detect_communities(cliques(*sizes), vertices=people, profile="fraud").communities
     assert list(found.fraud_rank) == [3, 1, 4, 2, 5]
     assert list(found.name[:2]) == ["typical", "fraud"]
+
+
+def profiled(values, *sizes, **settings):
+    people = pd.DataFrame({"id": range(len(values)), "x": values})
+    return detect_communities(cliques(*sizes), vertices=people, profile="x", **settings).communities
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        ["1,200", "1,000,300.5", "NA", "90"],
+        ["1.200", "1.000.300,5", "", "90"],
+        ["$1 200", "$1 000 300.50", "-", "$90"],
+    ],
+)
+def test_numbers_may_have_thousands_separators(written):
+    assert list(profiled(written, 2, 2).x_sum) == [1_001_500.5, 90]
+
+
+@pytest.mark.parametrize("mark", ["yes", True, 1, "x"])
+def test_where_only_the_flagged_are_listed_the_others_are_not_flagged(mark):
+    found = profiled([mark, None, None, None, mark, mark], 4, 2, 2)
+    assert (list(found.x_share), list(found.x_rank)) == ([0.25, 1, 0], [2, 1, 3])
+
+
+def test_a_list_may_be_written_as_text():
+    found = profiled(["['a', 'b']", "['a', 'a']", "[]", "['c']"], 2, 2)
+    assert list(map(list, found.x_top)) == [["a", "b"], ["c"]]
+
+
+@pytest.mark.parametrize(("found", "drawn", "marked"), [(6, 6, 17), (9, 30, 12), (20, 40, 35)])
+def test_the_chance_of_a_count_is_a_close_bound(found, drawn, marked):
+    exact = hypergeom.sf(found - 1, 100, marked, drawn)
+    bound = chance_of_so_many(np.array([found]), drawn, marked, 100)[0]
+    assert 0.999 * exact <= bound <= 1.25 * exact
+
+
+def test_a_random_column_seldom_names_a_community():
+    draw, sizes = np.random.default_rng(0), [3, 5, 8, 20] * 20
+    columns = {}
+    for at in range(10):
+        columns[f"word{at}"] = draw.choice(list("abcdefgh"), sum(sizes))
+        columns[f"flag{at}"] = draw.random(sum(sizes)) < 0.1
+        columns[f"spend{at}"] = draw.lognormal(0, 2, sum(sizes))
+        columns[f"code{at}"] = draw.zipf(2, sum(sizes))
+    people = pd.DataFrame(columns).rename_axis("id").reset_index()
+    found = detect_communities(cliques(*sizes), vertices=people, profile=list(columns)).communities
+    assert (found.name != "typical").sum() <= 4  # twice the 5% of 40 columns
+
+
+def test_an_identifier_is_masked_in_a_name():
+    cards = ["5100000000001234"] * 4 + [f"card{at}" for at in range(60)]
+    rows = pd.DataFrame({"who": range(len(cards)), "card": cards})
+    found = detect_communities(rows, entity="who", link="card", profile="card").communities
+    assert found.name[0] == "***1234"
 
 
 def test_two_sides_have_a_size_each():

@@ -32,31 +32,58 @@ def test_the_rows_of_a_pair_become_one_weight(monkeypatch, rows_at_once, how, ex
     assert result.summary["edges"] + dropped["repeated_edges"] + dropped["zero_weights"] == 5
 
 
-def test_spark_has_the_same_means_and_the_same_warning(spark, notes):
-    edges = table_of([(at % 7, at % 5, 1 / (1 + at)) for at in range(120)])
-    with detect_communities(
-        spark.createDataFrame(edges), min_weight=0.1, repeated_edges="mean"
-    ) as found:
-        in_driver = detect_communities(edges, min_weight=0.1, repeated_edges="mean")
-        assert found.summary["checksum"] == in_driver.summary["checksum"]
-    assert "both directions" not in notes.text
-    detect_communities(spark.createDataFrame(edges), min_weight=0.1).close()
-    assert "both directions" in notes.text
+def entities(rows, **settings):
+    found = detect_communities(table_of(rows), **settings)
+    return sorted("".join(sorted(each)) for each in found if len(each) > 1)
 
 
+@pytest.mark.parametrize("threshold", ["density", "min_weight"])
+@pytest.mark.parametrize("again", [("q", "p", 0.4), ("p", "q", 0.4), ("q", "p", 0.7)])
+def test_a_score_that_is_listed_twice_counts_once(threshold, again):
+    rows = [("a", "b", 0.6), ("b", "a", 0.6), ("a", "b", 0.0), ("p", "q", 0.4), again]
+    assert entities(rows, **{threshold: 0.6}) == ["ab"]
+    assert entities(rows, **{threshold: 0.6}, repeated_edges="sum") == ["ab", "pq"]
+
+
+def test_a_veto_is_not_watered_down_by_the_rows_of_a_score():
+    assert entities([("a", "b", 0.9)] * 20 + [("b", "a", -0.5)], density=0.5) == []
+
+
+def test_counts_are_added_up_unless_that_decides_what_stays():
+    rows = [("a", "b", 3), ("b", "a", 4), ("p", "q", 1), ("q", "p", 1)]
+    assert weights(detect_communities(table_of(rows), min_weight=3))[0] == 7
+    with pytest.raises(InputError, match=r"--repeated-edges sum\..*--repeated-edges mean"):
+        entities(rows, min_weight=2)
+    assert entities(rows, min_weight=2, repeated_edges="sum") == ["ab", "pq"]
+
+
+@pytest.mark.parametrize("huge", [-1e300, -1e17, 1e17, 1e300])
 @pytest.mark.parametrize(
-    ("rows", "settings", "warns"),
-    [
-        (ROWS, {"density": 0.6}, True),
-        (ROWS, {"min_weight": 0.6}, True),
-        (ROWS, {"density": 0.6, "repeated_edges": "sum"}, False),
-        (ROWS, {}, False),
-        ([("a", "b", 1), ("a", "b", 1), ("b", "a", -9)], {"density": 0.6}, False),
-    ],
+    "settings", [{"density": 0.6}, {"min_weight": 0.6, "repeated_edges": "mean"}]
 )
-def test_adding_both_directions_before_a_threshold_warns(notes, rows, settings, warns):
-    detect_communities(table_of(rows), **settings)
-    assert ("--repeated-edges mean" in notes.text) == warns
+def test_a_huge_weight_rounds_no_other(huge, settings):
+    rows = [("a", "b", 0.6), ("p", "q", 0.5999), ("x", "y", huge)]
+    assert entities(rows, **settings) == ["ab", "xy"][: 1 + (huge > 0)]
+
+
+VETOED = [("a", "b", 0.9), ("b", "c", 0.8), ("a", "c", -1e18), ("c", "d", 0.1)]
+
+
+def test_min_weight_keeps_the_vetoes_of_a_density():
+    summary = detect_communities(table_of(VETOED), density=0.3, min_weight=0.2).summary
+    assert (summary["dropped"]["light_edges"], summary["dropped"]["zero_weights"]) == (1, 0)
+    assert entities(VETOED, density=0.3, min_weight=0.2) == ["ab"]
+
+
+def test_spark_merges_rows_as_the_driver_does(spark):
+    scores = [(str(at % 7), str(at % 5), 1 / (1 + at) - 0.01) for at in range(120)]
+    edges = table_of(scores + VETOED)
+    for how in (None, "mean", "sum"):
+        settings = {"density": 0.1, "min_weight": 0.05, "repeated_edges": how}
+        expected = detect_communities(edges, **settings).summary
+        with detect_communities(spark.createDataFrame(edges), engine="driver", **settings) as found:
+            for figure in ("checksum", "dropped", "objective"):
+                assert found.summary[figure] == expected[figure]
 
 
 @pytest.mark.parametrize("form", ["pandas", "scipy", "csv", "mtx"])
