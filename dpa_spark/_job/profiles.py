@@ -84,7 +84,7 @@ def _profile(name: str, column: pa.ChunkedArray, everyone: Array, asked: Columns
 
     amounts = _amounts(values)
     is_set = _as_flag(values, amounts)
-    if is_set is not None and is_set.all():  # only the flagged are listed
+    if is_set is not None and is_set.size and is_set.all():  # only the flagged are listed
         is_set, community = is_present, everyone
         amounts = None if amounts is None else is_set.astype(float)
     if amounts is not None:

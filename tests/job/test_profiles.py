@@ -99,7 +99,7 @@ def test_where_only_the_flagged_are_listed_the_others_are_not_flagged(mark):
 
 
 def test_a_list_may_be_written_as_text():
-    found = profiled(["['a', 'b']", "['a', 'a']", "[]", "['c']"], 2, 2)
+    found = profiled(["['a', 'b']", "['b', 'a', 'a']", "[]", "['c']"], 2, 2)
     assert list(map(list, found.x_top)) == [["a", "b"], ["c"]]
 
 

@@ -13,6 +13,8 @@ from dpa_spark import InputError, detect_communities, evaluate, open_result
 from dpa_spark._linking import in_arrow
 from dpa_spark._linking.model import digested
 from dpa_spark._settings import Settings
+from dpa_spark._tables import cells
+from tests.graphs import ROOT
 
 GAPS = ["NULL", " null ", "NA", "N/A", "nan", "None", "#N/A", r"\N", "-", ""]
 TWO_TRIANGLES = pa.table({"src": list("pqrstur"), "dst": list("qrptuss")})
@@ -62,6 +64,11 @@ def test_a_missing_id_is_a_bad_row(gap):
         assert groups(detect_communities(graph, on_bad_rows="skip", **settings)) == kept
 
 
+def test_the_manual_lists_every_spelling():
+    page = (ROOT / "docs" / "cells.md").read_text(encoding="utf-8")
+    assert [each for each in cells.MISSING if each and f"`{each}`" not in page] == []
+
+
 @pytest.mark.parametrize("name", ["Nan", "Na", "Nat", "Nil", "007"])
 def test_a_name_stays_a_name(name):
     assert groups(detect_communities([("Zed", name)])) == ["".join(sorted(["Zed", name]))]
@@ -82,7 +89,11 @@ def test_the_user_says_that_a_spelling_is_a_name_and_the_result_reads_back(dpa):
 
 @pytest.mark.parametrize(
     "written",
-    [(4, -1, -1, -1, -1, 9), (4.0, -1.0, None, -1.0, -1.0, 9.0), "4.0 -1.0 NA -1.0 -1 9".split()],
+    [
+        (4, -1, -1, -1, -1, 9),
+        (4.0, -1.0, None, -1.0, -1.0, 9.0),
+        ["4.0", "-1.0", "NA", "-1.0", "-1", "9"],
+    ],
 )
 def test_minus_one_is_no_label(written):
     known = labels(*written)
@@ -230,7 +241,7 @@ def test_spark_gives_labels_the_same_text(spark, tmp_path):
 
 
 def test_spark_reads_cells_as_arrow_does(spark):
-    from dpa_spark._tables import cells, spark_cells
+    from dpa_spark._tables import spark_cells
 
     for keys in [*(keys for keys, _ in LINKS.values()), [*GAPS, "-1", "Nan"]]:
         frame = spark.createDataFrame([(each,) for each in keys], "key STRING")
