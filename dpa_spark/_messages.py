@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 HIDDEN = "***"
+_UNMASKED = 4
 
 _LOGIN = re.compile(r"(?<=://)[^\s@:/]*:[^\s@]*(?=@)")
 _TOKEN_LOGIN = re.compile(r"(?<=//)[^\s@:/]+(?=@)")
@@ -55,7 +56,9 @@ def masked(value: object) -> str:
     """An identifier, of which enough is left to recognise one that you know: at most its last
     quarter, and four characters. Its length is hidden too."""
     text = str(value)
-    kept = min(len(text) // 4, 4)
+    if text.startswith(HIDDEN) and len(text) <= len(HIDDEN) + _UNMASKED:
+        return printable(text)
+    kept = min(len(text) // 4, _UNMASKED)
     return HIDDEN + printable(text[len(text) - kept :])
 
 

@@ -10,7 +10,7 @@ from dpa_spark._algorithms.graph import Shape
 from dpa_spark._algorithms.length import description_length
 from dpa_spark._algorithms.search import Detection
 from dpa_spark._errors import InputError
-from dpa_spark._messages import redact
+from dpa_spark._messages import masked, redact
 from dpa_spark._platform.access import Platform
 from dpa_spark._settings import Settings
 from dpa_spark._version import FORMAT_VERSION, VERSION
@@ -108,10 +108,16 @@ def as_summary(summary: object, origin: str) -> Summary:
     return dict(summary)
 
 
+def _masked_value(ignored: str, columns: list[str]) -> str:
+    column, _, value = ignored.partition("=")
+    return f"{column}={masked(value)}" if column in columns else masked(ignored)
+
+
 def _without_secrets(settings: Settings) -> Summary:
     values = {name: getattr(settings, name) for name in Settings.model_fields}
     values |= {
         "refine": settings.refinement,
+        "ignore_value": [_masked_value(each, settings.link) for each in settings.ignore_value],
         "hierarchy": bool(settings.hierarchy),
         "memberships": bool(settings.memberships),
     }

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from dpa_spark import _progress
 from dpa_spark._errors import InputError
-from dpa_spark._messages import counted, shown
+from dpa_spark._messages import counted, masked, shown
 from dpa_spark._settings import Settings
 from dpa_spark._tables.columns import find_column
 from dpa_spark._tables.edges import Edges
@@ -33,8 +33,11 @@ class Linked(NamedTuple):
                 {"column": name, "linking_values": linking, "set_aside": set_aside}
                 for name, (linking, set_aside) in self.counts.items()
             ],
-            "most_shared": self.most_shared.to_pylist(),
+            "most_shared": self._masked(),
         }
+
+    def _masked(self) -> list[dict[str, Any]]:
+        return [row | {"value": masked(row["value"])} for row in self.most_shared.to_pylist()]
 
     def tell(self, origin: str) -> None:
         for name, (linking, set_aside) in self.counts.items():
@@ -48,7 +51,7 @@ class Linked(NamedTuple):
         values = (
             f"{row['column']} {shown(row['value'])} ({row['entities']:,}"
             + (f", {row['reason']})" if row["reason"] else ")")
-            for row in self.most_shared[:5].to_pylist()
+            for row in self._masked()[:5]
         )
         linking, set_aside = map(sum, zip(*self.counts.values(), strict=True))
         _progress.note(

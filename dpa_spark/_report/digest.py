@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
-from pydantic import BaseModel
+from pydantic import BaseModel, field_validator
 
+from dpa_spark._messages import masked
 from dpa_spark._report.in_arrow import LINK_ORDER, ArrowAggregates
 from dpa_spark._tables.results import WHISKER, by_positions
 from dpa_spark._tables.table import ArrowTable, Table
@@ -68,6 +69,12 @@ class SharedValue(BaseModel):
     value: str
     entities: int
     reason: str | None
+
+    @field_validator("value")
+    @classmethod
+    def _masked(cls, value: str) -> str:
+        """The summary of release 0.4.0 has it whole."""
+        return masked(value)
 
 
 class SharedValues(BaseModel):
