@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import base64
 import re
-from collections.abc import Callable
+import textwrap
+import zlib
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar
@@ -12,7 +14,7 @@ from typing import TYPE_CHECKING, ClassVar
 import pyarrow as pa
 
 from dpa_spark._errors import DpaError, InputError, root_cause
-from dpa_spark._platform.faults import raise_if_known
+from dpa_spark._platform.faults import courtesy, raise_if_known
 from dpa_spark._platform.ownership import is_abandoned
 from dpa_spark._platform.storage import quoted_name, table_parts
 from dpa_spark._tables.table import Table
@@ -31,6 +33,9 @@ if TYPE_CHECKING:
 _NEW = "__dpa_new_"
 _RECORD, _COMMITTED, _RECEIPT = "dpa.publishing", "dpa.committed", "dpa.run"
 _HAS_ACCESS = "dpa.has-permissions"
+#: With a number for each piece, as an older metastore takes no longer value than this.
+_PROVENANCE, _PIECE_LENGTH = "dpa.result.", 4000
+_PIECE = re.escape(_PROVENANCE) + r"\d+"
 _TRANSACTIONAL = ("delta", "iceberg")
 _PLAIN = ("parquet", "orc", "json", "csv", "avro", "hive")
 
@@ -56,15 +61,38 @@ class TablePlace(Place):
         return list(filter(None, parsed))
 
     def write_record(self, record: Record) -> None:
-        self._set(_RECORD, base64.b64encode(record.model_dump_json().encode()).decode())
+        text = base64.b64encode(record.model_dump_json().encode()).decode()
+        # Spark hides a value that holds a word such as "url". Decoding passes over the spaces.
+        self._set({_RECORD: " ".join(textwrap.wrap(text, 2))})
 
     def is_committed(self) -> bool:
         return self._properties(self._staged_name()).get(_COMMITTED) == "true"
 
     def set_committed(self, committed: bool) -> None:
-        self._set(_COMMITTED, str(committed).lower())
+        self._set({_COMMITTED: str(committed).lower()})
 
     def install(self) -> None:
+        self._install_rows()
+        staged, earlier = (self._pieces(each) for each in (self._staged_name(), self._name()))
+        if pieces := dict.fromkeys(earlier, "") | staged:
+            # One may have the right to fill a table, and not to alter it.
+            with courtesy(f"{self.path} will not remember its run"):
+                self._set(pieces, self._name())
+
+    def provenance(self) -> bytes | None:
+        pieces = self._pieces(self._name())
+        text = "".join(pieces[key] for key in sorted(pieces))
+        try:
+            return zlib.decompress(bytes.fromhex(text)) if text else None
+        except (ValueError, zlib.error):
+            return text.encode()  # which its reader refuses
+
+    def _pieces(self, name: str) -> dict[str, str]:
+        """Of the provenance."""
+        properties = self._properties(name).items()
+        return {key: value for key, value in properties if re.fullmatch(_PIECE, key)}
+
+    def _install_rows(self) -> None:
         name, staged = self._name(), self._staged_name()
         rows, kind = self.platform.spark.table(staged), _provider(self._description(staged))
         had_access = self._properties(staged).get(_HAS_ACCESS)
@@ -86,7 +114,7 @@ class TablePlace(Place):
         return self._properties(self._name()).get(_RECEIPT)
 
     def leave_receipt(self, receipt: str) -> None:
-        self._set(_RECEIPT, receipt, self._name())
+        self._set({_RECEIPT: receipt}, self._name())
 
     def tidy(self) -> None:
         self._drop_staged(self.token)
@@ -151,10 +179,9 @@ class TablePlace(Place):
         rows = self._sql(f"SHOW TBLPROPERTIES {name}") if self._exists(name) else []
         return {row[0]: row[1] for row in rows}
 
-    def _set(self, key: str, value: str, name: str | None = None) -> None:
-        self._sql(
-            f"ALTER TABLE {name or self._staged_name()} SET TBLPROPERTIES ('{key}' = '{value}')"
-        )
+    def _set(self, properties: Mapping[str, str], name: str | None = None) -> None:
+        pairs = ", ".join(f"'{key}' = '{value}'" for key, value in properties.items())
+        self._sql(f"ALTER TABLE {name or self._staged_name()} SET TBLPROPERTIES ({pairs})")
 
     def _description(self, name: str) -> dict[str, str]:
         rows = self._sql(f"DESCRIBE EXTENDED {name}") if self._exists(name) else []
@@ -198,6 +225,11 @@ class CatalogOutput(TablePlace, Output[Table]):
         if table := self._refilled(self._format):
             table.require_rows(self.platform.spark.table(staged))
 
+    def stage_result(self, content: Table, provenance: bytes) -> None:
+        self.stage(content)
+        pieces = textwrap.wrap(zlib.compress(provenance).hex(), _PIECE_LENGTH)
+        self._set({f"{_PROVENANCE}{number:03}": piece for number, piece in enumerate(pieces)})
+
     def check_columns(self, columns: Callable[[], pa.Schema]) -> None:
         if table := self._refilled(self._format):
             empty = self.platform.cluster.empty_frame(columns())
@@ -207,7 +239,7 @@ class CatalogOutput(TablePlace, Output[Table]):
         """The staged table holds the permissions, lest a fault in the overwrite lose them."""
         with keeping_access(self.path):
             if self._format in _PLAIN and self._pass_on_access(self._name(), self._staged_name()):
-                self._set(_HAS_ACCESS, "true")
+                self._set({_HAS_ACCESS: "true"})
 
     def _default(self) -> str:
         with suppress(Exception):

@@ -12,7 +12,7 @@ from dpa_spark._errors import InputError
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.storage import quoted_name
 from dpa_spark._tables.table import Table
-from dpa_spark._writing.file_place import FilePlace
+from dpa_spark._writing.file_place import PROVENANCE, FilePlace
 from dpa_spark._writing.outputs import FileOutput
 from dpa_spark._writing.place import Kind
 
@@ -34,6 +34,12 @@ class DeltaPlace(FilePlace):
         else:
             writer = self._staged_rows().write.format("delta").mode("overwrite")
             writer.save(self.platform.cluster.path(self.path))
+        # Delta's VACUUM passes over names that begin with an underscore.
+        staged, installed = f"{self.staged}/{PROVENANCE}", f"{self.path}/{PROVENANCE}"
+        if self.files.exists(staged):
+            self.files.write(installed, self.files.read(staged))
+        else:
+            self.files.delete(installed)
 
     def _staged_rows(self) -> DataFrame:
         cluster = self.platform.cluster

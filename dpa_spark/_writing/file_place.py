@@ -9,10 +9,13 @@ from typing import ClassVar
 from dpa_spark._errors import DpaError
 from dpa_spark._platform.faults import courtesy
 from dpa_spark._platform.ownership import delete_abandoned
-from dpa_spark._platform.storage import Files, is_local
+from dpa_spark._platform.storage import Files, is_local, local_path
+from dpa_spark._writing.parquet_file import provenance_in
 from dpa_spark._writing.place import Kind, Place, Record
 
 _SUCCESS = "_SUCCESS"
+#: In a folder. Readers pass over a name that begins so, and it has no ending for a pattern to meet.
+PROVENANCE = "_dpa_result"
 
 
 class FilePlace(Place):
@@ -82,6 +85,7 @@ class FilePlace(Place):
                 files.delete(f"{self.staged}/{_SUCCESS}")
             _move(files, self.staged, self.path)
         self._require_whole(self.path)
+        _move(files, self._own("result"), self._beside("result"))
         if files.is_folder(self.path):
             files.write(f"{self.path}/{_SUCCESS}", b"")
             with keeping_access(f"{self.path}/{_SUCCESS}"):
@@ -95,16 +99,25 @@ class FilePlace(Place):
     def leave_receipt(self, receipt: str) -> None:
         self.files.write(self._beside("run"), receipt.encode())
 
+    def provenance(self) -> bytes | None:
+        """In a folder, in a Parquet file's metadata, or else beside the file."""
+        files = self.files
+        is_local_file = is_local(self.path) and local_path(self.path).is_file()
+        if is_local_file and (inside := provenance_in(local_path(self.path))):
+            return inside
+        path = f"{self.path}/{PROVENANCE}" if files.is_folder(self.path) else self._beside("result")
+        return files.read(path) if files.exists(path) else None
+
     def tidy(self) -> None:
         if self.files.exists(self._own("old")):
             self._require_whole(self.path)
-        for role in ("old", "cleared", "new"):
+        for role in ("old", "cleared", "new", "result"):
             self.files.delete(self._own(role))
         if all(record.token == self.token for record in self.records()):
             self.files.delete(self._beside("publishing"))
 
     def delete_abandoned(self) -> None:
-        for role in ("new", "trial"):
+        for role in ("new", "trial", "result"):
             folder, prefix = posixpath.split(self._beside(f"{role}-"))
             delete_abandoned(self.files, folder or ".", prefix, self.platform.token)
 

@@ -12,11 +12,13 @@ from dpa_spark._errors import AccessError, InputError
 from dpa_spark._messages import shown
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.storage import TABLE_PREFIX, Files, is_local, local_path, table_parts
+from dpa_spark._writing.file_place import PROVENANCE
 from dpa_spark._writing.place import Place
 
 #: What Spark's committers leave, Databricks' among them, and the checksums and forks of those.
 _OURS = re.compile(
-    r"(\._?)?(part-.*|_SUCCESS|_(common_)?metadata|_started_\d+|_committed_(vacuum)?\d+)(\.crc)?"
+    rf"(\._?)?(part-.*|_SUCCESS|{PROVENANCE}|_(common_)?metadata|_started_\d+"
+    r"|_committed_(vacuum)?\d+)(\.crc)?"
 )
 _OUR_FOLDERS = re.compile(r"__magic(_job-[\w-]+)?")
 _OWNERS = {

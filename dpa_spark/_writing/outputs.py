@@ -22,7 +22,7 @@ from dpa_spark._tables.csv_text import MEMBER_SEPARATOR
 from dpa_spark._tables.table import Table
 from dpa_spark._writing import guards
 from dpa_spark._writing.csv_file import write_csv
-from dpa_spark._writing.file_place import FilePlace, keeping_access, pass_on_access
+from dpa_spark._writing.file_place import PROVENANCE, FilePlace, keeping_access, pass_on_access
 from dpa_spark._writing.options import Replacing, Writing
 from dpa_spark._writing.parquet_file import write_parquet
 from dpa_spark._writing.place import Place
@@ -63,6 +63,10 @@ class Output(Place, Generic[T]):
     @abstractmethod
     def stage(self, content: T) -> None: ...
 
+    @abstractmethod
+    def stage_result(self, content: T, provenance: bytes) -> None:
+        """With what it is to remember of its run."""
+
     def keep_access(self) -> None:
         """Give what is staged the permissions of what it will replace."""
 
@@ -100,9 +104,19 @@ class FileOutput(FilePlace, Output[T]):
             )
         guards.require_replaceable(self.path, files)
 
+    def stage_result(self, content: T, provenance: bytes) -> None:
+        self.stage(content)
+        if self.files.is_folder(self.staged):
+            self.files.write(f"{self.staged}/{PROVENANCE}", provenance)
+        else:
+            self._staged_file("result")
+            self.files.write(self._own("result"), provenance)
+
     def keep_access(self) -> None:
         with keeping_access(self.path):
             pass_on_access(self.files, self.path, self.staged)
+            if self.files.exists(self._own("result")):
+                pass_on_access(self.files, self.staged, self._own("result"))
 
     @property
     def _needs_spark(self) -> bool:
@@ -147,8 +161,8 @@ class FileOutput(FilePlace, Output[T]):
                 with suppress(OSError):  # `keep_access` tries again, and warns
                     files.copy_access(self.path, self.staged)
 
-    def _staged_file(self) -> Path:
-        staged = local_path(self.staged)
+    def _staged_file(self, role: str = "new") -> Path:
+        staged = local_path(self._own(role))
         staged.parent.mkdir(parents=True, exist_ok=True)
         if self.files.exists(self.path):
             staged.touch(0o600)  # until it gets the old one's mode
@@ -157,6 +171,8 @@ class FileOutput(FilePlace, Output[T]):
 
 class DocumentOutput(FileOutput[str]):
     def stage(self, content: str) -> None:
+        if is_local(self.path):
+            self._staged_file()
         self.files.write(self.staged, content.encode())
 
 
@@ -199,10 +215,20 @@ class TableOutput(FileOutput[Table]):
             staged = self._staged_file()
             write_csv(content.pieces(), staged, self.options.escape_formulas)
         else:
-            in_folder = self.files.is_folder(self.path) or not content.is_local
-            staged = self._staged_part() if in_folder else self._staged_file()
+            staged = self._staged_file() if self._is_one_file(content) else self._staged_part()
             write_parquet(content.pieces(), staged)
         flush_file(staged)
+
+    def stage_result(self, content: Table, provenance: bytes) -> None:
+        if self.format == "parquet" and is_local(self.path) and self._is_one_file(content):
+            write_parquet(content.pieces(), self._staged_file(), provenance)
+            flush_file(local_path(self.staged))
+        else:
+            super().stage_result(content, provenance)
+
+    def _is_one_file(self, content: Table) -> bool:
+        """Of Parquet on the local disk."""
+        return content.is_local and not self.files.is_folder(self.path)
 
     @property
     def _needs_spark(self) -> bool:
@@ -211,8 +237,8 @@ class TableOutput(FileOutput[Table]):
     def _is_written_here(self, content: Table) -> bool:
         if not is_local(self.path) or self._needs_spark:
             return False
-        is_one_file = self.format == "csv" or content.is_local
-        return is_one_file or not self.platform.cluster.executors_write(self.trial)
+        is_in_driver = self.format == "csv" or content.is_local
+        return is_in_driver or not self.platform.cluster.executors_write(self.trial)
 
     def _staged_part(self) -> Path:
         """A folder stays a folder, and a result on Spark is one whoever writes it."""

@@ -88,6 +88,10 @@ class Place(ABC):
     def leave_receipt(self, receipt: str) -> None: ...
 
     @abstractmethod
+    def provenance(self) -> bytes | None:
+        """What the table here remembers of its run."""
+
+    @abstractmethod
     def tidy(self) -> None:
         """Delete all that this run keeps beside the output, the record last."""
 

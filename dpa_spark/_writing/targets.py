@@ -1,12 +1,13 @@
-"""Chooses the kind of output for a path."""
+"""Chooses the kind of place for a path."""
 
 from __future__ import annotations
 
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.storage import TABLE_PREFIX, is_local
 from dpa_spark._tables.table import Table
-from dpa_spark._writing.catalog import CatalogOutput
+from dpa_spark._writing.catalog import CatalogOutput, TablePlace
 from dpa_spark._writing.delta import DeltaOutput
+from dpa_spark._writing.file_place import FilePlace
 from dpa_spark._writing.graphml import GraphmlOutput
 from dpa_spark._writing.options import Writing
 from dpa_spark._writing.outputs import Output, TableOutput
@@ -23,3 +24,9 @@ def table_target(
     if is_graph and is_local(path) and output.format == "graphml":
         return GraphmlOutput(path, platform, options)
     return output
+
+
+def stored_provenance(path: str, platform: Platform) -> bytes | None:
+    if path.startswith(TABLE_PREFIX):
+        return TablePlace(path, platform).provenance()
+    return FilePlace(path, platform).provenance() if platform.reaches(path) else None

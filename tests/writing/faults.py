@@ -10,9 +10,10 @@ from itertools import count
 from dpa_spark import DpaError
 from dpa_spark._writing.options import Writing
 from dpa_spark._writing.outputs import DocumentOutput, TableOutput
-from dpa_spark._writing.publishing import filled, prepare, publish, refuse_unfinished
+from dpa_spark._writing.publishing import Filled, filled, prepare, publish, refuse_unfinished
 
 NAMES = ("out", "page.txt", "s.json")
+PROVENANCE = ".page.txt.dpa-result"
 
 
 class FolderOutput(TableOutput):
@@ -31,11 +32,12 @@ def outputs_in(root, platform):
 
 def write(root, platform, version):
     folder, page, summary = outputs_in(root, platform)
-    publish([filled(folder, version), filled(page, version)], filled(summary, version))
+    remembering = Filled(page, lambda: page.stage_result(version, version.encode()))
+    publish([filled(folder, version), remembering], filled(summary, version))
 
 
 def whole_set(version):
-    names = [f"out/part-0-{version}", f"out/part-1-{version}", "page.txt", "s.json"]
+    names = [f"out/part-0-{version}", f"out/part-1-{version}", "page.txt", "s.json", PROVENANCE]
     return dict.fromkeys(names, version.encode()) | {"out/_SUCCESS": b""}
 
 
@@ -43,7 +45,9 @@ def visible(state, under=""):
     return {
         name: content
         for name, content in state
-        if name.startswith(under) and not name.startswith(".") and not name.endswith("/")
+        if name.startswith(under)
+        and (name == PROVENANCE or name[0] != ".")
+        and not name.endswith("/")
     }
 
 

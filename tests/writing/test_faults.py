@@ -116,7 +116,7 @@ def test_the_retry_finishes_the_set_even_where_its_folder_has_moved(
     monkeypatch.chdir(tmp_path.rename(tmp_path.with_name(f"{tmp_path.name}-moved")))
     status, out, err = nightly(dpa, "--previous", "out.csv")
     assert (status, "Finishing an earlier" in err, "2 kept, 0 new" in out) == (0, True, True)
-    assert not list(Path().glob(".*"))
+    assert list(Path().glob(".*")) == [Path(".out.csv.dpa-result")]
 
 
 def test_nothing_old_is_deleted_if_the_staged_result_has_gone(cut_short, dpa):
