@@ -26,7 +26,7 @@ OF_0_2_0 = FORMAT_1.with_name("release-0.2.0")
 OF_0_3_0 = FORMAT_1.with_name("release-0.3.0")
 
 COLUMNS = """src dst weight unweighted on_bad_rows bipartite density min_weight id_column
-    repeated_edges entity link max_shared ignore_value trust"""
+    repeated_edges entity link max_shared ignore_value trust literal"""
 PLACEMENT = "engine driver_max_edges threads partitions master jars repository scratch_dir"
 SETTINGS = f"""{COLUMNS} {PLACEMENT} algorithm refine resolution seed restarts schedule shuffle
     colours attenuation max_attenuation max_sweeps tolerance sequential_max_edges rounds levels
@@ -37,16 +37,17 @@ READING = (
     "input_format read_option delimiter header skip_rows encoding decimal comment quotes sheet"
 )
 WRITING = "output output_format escape_formulas overwrite"
+BESIDE = f"{COLUMNS} {PLACEMENT} {READING} resolution forget_settings"
 FLAGS = {
     "detect": f"""input {SETTINGS} {READING} {WRITING} summary communities community_edges report
         vertices previous previous_summary dry_run changes fixed previous_hierarchy run_id
-        allow_missing_previous links shared_values""",
-    "explain": f"result vertex edges format {COLUMNS} {PLACEMENT} {READING}",
-    "subgraph": f"result community edges members {WRITING} {COLUMNS} {PLACEMENT} {READING}",
-    "assign": f"result edges {WRITING} {COLUMNS} {PLACEMENT} {READING}",
+        allow_missing_previous links shared_values allow_shrinking forget_settings""",
+    "explain": f"result vertex edges format {BESIDE}",
+    "subgraph": f"result community edges members {WRITING} {BESIDE}",
+    "assign": f"result edges vertices max_size distinct verified {WRITING} {BESIDE}",
     "evaluate": f"input partition truth vertices resolution {COLUMNS} {PLACEMENT} {READING}",
-    "report": f"""result output overwrite summary edges community_edges {COLUMNS} {PLACEMENT}
-        {READING} hierarchy communities""",
+    "report": f"""result output overwrite summary edges community_edges {BESIDE} hierarchy
+        communities""",
     "generate": f"""model {WRITING} truth mu seed vertices mean_degree max_degree degree_exponent
         min_community max_community master""",
 }
@@ -94,14 +95,15 @@ def test_arguments_and_settings_keep_their_names():
     stored = "output summary communities community_edges hierarchy memberships changes"
     stored += " links shared_values"
     assert arguments(open_result) == stored
-    assert (
-        arguments(Result.publish) == f"self {stored} report overwrite output_format escape_formulas"
-    )
+    writing = "overwrite allow_shrinking output_format escape_formulas"
+    assert arguments(Result.publish) == f"self {stored} report {writing}"
     assert arguments(Result.explain) == "self id edges settings"
     assert arguments(Result.subgraph) == "self community output overwrite edges settings"
-    assert arguments(Result.assign) == "self edges settings"
+    assert arguments(Result.assign) == "self edges vertices settings"
     more = f"{READING} conf"
-    assert set(DetectOptions.model_fields) == {*f"{SETTINGS} {more} allow_missing_previous".split()}
+    assert set(DetectOptions.model_fields) == {
+        *f"{SETTINGS} {more} allow_missing_previous forget_settings".split()
+    }
     assert set(EvaluateOptions.model_fields) == {
         *f"resolution {COLUMNS} {PLACEMENT} {more}".split()
     }

@@ -15,10 +15,10 @@ from dpa_spark._errors import DpaError, InputError
 from dpa_spark._job.assign import assigned
 from dpa_spark._job.destinations import Destinations
 from dpa_spark._job.explain import explained
-from dpa_spark._job.inputs import path_of
 from dpa_spark._job.labelled_graph import LabelledGraph
-from dpa_spark._job.options import EvaluateOptions, Outputs, SubgraphOutputs
+from dpa_spark._job.options import AssignOptions, Outputs, ResultOptions, SubgraphOutputs
 from dpa_spark._job.paths import add_delta_if_needed, subject_of
+from dpa_spark._job.remembered import BesideT, beside_result
 from dpa_spark._job.result_tables import ResultTables
 from dpa_spark._job.run_result import RunResult
 from dpa_spark._job.subgraph import subgraph_of, write
@@ -26,12 +26,13 @@ from dpa_spark._platform.access import Platform
 from dpa_spark._reading.frames import as_pandas, column_of
 from dpa_spark._reading.graph_objects import GraphTables
 from dpa_spark._reading.objects import named_table
-from dpa_spark._reading.options import Reading
 from dpa_spark._report.page import framed, page_of
-from dpa_spark._settings import Columns
-from dpa_spark._tables.compound_keys import CompoundKeys, Sides
+from dpa_spark._settings import Launching, Placement
+from dpa_spark._tables.compound_keys import CompoundKeys
 from dpa_spark._tables.id_types import as_ids, for_spark
 from dpa_spark._tables.table import Table
+
+_PLACEMENT = {*Placement.model_fields, *Launching.model_fields}
 
 
 @dataclass
@@ -78,12 +79,12 @@ class Backing:
             write(vertices, inside, outputs, graph.platform, self.inputs)
             return [_in_form(each, self.library, self.platform) for each in (vertices, inside)]
 
-    def assign(self, edges: object, settings: Mapping[str, Any]) -> Any:
-        options, library = self._options(edges, settings), library_of(edges)
+    def assign(self, edges: object, vertices: object, settings: Mapping[str, Any]) -> Any:
+        options, library = self._options(AssignOptions, edges, settings), library_of(edges)
         given = given_graph(edges, options)
         with ExitStack() as stack:
-            platform = open_platform(stack, options, given)
-            rows = assigned(self.tables.table("vertices"), given, options, platform)
+            platform = open_platform(stack, options, given, vertices)
+            rows = assigned(self.tables.table("vertices"), given, vertices, options, platform)
             if library == "spark":
                 return platform.cluster.upload_for_good(map(for_spark, rows.pieces()))
             return _in_form(rows, library, platform)
@@ -137,23 +138,16 @@ class Backing:
             return
         if edges is None and self.graph is None:
             raise DpaError("A stored result does not hold its graph. Pass its input as edges=.")
-        options = self._options(self.graph if edges is None else edges, settings)
+        options = self._options(ResultOptions, self.graph if edges is None else edges, settings)
         given = self.graph if edges is None and self.graph else given_graph(edges, options)
         with ExitStack() as stack:
             yield LabelledGraph.read(run, given, options, open_platform(stack, options, given))
 
-    def _options(self, edges: object, settings: Mapping[str, Any]) -> EvaluateOptions:
-        """Those of the run, unless others are given."""
-        if isinstance(self.tables, RunResult):
-            earlier = self.platform.settings.model_dump(exclude_defaults=True)
-        else:
-            stored = self.tables.summary["settings"] if self.tables.has("summary") else {}
-            earlier = {name: stored[name] for name in stored.keys() & Columns.model_fields.keys()}
-            earlier["bipartite"] = isinstance(self.tables.keys, Sides)
-        names = EvaluateOptions.model_fields.keys() & earlier.keys()
-        if path_of(edges) is None or edges != self.graph:  # another file has its own dialect
-            names -= Reading.model_fields.keys()
-        return EvaluateOptions.of({name: earlier[name] for name in names} | dict(settings))
+    def _options(self, model: type[BesideT], edges: object, settings: Mapping[str, Any]) -> BesideT:
+        """Those of the run, and where it ran, unless others are given."""
+        where = self.platform.settings.model_dump(include=_PLACEMENT, exclude_defaults=True)
+        options = model.of(where | dict(settings))
+        return beside_result(options, self.tables.provenance, self.tables.keys, edges)
 
 
 def _in_form(table: Table, library: Library, platform: Platform) -> Any:

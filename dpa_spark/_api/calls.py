@@ -25,9 +25,11 @@ from dpa_spark._errors import InputError
 from dpa_spark._job.detect import find_communities
 from dpa_spark._job.estimate import Estimate, estimate_of
 from dpa_spark._job.evaluate import figures_of
-from dpa_spark._job.inputs import extent_of, graph_of, table_of
+from dpa_spark._job.inputs import extent_of, graph_of, path_of, table_of
 from dpa_spark._job.options import DetectOptions, EvaluateOptions, Outputs
-from dpa_spark._job.previous import read_previous
+from dpa_spark._job.paths import subject_of
+from dpa_spark._job.previous import read_previous, recalled
+from dpa_spark._job.remembered import with_remembered
 from dpa_spark._job.stored_result import StoredResult
 from dpa_spark._reading.frames import is_instance
 
@@ -78,8 +80,10 @@ def detect_communities(
             table below may be a frame or a path too.
         vertices: A table with a column `id`, for isolated vertices and for vertex attributes.
         previous: An earlier Result, or a table of `id` and `community` for all or some vertices.
-            The run starts from it, and surviving communities keep their ids.
-        previous_summary: The summary that belongs to such a table, so that no id is used twice.
+            The run starts from it, reads the graph as its run did, and surviving communities
+            keep their ids.
+        previous_summary: The summary of a table that does not remember its run, so that no id is
+            used twice.
         previous_hierarchy: And its hierarchy, so that the deeper levels keep their ids too.
         fixed: A table of `id` and `community` for vertices that must have those labels.
         **settings: Those of `dpa detect`, such as `seed=7` or `engine="spark"`.
@@ -92,23 +96,29 @@ def detect_communities(
         InputError: The graph or a setting is at fault.
     """
     options = DetectOptions.of(settings)
-    given = given_graph(graph, options)
     if previous_hierarchy is not None and (previous is None or not options.hierarchy):
         raise InputError("previous_hierarchy needs previous, and hierarchy=True. Add them.")
+    run = None
     if isinstance(previous, Result):
-        has = previous._backing.tables.has
-        previous_summary = previous.summary if has("summary") else previous_summary
-        if previous_hierarchy is None and options.hierarchy and has("hierarchy"):
+        tables = previous._backing.tables
+        run = tables.provenance
+        previous_summary = run.summary if run else previous_summary
+        if previous_hierarchy is None and options.hierarchy and tables.has("hierarchy"):
             previous_hierarchy = previous.hierarchy
     parts = _rows(previous), previous_summary, previous_hierarchy
     fixed = _rows(fixed)
-    inputs = given, vertices, fixed
+    inputs = graph, vertices, fixed
     with ExitStack() as stack:
         platform = open_platform(stack, options, *inputs, *parts)
         earlier = read_previous(*parts, platform, options.allow_missing_previous)
+        if path := path_of(previous):
+            earlier, run = recalled(earlier, path, platform)
+        platform.settings = options = with_remembered(options, run, graph)
+        given = given_graph(graph, options)
         known = None if fixed is None else table_of(fixed, "The fixed labels", platform)
         edges = graph_of(given, vertices, options, platform)
-        run_result = find_communities(edges, platform, earlier, known)
+        name = subject_of(given) if isinstance(given, str) else None
+        run_result = find_communities(edges, platform, earlier, known, name)
         run_result.delete_checkpoints()
         backing = Backing(run_result, platform, library_of(graph), given, paths_among(*inputs))
         return Result(backing.take_over(stack))
@@ -156,14 +166,15 @@ def open_result(
     Examples:
         >>> from dpa_spark import detect_communities, open_result
         >>> result = detect_communities([(1, 2), (3, 4)])
-        >>> result.publish("found.parquet", summary="found.json", overwrite=True)
-        >>> stored = open_result("found.parquet", summary="found.json")
+        >>> result.publish("pairs.parquet", overwrite=True)
+        >>> stored = open_result("pairs.parquet")
         >>> list(stored), stored.summary["modularity"]
         ([{1, 2}, {3, 4}], 0.5)
 
     Args:
         output: The table of vertices: a path, a URL or `table:NAME`. The other arguments name
-            the other outputs, and the result has those that you name.
+            the other outputs, and the result has those that you name. `summary` is for a table
+            that does not remember its run.
 
     Returns:
         Arrow tables for a local `output`, else Spark tables. Close a result on Spark.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import ExitStack
-from typing import Literal
+from typing import Literal, TypeGuard
 
 from dpa_spark._errors import InputError
 from dpa_spark._job.inputs import path_of
@@ -18,6 +18,7 @@ from dpa_spark._reading.options import Reading
 
 #: The library whose tables a result has.
 Library = Literal["spark", "pandas", "arrow"]
+GraphOptions = DetectOptions | EvaluateOptions
 
 
 def library_of(given: object) -> Library:
@@ -28,7 +29,7 @@ def library_of(given: object) -> Library:
     return "pandas" if is_instance(given, "pandas", "DataFrame") else "arrow"
 
 
-def given_graph(graph: object, options: DetectOptions | EvaluateOptions) -> str | GraphTables:
+def given_graph(graph: object, options: GraphOptions) -> str | GraphTables:
     if (path := path_of(graph)) is not None:
         return path
     for name in options.model_fields_set & Reading.model_fields.keys():
@@ -40,15 +41,13 @@ def paths_among(*inputs: object) -> list[str]:
     return list(filter(None, map(path_of, inputs)))
 
 
-def open_platform(
-    stack: ExitStack, options: DetectOptions | EvaluateOptions, *inputs: object
-) -> Platform:
+def open_platform(stack: ExitStack, options: GraphOptions, *inputs: object) -> Platform:
     """With the session of the inputs, if any are on Spark. The first decides the result's tables.
 
     No generator: the garbage collector would close it, under frames that are still in use.
     """
     settings = options if isinstance(options, DetectOptions) else options.widened()
-    tables = [each.edges if isinstance(each, GraphTables) else each for each in inputs]
+    tables = [each.edges if _is_graph(each) else each for each in inputs]
     keeps_session = library_of(tables[0]) == "spark"
     platform = stack.enter_context(
         Platform(
@@ -59,3 +58,7 @@ def open_platform(
     add_delta_if_needed(platform, options, *paths)
     require_whole(platform, *paths)
     return platform
+
+
+def _is_graph(given: object) -> TypeGuard[GraphTables]:
+    return isinstance(given, GraphTables) or is_instance(given, "graphframes", "GraphFrame")

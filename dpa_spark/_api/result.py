@@ -13,8 +13,9 @@ from dpa_spark._messages import counted
 if TYPE_CHECKING:
     from graphframes import GraphFrame
 
-    from dpa_spark._api.arguments import GraphArguments, Location
+    from dpa_spark._api.arguments import Location
     from dpa_spark._api.backing import Backing
+    from dpa_spark._api.result_arguments import AssignArguments, ResultArguments
     from dpa_spark._writing.options import OutputFormat
 
 TableT = TypeVar("TableT", covariant=True, default=Any)
@@ -157,12 +158,14 @@ class Result(Generic[TableT]):
         shared_values: Location | None = None,
         report: Location | None = None,
         overwrite: bool = False,
+        allow_shrinking: bool = False,
         output_format: OutputFormat | None = None,
         escape_formulas: bool = True,
     ) -> None:
         """Write the outputs that are named, all or nothing, as the flags of `dpa detect` do.
 
-        Each is a path, a URL or `table:NAME`. `output` takes `vertices`.
+        Each is a path, a URL or `table:NAME`. `output` takes `vertices`, and remembers the run's
+        settings and summary.
 
         >>> result = detect_communities([("a", "b")])
         >>> result.publish("found.csv", summary="found.json", overwrite=True)
@@ -177,12 +180,12 @@ class Result(Generic[TableT]):
         self._backing.publish(options)
 
     def explain(
-        self, id: object, *, edges: object = None, **settings: Unpack[GraphArguments]
+        self, id: object, *, edges: object = None, **settings: Unpack[ResultArguments]
     ) -> dict[str, Any]:
         """Why a vertex is in its community: id, community, runner_up, communities, links, shared.
 
         With two sides, `id` is a pair such as `(7, "src")`. A stored result needs the `edges` of
-        its run, and takes the `settings` for reading them from its summary unless you give others.
+        its run, and reads them as that did unless you give other `settings`.
 
         >>> result = detect_communities([("a", "b", 4), ("b", "x", 1), ("x", "y", 4)])
         >>> why = result.explain("b")
@@ -199,7 +202,7 @@ class Result(Generic[TableT]):
         *,
         overwrite: bool = False,
         edges: object = None,
-        **settings: Unpack[GraphArguments],
+        **settings: Unpack[ResultArguments],
     ) -> Subgraph[TableT]:
         """One community: its `vertices`, and the `edges` among them as src, dst and weight.
 
@@ -214,17 +217,21 @@ class Result(Generic[TableT]):
         writing = {"output": output, "overwrite": overwrite}
         return Subgraph(*self._backing.subgraph(community, writing, edges, settings))
 
-    def assign(self, edges: object, **settings: Unpack[GraphArguments]) -> Any:
+    def assign(
+        self, edges: object, *, vertices: object = None, **settings: Unpack[AssignArguments]
+    ) -> Any:
         """Place the new vertices of these edges: id, community, confidence, runner_up.
 
         No old vertex moves. The table is in the form of `edges`, which are read as the run's were.
+        The run's density, `max_size`, `distinct` and `verified` hold. For the last two, `vertices`
+        has the new vertices' values.
 
         >>> result = detect_communities([("a", "b"), ("x", "y")])
         >>> result.assign([("new", "x"), ("p", "q")]).select(["id", "community"]).to_pydict()
         {'id': ['new', 'p', 'q'], 'community': [1, None, None]}
         """
         self._refuse_if_closed()
-        return self._backing.assign(edges, settings)
+        return self._backing.assign(edges, vertices, settings)
 
     def save_report(self, path: Location) -> None:
         """Write the HTML report, in place of any that is there.

@@ -17,6 +17,7 @@ from dpa_spark._algorithms.graph import (
     HeldValues,
     MergeOffers,
     Placed,
+    PlaceRule,
     Score,
     Shape,
     VertexTotals,
@@ -143,10 +144,10 @@ class EngineGraph(Graph):
         self._choose(vertex[order[:most]], joining, rule, moves=True)
         return Labels(joining.holdings.label)
 
-    def placed(self, label: Array, cost: Array, by_density: bool) -> Placed:
+    def placed(self, label: Array, rule: PlaceRule) -> Placed:
         new = np.flatnonzero(label == LEFT_OUT)
-        mass = np.ones(new.size) if by_density else self.volume[new].astype(float)
-        return place_new(self.rows_of(new), new, label, mass, cost, by_density)
+        mass = self.volume[new].astype(float) if rule.density is None else np.ones(new.size)
+        return place_new(self.rows_of(new), new, label, mass, rule)
 
     def _joining(self, rule: MergeRule, held: HeldValues) -> Joining:
         size = self.members.size

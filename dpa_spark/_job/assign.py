@@ -8,65 +8,62 @@ import pyarrow as pa
 from dpa_spark import _progress
 from dpa_spark._algorithms.labels import LEFT_OUT
 from dpa_spark._errors import InputError
+from dpa_spark._job.admission import Admission
+from dpa_spark._job.attributes import with_plain_labels
 from dpa_spark._job.engine_choice import engine_for
 from dpa_spark._job.inputs import graph_of
 from dpa_spark._job.mismatch import mismatch
-from dpa_spark._job.options import AssignJob
+from dpa_spark._job.options import AssignJob, AssignOptions
 from dpa_spark._job.stored_result import opened
-from dpa_spark._job.weights import as_integer_weight, load
+from dpa_spark._job.weights import load
 from dpa_spark._messages import counted
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading.graph_objects import GraphTables
-from dpa_spark._reading.options import Reading
 from dpa_spark._tables.table import ArrowTable, Named, Table
 from dpa_spark._writing.publishing import filled, prepare, publish
 from dpa_spark._writing.targets import table_target
 
 
 def run(job: AssignJob) -> str:
-    with opened(job, job.output) as (result, platform):
+    with opened(job, job.output, job.vertices) as (result, job, platform):
         output = table_target(job.output, job, platform)
-        prepare([output], [job.result, job.edges])
+        prepare([output], filter(None, [job.result, job.edges, job.vertices]))
         as_text = getattr(output, "format", None) in ("csv", "json")
-        rows = assigned(result.table("vertices"), job.edges, job, platform, as_text).in_arrow()
+        old = result.table("vertices")
+        rows = assigned(old, job.edges, job.vertices or None, job, platform, as_text).in_arrow()
         publish([filled(output, ArrowTable(rows))])
     placed = len(rows) - rows["community"].null_count
     return f"Placed {placed:,} of {counted(len(rows), 'new vertex')}. Wrote {output.path}."
 
 
 def assigned(
-    vertices: Table,
+    old: Table,
     given: str | GraphTables,
-    reading: Reading,
+    vertices: object,
+    options: AssignOptions,
     platform: Platform,
     as_text: bool = False,
 ) -> Table:
-    """id, community, confidence and runner_up, in the driver."""
-    settings = platform.settings
-    if settings.entity is not None:
+    """id, community, confidence and runner_up, in the driver. `old` are the result's vertices."""
+    if options.entity is not None:
         raise InputError(
             "assign takes edges. New rows of identifiers share values with the old rows, so detect "
             "again on all of them, with previous."
         )
-    edges = graph_of(given, None, reading, platform).edges
-    result = edges.keys.keyed(Named(vertices.unordered(), "The result"))
+    edges = graph_of(given, vertices, options, platform).edges
+    labelled = with_plain_labels(Named(old.unordered(), "The result"), platform)
+    admission, result = Admission(labelled, edges, options, platform), edges.keys.keyed(labelled)
     with engine_for(edges, platform, result) as engine:
-        loaded = load(edges, engine, settings)
+        loaded = load(edges, engine, platform.settings)
         source, known = loaded.source, loaded.source.match(result)
         if known.missing == source.graph.shape.vertices > 0:
             _progress.warn(mismatch(result, 0, source, edges.keys))
-        new = np.flatnonzero(known.code == LEFT_OUT)
-        sizes, total = known.sizes_by_code()
-        by_density = settings.density is not None
-        # The old graph is gone, so a community's share of the vertices stands in for its volume.
-        cost = sizes * (
-            as_integer_weight(settings.density or 0, source) if by_density else 1 / max(total, 1)
-        )
-        placed = loaded.signed.placed(known.code, cost, by_density)
-        ids = source.ids_of(new)
+        communities, rule = admission.rule(source, known)
+        placed = loaded.signed.placed(known.code, rule)
+        ids = source.ids_of(np.flatnonzero(known.code == LEFT_OUT))
 
     def names(code: np.ndarray) -> pa.Array:
-        return known.names.take(pa.array(code, mask=code == LEFT_OUT))
+        return communities.take(pa.array(code, mask=code == LEFT_OUT))
 
     rows = {
         "id": ids,

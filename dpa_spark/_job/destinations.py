@@ -15,6 +15,7 @@ from dpa_spark._errors import InputError
 from dpa_spark._job.options import Outputs
 from dpa_spark._job.result_tables import ResultTables
 from dpa_spark._job.retries import Attempt
+from dpa_spark._job.shrinking import refuse_shrinking
 from dpa_spark._job.summary import read_summary
 from dpa_spark._platform.access import Platform
 from dpa_spark._report.page import page_of
@@ -22,7 +23,7 @@ from dpa_spark._tables.id_types import for_spark
 from dpa_spark._tables.table import ArrowTable, Table
 from dpa_spark._writing.graphml import GraphmlOutput
 from dpa_spark._writing.outputs import DocumentOutput, Output, PageOutput, TableOutput
-from dpa_spark._writing.publishing import check, delete_abandoned, filled, publish, settle
+from dpa_spark._writing.publishing import Filled, check, delete_abandoned, filled, publish, settle
 from dpa_spark._writing.targets import table_target
 
 _RECEIPT_FORMAT = 1
@@ -50,6 +51,7 @@ class Destinations:
         ]
         self._paths = [output.path for output in self._outputs]
         self._platform, self._attempt = platform, attempt
+        self._allows_shrinking = job.allow_shrinking
         self.were_unfinished = settle(self._outputs, filter(None, inputs))
 
     def are_published(self) -> bool:
@@ -78,23 +80,31 @@ class Destinations:
             output.check_columns(partial(_columns, preview, name))
 
     def publish(self, result: ResultTables, subject: str | None) -> None:
+        if self._tables and not self._allows_shrinking:
+            refuse_shrinking(result, self._paths[0], self._platform)
         if self._paths:
             _progress.detail(f"Writing {', '.join(self._paths)}.")
             self._publish(result, subject)
             _progress.note(f"Wrote {', '.join(self._paths)}.")
 
     def _publish(self, result: ResultTables, subject: str | None) -> None:
-        contents = [
-            filled(output, _content(result, name, output)) for name, output in self._tables.items()
-        ]
+        attempt = self._attempt
+        run_id = attempt.run_id if attempt else self._platform.yarn_application_id
+        identity = {"run_id": run_id, "run_key": attempt and attempt.key}
+        contents = []
+        for name, output in self._tables.items():
+            content, run = _content(result, name, output), result.provenance
+            if name == "vertices" and run and not run.is_stale:
+                stored = run._replace(summary=run.summary | identity).as_json()
+                contents.append(Filled(output, partial(output.stage_result, content, stored)))
+            else:
+                contents.append(filled(output, content))
         if self._page:
             contents.append(filled(self._page, page_of(result.digest(), subject)))
-        attempt = self._attempt
         if self._summary is None:
             publish(contents, receipt=_receipt(attempt) if attempt else None)
             return
-        run_id = attempt.run_id if attempt else self._platform.yarn_application_id
-        summary = result.summary | {"run_id": run_id, "run_key": attempt and attempt.key}
+        summary = result.summary | identity
         publish(contents, filled(self._summary, json.dumps(summary, indent=2) + "\n"))
 
 

@@ -10,8 +10,9 @@ from dpa_spark._algorithms.detection import detect
 from dpa_spark._algorithms.evidence import evidence_of_membership
 from dpa_spark._algorithms.work import Work
 from dpa_spark._engines.interface import Found
+from dpa_spark._errors import InputError
 from dpa_spark._evaluation.measuring import objective
-from dpa_spark._job.attributes import fixed_labels
+from dpa_spark._job.attributes import known_labels
 from dpa_spark._job.checkpoints import checkpoints_for, delete_those_of_earlier_attempts
 from dpa_spark._job.destinations import Destinations
 from dpa_spark._job.distinct import Distinct
@@ -21,19 +22,21 @@ from dpa_spark._job.fixed import Fixed
 from dpa_spark._job.identity import identify
 from dpa_spark._job.inputs import Input, extent_of, graph_of
 from dpa_spark._job.mismatch import check_vertex_table
-from dpa_spark._job.options import Job
+from dpa_spark._job.options import LINKS_NEED_AN_ENTITY, Job
 from dpa_spark._job.outliers import name_outliers
 from dpa_spark._job.paths import platform_for, require_whole, subject_of
 from dpa_spark._job.preview import preview
-from dpa_spark._job.previous import MatchedPrevious, Previous, read_previous
+from dpa_spark._job.previous import MatchedPrevious, Previous, read_previous, recalled
 from dpa_spark._job.printout import printout
+from dpa_spark._job.provenance import Provenance, describes, read_provenance
+from dpa_spark._job.remembered import with_remembered
 from dpa_spark._job.retries import attempt_of
 from dpa_spark._job.run_result import RunResult
 from dpa_spark._job.significance import verdict_on
-from dpa_spark._job.summary import summarise
+from dpa_spark._job.summary import Summary, read_summary, summarise
 from dpa_spark._job.traits import Traits
 from dpa_spark._job.verdicts import pass_gates, tell_of_graph, warn_if_unconverged
-from dpa_spark._job.weights import as_integer_weight, load, warn_of_doubled_scores
+from dpa_spark._job.weights import as_integer_weight, load
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading.sources import read_table
 from dpa_spark._tables.table import Named
@@ -46,6 +49,7 @@ def run(job: Job) -> str:
     run_key = attempt.key if attempt else None
     with platform_for(job, job, *paths, beside=job.output, run_key=run_key) as platform:
         if job.dry_run:
+            _, job = _continued(job, platform)
             needs = estimate_of(extent_of(job.input, job, platform), platform)
             return estimate_text(needs, platform)
         destinations = Destinations(job, [job.input, job.vertices, job.fixed], platform, attempt)
@@ -61,13 +65,13 @@ def run(job: Job) -> str:
         destinations.check()  # refuses now what would fail after the work
         require_whole(platform, *inputs, job.previous_summary)
 
-        previous = _previous(job, platform)
+        previous, job = _continued(job, platform)
         fixed = read_table(job.fixed, platform) if job.fixed else None
         graph = graph_of(job.input, job.vertices or None, job, platform)
         given = _given(previous, fixed)
         destinations.check_fit(lambda: graph.edges.size, lambda: preview(graph, given, platform))
 
-        run_result = find_communities(graph, platform, previous, fixed)
+        run_result = find_communities(graph, platform, previous, fixed, subject_of(job.input))
 
         text = printout(run_result)
         destinations.publish(run_result, subject_of(job.input))
@@ -76,20 +80,23 @@ def run(job: Job) -> str:
 
 
 def find_communities(
-    given: Input, platform: Platform, previous: Previous | None, known: Named | None
+    given: Input,
+    platform: Platform,
+    previous: Previous,
+    known: Named | None,
+    input_name: str | None,
 ) -> RunResult:
-    """Normalise, detect, refine and describe. The Python call enters here."""
+    """Normalise, detect, refine and describe. The Python call enters here.
+
+    `input_name` is that of the graph's file, if it has one.
+    """
     began, settings = time.perf_counter(), platform.settings
     (edges, linked), keys = given, given.edges.keys
-    previous, known = (
-        previous and previous.keyed(keys),
-        fixed_labels(edges, known, settings.verified),
-    )
-    distinct = None if settings.distinct is None else Distinct(settings.distinct, edges)
+    previous, known = previous.keyed(keys, platform), known_labels(edges, known, platform)
+    distinct = None if settings.distinct is None else Distinct(settings.distinct, edges, platform)
     traits = Traits(edges, platform)
     with engine_for(edges, platform, *_given(previous, known)) as engine:
         work = Work()
-        warn_of_doubled_scores(edges, settings)
         with work.step("build"):
             loaded = load(edges, engine, settings)
         source, graph = loaded.source, loaded.source.graph
@@ -100,7 +107,7 @@ def find_communities(
         if edges.listed:
             check_vertex_table(*edges.listed, source, keys)
 
-        earlier = MatchedPrevious(previous, source, keys, checksum, settings) if previous else None
+        earlier = previous.partition and MatchedPrevious(previous, source, keys, checksum, settings)
         fixed = Fixed(known, source, keys, settings) if known else None
         start, pins = earlier.start if earlier else None, fixed.pins if fixed else None
         deeper = [each.labels for each in earlier.hierarchy_levels] if earlier else []
@@ -136,7 +143,7 @@ def find_communities(
         labels, remainder = detection.final.labels, detection.remainder
         remainder = None if remainder is None else int(labels.ranked().label[remainder])
         names, next_id, changes = identify(
-            description, score, hierarchy_levels, earlier, fixed, remainder
+            description, score, hierarchy_levels, earlier, fixed, remainder, previous.next_id
         )
         described = traits.of(description, labels, side, remainder)
         counts = [score.communities, *(each.communities for each in hierarchy_levels)]
@@ -156,6 +163,7 @@ def find_communities(
             objective=objective(description, score, settings.density),
             hierarchy=counts if settings.hierarchy else None,
             next_community_id=next_id,
+            previous=earlier.counts if earlier else None,
             changes=changes.counts() if earlier else None,
             outliers=detection.outliers and name_outliers(detection.outliers, source, keys),
             shared_values=linked.summary() if linked else None,
@@ -176,19 +184,33 @@ def find_communities(
         overlap,
         linked,
         described,
+        Provenance.of_run(summary, settings, input_name),
     )
 
 
-def _previous(job: Job, platform: Platform) -> Previous | None:
-    if not job.previous:
-        return None
-    own = job.summary if job.summary and platform.exists(job.summary) else None
-    parts = job.previous, job.previous_summary or own, job.previous_hierarchy or None
-    return read_previous(*parts, platform, job.allow_missing_previous)
+def _continued(job: Job, platform: Platform) -> tuple[Previous, Job]:
+    """The previous result, and the job with the settings of its run."""
+    parts = job.previous or None, job.previous_summary or None, job.previous_hierarchy or None
+    previous = read_previous(*parts, platform, job.allow_missing_previous)
+    previous, run = recalled(previous, job.previous, platform)
+    if job.previous and previous.summary is None:
+        previous = previous._replace(summary=_left_at_outputs(job, previous, platform))
+    platform.settings = job = with_remembered(job, run, job.input)
+    if job.entity is None and (job.links or job.shared_values):
+        raise InputError(LINKS_NEED_AN_ENTITY)
+    return previous, job
 
 
-def _given(previous: Previous | None, fixed: Named | None) -> list[Named]:
+def _left_at_outputs(job: Job, previous: Previous, platform: Platform) -> Summary | None:
+    """The last run's summary, for a result that does not carry it, such as a renamed CSV file."""
+    if job.summary and platform.exists(job.summary):
+        return read_summary(job.summary, platform)
+    run = read_provenance(job.output, platform) if job.output else None
+    if run and previous.partition and describes(run.summary, previous.partition.table, platform):
+        return run.summary
+    return None
+
+
+def _given(previous: Previous, fixed: Named | None) -> list[Named]:
     """The user's tables of communities."""
-    return list(
-        filter(None, [previous and previous.partition, previous and previous.hierarchy, fixed])
-    )
+    return list(filter(None, [previous.partition, previous.hierarchy, fixed]))

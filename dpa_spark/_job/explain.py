@@ -23,7 +23,7 @@ STRONGEST = 10
 
 
 def run(job: ExplainJob) -> str:
-    with opened(job) as (result, platform):
+    with opened(job) as (result, job, platform):
         graph = LabelledGraph.read(result, job.edges, job, platform)
         found = explained(graph, job.vertex, result.keys)
     return json.dumps(found, indent=2) if job.format == "json" else _as_text(found)

@@ -29,8 +29,9 @@ def identify(
     earlier: MatchedPrevious | None,
     fixed: Fixed | None,
     remainder: int | None,
+    first_id: int,
 ) -> Identity:
-    """`remainder` is the rank of that community."""
+    """`remainder` is the rank of that community, and `first_id` the lowest that is unused."""
     deeper = [(each, each.sizes()) for each in earlier.hierarchy_levels] if earlier else []
     tables = [each.sizes for each in (earlier, fixed) if each] + [sizes for _, sizes in deeper]
     kind = kind_of_names(tables)
@@ -47,7 +48,7 @@ def identify(
             deeper, [*hierarchy_levels, *[None] * len(deeper)], strict=False
         )
     ]
-    naming = Naming(kind, earlier.next_id if earlier else 0, [before, bound, *below])
+    naming = Naming(kind, first_id, [before, bound, *below])
     top = naming.add_level(score.communities, before, bound, remainder)
     for hierarchy_level, overlaps in zip(
         hierarchy_levels, [*below, *[none] * len(hierarchy_levels)], strict=False
@@ -55,5 +56,5 @@ def identify(
         naming.add_level(hierarchy_level.communities, overlaps, none._replace(names=bound.names))
     sizes, counts = np.array(sorted(score.sizes.items(), reverse=True), np.int64).reshape(-1, 2).T
     changes = Changes(before, top, np.repeat(sizes, counts))
-    are_ranks = not (earlier or fixed) and remainder is None
+    are_ranks = not (earlier or fixed or first_id) and remainder is None
     return Identity(None if are_ranks else naming.names, naming.next_id, changes)

@@ -8,9 +8,18 @@ from pydantic import Field, model_validator
 from typing_extensions import Self
 
 from dpa_spark._reading.options import Reading
-from dpa_spark._settings import EvaluationSettings, GraphSettings, Launching, Settings
+from dpa_spark._settings import (
+    EvaluationSettings,
+    Launching,
+    Method,
+    OneColumn,
+    Options,
+    Settings,
+)
 from dpa_spark._tables.kinds import FLAGS
 from dpa_spark._writing.options import Replacing, Writing
+
+LINKS_NEED_AN_ENTITY = '"links" and "shared_values" are of rows of identifiers. Add "entity".'
 
 
 class Outputs(Writing):
@@ -34,6 +43,11 @@ class Outputs(Writing):
         None, description="Where to write the shared values that were set aside."
     )
     report: str | None = Field(None, description="Where to write the HTML report.")
+    allow_shrinking: bool = Field(
+        False,
+        description="Let an input that is empty, or lacks most of the earlier vertices, replace a "
+        "result.",
+    )
 
     @property
     def table_paths(self) -> dict[str, str]:
@@ -41,22 +55,37 @@ class Outputs(Writing):
         return {name: path for name, flag in FLAGS.items() if (path := getattr(self, flag))}
 
 
-class DetectOptions(Launching, Reading, Settings):
+class Remembering(Options):
+    """Of a command that takes a result, and with it the settings of its run."""
+
+    forget_settings: bool = Field(False, description="Take no flags from the stored result's run.")
+
+
+class DetectOptions(Remembering, Launching, Reading, Settings):
     """What the command and the Python call share."""
 
     allow_missing_previous: bool = Field(
         False,
         description="Start afresh if the previous result does not exist yet, as on a first run.",
     )
-    allow_shrinking: bool = Field(
-        False,
-        description="Let an input that is empty, or lacks most of the earlier vertices, replace a "
-        "result.",
-    )
 
 
 class EvaluateOptions(Launching, Reading, EvaluationSettings):
     """Likewise."""
+
+
+class ResultOptions(Remembering, EvaluateOptions):
+    """For reading edges beside a result."""
+
+
+class AssignOptions(ResultOptions):
+    max_size: int | None = Field(None, ge=1, description="No community grows beyond this size.")
+    distinct: OneColumn[str | None] = Field(
+        None, description=Method.model_fields["distinct"].description
+    )
+    verified: OneColumn[str | None] = Field(
+        None, description=Method.model_fields["verified"].description
+    )
 
 
 class Job(Outputs, DetectOptions):  # Outputs first: here `hierarchy` is a path, not a switch
@@ -69,7 +98,8 @@ class Job(Outputs, DetectOptions):  # Outputs first: here `hierarchy` is a path,
         description="An earlier result, or known labels, to start from and to keep the ids of.",
     )
     previous_summary: str | None = Field(
-        None, description="Its summary, so that no id is used twice. Default: --summary, if there."
+        None,
+        description="Its summary, if it does not remember its run. Default: --summary, if there.",
     )
     previous_hierarchy: str | None = Field(
         None, description="Its hierarchy, so that the deeper levels keep their ids too."
@@ -90,17 +120,18 @@ class Job(Outputs, DetectOptions):  # Outputs first: here `hierarchy` is a path,
     def _a_hierarchy_continues_a_result(self) -> Self:
         if self.previous_hierarchy and not (self.previous and self.hierarchy):
             raise ValueError('"previous_hierarchy" needs "previous" and "hierarchy". Add them.')
-        if (self.links or self.shared_values) and self.entity is None:
-            raise ValueError(
-                '"links" and "shared_values" are of rows of identifiers. Add "entity".'
-            )
+        may_be_linked = self.entity is not None or self.previous  # whose run may have been
+        if (self.links or self.shared_values) and not may_be_linked:
+            raise ValueError(LINKS_NEED_AN_ENTITY)
         return self
 
 
-class ReportJob(Launching, Reading, GraphSettings, Replacing):
+class ReportJob(ResultOptions, Replacing):
     result: str = Field(description="Give the stored result as the first argument.")
     output: str = Field(description="Where to write the HTML page.")
-    summary: str | None = Field(None, description="The result's summary, for its stages.")
+    summary: str | None = Field(
+        None, description="The result's summary, if it does not remember its run."
+    )
     communities: str | None = Field(
         None, description="The result's table of communities, for their names and profiles."
     )
@@ -111,7 +142,7 @@ class ReportJob(Launching, Reading, GraphSettings, Replacing):
     edges: str | None = Field(
         None,
         description="The INPUT of the run, for links, conductance and the picture of a small "
-        "graph. The flags for reading apply to it.",
+        "graph. It is read as the run read it.",
     )
 
     @model_validator(mode="after")
@@ -128,9 +159,9 @@ class EvaluationJob(EvaluateOptions):
     vertices: str | None = Field(None, description="A table with a column id: isolated vertices.")
 
 
-class ResultJob(Launching, Reading, GraphSettings):
+class ResultJob(ResultOptions):
     result: str = Field(description="Give the stored result as the first argument.")
-    edges: str = Field(description="The INPUT of the run. The flags for reading apply to it.")
+    edges: str = Field(description="The INPUT of the run, which is read as the run read it.")
 
 
 class ExplainJob(ResultJob):
@@ -149,6 +180,9 @@ class SubgraphJob(SubgraphOutputs, ResultJob):
     community: str = Field(description="Give the id of a community as the second argument.")
 
 
-class AssignJob(Writing, ResultJob):
+class AssignJob(Writing, ResultJob, AssignOptions):
+    vertices: str | None = Field(
+        None, description="A table of the new vertices, with their distinct or verified values."
+    )
     edges: str = Field(description="Give the edges of the new vertices as the second argument.")
     output: str = Field(description="Where to write each new vertex's community.")

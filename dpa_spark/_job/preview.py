@@ -8,7 +8,7 @@ import pyarrow as pa
 from dpa_spark._algorithms.evidence import evidence_of_membership
 from dpa_spark._engines.driver import DriverEngine
 from dpa_spark._engines.interface import Found
-from dpa_spark._job.attributes import fixed_labels
+from dpa_spark._job.attributes import known_labels, with_plain_labels
 from dpa_spark._job.changes import Changes
 from dpa_spark._job.continuity import Overlaps, kind_of_names
 from dpa_spark._job.inputs import Input
@@ -26,8 +26,9 @@ def preview(given: Input, partitions: list[Named], platform: Platform) -> RunRes
     source = DriverEngine(threads=1).normalise(edges.without_rows())
     graph, attributes = source.graph, edges.attributes()
     labels = graph.singletons()
-    verified = filter(None, [fixed_labels(edges, None, platform.settings.verified)])
-    kind = kind_of_names(list(map(_first_name, [*map(edges.keys.keyed, partitions), *verified])))
+    known = [with_plain_labels(edges.keys.keyed(each), platform) for each in partitions]
+    known += filter(None, [known_labels(edges, None, platform)])
+    kind = kind_of_names(list(map(_first_name, known)))
     names = pa.array([], kind)
     confidence = labels if platform.settings.consensus else None
     signed = None if platform.settings.density is None else graph

@@ -17,8 +17,10 @@ from dpa_spark._algorithms.warm_start import WarmStart
 from dpa_spark._engines.interface import Source
 from dpa_spark._engines.matching import Matched
 from dpa_spark._errors import InputError
+from dpa_spark._job.attributes import with_plain_labels
 from dpa_spark._job.inputs import path_of, table_of
-from dpa_spark._job.mismatch import are_too_few, mismatch, warn_of_odd_labels
+from dpa_spark._job.mismatch import are_too_few, mismatch
+from dpa_spark._job.provenance import Provenance, read_provenance
 from dpa_spark._job.significance import NO_VERDICT
 from dpa_spark._job.summary import Summary, as_summary, read_summary
 from dpa_spark._messages import counted
@@ -39,42 +41,61 @@ _DECISIVE_SETTINGS = {
 
 
 class Previous(NamedTuple):
-    partition: Named
-    summary: Summary | None
-    hierarchy: Named | None
+    """Without a partition the run starts afresh, and only counts on from the summary's ids."""
 
-    def keyed(self, keys: Keys) -> Previous:
-        hierarchy = self.hierarchy and keys.keyed(self.hierarchy)
-        return Previous(keys.keyed(self.partition), self.summary, hierarchy)
+    partition: Named | None = None
+    summary: Summary | None = None
+    hierarchy: Named | None = None
+
+    @property
+    def next_id(self) -> int:
+        return int(self.summary["next_community_id"]) if self.summary else 0
+
+    def keyed(self, keys: Keys, platform: Platform) -> Previous:
+        partition, hierarchy = (
+            each and with_plain_labels(keys.keyed(each), platform)
+            for each in (self.partition, self.hierarchy)
+        )
+        return Previous(partition, self.summary, hierarchy)
 
 
 def read_previous(
     partition: object, summary: object, hierarchy: object, platform: Platform, allow_missing: bool
-) -> Previous | None:
+) -> Previous:
     """Each is a path, an object or None."""
 
     def is_absent(given: object) -> bool:
         path = path_of(given)
-        return given is None or bool(allow_missing and path and _is_missing(path, platform))
+        return given is None or bool(allow_missing and path and is_missing(path, platform))
 
     def read(given: object, origin: str) -> Named | None:
         return None if is_absent(given) else table_of(given, origin, platform)
 
-    rows = read(partition, "The previous result")
-    if rows is None or (allow_missing and not len(rows.table.head(1))):
-        if partition is not None:
-            _progress.note(
-                f"{path_of(partition) or 'previous'} holds no result yet. Starting afresh."
-            )
-        return None
+    if partition is None:
+        return Previous()
     figures = None
     if not is_absent(summary):
         path = path_of(summary)
         figures = read_summary(path, platform) if path else as_summary(summary, "previous_summary")
+    rows = read(partition, "The previous result")
+    if rows is None or (allow_missing and not len(rows.table.head(1))):
+        _progress.note(f"{path_of(partition) or 'previous'} holds no result yet. Starting afresh.")
+        return Previous(summary=figures)
     return Previous(rows, figures, read(hierarchy, "The previous hierarchy"))
 
 
-def _is_missing(path: str, platform: Platform) -> bool:
+def recalled(
+    previous: Previous, path: str | None, platform: Platform
+) -> tuple[Previous, Provenance | None]:
+    """With the summary that is stored at `path`, unless it has one."""
+    run = read_provenance(path, platform) if path and platform.exists(path) else None
+    if run is None:
+        return previous, None
+    previous = previous._replace(summary=previous.summary or run.summary)
+    return previous, run.checked(previous.partition.table, platform) if previous.partition else run
+
+
+def is_missing(path: str, platform: Platform) -> bool:
     """An owner may have made the folder, for the sake of its permissions."""
     if not platform.exists(path):
         return not glob.has_magic(path)  # a pattern is for the reader to match
@@ -88,13 +109,15 @@ class MatchedPrevious:
     def __init__(
         self, previous: Previous, source: Source, keys: Keys, checksum: str, settings: Settings
     ) -> None:
-        self._previous, self._source, self._settings = previous, source, settings
+        assert previous.partition is not None
+        self._partition, self._hierarchy = previous.partition, previous.hierarchy
+        self._source, self._settings = source, settings
         self.known = known = source.match(previous.partition)
         self.sizes = known.sizes()
-        self.next_id = previous.summary["next_community_id"] if previous.summary else 0
         origin, vertices = previous.partition.origin, source.graph.shape.vertices
         shared = vertices - known.missing
         listed = pc.sum(self.sizes["size"]).as_py() or 0
+        self.counts = {"vertices": listed, "found": shared}
         if are_too_few(shared, vertices, listed):
             if not shared:
                 raise InputError(mismatch(previous.partition, shared, source, keys))
@@ -105,20 +128,21 @@ class MatchedPrevious:
                 "communities are found anew. Give the whole graph, or place new vertices "
                 "with assign."
             )
-        warn_of_odd_labels(self.sizes, origin)
         _progress.note(f"{origin} has communities for {counted(shared, 'vertex')}.")
+        # The figures of another run, or of the table before an edit, say nothing about this one.
         before = previous.summary or {}
-        is_comparable = before.get("settings", {}).get("resolution") == settings.resolution
-        modularity = before.get("modularity") if is_comparable else None
+        is_own = (before.get("vertices"), before.get("communities")) == (listed, len(self.sizes))
+        self._before = before if is_own else {}
+        modularity = before["modularity"] if is_own and self._is_comparable() else None
         self.start = WarmStart(
             known.labels, known.missing, self._is_unchanged(checksum), modularity
         )
 
     @cached_property
     def hierarchy_levels(self) -> list[Matched]:
-        if self._previous.hierarchy is None or not self._settings.hierarchy:
+        if self._hierarchy is None or not self._settings.hierarchy:
             return []
-        table, origin = self._previous.hierarchy
+        table, origin = self._hierarchy
         names = table.column_names()
         columns, level = partition_columns(names, origin), find_column(names, "level", origin)
         levels = (table.changed(rows_with(level, str(depth), *columns)) for depth in count(1))
@@ -127,13 +151,13 @@ class MatchedPrevious:
 
     def verdict(self) -> dict[str, object] | None:
         """The earlier one, if it still holds."""
-        before = self._previous.summary or {}
+        before = self._before
         holds = self.start.is_unchanged and NO_VERDICT.keys() <= before.keys()
         return {name: before[name] for name in NO_VERDICT} if holds else None
 
     def keeps_hierarchy(self, found: Labels) -> bool:
         """Whether the earlier hierarchy is still the right one."""
-        before = self._previous.summary or {}
+        before = self._before
         if not (self.start.is_unchanged and before.get("hierarchy")):
             return False
         return (
@@ -144,7 +168,7 @@ class MatchedPrevious:
 
     def core_members(self) -> Labels | None:
         """All but the earlier whiskers. None if the table knows no zones."""
-        table, origin = self._previous.partition
+        table, origin = self._partition
         names = table.column_names()
         if (zone := result_columns(names).get("zone")) is None:
             return None
@@ -153,15 +177,24 @@ class MatchedPrevious:
             return self._source.graph.singletons()
         return self._source.match(Named(whiskers, origin)).labels_where(matched=False)
 
+    def _is_comparable(self) -> bool:
+        """Whether the earlier modularity is what this run should reach, or it chose otherwise."""
+        then, now = self._before["settings"], self._settings
+        has_the_weights = (then["weight"], then["unweighted"]) == (now.weight, now.unweighted)
+        return has_the_weights and self._has_the_settings()
+
+    def _has_the_settings(self) -> bool:
+        now = dict(self._settings) | {"refine": self._settings.refinement}
+        then = _DECISIVE_SETTINGS | self._before["settings"]  # an earlier release lacks some
+        return all(then[name] == now[name] for name in _DECISIVE_SETTINGS)
+
     def _is_unchanged(self, checksum: str) -> bool | None:
-        before, graph, settings = self._previous.summary or {}, self._source.graph, self._settings
+        before, graph, settings = self._before, self._source.graph, self._settings
         if "checksum" not in before:
             return None
         if (before["checksum"], before["vertices"]) != (checksum, graph.shape.vertices):
             return False
-        now = dict(settings) | {"refine": settings.refinement}
-        then = _DECISIVE_SETTINGS | before["settings"]  # an earlier release lacks some
-        if any(then[name] != now[name] for name in _DECISIVE_SETTINGS):
+        if not self._has_the_settings():
             return False
         # The table may have been edited since.
         score = graph.score(self.known.labels)

@@ -10,9 +10,9 @@ from dpa_spark._job.engine_choice import engine_for
 from dpa_spark._job.inputs import graph_of
 from dpa_spark._job.options import ReportJob
 from dpa_spark._job.paths import platform_for, require_whole, subject_of
+from dpa_spark._job.remembered import beside_result
 from dpa_spark._job.run_result import RunResult
-from dpa_spark._job.stored_result import StoredResult
-from dpa_spark._job.summary import read_summary
+from dpa_spark._job.stored_result import StoredResult, run_of
 from dpa_spark._job.weights import load
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading.options import Reading
@@ -35,11 +35,12 @@ def run(job: ReportJob) -> str:
         page = PageOutput(job.output, platform, job)
         prepare([page], inputs)
         require_whole(platform, *inputs)
-        summary = read_summary(job.summary, platform) if job.summary else None
         result = read_table(job.result, platform)
+        summary, earlier = run_of(result, job.summary, platform)
         keys = Sides() if job.bipartite else keys_of_result(result.table.column_names())
-        has_sides = isinstance(keys, Sides)
-        platform.settings = platform.settings.model_copy(update={"bipartite": has_sides})
+        if job.edges:
+            job = beside_result(job, earlier, keys, job.edges)
+            platform.settings = job.widened()
         result = replace(keys, id_name=job.id_column or keys.id_name).keyed(result)
         described = None
         if job.communities:
@@ -55,8 +56,8 @@ def run(job: ReportJob) -> str:
             digest = stored.digest(links.rows())
         else:
             digest = stored.digest()
-        if job.summary and summary:
-            digest = with_summary(digest, summary, job.summary)
+        if summary:
+            digest = with_summary(digest, summary, job.summary or job.result)
         if job.hierarchy:
             digest = with_hierarchy(digest, read_table(job.hierarchy, platform))
         publish([filled(page, page_of(digest, subject_of(job.edges or job.result)))])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Protocol
 
+from dpa_spark._job.provenance import Provenance
 from dpa_spark._job.summary import Summary
 from dpa_spark._report.digest import Digest
 from dpa_spark._tables.keys import Keys
@@ -18,6 +19,9 @@ class ResultTables(Protocol):
 
     @property
     def keys(self) -> Keys: ...
+
+    @property
+    def provenance(self) -> Provenance | None: ...
 
     def has(self, name: str) -> bool:
         """That table, or the summary."""

@@ -11,7 +11,10 @@ from dpa_spark._platform import yarn
 from dpa_spark._settings import Placement
 
 #: With other values of these, as a retry may well have, it is still the same run.
-_INCIDENTAL = {*Placement.model_fields, "conf", "rounds", "overwrite", "checkpoint_dir", "run_id"}
+_INCIDENTAL = {
+    *Placement.model_fields,
+    *("conf", "rounds", "overwrite", "allow_shrinking", "checkpoint_dir", "run_id"),
+}
 
 
 class Attempt(NamedTuple):

@@ -11,6 +11,7 @@ from dpa_spark._engines.interface import Description
 from dpa_spark._errors import DpaError
 from dpa_spark._job.changes import Changes
 from dpa_spark._job.checkpoints import Checkpoints
+from dpa_spark._job.provenance import Provenance
 from dpa_spark._job.summary import Summary
 from dpa_spark._linking.linked import Linked
 from dpa_spark._platform.access import Platform
@@ -42,6 +43,7 @@ class RunResult:
     overlap: Evidence | None = None  # the test of a further membership
     linked: Linked | None = None
     traits: pa.Table | None = None  # more columns of the communities, by rank
+    provenance: Provenance | None = None
     _tables: dict[str, Table] = field(default_factory=dict, init=False)
     _digest: Digest | None = field(default=None, init=False)
     _is_collected: bool = field(default=False, init=False)

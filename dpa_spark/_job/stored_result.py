@@ -4,35 +4,39 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from typing import TypeVar
 
 from dpa_spark._errors import DpaError, InputError
 from dpa_spark._job.options import ResultJob
 from dpa_spark._job.paths import platform_for, require_whole
+from dpa_spark._job.provenance import Provenance, read_provenance
+from dpa_spark._job.remembered import beside_result
 from dpa_spark._job.summary import Summary, read_summary
 from dpa_spark._messages import counted, listing
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading.sources import read_table
 from dpa_spark._report.digest import Digest, with_bridges
 from dpa_spark._report.stored import Stored, with_hierarchy, with_summary
-from dpa_spark._tables.compound_keys import Sides, keys_of_result
+from dpa_spark._tables.compound_keys import keys_of_result
 from dpa_spark._tables.kinds import TABLES
 from dpa_spark._tables.stored_types import ids_as_text, with_own_types
 from dpa_spark._tables.table import ArrowTable, Named, Table
 
+JobT = TypeVar("JobT", bound=ResultJob)
+
 
 class StoredResult:
     def __init__(self, paths: Mapping[str, str], summary: str | None, platform: Platform) -> None:
-        self._summary_path = summary
-        self._summary = read_summary(summary, platform) if summary else None
         tables = {name: _checked(name, read_table(path, platform)) for name, path in paths.items()}
+        self._summary_origin = summary or paths["vertices"]
+        self._summary, self.provenance = run_of(tables["vertices"], summary, platform)
         columns = tables["vertices"].table.head(0).schema
         self.keys = keys_of_result(columns.names)
-        is_linked = bool(self._summary and self._summary.get("shared_values"))
+        is_linked = bool(self.provenance and self.provenance.summary.get("shared_values"))
         self._tables = {
             name: Named(table.changed(with_own_types(name, columns, is_linked)), origin)
             for name, (table, origin) in tables.items()
         }
-        self._refuse_another_runs_summary(platform)
 
     @property
     def summary(self) -> Summary:
@@ -66,8 +70,8 @@ class StoredResult:
         digest = stored.digest(
             self.table("community_edges") if self.has("community_edges") else None
         )
-        if self._summary_path:
-            digest = with_summary(digest, self.summary, self._summary_path)
+        if self._summary:
+            digest = with_summary(digest, self._summary, self._summary_origin)
         if self.has("hierarchy"):
             digest = with_hierarchy(digest, self._tables["hierarchy"])
         if self.has("memberships"):
@@ -78,27 +82,35 @@ class StoredResult:
         for name, (table, origin) in self._tables.items():
             self._tables[name] = Named(ArrowTable(table.in_arrow()), origin)
 
-    def _refuse_another_runs_summary(self, platform: Platform) -> None:
-        if self._summary is None:
-            return
-        table, origin = self._tables["vertices"]
-        rows = len(table.in_arrow()) if table.is_local else table.on_spark(platform).count()
-        if rows != self._summary.get("vertices"):
-            raise InputError(
-                f"{self._summary_path} is of another run than {origin}, which has "
-                f"{counted(rows, 'vertex')}. Give the result's own summary, or none."
-            )
+
+def run_of(
+    vertices: Named, summary_path: str | None, platform: Platform
+) -> tuple[Summary | None, Provenance | None]:
+    """The summary that the user names, or else the one that the table still fits."""
+    table, path = vertices
+    run = read_provenance(path, platform)
+    run = run and run.checked(table, platform)
+    if not summary_path:
+        return run.summary if run and not run.is_stale else None, run
+    summary = read_summary(summary_path, platform)
+    rows = len(table.in_arrow()) if table.is_local else table.on_spark(platform).count()
+    if rows != summary.get("vertices"):
+        raise InputError(
+            f"{summary_path} is of another run than {path}, which has "
+            f"{counted(rows, 'vertex')}. Give the result's own summary, or none."
+        )
+    return summary, run if run and not run.is_stale else Provenance.of_summary(summary)
 
 
 @contextmanager
-def opened(job: ResultJob, *outputs: str) -> Iterator[tuple[StoredResult, Platform]]:
-    """For a command that takes a result and edges. Those have two sides if the result has."""
-    with platform_for(job.widened(), job, job.result, job.edges, *outputs) as platform:
+def opened(job: JobT, *paths: str | None) -> Iterator[tuple[StoredResult, JobT, Platform]]:
+    """For a command that takes a result and edges. The job gains the settings of the run."""
+    with platform_for(job.widened(), job, job.result, job.edges, *paths) as platform:
         require_whole(platform, job.result, job.edges)
         result = StoredResult({"vertices": job.result}, None, platform)
-        if isinstance(result.keys, Sides):
-            platform.settings = platform.settings.model_copy(update={"bipartite": True})
-        yield result, platform
+        job = beside_result(job, result.provenance, result.keys, job.edges)
+        platform.settings = job.widened()
+        yield result, job, platform
 
 
 def _checked(name: str, given: Named) -> Named:

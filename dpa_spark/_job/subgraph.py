@@ -23,7 +23,7 @@ from dpa_spark._writing.targets import table_target
 def run(job: SubgraphJob) -> str:
     if not (paths := [each for each in (job.output, job.members) if each]):
         raise InputError("There is nothing to write. Name a file with --output, such as ring.html.")
-    with opened(job, *paths) as (result, platform):
+    with opened(job, *paths) as (result, job, platform):
         graph = LabelledGraph.read(result, job.edges, job, platform)
         write(*subgraph_of(graph, job.community), job, platform, [job.result, job.edges])
     return f"Wrote {' and '.join(paths)}."

@@ -36,6 +36,7 @@ _STAGES = {
     "split": "Each community is searched for parts.",
     "merge": "Communities merge where chance does not explain their link.",
     "regroup": "Pieces of communities change sides.",
+    "rival": "Another search of this small graph did better.",
     "repair": "Communities are split where that raises modularity.",
     "consensus": "The runs of several seeds are combined.",
     "outliers": "Hubs and the ends of very heavy edges are placed.",
@@ -122,7 +123,10 @@ def warnings(digest: Digest) -> Iterator[tuple[str, str]]:
             "resolution.",
         )
     if summary and lacks_structure(dict(summary)):
-        yield "Do not rely on these communities.", "Another seed would find other ones."
+        yield (
+            "Do not rely on these communities.",
+            "A random graph has communities that are as clear.",
+        )
     if summary and (rows := summary.dropped.get("bad_rows")):
         yield "Bad rows.", f"{counted(rows, 'row')} of the input had to be skipped."
     if summary and summary.outliers:
@@ -189,7 +193,7 @@ def left_out(digest: Digest, lookup: Lookup) -> Iterator[str]:
             "community, with up to ten such communities each."
         )
     if digest.summary is None and not digest.is_part:
-        yield "The verdict and the stages are missing, as dpa report got no --summary."
+        yield "The verdict and the stages are missing, as the result came without its summary."
     elif digest.summary and len(digest.summary.stages) > DRAWN_STAGES:
         yield f"Moves cover the first {DRAWN_STAGES} of {len(digest.summary.stages)} stages."
     yield f"A panel names the {LISTED_NEIGHBOURS} heaviest links. Long ids are cut short."

@@ -55,6 +55,8 @@ def test_a_path_is_read_and_published_as_the_command_does(dpa):
     result.publish(**places("csv", "b"))
     by_command, by_call = files("a"), files("b")
     figures = [json.loads(each.pop("summary.json")) for each in (by_command, by_call)]
+    for each, summary in zip((by_command, by_call), figures, strict=True):
+        assert json.loads(each.pop(".output.csv.dpa-result"))["summary"] == summary
     assert by_call == by_command
     assert figures[0]["settings"] == figures[1]["settings"]
     printed = json.loads(dpa("evaluate", "edges.csv", "a/output.csv")[1])
@@ -129,7 +131,7 @@ def test_what_is_missing_or_does_not_belong_is_named():
     detect_communities("edges.csv").publish("found.csv", communities="table.csv")
     detect_communities([(1, 2)]).publish(summary="other.json")
     stored = open_result("found.csv")
-    for name in ["summary", *TABLES]:
+    for name in TABLES:
         with pytest.raises(DpaError, match=f"Pass {name}= to open_result"):
             getattr(stored, name)
     assert detect_communities("edges.csv", previous=stored).summary["changes"]["new"] == 0

@@ -38,7 +38,12 @@ def test_it_writes_plain_files_shows_progress_and_prints_the_result(dpa, edges):
     assert "a, b, c" in out
     assert "Engine: driver, as a graph of 6 rows is within" in err
     assert "Wrote out.csv, s.json." in err
-    assert sorted(os.listdir()) == ["edges.csv", "out.csv", "s.json"]  # noqa: PTH208
+    assert sorted(map(str, Path().iterdir())) == [
+        ".out.csv.dpa-result",
+        "edges.csv",
+        "out.csv",
+        "s.json",
+    ]
 
 
 def test_parquet_in_and_out_with_isolated_vertices_and_attributes(dpa):

@@ -8,10 +8,7 @@ import pytest
 @pytest.mark.parametrize(
     ("flag", "rows", "warning"),
     [
-        ("--fixed", "a,0\nb,-1\nc,-1\n", "gives the label -1 to 2 vertices"),
-        ("--previous", "a,0\nb,-1\n", "gives the label -1 to 1 vertex"),
         ("--fixed", "a,\nb,\n", "fixes nothing"),
-        ("--fixed", "a,New York\nc,New\u00a0York\n", "differ only in their spaces"),
         (
             "--previous",
             "a,0\nx,0\ny,1\nz,1\n",

@@ -119,7 +119,7 @@ def test_three_nights_from_s3_to_s3_survive_a_worker_and_a_driver(hosts, install
         }
         folders = {"communities", "changes.csv"}
         inside = {f"{folder}/{name}" for folder in folders for name in ("part", "_SUCCESS")}
-        assert kept == {"calls.csv", "summary.json", *folders, *inside}
+        assert kept == {"calls.csv", "summary.json", "communities/_dpa_result", *folders, *inside}
 
 
 def test_what_only_the_driver_has_is_read_and_written_there(hosts, installed):

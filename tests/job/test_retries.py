@@ -35,9 +35,10 @@ MOMENTS = {
 
 def contents():
     files = {str(each): each.read_text() for each in Path().rglob("*") if each.is_file()}
-    if "s.json" in files:
-        summary = json.loads(files["s.json"])
-        files["s.json"] = [summary[key] for key in ("run_id", "changes", "next_community_id")]
+    for name in files.keys() & {"s.json", ".out.csv.dpa-result"}:
+        stored = json.loads(files[name])
+        summary = stored.get("summary", stored)
+        files[name] = [summary[key] for key in ("run_id", "changes", "next_community_id")]
     return files
 
 

@@ -1,0 +1,117 @@
+"""What a result remembers of its run. It is stored with the table of vertices."""
+
+from __future__ import annotations
+
+import json
+from typing import Any, NamedTuple
+
+import pyarrow.compute as pc
+
+from dpa_spark._errors import InputError
+from dpa_spark._job.summary import Summary, as_summary
+from dpa_spark._linking.model import digested
+from dpa_spark._messages import HIDDEN, redact
+from dpa_spark._platform.access import Platform
+from dpa_spark._reading.options import Reading
+from dpa_spark._settings import Columns, Method, Settings
+from dpa_spark._tables.results import by_positions
+from dpa_spark._tables.table import Table
+from dpa_spark._writing.targets import stored_provenance
+
+FORMAT_VERSION = 1
+
+#: What later commands may need: the meaning of the input, and the terms of a place in a community.
+_REMEMBERED = (
+    Columns.model_fields
+    | Reading.model_fields
+    | {
+        name: Method.model_fields[name]
+        for name in ("distinct", "verified", "max_size", "resolution")
+    }
+)
+
+
+class Provenance(NamedTuple):
+    summary: Summary
+    settings: dict[str, Any]  # those that the user chose
+    input_name: str | None = None  # the file's name, without its place
+    is_stale: bool = False  # the table has been edited or replaced since
+
+    @classmethod
+    def of_run(cls, summary: Summary, settings: Settings, input_name: str | None) -> Provenance:
+        chosen = _not_default(dict(settings)) | settings.model_dump(exclude_unset=True)
+        chosen = {name: value for name, value in chosen.items() if name in _REMEMBERED}
+        if settings.ignore_value:
+            chosen["ignore_value"] = digested(settings)
+        if options := chosen.get("read_option"):
+            chosen["read_option"] = dict(filter(_is_public, options.items()))
+        return cls(summary, chosen, input_name)
+
+    @classmethod
+    def of_summary(cls, summary: Summary) -> Provenance:
+        """As much as a summary tells. It has masked the ignored values."""
+        settings = _not_default(summary.get("settings", {}))
+        if any(HIDDEN in each for each in settings.get("ignore_value", [])):
+            del settings["ignore_value"]
+        return cls(summary, settings)
+
+    def as_json(self) -> bytes:
+        stored = {
+            "format_version": FORMAT_VERSION,
+            "input": self.input_name,
+            "settings": self.settings,
+        }
+        return json.dumps(stored | {"summary": self.summary}).encode()
+
+    def checked(self, vertices: Table, platform: Platform) -> Provenance:
+        return self._replace(is_stale=not describes(self.summary, vertices, platform))
+
+
+def read_provenance(path: str, platform: Platform) -> Provenance | None:
+    content = stored_provenance(path, platform)
+    if content is None:
+        return None
+    try:
+        stored = json.loads(content)
+        if stored["format_version"] > FORMAT_VERSION:
+            raise InputError(f"A later release wrote {path}. Upgrade dpa-spark.")
+        settings = {
+            name: value for name, value in stored["settings"].items() if name in _REMEMBERED
+        }
+        return Provenance(as_summary(stored["summary"], path), settings, stored["input"])
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(
+            f"What {path} remembers of its run is damaged. Restore it, or copy the rows to a new "
+            "table."
+        ) from None
+
+
+def describes(summary: Summary, vertices: Table, platform: Platform) -> bool:
+    """Whether the table has the summary's vertices, communities and largest community."""
+    names = vertices.column_names()
+    if "community" not in names:
+        return False
+    labels = vertices.unordered().changed(by_positions(community=names.index("community")))
+    if labels.is_local:
+        sizes = pc.value_counts(labels.in_arrow()["community"]).field("counts")
+        counts = [pc.sum(sizes).as_py(), len(sizes), pc.max(sizes).as_py()]
+    else:
+        sizes = labels.on_spark(platform).groupBy("community").count()
+        counts = list(sizes.selectExpr("sum(count)", "count(*)", "max(count)").collect()[0])
+    expected = [summary.get(key) for key in ("vertices", "communities", "largest_community")]
+    return [count or 0 for count in counts] == expected
+
+
+def _not_default(settings: dict[str, Any]) -> dict[str, Any]:
+    return {
+        name: value
+        for name, value in settings.items()
+        if name in _REMEMBERED and value != _REMEMBERED[name].default
+    }
+
+
+def _is_public(option: tuple[str, str]) -> bool:
+    written = "=".join(option)
+    return redact(written) == written

@@ -1,0 +1,47 @@
+"""The values of identifiers appear whole only where the user asked for them."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from dpa_spark._messages import masked
+
+CARD, COMPANY_CARD = "5105105105105100", "4012888888881881"
+ROWS = f"account,card\nann,{CARD}\nbo,{CARD}\ncy,{COMPANY_CARD}\ndi,{COMPANY_CARD}\n"
+LINKING = ["--entity=account", "--link=card", f"--ignore-value=card={COMPANY_CARD}"]
+
+
+@pytest.mark.parametrize(("value", "shown"), [(CARD, "***5100"), (90210, "***0"), ("abc", "***")])
+def test_a_mask_leaves_the_last_quarter_at_most(value, shown):
+    assert masked(value) == masked(shown) == shown
+
+
+@pytest.mark.parametrize("output", ["out.csv", "out.parquet"])
+def test_only_the_outputs_that_are_named_for_it_hold_a_value(dpa, output):
+    Path("rows.csv").write_text(ROWS)
+    outputs = ["--output", output, "--summary=s.json", "--report=page.html", "--links=links.csv"]
+    runs = [
+        dpa("detect", "rows.csv", *LINKING, *outputs, "--shared-values=aside.csv", "--log=json"),
+        dpa("detect", "rows.csv", "--previous", output, "--output=next.csv", "--log=verbose"),
+        dpa("report", output, "--edges=rows.csv", "--output=again.html"),
+    ]
+    assert [status for status, *_ in runs] == [0, 0, 0]
+    assert "3 communities" in runs[1][1]
+    assert "***5100" in Path("page.html").read_text()
+    for value, holders in ((CARD, {"rows.csv"}), (COMPANY_CARD, {"rows.csv", "aside.csv"})):
+        assert value not in str(runs)
+        files = {each.name for each in Path().iterdir() if value.encode() in each.read_bytes()}
+        assert files == holders
+    assert CARD in dpa("explain", output, "ann", "--edges=rows.csv")[1]
+    assert "It has no edges." in dpa("explain", output, "cy", "--edges=rows.csv")[1]
+
+
+def test_a_report_masks_the_values_of_an_earlier_releases_summary(dpa):
+    Path("rows.csv").write_text(ROWS)
+    dpa("detect", "rows.csv", *LINKING, "--output=out.csv", "--summary=s.json")
+    summary = json.loads(Path("s.json").read_text())
+    summary["shared_values"]["most_shared"][0]["value"] = CARD
+    Path("s.json").write_text(json.dumps(summary))
+    assert dpa("report", "out.csv", "--summary=s.json", "--output=page.html")[0] == 0
+    assert CARD not in Path("page.html").read_text()
