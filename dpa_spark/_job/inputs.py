@@ -9,12 +9,14 @@ from dpa_spark._linking import in_arrow
 from dpa_spark._linking.linked import Linked
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.footprint import Extent
+from dpa_spark._reading import narrowing
 from dpa_spark._reading.graph_objects import GraphTables
-from dpa_spark._reading.objects import edges_of_objects, named_table
+from dpa_spark._reading.objects import edges_of_objects, named_table, with_unnamed_index
 from dpa_spark._reading.options import Reading
-from dpa_spark._reading.sources import read_edges, read_extent, read_table
-from dpa_spark._reading.vertex_ids import with_given_vertices
+from dpa_spark._reading.sources import read_edges, read_extent, read_other_table, read_table
+from dpa_spark._reading.vertex_ids import with_index_as_ids
 from dpa_spark._tables.edges import Edges
+from dpa_spark._tables.keys import Keys
 from dpa_spark._tables.table import Named
 
 
@@ -22,11 +24,31 @@ def path_of(given: object) -> str | None:
     return os.fspath(given) if isinstance(given, str | os.PathLike) else None
 
 
-def table_of(given: object, origin: str, platform: Platform, has_attributes: bool = False) -> Named:
-    """`origin` names an object in messages."""
+def table_of(
+    given: object,
+    origin: str,
+    platform: Platform,
+    reading: Reading | None = None,
+    keys: Keys | None = None,
+) -> Named:
+    """A table of labels, without its other columns. `origin` names an object in messages."""
+    settings = platform.settings
+    use, id_name = narrowing.of_labels(settings, keys), settings.id_name or (keys or Keys()).id_name
     if (path := path_of(given)) is None:
-        return named_table(given, origin, platform)
-    return read_table(path, platform, has_attributes)
+        table = named_table(with_unnamed_index(given, id_name, True), origin, platform, use)
+    else:
+        table = read_other_table(path, platform, use, reading or Reading())
+    return table if len(table.table.column_names()) == 2 else with_index_as_ids(table, id_name)
+
+
+def _vertices_of(given: object, reading: Reading, platform: Platform, keys: Keys) -> Named:
+    use, id_name = narrowing.of_vertices(platform.settings), keys.id_name
+    if (path := path_of(given)) is None:
+        rows = with_unnamed_index(given, id_name, False)
+        table = named_table(rows, "The vertices", platform, use)
+    else:
+        table = read_other_table(path, platform, use, reading, has_attributes=True)
+    return with_index_as_ids(table, id_name)
 
 
 class Input(NamedTuple):
@@ -47,8 +69,8 @@ def graph_of(
     else:
         edges = edges_of_objects(given, platform)
     if vertices is not None:
-        listed = table_of(vertices, "The vertices", platform, has_attributes=True)
-        edges = with_given_vertices(edges, listed, platform)
+        listed = _vertices_of(vertices, reading, platform, edges.keys)
+        edges = edges.with_vertex_table(listed, platform)
     return Input(edges, linked)
 
 
@@ -60,10 +82,11 @@ def extent_of(given: str | GraphTables, reading: Reading, platform: Platform) ->
 
 def _linked(given: str | GraphTables, reading: Reading, platform: Platform) -> Linked:
     """Where the rows lie. The edges then go to either engine."""
+    use = narrowing.of_identifiers(platform.settings)
     if isinstance(given, str):
-        table, origin = read_table(given, platform, has_attributes=True, reading=reading)
+        table, origin = read_table(given, platform, use, reading, has_attributes=True)
     else:
-        table, origin = named_table(given.edges, "The rows", platform)
+        table, origin = named_table(given.edges, "The rows", platform, use)
     if table.is_local:
         linked = in_arrow.link(table.in_arrow(), origin, platform)
     elif platform.cluster.scratch.has_room:

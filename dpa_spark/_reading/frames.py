@@ -3,21 +3,36 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, TypeGuard
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeGuard
 from uuid import UUID
 
 import numpy as np
 import pyarrow as pa
 
 from dpa_spark._errors import InputError, root_cause
-from dpa_spark._tables.column_names import names_edges
+from dpa_spark._reading import nested
+from dpa_spark._reading.narrowing import Column
 from dpa_spark._tables.id_types import is_uuid, restored
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
 _UUID = pa.uuid() if hasattr(pa, "uuid") else pa.binary(16)
+
+
+class Frame(NamedTuple):
+    """A table of another library, of which nothing is converted until it is asked for."""
+
+    names: list[str]
+    convert: Callable[[Sequence[Column], int | None], list[pa.Array | pa.ChunkedArray]]
+    origin: str
+
+    def taken(self, columns: Sequence[Column], rows: int | None = None) -> pa.Table:
+        with _blaming(self.origin):
+            return pa.table(self.convert(columns, rows), [each.name for each in columns])
 
 
 def is_instance(value: object, module: str, name: str) -> bool:
@@ -31,31 +46,47 @@ def is_spark_frame(value: object) -> TypeGuard[DataFrame]:
     return any(is_instance(value, module, "DataFrame") for module in modules)
 
 
-def as_arrow(table: Any, origin: str) -> pa.Table:
-    if isinstance(table, pa.Table):
+def opened(table: Any, origin: str) -> Frame:
+    if isinstance(table, Frame):
         return table
-    if is_instance(table, "pandas", "DataFrame"):
-        index = [str(name) for name in table.index.names if name not in (None, *table.columns)]
-        if names_edges(index) or index == ["id"]:
-            table = table.assign(**{name: table.index.get_level_values(name) for name in index})
-        names = [str(name) for name in table.columns]
-        return pa.table([column_of(table.iloc[:, at]) for at in range(len(names))], names)
-    convert: Callable[[Any], pa.Table]
-    if is_instance(table, "polars", "LazyFrame") or is_instance(table, "polars", "DataFrame"):
-        convert = _of_polars
-    elif is_instance(table, "duckdb", "DuckDBPyRelation"):
-        convert = _of_duckdb
-    elif hasattr(table, "__arrow_c_stream__") or hasattr(table, "__arrow_c_array__"):
-        convert = pa.table
-    else:
-        raise InputError(
-            f"{origin} cannot be of the type {type(table).__name__}. Pass a path, a DataFrame or "
-            "an Arrow table. A graph may also be a GraphFrame, a list of edges, or one of "
-            "NetworkX, igraph or SciPy."
-        )
+    if is_instance(table, "pandas", "DataFrame") or is_instance(table, "pandas", "Series"):
+        table = with_index(table)
+        return Frame(list(map(str, table.columns)), partial(_of_pandas, table, origin), origin)
+    with _blaming(origin):
+        if is_instance(table, "polars", "LazyFrame") or is_instance(table, "polars", "DataFrame"):
+            names = table.lazy().collect_schema().names()
+            return Frame(names, partial(_narrowed, partial(_of_polars, table), origin), origin)
+        if is_instance(table, "duckdb", "DuckDBPyRelation"):
+            convert = partial(_of_duckdb, table)
+            return Frame(table.columns, partial(_narrowed, convert, origin), origin)
+        if hasattr(table, "__arrow_c_stream__") or hasattr(table, "__arrow_c_array__"):
+            rows = table if isinstance(table, pa.Table) else pa.table(table)  # a stream flows once
+            convert = partial(_of_arrow, rows)
+            return Frame(rows.column_names, partial(_narrowed, convert, origin), origin)
+    raise InputError(
+        f"{origin} cannot be of the type {type(table).__name__}. Pass a path, a DataFrame or "
+        "an Arrow table. A graph may also be a GraphFrame, a list of edges, or one of "
+        "NetworkX, igraph or SciPy."
+    )
+
+
+def with_index(table: Any) -> Any:
+    """A pandas frame or series, with the named levels of its index as its last columns."""
+    frame = table.to_frame() if table.ndim == 1 else table
+    levels = [name for name in frame.index.names if name not in (None, *frame.columns)]
+    if not levels:
+        return frame
+    frame = frame.copy(deep=False)
+    for name in levels:
+        frame[name] = frame.index.get_level_values(name)
+    return frame
+
+
+@contextmanager
+def _blaming(origin: str) -> Iterator[None]:
     try:
-        return convert(table)
-    except MemoryError:
+        yield
+    except (MemoryError, InputError):
         raise
     except Exception as error:  # a lazy table fails only now, with an error of its own library
         raise InputError(f"{origin} cannot be read: {root_cause(error)}") from None
@@ -86,9 +117,39 @@ def _is_gap(value: object) -> bool:
     return value is None or is_nan or type(value).__name__ == "NAType"
 
 
-def _of_polars(frame: Any) -> pa.Table:
+def _of_pandas(
+    frame: Any, origin: str, columns: Sequence[Column], rows: int | None
+) -> list[pa.Array]:
+    found = []
+    for column in columns:
+        values = frame.iloc[:rows, column.position]
+        if column.path:
+            field = nested.InPython(column)
+            values = [field.of(each) for each in values]
+            field.refuse_if_unknown(origin)
+        found.append(column_of(values))
+    return found
+
+
+def _narrowed(
+    convert: Callable[[list[int], int | None], pa.Table],
+    origin: str,
+    columns: Sequence[Column],
+    rows: int | None,
+) -> list[pa.ChunkedArray]:
+    positions = sorted({each.position for each in columns})
+    stored = dict(zip(positions, convert(positions, rows).columns, strict=False))
+    return [nested.in_arrow(stored[each.position], each, origin) for each in columns]
+
+
+def _of_arrow(table: pa.Table, positions: list[int], rows: int | None) -> pa.Table:
+    return table.select(positions)[:rows]
+
+
+def _of_polars(frame: Any, positions: list[int], rows: int | None) -> pa.Table:
     """Arrow has neither Python's objects nor integers of 128 bits."""
-    polars, frame = sys.modules["polars"], frame.lazy().collect()
+    polars = sys.modules["polars"]
+    frame = frame.lazy().select(polars.nth(positions)).slice(0, rows).collect()
     columns = []
     for column in frame:
         if column.dtype == polars.Object:
@@ -99,9 +160,10 @@ def _of_polars(frame: Any) -> pa.Table:
     return pa.table(columns, frame.columns)
 
 
-def _of_duckdb(relation: Any) -> pa.Table:
+def _of_duckdb(relation: Any, positions: list[int], rows: int | None) -> pa.Table:
     """It exports UUIDs as text."""
-    table = pa.table(relation)
+    relation = relation.project(", ".join(f"#{at + 1}" for at in positions))
+    table = pa.table(relation if rows is None else relation.limit(rows))
     for at, kind in enumerate(relation.types):
         if str(kind) == "UUID" and not is_uuid(table.column(at).type):
             table = table.set_column(at, table.column_names[at], restored(table.column(at), _UUID))

@@ -10,6 +10,7 @@ import pyarrow as pa
 from dpa_spark import _progress
 from dpa_spark._errors import InputError
 from dpa_spark._messages import counted
+from dpa_spark._reading import scores
 from dpa_spark._reading.formats import (
     adjacency,
     gml,
@@ -22,6 +23,7 @@ from dpa_spark._reading.formats import (
 )
 from dpa_spark._reading.formats.file_graph import FileGraph, max_file_bytes
 from dpa_spark._reading.local_reader import LocalReader, with_integer_ids
+from dpa_spark._reading.narrowing import Use
 from dpa_spark._reading.options import Reading
 from dpa_spark._settings import Columns
 from dpa_spark._tables.arrow_edges import LocalEdges, checked_edges
@@ -47,7 +49,7 @@ GRAPH_FORMATS = ["mtx", *_XML, *_PLAIN, *_DELIMITED]
 
 
 class GraphFile(LocalReader):
-    def table(self) -> pa.Table:
+    def table(self, use: Use) -> pa.Table:
         raise InputError(f"{self.origin} is a graph file, not a table. Use CSV or Parquet here.")
 
     def pieces(self, asked: Columns) -> Iterator[LocalEdges]:
@@ -80,7 +82,15 @@ def edges_of_graph(graph: FileGraph, asked: Columns, kind: str, origin: str) -> 
         )
     if graph.has_sides and not asked.bipartite:
         graph = graph.on_one_side()
-    chosen = choose_columns(graph.edges.column_names, asked, origin)
+    names, table = graph.edges.column_names, graph.edges
+    chosen = choose_columns(names, asked, origin)
+    scores.refuse_if_ignored(
+        names,
+        chosen,
+        asked,
+        origin,
+        lambda some: map(scores.holds_numbers, table.select(some).columns),
+    )
     _progress.note(
         f"{origin}: {kind}, {counted(len(graph.vertices), 'vertex')}, "
         f"{'weighted' if 'weight' in chosen.roles else 'no weights'}."

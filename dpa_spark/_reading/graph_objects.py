@@ -12,9 +12,9 @@ import pyarrow as pa
 
 from dpa_spark._errors import InputError
 from dpa_spark._reading.formats.file_graph import listed_once, two_sides
-from dpa_spark._reading.frames import as_arrow, column_of, is_instance, is_spark_frame
+from dpa_spark._reading.frames import column_of, is_instance, is_spark_frame, opened
 from dpa_spark._settings import Columns
-from dpa_spark._tables.column_names import is_weight_name, names_edges, paired_ends
+from dpa_spark._tables.column_names import is_weight_name, known_ends, names_edges, paired_ends
 from dpa_spark._tables.columns import SIDE, SIDES
 from dpa_spark._tables.faults import FOR_VECTORS
 from dpa_spark._tables.ids import of_one_type
@@ -28,9 +28,9 @@ class GraphTables(NamedTuple):
 
 
 def tables_of(graph: Any, asked: Columns) -> GraphTables:
-    """Those that are not on Spark come in Arrow."""
+    """The edges are a table of any library."""
     if asked.entity is not None:
-        return GraphTables(graph if is_spark_frame(graph) else as_arrow(graph, "The rows"))
+        return GraphTables(graph if is_spark_frame(graph) else opened(graph, "The rows"))
     if is_instance(graph, "graphframes", "GraphFrame"):
         return GraphTables(graph.edges, graph.vertices)
     if is_instance(graph, "networkx", "Graph"):
@@ -43,7 +43,38 @@ def tables_of(graph: Any, asked: Columns) -> GraphTables:
         return GraphTables(_of_rows(graph))
     if is_instance(graph, "pandas", "DataFrame") and _is_matrix(graph, asked):
         return _of_labelled_matrix(graph, asked.bipartite)
-    return GraphTables(graph if is_spark_frame(graph) else as_arrow(graph, "The edges"))
+    if is_instance(graph, "pandas", "DataFrame") or is_instance(graph, "pandas", "Series"):
+        graph = _with_pairs_of_the_index(graph, asked)
+    return GraphTables(graph if is_spark_frame(graph) else opened(graph, "The edges"))
+
+
+def _with_pairs_of_the_index(table: Any, asked: Columns) -> Any:
+    """As `stack`, `value_counts` and `groupby` leave them. A series' numbers are the weights."""
+    frame = table.to_frame() if table.ndim == 1 else table
+    names, levels = list(map(str, frame.columns)), frame.index.nlevels
+    if asked.src is not None or asked.dst is not None or names_edges(names):
+        return frame
+    if levels != 2:
+        is_numbered = all(map(str.isdecimal, names)) and levels > 2
+        if table.ndim == 1 or is_numbered:
+            raise InputError(
+                "The index of the edges is not one of pairs. Make columns of it with "
+                "reset_index(), and name the ends with src and dst."
+            )
+        return frame
+    others = [name for name in names if not is_weight_name(name)]
+    is_named = None not in frame.index.names and not asked.bipartite
+    if paired_ends(names) or (len(others) > 1 and not is_named):
+        raise InputError(
+            "Both the index and two columns may hold the ends of the edges. Name the columns with "
+            "src and dst, or make columns of the index with reset_index(), and name those."
+        )
+    ends = known_ends(list(map(str, frame.index.names))) or (0, 1)
+    frame = frame.set_axis(frame.index.reorder_levels(ends).set_names(SIDES))
+    is_one_value = table.ndim == 1 or names == ["0"]
+    if is_one_value and frame.dtypes.iloc[0].kind in "biuf" and asked.weight is None:
+        return frame.astype(float).set_axis(["weight"], axis=1)
+    return frame
 
 
 def _edge_attributes(graph: Any, ids: Mapping[Any, Any], kind: pa.DataType) -> pa.Table:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import pyarrow as pa
@@ -14,6 +14,7 @@ from dpa_spark import _progress
 from dpa_spark._errors import InputError
 from dpa_spark._messages import shown
 from dpa_spark._reading.decoding import as_utf8
+from dpa_spark._reading.narrowing import Column, Use
 from dpa_spark._reading.options import Reading
 from dpa_spark._reading.unpacking import LocalFile
 from dpa_spark._settings import Columns, Settings
@@ -29,7 +30,7 @@ class LocalReader(ABC):
     format: str
     files: list[LocalFile]
     reading: Reading
-    id_name: str | None = None  # of a table of vertices, if the user has named it
+    asked: Columns = field(default_factory=Columns)  # whose names tell a table's header
     of_vertices: Settings | None = None  # for a table whose other columns are attributes
 
     #: Whether its pieces are read one at a time, so that its size is no limit.
@@ -57,7 +58,7 @@ class LocalReader(ABC):
         """At least one."""
 
     @abstractmethod
-    def table(self) -> pa.Table: ...
+    def table(self, use: Use) -> pa.Table: ...
 
     def _text(self, file: LocalFile, max_bytes: int | None = None, has_lines: bool = True) -> bytes:
         self._start_of(file)  # refuses a binary file early
@@ -67,9 +68,9 @@ class LocalReader(ABC):
     def _start_of(self, file: LocalFile) -> bytes:
         return b"".join(as_utf8([file.head], file.origin, self.reading.encoding, is_all=False))
 
-    def _describe(self, names: Sequence[str], chosen: EdgeColumns) -> None:
+    def _describe(self, chosen: EdgeColumns, columns: Sequence[Column]) -> None:
         """Of a format whose columns have names."""
-        roles = {role: shown(names[at]) for role, at in chosen.roles.items()}
+        roles = {role: shown(each.name) for role, each in zip(chosen.roles, columns, strict=True)}
         weights = f"weights in {roles['weight']}" if "weight" in roles else "no weights"
         ends = f"edges from {roles['src']} to {roles['dst']}"
         _progress.note(f"{self.origin}: {self.format}, {ends}, {weights}.")

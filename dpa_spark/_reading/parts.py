@@ -11,12 +11,15 @@ import pyarrow as pa
 
 from dpa_spark import _progress
 from dpa_spark._messages import listing
+from dpa_spark._reading.narrowing import other_part_error
 from dpa_spark._tables.column_names import names_edges
 from dpa_spark._tables.ids import as_plain_integers
 
 #: A file that holds a header alone is no larger.
 MAX_HEADER_BYTES = 1 << 14
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
+_OF_VERTICES = {"node", "nodes", "nodelist", "vertex", "vertices", "labels", "communities"}
+_OF_EDGES = {"edge", "edges", "edgelist", "links", "relationships", "pairs"}
 _SEPARATORS = "[,;|\t \x01]+"
 
 Partition = dict[str, str | None]
@@ -53,23 +56,35 @@ def with_headers(paths: Sequence[str], small: Mapping[str, bytes], origin: str) 
     by_start = {_start_of(path): line for path, line in headers.items()}
     wanted = [each for each in by_start.values() if names_edges(fields_of(each))]
     wanted = wanted or list(by_start.values())
-    found = {}
-    for path in others:
-        start = max(filter(path.startswith, by_start), key=len, default=None)
-        if start is not None and by_start[start] in wanted:
-            found[path] = by_start[start]
-    found = found or dict.fromkeys(others, wanted[0])
-    if skipped := [posixpath.basename(path) for path in others if path not in found]:
-        _progress.warn(f"{origin}: no header of edges goes with {listing(skipped)}. Skipped.")
+    starts = {path: max(filter(path.startswith, by_start), key=len, default="") for path in others}
+    found = {
+        path: by_start[start] for path, start in starts.items() if by_start.get(start) in wanted
+    }
+    if not found:
+        return dict.fromkeys(others, wanted[0])
+    skipped = [path for path in others if path not in found]
+    for path in skipped:
+        if ":ID" not in by_start.get(starts[path], ""):
+            raise other_part_error(path, "goes with no header of edges")
+    if skipped:
+        names = listing(list(map(posixpath.basename, skipped)))
+        _progress.note(f"{origin}: {names} hold no edges. To add those nodes, pass --vertices.")
     return found
+
+
+def refuse_vertex_files(paths: Sequence[str]) -> None:
+    """Without a header, only its name tells a list of vertices from one of edges."""
+    words = {path: set(re.findall("[a-z]+", posixpath.basename(path).lower())) for path in paths}
+    named = [path for path in paths if words[path] & _OF_VERTICES and not words[path] & _OF_EDGES]
+    if 0 < len(named) < len(paths):
+        raise other_part_error(named[0], "is named as a table of vertices is")
 
 
 def below(header: str, text: str) -> str:
     """The start of a part as if it had its header, which it may have already."""
     first = re.split(r"\r\n|\r|\n", text, maxsplit=1)[0]
-    return (
-        f"{header}\n{text}" if header and set(fields_of(first)) != set(fields_of(header)) else text
-    )
+    has_its_own = set(fields_of(first)) == set(fields_of(header)) or names_edges(fields_of(first))
+    return f"{header}\n{text}" if header and not has_its_own else text
 
 
 def fields_of(line: str) -> list[str]:

@@ -15,13 +15,16 @@ from dpa_spark._platform.footprint import Extent
 from dpa_spark._platform.memory import BYTES_PER_ROW, free_memory
 from dpa_spark._platform.storage import is_local, local_path
 from dpa_spark._platform.threads import default_threads
+from dpa_spark._reading.decoding import EncodingError
 from dpa_spark._reading.graph_files import GRAPH_FORMATS, GraphFile
+from dpa_spark._reading.json_files import JsonFiles
 from dpa_spark._reading.local_reader import LocalReader
 from dpa_spark._reading.locating import STANDARD_INPUT, format_of_file, is_pipe, local_files
+from dpa_spark._reading.narrowing import Use, of_everything
 from dpa_spark._reading.options import Reading
 from dpa_spark._reading.parts import partition_of
 from dpa_spark._reading.text_files import TextFiles
-from dpa_spark._reading.typed_files import ColumnarFiles, JsonFiles
+from dpa_spark._reading.typed_files import ColumnarFiles
 from dpa_spark._reading.unpacking import MEMORY_PER_BYTE, LocalFile, too_large_error
 from dpa_spark._reading.vertex_ids import with_sides_as_asked
 from dpa_spark._settings import Columns
@@ -101,7 +104,11 @@ def read_extent(path: str, reading: Reading, platform: Platform) -> Extent:
 
 
 def read_table(
-    path: str, platform: Platform, has_attributes: bool = False, reading: Reading | None = None
+    path: str,
+    platform: Platform,
+    use: Use = of_everything,
+    reading: Reading | None = None,
+    has_attributes: bool = False,
 ) -> Named:
     """In text, only attributes become fractions. A label such as 1.10 stays as it is written."""
     reading, of_vertices = reading or Reading(), platform.settings if has_attributes else None
@@ -109,8 +116,20 @@ def read_table(
     if local and not (
         _is_for_spark(local, path, platform, whole=True) and _executors_read(local, platform)
     ):
-        return Named(ArrowTable(replace(local, of_vertices=of_vertices).table()), path)
-    return Named(_on_spark(path, reading, local, platform).table(of_vertices), path)
+        return Named(ArrowTable(replace(local, of_vertices=of_vertices).table(use)), path)
+    return Named(_on_spark(path, reading, local, platform).table(use, of_vertices), path)
+
+
+def read_other_table(
+    path: str, platform: Platform, use: Use, reading: Reading, has_attributes: bool = False
+) -> Named:
+    """One beside the input. It is often a result of ours, so UTF-8 goes before `--encoding`."""
+    try:
+        return read_table(path, platform, use, Reading(), has_attributes)
+    except EncodingError:
+        if reading.is_utf8:
+            raise
+    return read_table(path, platform, use, Reading(encoding=reading.encoding), has_attributes)
 
 
 def _local(
@@ -127,7 +146,7 @@ def _local(
     ]
     first = next((file for file in files if file.head), files[0])
     kind = reading.input_format or format_of_file(first, reading.encoding)
-    reader = _READERS[kind](origin, kind, files, reading, platform.settings.id_name)
+    reader = _READERS[kind](origin, kind, files, reading, platform.settings)
     if asked and isinstance(reader, TextFiles) and (kind := reader.recognised(asked)) != "csv":
         return GraphFile(origin, kind, files, reading)
     return reader

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import posixpath
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import reduce
+from operator import or_
 from urllib.parse import unquote
 
 from pyspark.errors import PySparkException
+from pyspark.sql import Column as Expression
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import StringType
@@ -14,10 +19,11 @@ from pyspark.sql.types import StringType
 from dpa_spark._platform.spark.jvm import JavaError
 from dpa_spark._platform.spark.sql import quoted
 from dpa_spark._reading import parts
-from dpa_spark._reading.text.layout import TextLayout
-from dpa_spark._reading.text.on_spark import FILE_PATH, lines_like_the_header
-from dpa_spark._reading.unpacking import is_sidecar
-from dpa_spark._tables.faults import other_header_error
+from dpa_spark._reading.options import Reading
+from dpa_spark._reading.text.dialect import Dialect
+from dpa_spark._reading.text.on_spark import FILE_PATH
+from dpa_spark._reading.text.sniffing import PART_LINES, dialect_of_part
+from dpa_spark._reading.unpacking import is_data_file
 from dpa_spark._tables.ids import is_text
 
 #: The smallest files of a folder are searched for headers. More finds one among more tiny parts,
@@ -30,15 +36,23 @@ def paths_of(files: DataFrame) -> list[str]:
     return sorted(map(unquote, files.inputFiles()))
 
 
-def merged(load: Callable[[Sequence[str]], DataFrame], paths: Sequence[str]) -> DataFrame:
+def mergeable(load: Callable[[Sequence[str]], DataFrame], paths: Sequence[str]) -> list[DataFrame]:
     """Spark merges schemas only if no type has changed, so the files are halved until none has."""
     try:
-        return load(paths)
+        return [load(paths)]
     except (PySparkException, JavaError) as error:
         if len(paths) < 2 or not is_merge_failure(error):
             raise
         half = len(paths) // 2
-        return _united(merged(load, paths[:half]), merged(load, paths[half:]))
+        return mergeable(load, paths[:half]) + mergeable(load, paths[half:])
+
+
+def with_empty_columns(frame: DataFrame, columns: Sequence[Expression]) -> list[str]:
+    """The files that have no value in one of these columns, perhaps as they lack it."""
+    if not columns or frame.where(reduce(or_, (each.isNull() for each in columns))).isEmpty():
+        return []
+    counts = frame.groupBy(FILE_PATH).agg(*map(F.count, columns)).collect()
+    return sorted(unquote(file) for file, *values in counts if not all(values))
 
 
 def is_merge_failure(error: Exception) -> bool:
@@ -57,7 +71,8 @@ def with_integer_partitions(frame: DataFrame) -> DataFrame:
 
 def headers_of(files: DataFrame, origin: str) -> dict[str, str]:
     """As `parts.with_headers`, from Spark's listing of binary files."""
-    paths = [path for path in paths_of(files) if not is_sidecar(path)] or paths_of(files)
+    every = paths_of(files)
+    paths = [path for path in every if is_data_file(posixpath.basename(path))] or every
     if len(paths) < 2:
         return dict.fromkeys(paths, "")
     small = files.where(f"length <= {parts.MAX_HEADER_BYTES}")
@@ -69,23 +84,44 @@ def headers_of(files: DataFrame, origin: str) -> dict[str, str]:
 
 
 def by_header(
-    lines: DataFrame, headers: dict[str, str], first: TextLayout
-) -> list[tuple[DataFrame, TextLayout]]:
-    """The lines of the files that have the same header, with its layout."""
-    own: dict[str, str] = {}
-    if first.dialect.has_header and len(headers) > 1:
-        for address, line in lines_like_the_header(lines, first):
-            if own.setdefault(_plain(unquote(address)), line) != line:
-                raise other_header_error(address)
-    files = defaultdict(list)
+    lines: DataFrame, headers: dict[str, str], first: Dialect, reading: Reading
+) -> list[tuple[DataFrame, Dialect, str]]:
+    """The lines of the files that have the same header, with their dialect and the first path."""
+    if len(headers) < 2:
+        return [(lines, first, next(iter(headers), ""))]
+    starts = _starts_of(lines, len(first.preamble) + PART_LINES)
+    groups: dict[tuple[str, ...], dict[str, Dialect]] = defaultdict(dict)
     for path, header in headers.items():
-        files[own.get(_plain(path), header)].append(path)
-    if set(files) <= {"", *first.dialect.preamble}:
-        return [(lines, first)]
-    return [
-        (only(lines, paths), first.of_part(header, paths[0]) if header else first)
-        for header, paths in files.items()
-    ]
+        if (start := starts.get(_plain(path), "")).strip():
+            own = dialect_of_part(first, parts.below(header, start), reading, path)
+            groups[tuple(own.names)][path] = own
+    found = []
+    for group in groups.values():
+        path, dialect = next(iter(group.items()))
+        # Spark drops the lines above the rows by their text, so it needs those of every file.
+        others = {line for each in group.values() for line in each.preamble}
+        preamble = [*sorted(others - {*dialect.preamble}), *dialect.preamble]
+        own_lines = only(lines, list(group)) if len(groups) > 1 else lines
+        found.append((own_lines, replace(dialect, preamble=preamble), path))
+    return found or [(lines, first, "")]
+
+
+def _starts_of(lines: DataFrame, count: int) -> dict[str, str]:
+    """The first lines of each file. It takes two passes, and shuffles no line."""
+    numbered = lines.where("_metadata.file_block_start = 0").select(
+        F.col(FILE_PATH).alias("file"), F.monotonically_increasing_id().alias("line"), "value"
+    )
+    firsts = numbered.groupBy("file").agg(F.min("line").alias("first"))
+    top = numbered.join(F.broadcast(firsts), "file").where(f"line - first < {count}")
+    starts = defaultdict(list)
+    for file, _, line in sorted(top.select("file", "line", decoded_lines()).collect()):
+        starts[_plain(unquote(file))].append(line)
+    return {path: "\n".join(each) for path, each in starts.items()}
+
+
+def decoded_lines() -> Expression:
+    """Bad bytes are refused later, with their file. Over Connect they would fail on the way."""
+    return F.regexp_replace("value", "\ufffd", "?").alias("value")
 
 
 def only(lines: DataFrame, paths: list[str]) -> DataFrame:
@@ -98,7 +134,7 @@ def _plain(path: str) -> str:
     return f"/{path.removeprefix('file:').lstrip('/')}" if path.startswith("file:") else path
 
 
-def _united(first: DataFrame, second: DataFrame) -> DataFrame:
+def united(first: DataFrame, second: DataFrame) -> DataFrame:
     """Numbers beside text become text."""
     ours, theirs = dict(first.dtypes), dict(second.dtypes)
     mixed = [name for name in ours.keys() & theirs.keys() if "string" in (ours[name], theirs[name])]

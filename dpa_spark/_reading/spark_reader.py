@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial, reduce
 
 from pyspark.errors import AnalysisException, PySparkException
 from pyspark.sql import DataFrame
@@ -16,25 +16,30 @@ from pyspark.sql import functions as F
 
 from dpa_spark import _progress
 from dpa_spark._errors import AccessError, InputError, is_denial, root_cause
-from dpa_spark._messages import shown
 from dpa_spark._platform.faults import is_out_of_heap, raise_if_known
 from dpa_spark._platform.spark.cluster import Cluster
 from dpa_spark._platform.spark.jvm import JavaError
 from dpa_spark._platform.spark.session import configured
 from dpa_spark._platform.spark.sql import quoted
 from dpa_spark._platform.storage import TABLE_PREFIX, quoted_name, table_parts
-from dpa_spark._reading import parts, spark_parts
+from dpa_spark._reading import narrowing, parts, scores, spark_columns, spark_parts
+from dpa_spark._reading.decoding import EncodingError
 from dpa_spark._reading.foreign import refuse_foreign
 from dpa_spark._reading.locating import format_of_name
+from dpa_spark._reading.narrowing import Column, Use
 from dpa_spark._reading.options import Reading
-from dpa_spark._reading.text import numbers, on_spark
-from dpa_spark._reading.text.dialect import Sample
-from dpa_spark._reading.text.layout import edge_layout, table_dialect
+from dpa_spark._reading.text import conventions, numbers, on_spark
+from dpa_spark._reading.text.dialect import Dialect, Sample
+from dpa_spark._reading.text.layout import (
+    edge_layout,
+    refuse_possible_header_of_table,
+    table_dialect,
+)
 from dpa_spark._reading.text.structure import structure_of
 from dpa_spark._reading.unpacking import is_data_file
 from dpa_spark._settings import Columns, Settings
 from dpa_spark._tables.edges import Edges
-from dpa_spark._tables.spark_edges import SparkEdges, edges_of_frame
+from dpa_spark._tables.spark_edges import SparkEdges
 from dpa_spark._tables.spark_ids import without_markers
 from dpa_spark._tables.spark_table import SparkTable
 
@@ -57,6 +62,13 @@ _OPTIONS = {
     "json": {"mode": "FAILFAST"},
     **{kind: {"mergeSchema": "true"} for kind in ("parquet", "orc")},
 }
+_RECURSIVE = {"recursiveFileLookup": "true"}
+_WHILE_LOADING = {
+    # Else the partition 007 becomes 7.
+    "spark.sql.sources.partitionColumnTypeInference.enabled": "false",
+    # Else such a column fails the whole file, though it is never read.
+    "spark.sql.legacy.parquet.nanosAsLong": "true",
+}
 
 
 @dataclass
@@ -72,75 +84,177 @@ class SparkReader:
         scratch = self.cluster.scratch
         with self._blaming_the_input():
             if not self._is_plain_text():
-                edges = edges_of_frame(self._typed(), asked, self.path, scratch)
+                frames = self._typed()
+                take = partial(self._taken, frames)
+                edges = spark_columns.edges_of(frames, take, asked, self.path, scratch)
                 if self.format == "csv" and isinstance(edges, SparkEdges):
                     return edges.with_other_ends(on_spark.respelled(edges.frame, self.path))
                 return edges
-            listing, reading = self._load("binaryFile"), self.reading
-            headers = spark_parts.headers_of(listing, self.path)
-            lines = self._load("text")
-            header = next(iter(headers.values()), "")
-            if len(headers) < len(listing.inputFiles()):
-                lines = spark_parts.only(lines, list(headers))
-            if header:
-                reading = reading.model_copy(update={"header": reading.header is not False})
+            listing = self._load("binaryFile")
+            lines, headers, reading = self._text(listing)
+            parts.refuse_vertex_files(list(headers))
             sample = self._sample_of_edges(lines, listing, headers)
             structure = structure_of(sample, reading, asked)
-            if structure.format != "csv" or ("{'weight': " in sample.text and not asked.unweighted):
+            has_attributes = conventions.separator_before_dictionaries(sample.text.encode())
+            needs_them = "'weight': " in sample.text or asked.weight or scores.are_needed(asked)
+            if structure.format != "csv" or (
+                has_attributes and needs_them and not asked.unweighted
+            ):
                 raise self._not_for_spark(structure.format.replace("csv", "NetworkX's edge list"))
             layout = edge_layout(structure, sample, reading, asked)
             layout.describe(self.path, ["read by Spark"])
-            groups = spark_parts.by_header(lines, headers, layout)
+            groups = [
+                (own, layout.of_part(dialect, path))
+                for own, dialect, path in spark_parts.by_header(
+                    lines, headers, layout.dialect, reading
+                )
+            ]
             return on_spark.read_edges(groups, asked, self.path, scratch)
 
-    def table(self, of_vertices: Settings | None = None) -> SparkTable:
+    def table(self, use: Use, of_vertices: Settings | None = None) -> SparkTable:
         scratch = self.cluster.scratch
         with self._blaming_the_input():
             if not self._is_plain_text():
-                return SparkTable(scratch.store(self._typed()), scratch)
-            lines = self._load("text")
-            dialect = table_dialect(
-                self._sample(lines), self.path, self.asked.id_name, self.reading
-            )
-            columns = {f"column{at}": at for at in range(len(dialect.names))}
-            partitions = [name for name in lines.columns[1:] if name not in dialect.names]
-            in_path = {f"partition{at}": F.col(quoted(name)) for at, name in enumerate(partitions)}
-            frame = on_spark.read_fields(
-                lines, dialect, columns, self.asked, self.path, scratch, in_path
-            )
+                frames = self._typed()
+                columns = use(narrowing.names_of_parts(each.columns for each in frames), self.path)
+                stored = scratch.store(self._taken(frames, columns))
+                return SparkTable(stored.toDF(*(each.name for each in columns)), scratch)
+            frame, names, dialect = self._text_table(use)
+            if of_vertices:
+                refuse_possible_header_of_table(dialect, self.reading, self.path)
             for column in frame.columns:
                 frame = on_spark.with_integer_ids(without_markers(frame, [column]), column)
-            for at in numbers.measures_among(dialect.names, of_vertices) if of_vertices else ():
+            for at in numbers.measures_among(names, of_vertices) if of_vertices else ():
                 frame = on_spark.with_fractions(frame, f"column{at}", numbers.marks_of(dialect))
-            return SparkTable(frame.toDF(*dialect.names, *partitions), scratch)
+            return SparkTable(frame.toDF(*names), scratch)
 
-    def _sample_of_edges(
-        self, lines: DataFrame, listing: DataFrame, headers: dict[str, str]
-    ) -> Sample:
+    def _text(self, listing: DataFrame) -> tuple[DataFrame, dict[str, str], Reading]:
+        """The lines of the files that hold rows, the header that each is lent, and the reading."""
+        headers = spark_parts.headers_of(listing, self.path)
+        lines, reading = self._load("text"), self.reading
+        if len(headers) < len(listing.inputFiles()):
+            lines = spark_parts.only(lines, list(headers))
+        if any(headers.values()):
+            reading = reading.model_copy(update={"header": reading.header is not False})
+        return lines, headers, reading
+
+    def _text_table(self, use: Use) -> tuple[DataFrame, list[str], Dialect]:
+        """With the columns column0, column1, …, and their own names."""
+        lines, headers, reading = self._text(self._load("binaryFile"))
+        first = table_dialect(self._start(lines, headers), self.path, self.asked, reading)
+        groups = spark_parts.by_header(lines, headers, first, reading)
+        own = [
+            narrowing.names_of_parts([dialect.names, lines.columns[1:]]) for _, dialect, _ in groups
+        ]
+        names = narrowing.names_of_parts(own)
+        columns = use(names, self.path)
+        narrowing.refuse_fields(columns, self.path)
+        frames = []
+        for (its_lines, dialect, path), its_names in zip(groups, own, strict=True):
+            inside, outside = {}, {}
+            for number, at in enumerate(narrowing.in_part(columns, names, its_names, path)):
+                if at is None:
+                    outside[f"column{number}"] = F.lit(None).cast("string")
+                elif at < len(dialect.names):
+                    inside[f"column{number}"] = at
+                else:
+                    outside[f"column{number}"] = F.col(quoted(its_names[at]))
+            frame = on_spark.read_fields(
+                its_lines,
+                dialect,
+                inside,
+                self.asked,
+                self.path,
+                self.cluster.scratch,
+                outside,
+                True,
+            )
+            frames.append(frame.select(*(f"column{number}" for number in range(len(columns)))))
+        return (
+            reduce(lambda some, more: some.union(more), frames),
+            [each.name for each in columns],
+            first,
+        )
+
+    def _start(self, lines: DataFrame, headers: dict[str, str]) -> str:
         # Of one file, as the parts of a folder may have different headers.
         for path in headers or [""]:
             own = self._sample(spark_parts.only(lines, [path]) if len(headers) > 1 else lines)
             if own.strip():
                 break
-        text = parts.below(headers.get(path, ""), own)
+        return parts.below(headers.get(path, ""), own)
+
+    def _sample_of_edges(
+        self, lines: DataFrame, listing: DataFrame, headers: dict[str, str]
+    ) -> Sample:
+        text = self._start(lines, headers)
         refuse_foreign(text[:8192].encode() * (not self.reading.input_format), "", self.path)
         is_all, count = text.count("\n") + 1 < _SAMPLE_LINES, partial(on_spark.count_rows, lines)
         size = 0 if is_all else listing.agg(F.sum("length")).collect()[0][0]
         return Sample(text, is_all, count, self.path, size, lines.columns[1:])
 
-    def _typed(self) -> DataFrame:
+    def _typed(self) -> list[DataFrame]:
+        """Several, if the types of the parts cannot be merged."""
         is_table = self.path.startswith(TABLE_PREFIX)
         _progress.note(f"{self.path}: {'a table' if is_table else self.format}, read by Spark.")
-        if is_table or self.format == "delta":
-            return self._load()
+        if not self._has_parts:
+            return [self._load()]
+        if self.format in ("csv", "json") and "encoding" not in self.reading.read_option:
+            self._refuse_bad_bytes()
         try:
-            frame = self._load()
+            return [self._load()]
         except (PySparkException, JavaError) as error:
             if not spark_parts.is_merge_failure(error):
                 raise
             paths = spark_parts.paths_of(self._load("binaryFile"))
-            frame = spark_parts.merged(partial(self._load, None), paths)
-        return spark_parts.with_integer_partitions(frame)
+            return spark_parts.mergeable(partial(self._load, None), paths)
+
+    @property
+    def _has_parts(self) -> bool:
+        """A table has one schema."""
+        return not (self.path.startswith(TABLE_PREFIX) or self.format == "delta")
+
+    def _taken(self, frames: list[DataFrame], columns: list[Column]) -> DataFrame:
+        names = narrowing.names_of_parts(frame.columns for frame in frames)
+        if not self._has_parts:
+            return spark_columns.taken(frames[0], columns, names, self.path)
+        narrow = []
+        for frame in frames:
+            paths = spark_parts.paths_of(frame)
+            origin = paths[0] if len(frames) > 1 else self.path
+            typed = spark_parts.with_integer_partitions(frame)
+            narrow.append(spark_columns.taken(typed, columns, names, origin))
+            if len(paths) > 1:
+                self._refuse_parts_without(columns, frame, names)
+        return reduce(spark_parts.united, narrow)
+
+    def _refuse_parts_without(
+        self, columns: list[Column], frame: DataFrame, names: list[str]
+    ) -> None:
+        """Spark fills in what a part lacks, without a word."""
+        needed = [each for each in columns if each.is_needed]
+        positions = narrowing.in_part(needed, names, frame.columns, self.path)
+        values = [
+            spark_columns.field_of(frame.schema[at], column, self.path)
+            for column, at in zip(needed, positions, strict=True)
+            if at is not None
+        ]
+        for path in spark_parts.with_empty_columns(frame, values):
+            spark_columns.taken(self._load(None, [path]), needed, names, path)
+
+    def _refuse_bad_bytes(self) -> None:
+        """Spark's own readers would replace them."""
+        self._require_utf8()
+        broken = self._load("text").where(on_spark.is_not_utf8(F.col("value")))
+        for row in broken.select(on_spark.FILE_PATH).take(1):
+            raise EncodingError(row[0])
+
+    def _require_utf8(self) -> None:
+        if not self.reading.is_utf8:
+            raise InputError(
+                f"{self.path}: --encoding is for files on the local disk. Convert it to UTF-8, or "
+                "pass --read-option encoding=… in its place."
+            )
 
     def _is_plain_text(self) -> bool:
         """With reader options, Spark's own CSV reader takes over from our dialect."""
@@ -171,10 +285,24 @@ class SparkReader:
             return spark.read.options(**options).table(quoted_name(table_parts(self.path)))
         if parts and not glob.has_magic(self.path):
             options = {"basePath": self.cluster.path(self.path)} | options
+        if not parts and kind != "delta" and self._has_subfolders:
+            options = _RECURSIVE | options
+        return self._read(kind, options, parts)
+
+    @cached_property
+    def _has_subfolders(self) -> bool:
+        """Other than partitions. Spark passes over their files unless it is told."""
+        if self.files:
+            return False
+        listings = (self._read("binaryFile", options) for options in (_RECURSIVE, {}))
+        every, usual = (len(each.inputFiles()) for each in listings)
+        return every > usual
+
+    def _read(self, kind: str, options: dict[str, str], parts: Sequence[str] = ()) -> DataFrame:
+        spark = self.cluster.spark
         escaped = [re.sub(r"([][{}*?\\])", r"\\\1", each) for each in parts]
         paths = escaped or [self.cluster.path(each) for each in self.files or [self.path]]
-        # Else the partition 007 becomes 7.
-        with configured(spark, {"spark.sql.sources.partitionColumnTypeInference.enabled": "false"}):
+        with configured(spark, _WHILE_LOADING):
             frame = (
                 spark.read.options(**options)
                 .format(kind)
@@ -184,17 +312,11 @@ class SparkReader:
         return frame
 
     def _sample(self, lines: DataFrame) -> str:
-        if self.reading.encoding not in (None, "utf-8"):
-            raise InputError(
-                f"{self.path}: Spark reads text as UTF-8. "
-                "Convert it, or pass --read-option encoding=…"
-            )
-        text = "\n".join(row.value for row in lines.take(_SAMPLE_LINES))
+        self._require_utf8()
+        first = lines.select(spark_parts.decoded_lines()).take(_SAMPLE_LINES)
+        text = "\n".join(row.value for row in first)
         if "\0" in text:
-            raise InputError(
-                f"{self.path} is not UTF-8 text, but starts {shown(text[:12])}. "
-                "Pass --input-format, or convert it."
-            )
+            raise EncodingError(f"{self.path} (a NUL byte)")
         return text.removeprefix("\ufeff")
 
     @contextmanager
@@ -208,7 +330,14 @@ class SparkReader:
             is_faulty = any(fault in str(error) for fault in _INPUT_FAULTS)
             if isinstance(error, AnalysisException) or (is_faulty and not is_out_of_heap(error)):
                 raise InputError(
-                    f"Spark cannot read {self.path}: {root_cause(error)} "
+                    f"Spark cannot read {self.path}: {_cause_of(error)} "
                     "Check the path, and that the files are whole."
                 ) from None
             raise
+
+
+def _cause_of(error: Exception) -> str:
+    """Spark quotes a record that it cannot parse, which may hold identifiers."""
+    if any(each in str(error) for each in ("MALFORMED_RECORD", "Malformed records")):
+        return "it has a malformed record."
+    return root_cause(error)

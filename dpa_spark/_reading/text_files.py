@@ -4,30 +4,36 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import pyarrow as pa
 
 from dpa_spark import _progress
 from dpa_spark._errors import InputError
+from dpa_spark._messages import shown
 from dpa_spark._progress import Meter
-from dpa_spark._reading import parts
+from dpa_spark._reading import narrowing, parts, scores
 from dpa_spark._reading.decoding import as_utf8, in_whole_lines
 from dpa_spark._reading.formats import spreadsheet
 from dpa_spark._reading.local_reader import LocalReader, with_integer_ids
+from dpa_spark._reading.narrowing import Use
 from dpa_spark._reading.options import Reading
 from dpa_spark._reading.text import conventions, in_arrow, numbers, spelling
 from dpa_spark._reading.text.dialect import Dialect, Sample, TextStructure
-from dpa_spark._reading.text.layout import TextLayout, edge_layout, malformed, table_dialect
+from dpa_spark._reading.text.layout import (
+    TextLayout,
+    edge_layout,
+    refuse_possible_header_of_table,
+    table_dialect,
+)
+from dpa_spark._reading.text.sniffing import dialect_of_part
 from dpa_spark._reading.text.structure import structure_of
 from dpa_spark._reading.unpacking import HEAD_BYTES, LocalFile, is_hidden_header
 from dpa_spark._settings import Columns
 from dpa_spark._tables.arrow_edges import LocalEdges
 from dpa_spark._tables.csv_text import unescaped
-from dpa_spark._tables.id_types import concatenated
 from dpa_spark._tables.ids import as_plain_integers, is_text
 from dpa_spark._tables.missing_ids import with_gaps
 from dpa_spark._tables.spool import Spool
@@ -54,12 +60,14 @@ class TextFiles(LocalReader):
     def suits_spark(self) -> bool:
         """KONECT's header changes what ids mean, and NetworkX's dictionaries hold weights."""
         head = self.first.head
-        is_special = head.startswith((b"% bip", b"%bip", b"PK\3\4")) or b"{'weight': " in head
+        is_special = head.startswith((b"% bip", b"%bip", b"PK\3\4"))
+        is_special |= conventions.separator_before_dictionaries(head) is not None
         is_special |= any(is_hidden_header(file.path.name) for file in self.files)
         return not (is_special or (self._structure and self._structure.vertices))
 
     def recognised(self, asked: Columns) -> str:
         """The format that the text turns out to have."""
+        parts.refuse_vertex_files([file.path.as_posix() for file in self._parts])
         if head := self._head(self._parts[0], asked):
             self._structure = structure_of(head.sample, head.reading, head.asked)
         return self._structure.format if self._structure else "csv"
@@ -82,9 +90,9 @@ class TextFiles(LocalReader):
             _progress.warn(f"{self.origin} is empty.")
             yield LocalEdges.of(pa.table({end: pa.array([], pa.int64()) for end in ("src", "dst")}))
 
-    def table(self) -> pa.Table:
+    def table(self, use: Use) -> pa.Table:
         with self._blaming_the_input():
-            whole = concatenated(list(map(self._text_table, self._parts)), self.origin)
+            whole = self._text_table(use)
         integers = (as_plain_integers(with_gaps(column)) for column in whole.columns)
         columns = [
             text if typed is None else typed
@@ -98,23 +106,17 @@ class TextFiles(LocalReader):
 
     def _head(self, file: LocalFile, asked: Columns) -> _Head | None:
         """None for an empty file."""
-        reading = self.reading
-        if spreadsheet.is_workbook(file):
-            content = b"".join(self._blocks(file))
-            is_all = len(content) < HEAD_BYTES
-            reading = reading.model_copy(update={"delimiter": ","})
-        else:
-            content, is_all = self._start_of(file), len(file.head) < HEAD_BYTES
+        content, is_all, reading = self._top(file)
         if not is_all and b"\n" not in content[-HEAD_BYTES // 2 :]:
             file.refuse_long_lines()
         if is_all and not content.strip():
             return None
         clean: Callable[[bytes], bytes] = bytes
         if separator := conventions.separator_before_dictionaries(content):
-            weighted = not asked.unweighted and self._has_weights
+            weight = self._attribute_of_weights(content, asked)
             clean = partial(
                 conventions.without_dictionaries,
-                weighted=weighted,
+                weight=weight,
                 separator=separator,
                 origin=file.origin,
             )
@@ -122,7 +124,7 @@ class TextFiles(LocalReader):
             unset = {name: value for name, value in plain.items() if getattr(reading, name) is None}
             reading = reading.model_copy(update=unset | {"quotes": False})
             ends = {"src": asked.src or 1, "dst": asked.dst or 2}
-            asked = asked.model_copy(update=ends | {"weight": 3 if weighted else None})
+            asked = asked.model_copy(update=ends | {"weight": 3 if weight else None})
         text = clean(_head_of(content, is_all).encode()).decode()
         whole = parts.below(self._headers[file.path], text)
         if self._headers[file.path] and reading.header is None:
@@ -130,6 +132,14 @@ class TextFiles(LocalReader):
         size, partitions = file.path.stat().st_size, list(_partition_of(file))
         sample = Sample(whole, is_all, self._count_rows, file.origin, size, partitions)
         return _Head(sample, reading, asked, clean, has_lent_header=whole != text)
+
+    def _top(self, file: LocalFile) -> tuple[bytes, bool, Reading]:
+        """Its start, whether that is all of it, and how it is read."""
+        if not spreadsheet.is_workbook(file):
+            return self._start_of(file), len(file.head) < HEAD_BYTES, self.reading
+        content = b"".join(self._blocks(file))
+        reading = self.reading.model_copy(update={"delimiter": ","})
+        return content, len(content) < HEAD_BYTES, reading
 
     @cached_property
     def _parts(self) -> list[LocalFile]:
@@ -143,9 +153,35 @@ class TextFiles(LocalReader):
         is_no_row = f"{dialect.comment}|{dialect.grammar.blank}"
         return sum(in_arrow.count_lines(block, is_no_row) for block in self._blocks(self._parts[0]))
 
+    def _attribute_of_weights(self, head: bytes, asked: Columns) -> str | None:
+        """In NetworkX's dictionaries."""
+        if asked.unweighted:
+            return None
+        is_named = isinstance(asked.weight, str) and not asked.weight.isdecimal()
+        name, others = (
+            str(asked.weight) if is_named else "weight",
+            conventions.numeric_attributes(head),
+        )
+        if self._has_attribute(name):
+            return name
+        if is_named:
+            raise InputError(
+                f"{self.origin}: no edge has the attribute {shown(name)}. Give another --weight."
+            )
+        if others and scores.are_needed(asked):
+            raise scores.ignored_error(self.origin, others)
+        return None
+
     @cached_property
-    def _has_weights(self) -> bool:
-        return any(b"'weight': " in block for each in self.files for block in self._blocks(each))
+    def _has_attribute(self) -> Callable[[str], bool]:
+        """A search of all parts, so each name is looked for once."""
+
+        @cache
+        def has_attribute(name: str) -> bool:
+            key = f"'{name}': ".encode()
+            return any(key in block for each in self.files for block in self._blocks(each))
+
+        return has_attribute
 
     def _pieces_of(self, file: LocalFile, asked: Columns, meter: Meter) -> Iterator[LocalEdges]:
         if not (head := self._head(file, asked)):
@@ -168,7 +204,8 @@ class TextFiles(LocalReader):
     def _layout(self, head: _Head) -> TextLayout:
         sample, reading, asked, *_ = head
         if self._first:
-            return self._first.of_part(sample.text, sample.origin)
+            dialect = dialect_of_part(self._first.dialect, sample.text, reading, sample.origin)
+            return self._first.of_part(dialect, sample.origin)
         return edge_layout(
             self._structure or structure_of(sample, reading, asked), sample, reading, asked
         )
@@ -186,29 +223,55 @@ class TextFiles(LocalReader):
         )
         return {Path(path): header for path, header in found.items()}
 
-    def _text_table(self, file: LocalFile) -> pa.Table:
-        content = b"".join(self._blocks(file))
-        if header := self._headers[file.path]:
-            content = parts.below(header, content.decode()).encode()
-        text = _head_of(content, len(content) < HEAD_BYTES)
-        dialect = table_dialect(text, file.origin, self.id_name, self.reading)
-        positions, self._decimal_marks = list(range(len(dialect.names))), numbers.marks_of(dialect)
-        fields = next(in_arrow.read_fields([content], dialect, positions, file.origin))
-        for row in np.flatnonzero(fields.is_malformed.to_numpy())[:1].tolist():
-            raise InputError(
-                f"{file.origin}, line {fields.lines[row]}: "
-                f"{malformed(fields.records[row].as_py(), dialect)}. Fix the row."
-            )
-        is_our_result = is_result_header(dialect.names)
-        columns = [unescaped(each) if is_our_result else each for each in fields.columns]
-        more = {
-            name: value for name, value in _partition_of(file).items() if name not in dialect.names
-        }
-        columns += (
-            pa.repeat(pa.scalar(each, pa.large_string()), len(fields.lines))
-            for each in more.values()
+    def _text_table(self, use: Use) -> pa.Table:
+        dialects = self._table_dialects()
+        own = [
+            [*dialect.names, *(name for name in _partition_of(file) if name not in dialect.names)]
+            for file, dialect in dialects
+        ]
+        names = narrowing.names_of_parts(own)
+        columns = use(names, self.origin)
+        narrowing.refuse_fields(columns, self.origin)
+        if self.of_vertices:
+            refuse_possible_header_of_table(dialects[0][1], self.reading, self.origin)
+        tables = []
+        for (file, dialect), its_names in zip(dialects, own, strict=True):
+            positions = narrowing.in_part(columns, names, its_names, file.origin)
+            found = self._columns_of(file, dialect, its_names, positions)
+            tables.append(pa.table(found, [each.name for each in columns]))
+        return pa.concat_tables(tables)
+
+    def _table_dialects(self) -> list[tuple[LocalFile, Dialect]]:
+        first, found = None, []
+        for file in self._parts:
+            content, is_all, reading = self._top(file)
+            text = _head_of(content, is_all)
+            whole = parts.below(self._headers[file.path], text)
+            if first:
+                dialect = dialect_of_part(first, whole, reading, file.origin)
+            else:
+                dialect = first = table_dialect(whole, file.origin, self.asked, reading)
+                self._decimal_marks = numbers.marks_of(first)
+            found.append((file, replace(dialect, preamble=dialect.preamble[whole != text :])))
+        return found
+
+    def _columns_of(
+        self, file: LocalFile, dialect: Dialect, names: list[str], positions: list[int | None]
+    ) -> list[pa.ChunkedArray]:
+        """One that is not in the file is in the name of its folder, or missing."""
+        inside = [at for at in positions if at is not None and at < len(dialect.names)]
+        rows = pa.concat_tables(
+            in_arrow.columns_of_table(self._blocks(file), dialect, inside, file.origin)
         )
-        return pa.table(columns, [*dialect.names, *more])
+        columns = []
+        for at in positions:
+            if at in inside:
+                cells = rows[str(at)]
+                columns.append(unescaped(cells) if is_result_header(dialect.names) else cells)
+            else:
+                value = None if at is None else _partition_of(file)[names[at]]
+                columns.append(pa.repeat(pa.scalar(value, pa.large_string()), len(rows)))
+        return columns
 
     def _blocks(self, file: LocalFile, meter: Meter | None = None) -> Iterator[bytes]:
         """Whole lines, as UTF-8."""

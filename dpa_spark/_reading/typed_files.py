@@ -1,8 +1,8 @@
-"""Files whose columns have types: Parquet, ORC and JSON."""
+"""Files that store each column apart, with its type: Parquet and ORC."""
 
 from __future__ import annotations
 
-import io
+import re
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import chain
@@ -10,29 +10,26 @@ from typing import Any
 
 import pyarrow as pa
 import pyarrow.dataset as ds
-import pyarrow.json as pjson
 
 from dpa_spark._errors import InputError
 from dpa_spark._platform.threads import read_ahead
 from dpa_spark._progress import Meter
-from dpa_spark._reading.formats import json_graph
-from dpa_spark._reading.formats.file_graph import max_file_bytes
-from dpa_spark._reading.graph_files import edges_of_graph
+from dpa_spark._reading import narrowing, nested, scores
 from dpa_spark._reading.local_reader import LocalReader
+from dpa_spark._reading.narrowing import Column, Use
 from dpa_spark._reading.parts import partition_columns
-from dpa_spark._reading.unpacking import LocalFile
 from dpa_spark._settings import Columns
 from dpa_spark._tables.arrow_edges import (
     LocalEdges,
     checked_edges,
-    edges_of_table,
 )
-from dpa_spark._tables.columns import choose_columns
 from dpa_spark._tables.id_types import concatenated, is_uuid
 from dpa_spark._tables.spool import ROWS_PER_PIECE
 
 #: Without this, Parquet's UUIDs are plain 16 bytes, as they always are before pyarrow 21.
 _WITH_UUIDS = {"arrow_extensions_enabled": True} if int(pa.__version__.split(".")[0]) > 20 else {}
+#: Spark fails on a file with such a column, even one that it does not read.
+_NOT_IN_SPARK = re.compile(r"timestamp\[ns|time(32|64)\[|halffloat|arrow\.uuid")
 
 
 class ColumnarFiles(LocalReader):
@@ -43,16 +40,17 @@ class ColumnarFiles(LocalReader):
     @property
     def suits_spark(self) -> bool:
         with self._blaming_the_input():
-            return not any(map(is_uuid, self._parts[0].physical_schema.types))
+            schemas = {part.physical_schema.remove_metadata() for part in self._parts}
+        kinds = (kind for schema in schemas for kind in schema.types)
+        return not any(is_uuid(kind) or _NOT_IN_SPARK.search(str(kind)) for kind in kinds)
 
     def pieces(self, asked: Columns) -> Iterator[LocalEdges]:
         with self._blaming_the_input():
             meter, row = Meter("Reading", self.rows()), 0
-            chosen = choose_columns(self._names, asked, self.origin)
-            self._describe(self._names, chosen)
-            for table in read_ahead(
-                self._tables([self._names[at] for at in chosen.roles.values()])
-            ):
+            chosen, columns = narrowing.of_edges(self._names, asked, self.origin)
+            scores.refuse_if_ignored(self._names, chosen, asked, self.origin, self._are_numbers)
+            self._describe(chosen, columns)
+            for table in read_ahead(self._tables(columns)):
 
                 def explain(at: int, first: int = row) -> tuple[str, None]:
                     return f"{self.origin}, row {first + at + 1}", None
@@ -61,15 +59,20 @@ class ColumnarFiles(LocalReader):
                 row += len(table)
                 meter.advance(len(table))
 
-    def table(self) -> pa.Table:
+    def table(self, use: Use) -> pa.Table:
         with self._blaming_the_input():
-            return concatenated(list(self._tables(self._names)), self.origin)
+            return concatenated(list(self._tables(use(self._names, self.origin))), self.origin)
 
     def rows(self) -> int:
         with self._blaming_the_input():
             return sum(part.count_rows() for part in self._parts)
 
-    def _tables(self, names: list[str]) -> Iterator[pa.Table]:
+    def _are_numbers(self, positions: list[int]) -> Iterator[bool]:
+        columns = narrowing.offered(self._names)
+        first = next(self._tables([columns[at] for at in positions]))
+        return map(scores.holds_numbers, first.columns)
+
+    def _tables(self, columns: list[Column]) -> Iterator[pa.Table]:
         """File by file and row group by row group: Arrow's scanner reads ahead without bound."""
         is_parquet = self.format == "parquet"
         scan: dict[str, Any] = {"batch_size": ROWS_PER_PIECE}
@@ -77,40 +80,42 @@ class ColumnarFiles(LocalReader):
             scan["fragment_scan_options"] = ds.ParquetFragmentScanOptions(
                 pre_buffer=False, **_WITH_UUIDS
             )
-        for number, file in enumerate(self._parts):
+        located = [self._located(columns, file) for file in self._parts]  # refuses before reading
+        for number, (file, own) in enumerate(zip(self._parts, located, strict=True)):
             schema = file.physical_schema
-            spelled = {name.casefold(): name for name in schema.names} | {
-                name: name for name in schema.names
-            }
-            own = {name: spelled.get(name) or spelled.get(name.casefold()) for name in names}
-            stored = list(dict.fromkeys(filter(None, own.values())))
+            stored = [name for name in dict.fromkeys(own) if name in schema.names]
             groups = file.split_by_row_group() if is_parquet else [file]
             batches = (
                 each for group in groups for each in group.to_batches(schema, stored, **scan)
             )
             empty = [schema.empty_table().select(stored)] * (number == 0)
             for batch in chain(batches, empty):
-                columns = [
-                    batch[column] if column else self._repeated(name, number, batch.num_rows)
-                    for name, column in own.items()
-                ]
-                yield pa.table(columns, names)
+                found = (
+                    batch[name] if name in stored else self._repeated(name, number, batch.num_rows)
+                    for name in own
+                )
+                yield pa.table(
+                    [
+                        nested.in_arrow(values, column, file.path)
+                        for values, column in zip(found, columns, strict=True)
+                    ],
+                    [column.name for column in columns],
+                )
 
-    def _repeated(self, name: str, file: int, count: int) -> pa.Array:
+    def _located(self, columns: list[Column], file: ds.Fragment) -> list[str | None]:
+        """By the names that this part has for them."""
+        own = narrowing.names_of_parts([file.physical_schema.names, list(self._partitions)])
+        positions = narrowing.in_part(columns, self._names, own, file.path)
+        return [None if at is None else own[at] for at in positions]
+
+    def _repeated(self, name: str | None, file: int, count: int) -> pa.Array:
         """A column that a file lacks: its partition's value, or else missing."""
-        return (
-            pa.repeat(self._partitions[name][file], count)
-            if name in self._partitions
-            else pa.nulls(count)
-        )
+        return pa.nulls(count) if name is None else pa.repeat(self._partitions[name][file], count)
 
     @cached_property
     def _names(self) -> list[str]:
-        """Of all files: a weight that only later ones have must not be lost."""
-        first, *others = (part.physical_schema.names for part in self._parts)
-        known = {name.casefold() for name in first}
-        more = {name.casefold(): name for each in (*others, self._partitions) for name in each}
-        return [*first, *(name for folded, name in more.items() if folded not in known)]
+        stored = (part.physical_schema.names for part in self._parts)
+        return narrowing.names_of_parts([*stored, list(self._partitions)])
 
     @cached_property
     def _partitions(self) -> dict[str, pa.ChunkedArray]:
@@ -124,52 +129,5 @@ class ColumnarFiles(LocalReader):
             )
         paths = [str(file.path) for file in self.files if file.head] or [str(self.files[0].path)]
         kind = ds.ParquetFileFormat(**_WITH_UUIDS) if self.format == "parquet" else self.format
-        return list(ds.dataset(paths, format=kind).get_fragments())
-
-
-class JsonFiles(LocalReader):
-    @property
-    def suits_spark(self) -> bool:
-        return not self._is_document
-
-    def pieces(self, asked: Columns) -> Iterator[LocalEdges]:
-        with self._blaming_the_input():
-            graph = json_graph.graph_of(self._document, self.origin) if self._is_document else None
-        if graph:
-            yield edges_of_graph(graph, asked, "node-link JSON", self.origin)
-        else:
-            names = (table := self.table()).column_names
-            self._describe(names, choose_columns(names, asked, self.origin))
-            yield edges_of_table(table, asked, self.origin)
-
-    def table(self) -> pa.Table:
-        with self._blaming_the_input():
-            if self._is_document:
-                return json_graph.table_of(self._document, self.origin)
-            files = [file for file in self.files if file.head.strip()] or self.files[:1]
-            partitions = partition_columns(file.path.as_posix() for file in files if file.is_part)
-            tables = list(map(self._lines_of, files))
-            for name, values in partitions.items():
-                tables = [
-                    rows
-                    if name in rows.column_names
-                    else rows.append_column(name, pa.repeat(value, len(rows)))
-                    for rows, value in zip(tables, values, strict=True)
-                ]
-            return concatenated(tables, self.origin)
-
-    def _lines_of(self, file: LocalFile) -> pa.Table:
-        content = self._text(file).strip() + b"\n"
-        json_graph.check_lines(content, file.origin)
-        table = pjson.read_json(io.BytesIO(content))
-        table.validate(full=True)
-        return table
-
-    @cached_property
-    def _is_document(self) -> bool:
-        return len(self.files) == 1 and json_graph.is_one_document(self._start_of(self.files[0]))
-
-    @cached_property
-    def _document(self) -> object:
-        text = self._text(self.files[0], max_file_bytes(), has_lines=False)
-        return json_graph.parsed(text, self.origin)
+        parts = list(ds.dataset(paths, format=kind).get_fragments())
+        return [part for part in parts if part.count_rows()] or parts[:1]

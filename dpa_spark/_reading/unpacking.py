@@ -41,6 +41,8 @@ _PACKERS: dict[bytes, tuple[str, Any]] = {
     },
 }
 _PACKED_SUFFIXES = (".gz", ".gzip", ".bz2", ".xz", ".zip", ".zst", ".zstd", ".lz4")
+#: Hidden as Hadoop hides them, which spares a partition; or a note, also of KONECT's.
+_NO_DATA = re.compile(r"\..*|_[^=]*|readme(\..*)?|license(\.(md|txt))?|meta\..*")
 _DAMAGE = (
     OSError,
     EOFError,
@@ -154,19 +156,15 @@ def _by_arrow(file: IO[bytes], codec: str) -> Any:
 def is_data_file(name: str) -> bool:
     """Not a marker, a checksum or a note that lies beside the data."""
     parts = PurePosixPath(name.lower()).parts
-    if any(part.startswith((".", "_", "readme", "license", "meta.")) for part in parts):
+    if any(map(_NO_DATA.fullmatch, parts)):
         return is_hidden_header(name)
-    return not is_sidecar(name)
+    # Nor Athena's notes on a result, or Redshift's list of its parts.
+    return not name.lower().endswith((".metadata", "manifest"))
 
 
 def is_hidden_header(name: str) -> bool:
     """Such as Pig's. Spark does not list it."""
     return bool(re.fullmatch(r"(?i)[._](pig_)?headers?(\.(csv|tsv|txt))?", name))
-
-
-def is_sidecar(name: str) -> bool:
-    """Athena's notes on a result, and Redshift's list of its parts. Spark does list them."""
-    return name.lower().endswith((".metadata", "manifest"))
 
 
 def _only_member(archive: zipfile.ZipFile, origin: str) -> str:

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import pyarrow as pa
+
 from dpa_spark import _progress
+from dpa_spark._errors import InputError
 from dpa_spark._messages import listing, shown
 from dpa_spark._platform.access import Platform
+from dpa_spark._reading.narrowing import is_unnamed
 from dpa_spark._settings import Columns
-from dpa_spark._tables.column_names import id_spaces, may_be_two_kinds
-from dpa_spark._tables.columns import find_column
+from dpa_spark._tables.column_names import id_spaces, is_kind_word, may_be_two_kinds, plain_name
+from dpa_spark._tables.columns import named_id_column
 from dpa_spark._tables.compound_keys import Sides
 from dpa_spark._tables.edges import Edges
-from dpa_spark._tables.table import Named
+from dpa_spark._tables.table import Change, Named
 
 
 def with_sides_as_asked(edges: Edges, asked: Columns, platform: Platform) -> Edges:
@@ -30,7 +34,20 @@ def with_sides_as_asked(edges: Edges, asked: Columns, platform: Platform) -> Edg
     return edges
 
 
-def with_given_vertices(edges: Edges, vertices: Named, platform: Platform) -> Edges:
-    if name := platform.settings.id_column:  # other tables may lack it, as a result of ours does
-        find_column(vertices.table.column_names(), name, vertices.origin)
-    return edges.with_vertex_table(vertices, platform)
+def with_index_as_ids(given: Named, id_name: str) -> Named:
+    """pandas leaves its index unnamed. It holds the ids, unless a column does or may."""
+    table, origin = given
+    names = table.column_names()
+    index = next((at for at, name in enumerate(names) if is_unnamed(name)), None)
+    if index is None or named_id_column(names, id_name) is not None:
+        return given
+    rivals = [name for name in names if is_kind_word(name) or plain_name(name).endswith("id")]
+    if rivals and pa.types.is_integer(table.head(0).column(index).type):
+        raise InputError(
+            f"{origin}: its ids may be in its unnamed index, or in {shown(rivals[0])}. Pass "
+            f"--id-column {index + 1} for the first, or --id-column {shown(rivals[0])} for the "
+            "second."
+        )
+    names = [*names[:index], "id", *names[index + 1 :]]
+    renamed = Change(lambda rows: rows.rename_columns(names), lambda frame: frame.toDF(*names))
+    return Named(table.changed(renamed), origin)

@@ -1,3 +1,7 @@
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
 from dpa_spark._job.options import Job
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading.sources import read_edges, read_table
@@ -9,6 +13,19 @@ def read(folder, content, name="edges.csv", **options):
     job = Job.of({"input": str(folder / name), **options})
     with Platform(job) as platform:
         return read_edges(job.input, job, platform).collect(platform.scratch_folder)
+
+
+def written(folder, files):
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    return folder
+
+
+def parquet(**columns):
+    sink = pa.BufferOutputStream()
+    pq.write_table(pa.table(columns), sink)
+    return sink.getvalue().to_pybytes()
 
 
 def table_at(path):
@@ -30,3 +47,9 @@ def graph_of(edges):
 
 def pairs(text):
     return set(map(frozenset, text.split()))
+
+
+def by_both_readers(*marks):
+    """For the fixture `rows_in`."""
+    on_spark = pytest.param("spark", marks=[pytest.mark.outside, *marks])
+    return pytest.mark.parametrize("rows_in", ["arrow", on_spark], indirect=True)

@@ -17,16 +17,10 @@ from dpa_spark._job.options import Job
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading import sources
 from dpa_spark._reading.sources import read_edges
-from tests.reading.files import read, rows_of
+from tests.reading.files import parquet, read, rows_of, written
 
 PATH = [(1, 2), (2, 3), (3, 4)]
 WEIGHTED = [(1, 2, 0.5), (2, 3, 1.5), (3, 4, 2.5)]
-
-
-def parquet(**columns):
-    sink = pa.BufferOutputStream()
-    pq.write_table(pa.table(columns), sink)
-    return sink.getvalue().to_pybytes()
 
 
 def int32(*values):
@@ -130,13 +124,6 @@ def edges_at(request, monkeypatch, notes):
 def on_both(*more):
     on_spark = pytest.param("spark", marks=[pytest.mark.outside, *more])
     return pytest.mark.parametrize("edges_at", ["driver", on_spark], indirect=True)
-
-
-def written(folder, files):
-    for name, content in files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
-    return folder
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,7 @@ def read_list(text: str, reading: Reading, origin: str, two_sided: bool) -> File
     if lists.is_of_networkx(text):
         return _of_networkx(text, origin)
     rows = all_rows(lists.with_plain_neighbours(text), reading, origin)
+    rows = rows[1:] if reading.header else rows
     return _graph(((row.start, row.values[0], row.values[1:]) for row in rows), two_sided)
 
 
@@ -56,6 +57,11 @@ def read_matrix(text: str, reading: Reading, origin: str, two_sided: bool) -> Fi
             raise InputError(f"{origin}: each row and each column needs a label of its own.")
     _refuse_totals(left, src, dst, weights, f"{origin}: the last row")
     _refuse_totals(right, dst, src, weights, f"{origin}: the last column")
+    if not two_sided and set(left) != set(right) and _is_mirrored(src, dst, weights, frame):
+        raise InputError(
+            f"{origin} is a symmetric matrix, but its rows and its columns have different labels. "
+            "Give them the same if they are the same vertices, or else pass --bipartite."
+        )
     if two_sided or not _are_one_side(left, right):
         vertices = two_sides(pa.array(left, pa.string()), pa.array(right, pa.string()))
         dst, kept = dst + len(left), np.arange(src.size)
@@ -72,6 +78,17 @@ def _are_one_side(left: list[str], right: list[str]) -> bool:
     """A cross table of two ends lacks some names on each side. Shared numbers say nothing."""
     names = [name for name in set(left) & set(right) if not is_number(name)]
     return set(left) == set(right) or 2 * len(names) > min(len(left), len(right))
+
+
+def _is_mirrored(
+    src: np.ndarray, dst: np.ndarray, weights: np.ndarray, frame: matrices.Frame
+) -> bool:
+    """Two sides hardly ever are, by chance."""
+    if not frame.is_square or frame.width < 3 or (src == dst).all():
+        return False
+    entries = np.zeros((frame.width, frame.width))
+    entries[src, dst] = weights
+    return bool(np.allclose(entries, entries.T))
 
 
 def _refuse_totals(

@@ -8,18 +8,15 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from dpa_spark._errors import InputError
 from dpa_spark._messages import shown
 from dpa_spark._reading.formats.collecting import Collector
 from dpa_spark._reading.formats.file_graph import FileGraph
-from dpa_spark._reading.graph_objects import column_of
 from dpa_spark._tables.column_names import known_ends
 
 _EDGE_LISTS = ("links", "edges", "relationships")
 _KEYS = ("id", "key", "name")
-_MAX_COLUMNS = 64
 #: Arrow's reader recurses, and crashes on deep nesting. No table is nested so deep.
 _MAX_DEPTH = 100
 _PLAIN_BYTES = bytes(set(range(256)) - set(b'[]{}"'))
@@ -81,8 +78,8 @@ def graph_of(document: Any, origin: str) -> FileGraph | None:
     return found.graph()
 
 
-def table_of(document: Any, origin: str) -> pa.Table:
-    """In any of pandas' orientations."""
+def rows_of(document: Any, origin: str) -> list[Item]:
+    """Of a table, in any of pandas' orientations."""
     if isinstance(document, dict) and isinstance(document.get("data"), list):
         names, document = document.get("columns"), document["data"]
         if isinstance(names, list) and _all(document, list):
@@ -92,12 +89,18 @@ def table_of(document: Any, origin: str) -> pa.Table:
         if known_ends(inner) and not known_ends(list(document)):
             document = list(document.values())
         else:
-            columns = list(document.items())[:_MAX_COLUMNS]
-            document = [{name: column.get(key) for name, column in columns} for key in inner]
+            rows: dict[str, Item] = {}
+            for name, column in document.items():
+                for key, value in column.items():
+                    rows.setdefault(key, {})[name] = value
+            document = list(rows.values())
     elif isinstance(document, dict) and _all(document.values(), list):
         heights = {len(column) for column in document.values()}
         if len(heights) == 1:
-            return pa.table({name: _column(column) for name, column in document.items()})
+            return [
+                dict(zip(document, row, strict=True))
+                for row in zip(*document.values(), strict=True)
+            ]
     if isinstance(document, list) and _all(document, list) and {*map(len, document)} in ({2}, {3}):
         document = [dict(zip("012", row, strict=False)) for row in document]
     if not (isinstance(document, list) and _all(document, dict)):
@@ -105,8 +108,7 @@ def table_of(document: Any, origin: str) -> pa.Table:
             f"{origin} is JSON, but neither a table nor node-link data. Save it with "
             "networkx.node_link_data, or with one edge a line."
         )
-    names = list(dict.fromkeys(name for row in document for name in row))[:_MAX_COLUMNS]
-    return pa.table({name: _column([row.get(name) for row in document]) for name in names})
+    return document
 
 
 def _has_parts(row: Item) -> bool:
@@ -194,11 +196,6 @@ def _plain(item: Item, *left_out: str) -> dict[str, str]:
         for name, value in item.items()
         if name not in left_out and not isinstance(value, dict | list | None)
     }
-
-
-def _column(values: list[Any]) -> pa.Array:
-    is_nested = any(isinstance(each, dict | list) for each in values)
-    return column_of(list(map(_as_id, values)) if is_nested else values)
 
 
 def _all(values: Iterable[Any], kind: Any) -> bool:

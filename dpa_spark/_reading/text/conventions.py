@@ -16,25 +16,33 @@ from dpa_spark._settings import Columns
 from dpa_spark._tables.arrow_edges import LocalEdges
 from dpa_spark._tables.compound_keys import Sides
 
-#: NetworkX ends each line of an edge list with a dictionary.
-_ATTRIBUTES = re.compile(
-    rb"(?m)(?<=[ \t,;|])\{"
-    rb"(?:(?:[^\r\n]*, )?'weight': (?:np\.\w+\()?([^,})\r\n]*)[^\r\n]*|'[^\r\n]*|)\}(?=\r?$)"
-)
+
+def _dictionary(key: str = "weight") -> re.Pattern[bytes]:
+    """NetworkX ends each line of an edge list with one. The group is this attribute's value."""
+    return re.compile(
+        rb"(?m)(?<=[ \t,;|])\{"
+        rb"(?:(?:[^\r\n]*, )?'%s': (?:np\.\w+\()?([^,})\r\n]*)[^\r\n]*|'[^\r\n]*|)\}(?=\r?$)"
+        % re.escape(key).encode()
+    )
+
+
+def numeric_attributes(head: bytes) -> list[str]:
+    found = re.findall(rb"'([^'\r\n]*)': (?:np\.\w+\()?-?[0-9]", head)
+    return [name.decode() for name in dict.fromkeys(found)]
 
 
 def separator_before_dictionaries(head: bytes) -> str | None:
     """None if the lines do not end in one."""
     lines = (line for line in head.splitlines() if line.strip())
     for line in lines:
-        if found := _ATTRIBUTES.search(line):
+        if found := _dictionary().search(line):
             return chr(line[found.start() - 1])
         if not line.startswith(b"#"):
             break
     return None
 
 
-def without_dictionaries(content: bytes, weighted: bool, separator: str, origin: str) -> bytes:
+def without_dictionaries(content: bytes, weight: str | None, separator: str, origin: str) -> bytes:
     """NetworkX quotes nothing, so a line that has a dictionary must have two fields before it."""
     mark = re.escape(separator).encode()
     content = (
@@ -45,7 +53,9 @@ def without_dictionaries(content: bytes, weighted: bool, separator: str, origin:
             f"{origin}: the ids in {shown(torn[0].decode())} contain the separator, so their ends "
             "cannot be told. Save the graph with another delimiter, or as GraphML."
         )
-    return _ATTRIBUTES.sub(lambda found: (found[1] or b"1") if weighted else b"", content)
+    if weight is None:
+        return _dictionary().sub(b"", content)
+    return _dictionary(weight).sub(lambda found: found[1] or b"1", content)
 
 
 def is_two_sided(layout: TextLayout) -> bool:

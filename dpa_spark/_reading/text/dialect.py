@@ -13,7 +13,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 from dpa_spark._tables.csv_text import PADDING
-from dpa_spark._tables.id_patterns import SPREADSHEET_ERRORS
 
 _QUOTED = '"[^"]*(?:""[^"]*)*"'
 _SPACES = " \u00a0\u202f'"
@@ -70,7 +69,7 @@ class Grammar:
 
     @cached_property
     def separator(self) -> str:
-        return "[ \t]+" if self.delimiter == " " else f"[{_escaped(self.delimiter)}]"
+        return "[ \t]+" if self.delimiter == " " else f"[{escaped(self.delimiter)}]"
 
     @cached_property
     def field(self) -> str:
@@ -79,7 +78,7 @@ class Grammar:
         if self.delimiter == " ":
             bare = f"[^ \t\r\n{quote}][^ \t\r\n]*"
             return f"(?:{_QUOTED}|{bare})" if self.quotes else bare
-        stop, pad = _escaped(self.delimiter) + "\r\n", self.padding
+        stop, pad = escaped(self.delimiter) + "\r\n", self.padding
         bare = f"[^{stop}{pad}{quote}][^{stop}]*"
         return f"[{pad}]*(?:{_QUOTED}[{pad}]*|{bare}|)" if self.quotes else f"[^{stop}]*"
 
@@ -104,7 +103,7 @@ class Grammar:
 
     @cached_property
     def blank(self) -> str:
-        return f'^(?:[{PADDING}{_escaped(self.delimiter)}]|"")*$'
+        return f'^(?:[{PADDING}{escaped(self.delimiter)}]|"")*$'
 
     def split(self, record: str) -> list[str] | None:
         """The values of one record, less empty ones at its end. None if its quotes are broken."""
@@ -148,6 +147,13 @@ class Dialect:
     rows: list[Row]  # the same, with any title and header
     konect_kind: str | None = None  # the first line's words, such as "sym posweighted"
     reason: str = ""  # for `has_header`
+    doubtful: str | None = None  # a pattern for the lines that may be comments or rows
+
+    @property
+    def header_line(self) -> str | None:
+        """Files that were joined have it again."""
+        lines = (line.strip(self.grammar.padding) for line in self.preamble if self.has_header)
+        return next((line for line in lines if self.grammar.split(line) == self.names), None)
 
 
 class Sample(NamedTuple):
@@ -172,20 +178,7 @@ def _without_empty_end(values: list[str]) -> list[str]:
     return values
 
 
-def comment_pattern(always: str, before_a_space: str = "") -> str:
-    starts = [f"[{_escaped(always)}]{_none_of(SPREADSHEET_ERRORS)}"] if always else []
-    starts += [f"[{_escaped(before_a_space)}](?:[ \t]|$)"] if before_a_space else []
-    return f"^[{PADDING}]*(?:{'|'.join(starts)})" if starts else "^$"
-
-
-def _none_of(words: Sequence[str]) -> str:
-    """Matches text that starts with none of them. Arrow's patterns cannot look ahead."""
-    rests = {word[0]: [each[1:] for each in words if each[0] == word[0]] for word in words}
-    longer = (_escaped(first) + _none_of(rest) for first, rest in rests.items() if all(rest))
-    return f"(?:{'|'.join(['$', '[^' + _escaped(''.join(rests)) + ']', *longer])})"
-
-
-def _escaped(characters: str) -> str:
+def escaped(characters: str) -> str:
     return "".join(
         each if each.isalnum() or not each.isascii() else f"\\x{ord(each):02x}"
         for each in characters

@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from dpa_spark import _progress
 from dpa_spark._errors import InputError
 from dpa_spark._messages import shown
 from dpa_spark._reading.options import Reading
@@ -22,6 +21,7 @@ from dpa_spark._reading.text.cells import (
     mostly,
     usual_width,
 )
+from dpa_spark._reading.text.comments import COMMENT_MARKS
 from dpa_spark._reading.text.dialect import PADDING, Dialect, Grammar, Row, Sample, TextStructure
 from dpa_spark._tables.column_names import (
     TYPE_WORD,
@@ -37,9 +37,10 @@ HeaderTest = Callable[[Sequence[str]], bool]
 
 #: More finds a header below a longer title, and may take more edges for a title.
 MAX_TITLE_ROWS = 20
-COMMENT_MARKS = "#%"
 #: With so many rows, a first line that counts them is no coincidence.
 _MANY_ROWS = 20
+#: What a column may be called. Codes, addresses and times are ids.
+_NAME = re.compile(r"[^\d@/:]+\d?")
 #: ClickHouse writes a row of these below the names.
 _TYPE = re.compile(rf"(?i)(?:\w+\()*(?:{TYPE_WORD}|fixedstring)(?:\(.*\))?\)*")
 
@@ -77,16 +78,20 @@ def without_additions(dialect: Dialect, sample: Sample, reading: Reading) -> Tex
     return structure or TextStructure(dialect)
 
 
-def warn_of_possible_header(dialect: Dialect, reading: Reading, origin: str) -> None:
-    if reading.header is not None or dialect.has_header or len(dialect.sample) < 2:
-        return
+def may_have_header(dialect: Dialect) -> bool:
+    """Whether the first row, which was not taken for a header, could name columns all the same."""
+    if dialect.has_header or len(dialect.sample) < 2:
+        return False
     first, *later = dialect.sample
     seen = {value for row in later if row != first for value in row[:3]}
-    if not any(value in seen or is_number(value) or not value for value in first[:2]):
-        _progress.warn(
-            f"{origin}, line {len(dialect.preamble) + 1}: {', '.join(map(shown, first[:3]))} was "
-            "read as data. If it is a header, pass --header; --no-header silences this."
-        )
+    styles = {_stem(value) for value in seen if value[-1:].isdigit()}
+    return all(
+        _NAME.fullmatch(value)
+        and value not in seen
+        and not (value[-1].isdigit() and _stem(value) in styles)
+        and not re.search(MARKER, value)
+        for value in first[:2]
+    )
 
 
 def _judged(rows: list[list[str]], reading: Reading, is_header: HeaderTest) -> tuple[bool, str]:

@@ -12,11 +12,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dpa_spark import _progress
 from dpa_spark._engines.kernels.arrays import Array
-from dpa_spark._messages import shown
+from dpa_spark._errors import InputError
 from dpa_spark._platform.threads import default_threads, map_threads
 from dpa_spark._reading.parts import Partition
+from dpa_spark._reading.text.comments import COMMENT_MARKS, doubt_error
 from dpa_spark._reading.text.dialect import WEIGHT_REWRITES, Dialect, Grammar
 from dpa_spark._reading.text.layout import TextLayout, malformed
 from dpa_spark._settings import Columns
@@ -80,6 +80,20 @@ def edges_of_fields(
     return checked_edges(columns, layout.chosen, asked, origin, explain)
 
 
+def columns_of_table(
+    blocks: Iterable[bytes], dialect: Dialect, positions: list[int], origin: str
+) -> Iterator[pa.Table]:
+    """At least one piece, with a column for each position, which is also its name."""
+    wanted, header = sorted(set(positions)) or [0], pa.scalar(dialect.header_line, _TEXT)
+    yield pa.table({str(at): pa.array([], _TEXT) for at in wanted})
+    for fields in read_fields(blocks, dialect, wanted, origin):
+        for row in np.flatnonzero(fields.is_malformed.to_numpy())[:1].tolist():
+            fault = malformed(fields.records[row].as_py(), dialect, is_private=True)
+            raise InputError(f"{origin}, line {fields.lines[row]}: {fault}. Fix the row.")
+        is_row = pc.not_equal(fields.records, header).fill_null(True)
+        yield pa.table(fields.columns, list(map(str, wanted))).filter(is_row)
+
+
 def read_fields(
     blocks: Iterable[bytes], dialect: Dialect, positions: list[int], origin: str
 ) -> Iterator[Fields]:
@@ -111,10 +125,13 @@ def _fields(
         partial(_parse, dialect=dialect, positions=positions), pieces, default_threads()
     )
     table = pa.concat_tables(tables)
-    _warn_of_comments_like_rows(table, lines, dialect, origin)
     is_row = pc.invert(pc.or_(table["is_blank"], table["is_comment"]))
     if not pc.all(is_row, min_count=0).as_py():
         table, lines = table.filter(is_row), lines[is_row.to_numpy()]
+    if dialect.doubtful and any(mark in content for mark in COMMENT_MARKS.encode()):
+        row = pc.index(pc.match_substring_regex(table["record"], dialect.doubtful), True).as_py()
+        if row >= 0:
+            raise doubt_error(f"{origin}, line {lines[row]}", table["record"][row].as_py())
     columns = [table[f"field{at}"] for at in positions]
     return Fields(columns, lines, table["record"], table["is_malformed"])
 
@@ -232,19 +249,3 @@ def _rewritten(weights: pa.ChunkedArray, decimal: str | None) -> pa.ChunkedArray
             )
             weights = pc.if_else(matches, pc.replace_substring(plain, ",", "."), weights)
     return weights
-
-
-def _warn_of_comments_like_rows(
-    table: pa.Table, lines: Array, dialect: Dialect, origin: str
-) -> None:
-    comments = pc.indices_nonzero(table["is_comment"].combine_chunks()).to_pylist()
-    for row in comments[:1000]:
-        record = table["record"][row].as_py()
-        if re.match(r".\w", record) and len(dialect.grammar.split(record) or ()) == len(
-            dialect.names
-        ):
-            _progress.warn(
-                f"{origin}, line {lines[row]}: {shown(record)} was skipped as a comment. "
-                "If such lines are data, pass --comment none."
-            )
-            return

@@ -8,9 +8,12 @@ from dataclasses import dataclass, field, replace
 
 from dpa_spark import _progress
 from dpa_spark._errors import InputError
-from dpa_spark._messages import counted, shown
+from dpa_spark._messages import counted, listing, shown
+from dpa_spark._reading import narrowing, scores
 from dpa_spark._reading.options import DELIMITER_NAMES, Reading
-from dpa_spark._reading.text.cells import is_number
+from dpa_spark._reading.text import lists
+from dpa_spark._reading.text.cells import column, is_number
+from dpa_spark._reading.text.comments import COMMENT_MARKS
 from dpa_spark._reading.text.dialect import (
     CLEAR_COMMA,
     CLEAR_POINT,
@@ -19,15 +22,13 @@ from dpa_spark._reading.text.dialect import (
     Sample,
     TextStructure,
 )
-from dpa_spark._reading.text.header import warn_of_possible_header
+from dpa_spark._reading.text.header import may_have_header
 from dpa_spark._reading.text.sniffing import sniff
 from dpa_spark._settings import Columns
 from dpa_spark._tables.column_names import (
     id_spaces,
     known_ends,
-    names_edges,
     names_vertices,
-    plain_name,
 )
 from dpa_spark._tables.columns import EdgeColumns, choose_columns
 
@@ -68,28 +69,20 @@ class TextLayout:
         width, roles = len(self.dialect.names), self.chosen.roles
         return {role: self.partitions[at - width] for role, at in roles.items() if at >= width}
 
-    def of_part(self, text: str, origin: str) -> TextLayout:
-        """For the first lines of a later file, which has this header, another one, or none."""
-        dialect, lines = self.dialect, re.split(r"\r\n|\r|\n", text)
-        if dialect.preamble and lines[: len(dialect.preamble)] == dialect.preamble:
-            return self
-        ends = {plain_name(name) for name in self.chosen.end_names} - {
-            *map(plain_name, self.partitions)
-        }
-        for at, line in enumerate(lines[: len(dialect.preamble)] if ends else []):
-            names = dialect.grammar.split(line) or []
-            if not any(map(is_number, ends)) and (
-                ends <= {*map(plain_name, names)} or names_edges(names)
-            ):
-                other = replace(dialect, names=names, preamble=lines[: at + 1])
-                return replace(self, dialect=other, chosen=self._chosen_alike(names, origin))
-        return replace(self, dialect=replace(dialect, preamble=[]))
+    def of_part(self, dialect: Dialect, origin: str) -> TextLayout:
+        """For a later file, whose header may be another."""
+        if dialect.names == self.dialect.names:
+            return replace(self, dialect=dialect)
+        return replace(self, dialect=dialect, chosen=self._chosen_alike(dialect.names, origin))
 
     def _chosen_alike(self, names: list[str], origin: str) -> EdgeColumns:
         ours, roles = [*self.dialect.names, *self.partitions], self.chosen.roles
         named = (role for role in ("src", "dst", "weight") if getattr(self.asked, role) is not None)
         asked = self.asked.model_copy(update={role: ours[roles[role]] for role in named})
-        chosen = choose_columns([*names, *self.partitions], asked, origin)
+        try:
+            chosen = choose_columns([*names, *self.partitions], asked, origin)
+        except InputError:
+            raise narrowing.other_part_error(origin, f"has the columns {listing(names)}") from None
         if ("weight" in chosen.roles) != ("weight" in roles):
             raise InputError(
                 f"{origin}: only some parts have weights. Add them, or pass --unweighted."
@@ -135,7 +128,7 @@ def edge_layout(
     dialect, (src, dst), origin = structure.dialect, structure.ends or (0, 1), sample.origin
     partitions = [name for name in sample.partitions if name not in dialect.names]
     if structure.ends is None:
-        warn_of_possible_header(dialect, reading, origin)
+        _refuse_possible_header(dialect, reading, origin)
     if not dialect.has_header or structure.ends:
         kind = dialect.konect_kind.split()[1] if dialect.konect_kind else None
         has_third = kind in _KONECT_WEIGHTED and len(dialect.names) > 2 and not asked.unweighted
@@ -149,11 +142,17 @@ def edge_layout(
     except InputError as error:
         if reading.header is not None or not dialect.has_header:
             raise
+        lists_neighbours = lists.may_be_neighbours(dialect.sample)
         raise InputError(
             f"{error} Its first row was taken for a header, as {dialect.reason}. If it is an "
-            "edge, pass --no-header."
+            "edge, pass --no-header." + f" {lists.NEIGHBOURS_ADVICE} --header." * lists_neighbours
         ) from None
     chosen = chosen if dialect.has_header else chosen._replace(end_names=())
+
+    def are_numbers(positions: list[int]) -> list[bool]:
+        return [scores.are_written_numbers(column(dialect.sample, at)) for at in positions]
+
+    scores.refuse_if_ignored(dialect.names, chosen, asked, origin, are_numbers)
     at = chosen.roles.get("weight")
     weights = [row[at] for row in dialect.sample if at is not None and at < len(row)]
     decimal = reading.decimal or _decimal_mark(weights, dialect, origin)
@@ -170,14 +169,46 @@ def _beside_an_end_in_the_path(partitions: list[str], asked: Columns, width: int
     return {}
 
 
-def table_dialect(text: str, origin: str, id_name: str | None, reading: Reading) -> Dialect:
-    """Of a table of vertices. Without a header, its first column is the id."""
-    dialect = sniff(text, reading, lambda row: id_name in row or names_vertices(row), origin)
-    warn_of_possible_header(dialect, reading, origin)
+def table_dialect(text: str, origin: str, asked: Columns, reading: Reading) -> Dialect:
+    """Of a table that is no edge list. Without a header, its first column is the id."""
+    named = [each for each in (asked.id_name, *asked.link) if each and not each.isdecimal()]
+
+    def is_header(row: Sequence[str]) -> bool:
+        is_named = any(narrowing.position_of(name, row) is not None for name in named)
+        return is_named or names_vertices(row)
+
+    dialect = sniff(text, reading, is_header, origin)
+    if reading.header is None and not dialect.has_header and _has_index(dialect):
+        return sniff(text, reading.model_copy(update={"header": True}), is_header, origin)
     if dialect.has_header:
         return dialect
     width = max(map(len, dialect.sample), default=1)
     return replace(dialect, names=["id", *dialect.names[1:width]])
+
+
+def refuse_possible_header_of_table(dialect: Dialect, reading: Reading, origin: str) -> None:
+    """Where each row makes a vertex."""
+    if reading.header is None and may_have_header(dialect):
+        raise InputError(
+            f"{origin}, line {len(dialect.preamble) + 1} may be a row or a header. For rows of "
+            "identifiers, pass --no-header or --header. Give a table of vertices a header that "
+            'calls its ids "id", or name them with --id-column.'
+        )
+
+
+def _has_index(dialect: Dialect) -> bool:
+    """pandas and R leave the first column without a name, and no row is without an id."""
+    ids = column(dialect.sample, 0)
+    return len(ids) > 1 and not ids[0] and all(ids[1:])
+
+
+def _refuse_possible_header(dialect: Dialect, reading: Reading, origin: str) -> None:
+    if reading.header is None and may_have_header(dialect):
+        raise InputError(
+            f"{origin}, line {len(dialect.preamble) + 1}: {listing(dialect.sample[0][:3])} may be "
+            "an edge or a header. Pass --no-header for the first, or --header --src 1 --dst 2 "
+            "for the second."
+        )
 
 
 def _decimal_mark(weights: list[str], dialect: Dialect, origin: str) -> str | None:
@@ -205,9 +236,11 @@ def _decimal_mark(weights: list[str], dialect: Dialect, origin: str) -> str | No
     return usual
 
 
-def malformed(record: str, dialect: Dialect) -> str:
-    """Why a record does not match its pattern."""
+def malformed(record: str, dialect: Dialect, is_private: bool = False) -> str:
+    """Why a record does not match its pattern. A table's rows may hold identifiers."""
     values = dialect.grammar.split(record)
+    row = "a row" if is_private else shown(record)
     if values is None:
-        return f"{shown(record)} has a stray or unclosed quote (see --no-quotes)"
-    return f"{shown(record)} has {len(values)} fields, not {len(dialect.names)}"
+        return f"{row} has a stray or unclosed quote (see --no-quotes)"
+    hint = " (see --comment)" * record.startswith(tuple(COMMENT_MARKS))
+    return f"{row} has {len(values)} fields, not {len(dialect.names)}{hint}"

@@ -24,6 +24,8 @@ _AFTER_A_TAB = re.compile(r"(?m)^([^\t\r\n,#%]+)\t([^\t\r\n]*)(?=\r?$)")
 #: In fewer rows a pattern may be chance. Higher asks the user less often, and misses more.
 _ENOUGH_ROWS = 5
 
+NEIGHBOURS_ADVICE = "If each row is a vertex and its neighbours, pass --input-format adjlist"
+
 neighbours_guess = partial(Guess, "an adjacency list", "--input-format adjlist", format="adjlist")
 _CUT_IDS = Guess(
     "a list whose ids contain the separator",
@@ -62,7 +64,7 @@ def guess(rows: Rows, delimiter: str, is_all: bool) -> Guess | None:
         return None
     if found := _relation(rows, wide, delimiter) or _index(rows):
         return found
-    found, is_cut = _neighbours(rows, is_all), _cut_ids(rows, delimiter)
+    found, is_cut = _neighbours(rows, is_all) or _times(rows), _cut_ids(rows, delimiter)
     if found and is_cut and not found.is_clear:
         return found._replace(what=f"{found.what}, unless its ids contain the separator")
     return found or is_cut
@@ -120,6 +122,39 @@ def _index(rows: Rows) -> Guess | None:
     return found(False) if are_varied and are_ends and not is_chain else None
 
 
+def _times(rows: Rows) -> Guess | None:
+    """A log of contacts has a time, or another value that is no vertex, before the two ends."""
+    wide = [row for row in rows if len(row) > 2]
+    first, second, third = (set(column(wide, at)) for at in range(3))
+    are_alike = mostly(map(is_number, second)) == mostly(map(is_number, third))
+    if not (are_alike and mostly(row[1] != row[2] for row in wide)):
+        return None
+    is_time = [mostly(map(_is_time, each)) for each in (first, second, third)]
+    are_as_many = max(len(second), len(third)) <= 3 * min(len(second), len(third))
+    share_more = _overlap(second, third) > 2 * _overlap(first, second)
+    if is_time == [True, False, False] or (are_as_many and share_more):
+        what = "one whose ends follow a time or another value"
+        return Guess(what, "--src 2 --dst 3", is_clear=False, ends=(1, 2))
+    return None
+
+
+def _overlap(some: set[str], others: set[str]) -> float:
+    return len(some & others) / min(len(some), len(others))
+
+
+def may_be_neighbours(rows: Rows) -> bool:
+    """Whether each row has an id of its own, and then several ids. A point may be among its own."""
+    heads, further = column(rows, 0), [cell for row in rows for cell in row[1:]]
+    are_ids = all(map(is_whole, further)) or mostly(cell in set(heads) for cell in further[:100])
+    is_wide = len(further) > 2 * len(rows)
+    return (
+        is_wide
+        and are_ids
+        and are_distinct(heads)
+        and mostly(are_distinct(row[1:]) for row in rows)
+    )
+
+
 def _neighbours(rows: Rows, is_all: bool) -> Guess | None:
     heads, widths = set(column(rows, 0)), {len(row) for row in rows}
     further = [cell for row in rows for cell in row[2:]]
@@ -165,6 +200,13 @@ def _recur(rows: Rows) -> bool:
 def _is_torn(cell: str) -> bool:
     """As the first half of a tuple is."""
     return cell.startswith(("(", "[")) and not re.search(r"[)\]]", cell)
+
+
+def _is_time(cell: str) -> bool:
+    """A date, a fraction, or the seconds since 1970 or their thousandths."""
+    return (_is_date(cell) and not is_whole(cell)) or bool(
+        re.fullmatch("1[0-9]{9}(?:[0-9]{3})?", cell)
+    )
 
 
 def _is_date(cell: str) -> bool:

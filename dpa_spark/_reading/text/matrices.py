@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from functools import partial
 from typing import NamedTuple
 
@@ -158,9 +159,18 @@ def _framed(rows: Rows, total: int, has_header: bool, has_labels: bool, is_short
     header = rows[0][has_labels and not is_short :] if has_header else None
     body = [row[has_labels:] for row in rows[has_header:]]
     labels = column(rows[has_header:], 0) if has_labels else None
+    if header and labels and len(header) == total - 1:
+        own = {_as_r_names(label): label for label in labels} | {each: each for each in labels}
+        header = [own.get(name, name) for name in header]
     return Frame(
         header, labels, body, len(body[0] if header is None else header), total - has_header
     )
+
+
+def _as_r_names(label: str) -> str:
+    """R changes the labels of the columns so, and not those of the rows."""
+    prefix = "" if re.match(r"[^\W\d_]|\.(?!\d)", label) else "X"
+    return prefix + re.sub(r"[^\w.]", ".", label)
 
 
 def _corner(frame: Frame) -> Array | None:

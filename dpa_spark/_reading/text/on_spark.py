@@ -5,22 +5,22 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import reduce
-from operator import and_
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import StringType
 
 from dpa_spark._errors import InputError
-from dpa_spark._messages import shown
 from dpa_spark._platform.spark.scratch import Scratch
 from dpa_spark._platform.spark.sql import quoted
+from dpa_spark._reading.decoding import EncodingError
 from dpa_spark._reading.text.cells import is_number
+from dpa_spark._reading.text.comments import doubt_error
 from dpa_spark._reading.text.dialect import WEIGHT_REWRITES, Dialect, Grammar
 from dpa_spark._reading.text.layout import TextLayout, malformed
 from dpa_spark._reading.text.numbers import pattern_of
 from dpa_spark._settings import Columns
-from dpa_spark._tables.column_names import untyped
+from dpa_spark._tables.csv_text import PADDING
 from dpa_spark._tables.faults import bad_rows_error, lost_digits_error, other_header_error
 from dpa_spark._tables.id_patterns import (
     DIGITS,
@@ -33,10 +33,9 @@ from dpa_spark._tables.id_patterns import (
 from dpa_spark._tables.spark_edges import SparkEdges, checked_edges
 from dpa_spark._tables.spark_ids import as_whole_number, is_plain_integer
 
-#: One for each file comes to the driver, so this bounds its memory.
-_MAX_HEADERS = 1_000_000
 #: A row's file, as a URL. Databricks refuses `input_file_name`.
 FILE_PATH = "_metadata.file_path"
+_NOT_UTF8, _DOUBTFUL, _MALFORMED = "not UTF-8", "doubtful", "malformed"
 
 
 def read_edges(
@@ -60,22 +59,11 @@ def read_edges(
     return replace(edges, frame=typed, copies=[typed])
 
 
-def lines_like_the_header(lines: DataFrame, layout: TextLayout) -> list[tuple[str, str]]:
-    """Each with its file: those that hold the names of both ends, in any order."""
-    names = [name for name in layout.chosen.end_names if name in layout.dialect.names]
-    grammar = layout.dialect.grammar
-    edge = f'(?:{grammar.separator}|[{grammar.padding}"])'
-    patterns = (rf"(?i)(?:^|{edge})\Q{untyped(name)}\E(?:$|:|{edge})" for name in names)
-    is_like = reduce(and_, map(F.col("value").rlike, patterns), F.lit(bool(names)))
-    found = lines.where(is_like).select(F.col(FILE_PATH), "value")
-    return [(file, line) for file, line in found.distinct().take(_MAX_HEADERS)]
-
-
 def _rows_of(
     lines: DataFrame, layout: TextLayout, asked: Columns, origin: str, scratch: Scratch
 ) -> DataFrame:
     in_path = {role: F.col(quoted(name)) for role, name in layout.in_path.items()}
-    rows = read_fields(lines, layout.dialect, layout.fields, asked, origin, scratch, in_path)
+    rows = read_fields(lines, layout.dialect, layout.fields, asked, origin, scratch, in_path, False)
     if layout.header_ends:
         ends = [F.lower(end) for end in ("src", "dst")]
         named = F.coalesce(
@@ -97,33 +85,42 @@ def read_fields(
     origin: str,
     scratch: Scratch,
     in_path: Mapping[str, Column],
+    is_private: bool,
 ) -> DataFrame:
     """Stored. An empty field is null, as are all of a malformed row that is to be skipped."""
-    grammar, wanted = dialect.grammar, sorted(positions.values()) or [0]
+    grammar, wanted = dialect.grammar, sorted(set(positions.values())) or [0]
     record = F.btrim(F.col("value"), F.lit(grammar.padding))
     above = [line.strip(grammar.padding) for line in dialect.preamble]
     twins = _rows_like_the_preamble(lines, record, dialect)
     is_row = ~(record.rlike(_in_java(f"{dialect.comment}|{grammar.blank}")) | record.isin(above))
     pattern = _in_java(grammar.record(len(dialect.names), wanted, named=False))
-    rows = lines.where(is_row).select(
+    is_broken = is_not_utf8(F.col("value"))
+    is_doubtful = record.rlike(_in_java(dialect.doubtful)) if dialect.doubtful else F.lit(False)
+    rows = lines.where(is_row | is_broken).select(
         "value",
         F.col(FILE_PATH).alias("_file"),
         *(value.alias(name) for name, value in in_path.items()),
     )
-    groups = (rows.unionByName(twins, True) if twins else rows).select(
-        *(
-            F.regexp_extract(record, pattern, wanted.index(at) + 1).alias(f"_{name}")
-            for name, at in positions.items()
-        ),
-        F.when(~record.rlike(pattern) | record.rlike("\ufffd"), record).alias("_malformed"),
-        "_file",
-        *in_path,
+    rows = (rows.unionByName(twins, True) if twins else rows).withColumn(
+        "_fault",
+        F.when(is_broken, _NOT_UTF8)
+        .when(is_doubtful, _DOUBTFUL)
+        .when(~record.rlike(pattern), _MALFORMED),
     )
-    groups = scratch.store(groups)
-    _refuse_malformed(groups, dialect, asked, origin)
+    fields = (
+        F.regexp_extract(record, pattern, wanted.index(at) + 1).alias(f"_{name}")
+        for name, at in positions.items()
+    )
+    groups = scratch.store(rows.select(*fields, "_fault", *in_path))
+    _refuse_faults(groups, rows, dialect, asked, origin, is_private)
     return groups.select(
         *(_value(F.col(f"_{name}"), grammar).alias(name) for name in positions), *in_path
     )
+
+
+def is_not_utf8(text: Column) -> Column:
+    """Spark keeps bad bytes until Java decodes them, for a pattern, to U+FFFD."""
+    return F.replace(text, F.lit("\ufffd"), F.lit("")).rlike("\ufffd")
 
 
 def count_rows(lines: DataFrame, dialect: Dialect) -> int:
@@ -189,23 +186,38 @@ def with_fractions(frame: DataFrame, column: str, marks: str) -> DataFrame:
     return frame
 
 
-def _refuse_malformed(every: DataFrame, dialect: Dialect, asked: Columns, origin: str) -> None:
-    rows, record = every.where("_malformed IS NOT NULL"), F.col("_malformed")
-    for row in rows.where(record.rlike("\ufffd")).take(1):
+def _refuse_faults(
+    stored: DataFrame,
+    rows: DataFrame,
+    dialect: Dialect,
+    asked: Columns,
+    origin: str,
+    is_private: bool,
+) -> None:
+    """No whole line is stored, so the faulty ones are looked for again among the `rows`."""
+    counts = {row[0]: row[1] for row in stored.groupBy("_fault").count().collect()}
+
+    def first(fault: str, condition: Column | None = None) -> list[tuple[str, str]]:
+        if fault not in counts:
+            return []
+        faulty = rows.where(F.col("_fault") == fault)
+        faulty = faulty if condition is None else faulty.where(condition)
+        shown_text = F.lit("") if fault == _NOT_UTF8 else F.btrim("value", F.lit(PADDING))
+        return [(file or origin, line) for file, line in faulty.select("_file", shown_text).take(1)]
+
+    for file, _ in first(_NOT_UTF8):
+        raise EncodingError(file)
+    for file, line in first(_DOUBTFUL):
+        raise doubt_error(f"{file}: a line", line)
+    is_open = F.col("value").rlike(_in_java(dialect.grammar.open_quote))
+    for file, _ in first(_MALFORMED, is_open) if dialect.grammar.quotes else ():
         raise InputError(
-            f"{row._file or origin}: {shown(row._malformed)} is not valid UTF-8. "
-            "Save the file as UTF-8."
+            f"{file}: a line ends inside quotes. Spark reads this file by lines: "
+            "pass --read-option multiLine=true --read-option header=true."
         )
-    if dialect.grammar.quotes:
-        for row in rows.where(record.rlike(_in_java(dialect.grammar.open_quote))).take(1):
-            raise InputError(
-                f"{row._file or origin}: {shown(row._malformed)} ends inside quotes. "
-                "Spark reads this file by lines: "
-                "pass --read-option multiLine=true --read-option header=true."
-            )
-    for row in rows.take(1 if asked.on_bad_rows == "stop" else 0):
-        fault = malformed(row._malformed, dialect)
-        raise bad_rows_error(row._file or origin, fault, rows.count(), every.count())
+    for file, line in first(_MALFORMED) if asked.on_bad_rows == "stop" else ():
+        fault = malformed(line, dialect, is_private)
+        raise bad_rows_error(file, fault, counts[_MALFORMED], sum(counts.values()))
 
 
 def _value(field: Column, grammar: Grammar) -> Column:

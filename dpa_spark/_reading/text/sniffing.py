@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from dpa_spark._errors import InputError
+from dpa_spark._messages import listing
+from dpa_spark._reading.narrowing import other_part_error
 from dpa_spark._reading.options import DELIMITER_NAMES, Reading
-from dpa_spark._reading.text.cells import is_number, mostly, usual_width
-from dpa_spark._reading.text.dialect import PADDING, Dialect, Grammar, Row, comment_pattern
-from dpa_spark._reading.text.header import COMMENT_MARKS, MAX_TITLE_ROWS, HeaderTest, top_of
+from dpa_spark._reading.text import comments
+from dpa_spark._reading.text.cells import column, is_number, mostly, usual_width
+from dpa_spark._reading.text.dialect import Dialect, Grammar, Row
+from dpa_spark._reading.text.header import MAX_TITLE_ROWS, HeaderTest, may_have_header, top_of
 from dpa_spark._reading.unpacking import HEAD_BYTES
+from dpa_spark._tables.column_names import names_edges, plain_name
+from dpa_spark._tables.id_patterns import MARKER
 
 #: The dialect is guessed from these. More make the guess surer, and slower.
 SAMPLE_ROWS = 1000
+#: A later part is judged by so many lines, beyond as many as stand above the first part's rows.
+PART_LINES = 20
 _MAX_COLUMNS = 16_384
 _CONTROL_A = "\x01"
-#: The delimiter is not yet known when comments are told from rows.
-_SPLITTERS: list[Callable[[str], list[str] | None]] = [
-    lambda line: re.split(r'[,;|\t "]+', line.strip('"')),
-    *(Grammar(each).split for each in DELIMITER_NAMES),
-]
 _KONECT = re.compile(r"%\s*((?:sym|asym|bip)\s+\w+)\s*")
 
 
@@ -30,7 +33,8 @@ def sniff(text: str, reading: Reading, is_header: HeaderTest, origin: str) -> Di
     delimiter = reading.delimiter
     if declared := re.fullmatch(r'"?sep=([ -~\t])"?[,;\t]*', lines[0].strip(" ")):  # Excel's hint
         delimiter, first = delimiter or declared[1], max(first, 1)
-    comment = _comment_pattern(lines[first:], reading)
+    marks = comments.marks_of(lines[first : first + SAMPLE_ROWS], reading)
+    comment = marks.pattern
     candidates = [Grammar(each, reading.quotes) for each in delimiter or _delimiters_in(text)]
     readings = {grammar: _rows(lines, first, grammar, comment) for grammar in candidates}
     if reading.header is not False:
@@ -41,7 +45,7 @@ def sniff(text: str, reading: Reading, is_header: HeaderTest, origin: str) -> Di
     names, top, data, reason = top_of(rows, lines, grammar, reading, is_header)
     konect = _KONECT.fullmatch(lines[0])
     width = max(usual_width(data), 2) if not names else 0
-    return Dialect(
+    dialect = Dialect(
         grammar,
         names or [str(position + 1) for position in range(width)],
         has_header=bool(names),
@@ -52,6 +56,31 @@ def sniff(text: str, reading: Reading, is_header: HeaderTest, origin: str) -> Di
         konect_kind=konect[1] if konect else None,
         reason=reason,
     )
+    return comments.with_marked_rows(dialect, marks) if reading.comment is None else dialect
+
+
+def dialect_of_part(first: Dialect, text: str, reading: Reading, part: str) -> Dialect:
+    """For the start of a later file, which has the first one's header, another one, or none."""
+    lines = re.split(r"\r\n|\r|\n", text, maxsplit=len(first.preamble) + PART_LINES)
+    if first.preamble and lines[: len(first.preamble)] == first.preamble:
+        return first
+    known = {plain_name(name) for name in first.names if first.has_header and not is_number(name)}
+
+    def is_header(values: Sequence[str]) -> bool:
+        return names_edges(values) or not known.isdisjoint(filter(None, map(plain_name, values)))
+
+    alike = {"delimiter": first.grammar.delimiter, "header": reading.header and None}
+    start = "\n".join(lines[: len(first.preamble) + PART_LINES])
+    own = sniff(start, reading.model_copy(update=alike), is_header, part)
+    if own.has_header and first.has_header:
+        return replace(first, names=own.names, preamble=own.preamble)
+    if own.has_header:
+        raise other_part_error(part, "has a header (if that is a row, pass --no-header)")
+    if first.has_header and may_have_header(own):
+        raise other_part_error(part, f"has none of the columns {listing(first.names)}")
+    if reading.header is not False and _has_words_for_numbers(own, first):
+        raise other_part_error(part, "has words where they have numbers")
+    return replace(first, preamble=own.preamble if first.preamble else [])
 
 
 def all_rows(text: str, reading: Reading, origin: str) -> list[Row]:
@@ -59,8 +88,23 @@ def all_rows(text: str, reading: Reading, origin: str) -> list[Row]:
     plain = reading.model_copy(update={"header": False})
     dialect = sniff(text[:HEAD_BYTES], plain, lambda _: False, origin)
     lines = re.split(r"\r\n|\r|\n", text)
-    first = dialect.rows[0].start if dialect.rows else reading.skip_rows or 0
-    return _rows(lines, first, dialect.grammar, dialect.comment, most=len(lines))
+    first = min(len(dialect.preamble), dialect.rows[0].start) if dialect.rows else 0
+    rows = _rows(
+        lines, first or reading.skip_rows or 0, dialect.grammar, dialect.comment, len(lines)
+    )
+    for row in rows if dialect.doubtful else ():
+        if re.match(str(dialect.doubtful), lines[row.start]):
+            raise comments.doubt_error(f"{origin}, line {row.start + 1}", lines[row.start])
+    return rows
+
+
+def _has_words_for_numbers(own: Dialect, first: Dialect) -> bool:
+    """As a list of vertices with their names has, beside a list of edges."""
+    are_numbers = [
+        [mostly(map(is_number, column(each.sample, at))) for at in (0, 1)] for each in (first, own)
+    ]
+    has_words = mostly(not re.search(MARKER, cell) for cell in column(own.sample, 1))
+    return are_numbers == [[True, True], [True, False]] and has_words
 
 
 def _refuse_too_wide(readings: Iterable[list[Row]], origin: str) -> None:
@@ -79,43 +123,6 @@ def _delimiters_in(text: str) -> list[str]:
         return [_CONTROL_A]
     absent = [each for each in DELIMITER_NAMES if each not in text and each != " "]
     return [each for each in DELIMITER_NAMES if each not in absent[1:]]
-
-
-def _comment_pattern(lines: list[str], reading: Reading) -> str:
-    """A marker that also starts ids, as in hashtags, starts a comment only before a space."""
-    if reading.comment is not None:
-        return comment_pattern("" if reading.comment.lower() == "none" else reading.comment)
-    lines = [line.strip(PADDING)[:1000] for line in lines[:SAMPLE_ROWS]]
-    in_ids = ""
-    for marker in COMMENT_MARKS:
-        tagged = [line for line in lines if re.match(rf"{marker}\w.*[,;|\t ]", line)]
-        later = [
-            line for line in lines if re.search(rf'^(?![#%]+(?:\W|$)).*[,;|\t ]"?{marker}\w', line)
-        ]
-        unmarked = [line for line in lines if line and line[0] not in COMMENT_MARKS]
-        is_numeric = any(re.match(r"[0-9]+[,;|\t ]+[0-9]", line) for line in unmarked)
-        is_common = later or len(tagged) > max(2, len(unmarked) / 4)
-        if (tagged and any(_start_edges(tagged, unmarked, each) for each in _SPLITTERS)) or (
-            is_common and not is_numeric
-        ):
-            in_ids += marker
-    return comment_pattern("".join(each for each in COMMENT_MARKS if each not in in_ids), in_ids)
-
-
-def _start_edges(
-    tagged: list[str], unmarked: list[str], split: Callable[[str], list[str] | None]
-) -> bool:
-    """Whether a marked word is an id: it comes again, or is new and stands beside a known id.
-
-    An edge that was commented out starts with a known id instead.
-    """
-    rows = [split(line) or [line] for line in unmarked]
-    words, widths = {word for row in rows for word in row}, set(map(len, rows))
-    for first, second, *rest in (row for row in map(split, tagged) if row and len(row) > 1):
-        is_new = first[1:] not in words and not is_number(first[1:])
-        if first in words or (is_new and second in words and len(rest) + 2 in widths):
-            return not mostly(is_number(row[0]) for row in rows) or first in words
-    return False
 
 
 def _rows(

@@ -87,14 +87,21 @@ def _taken(found: Guess, structure: TextStructure, origin: str, first: int = 0) 
     if not found.is_clear:
         unless = " (and --no-header if its first row is an edge)" * structure.dialect.has_header
         src, dst = (first, first + 1) if found.format == "csv" else _likely_ends(structure, first)
+        has_header = structure.dialect.has_header or _has_numbered_columns(structure.dialect)
+        rows = [row.values for row in structure.dialect.rows[has_header:]]
+        may_be_neighbours = found.format != "adjlist" and lists.may_be_neighbours(rows)
         raise InputError(
             f"{origin} may be an edge list, or {found.what}. For the first pass "
             f"--src {src + 1} --dst {dst + 1}{unless}, and for the second {found.flags}."
-            + f" If its rows are vectors, {FOR_VECTORS}"
-            * (found.format == "matrix")
+            + f" {lists.NEIGHBOURS_ADVICE}{' --header' * has_header}." * may_be_neighbours
+            + f" If its rows are vectors, {FOR_VECTORS}" * (found.format == "matrix")
         )
     _progress.note(f"{origin} looks like {found.what}. If not, pass {_AS_EDGES}.")
     return structure._replace(format=found.format, ends=found.ends)
+
+
+def _has_numbered_columns(dialect: Dialect) -> bool:
+    return are_default_names([name for name in dialect.rows[0].values if name])
 
 
 def _likely_ends(structure: TextStructure, first: int) -> tuple[int, int]:
