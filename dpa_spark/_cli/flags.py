@@ -10,7 +10,6 @@ from typing import Any, TypeVar, get_args, get_origin
 import click
 from pydantic.fields import FieldInfo
 
-from dpa_spark import _progress
 from dpa_spark._errors import InputError
 from dpa_spark._messages import listing
 from dpa_spark._settings import Options, Trait, choices_of, help_of
@@ -48,9 +47,8 @@ def settings_from(model: type[OptionsT], flags: dict[str, Any]) -> OptionsT:
         if Trait.ONE_COLUMN in model.model_fields[name].metadata:
             given[name] = value[-1]
             if len(set(value)) > 1:
-                _progress.warn(
-                    f"{flag_of(name)} names one column, and was given {listing(value)}. The last "
-                    "counts."
+                raise InputError(
+                    f"{flag_of(name)} names one column, and was given {listing(value)}. Keep one."
                 )
         elif get_origin(model.model_fields[name].annotation) is dict:
             if not all("=" in pair for pair in value):

@@ -1,7 +1,8 @@
 """What `dpa detect` prints: the headline figures, and the largest communities."""
 
 from dpa_spark._job.run_result import RunResult
-from dpa_spark._messages import counted, elided, printable
+from dpa_spark._messages import counted, elided, masked, printable
+from dpa_spark._report.masking import is_identifier
 from dpa_spark._report.verdict import verdict_of
 
 _SHOWN_COMMUNITIES = 10
@@ -42,11 +43,11 @@ def printout(run_result: RunResult) -> str:
     width = max([7, *(len(row[trait] or "") for row in largest)])
     if largest:
         lines.append(f"{'community':>9} {'size':>11}  {trait:{width}}  most central members")
+    are_identifiers = is_identifier(summary["settings"]["verified"], summary["settings"])
     for row in largest:
+        community = masked(row["community"]) if are_identifiers else row["community"]
         members = ", ".join(elided(member, 30) for member in row["central_members"])
-        lines.append(
-            f"{row['community']:>9} {row['size']:>11,}  {row[trait] or '-':{width}}  {members}"
-        )
+        lines.append(f"{community:>9} {row['size']:>11,}  {row[trait] or '-':{width}}  {members}")
     if summary["communities"] > len(largest):
         lines.append(f"... and {summary['communities'] - len(largest):,} more")
     return "\n".join(map(printable, lines))

@@ -11,6 +11,7 @@ from dpa_spark._messages import elided, shortened
 from dpa_spark._report import charts, flow, networks, remarks, tree
 from dpa_spark._report.digest import Digest
 from dpa_spark._report.lookup import Lookup, lookup_of
+from dpa_spark._report.masking import without_identifiers
 from dpa_spark._report.plotting import Figure
 
 #: Under 10 MB, which mail still carries.
@@ -20,6 +21,7 @@ MAX_BYTES = 9_900_000
 def page_of(digest: Digest, subject: str | None = None, title: str | None = None) -> str:
     from plotly.offline import get_plotlyjs  # slow to load, and most runs draw nothing
 
+    digest = without_identifiers(digest)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "assets"),
         autoescape=True,

@@ -1,4 +1,4 @@
-"""Where the result is surely not what was meant, the run says so and goes on."""
+"""Where the result is surely not what was meant, the run says so."""
 
 from pathlib import Path
 
@@ -25,8 +25,7 @@ def test_an_odd_table_of_labels(dpa, flag, rows, warning):
     assert (warning or "") in err
 
 
-def test_the_last_of_two_flags_for_one_column_counts(dpa):
+def test_two_flags_for_one_column_are_refused(dpa):
     Path("edges.csv").write_text("src,dst,other\na,b,c\nb,c,c\nc,d,c\n")
-    status, out, err = dpa("detect", "edges.csv", "--dst=other", "--dst=dst")
-    assert (status, "4 vertices" in out) == (0, True)
-    assert 'warning: --dst names one column, and was given "other", "dst"' in err
+    status, _, err = dpa("detect", "edges.csv", "--dst=other", "--dst=dst")
+    assert (status, '--dst names one column, and was given "other", "dst"' in err) == (2, True)

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from dpa_spark._messages import masked
+from tests.report.pages import lookup_of
 
 CARD, COMPANY_CARD = "5105105105105100", "4012888888881881"
 ROWS = f"account,card\nann,{CARD}\nbo,{CARD}\ncy,{COMPANY_CARD}\ndi,{COMPANY_CARD}\n"
@@ -35,6 +36,18 @@ def test_only_the_outputs_that_are_named_for_it_hold_a_value(dpa, output):
         assert files == holders
     assert CARD in dpa("explain", output, "ann", "--edges=rows.csv")[1]
     assert "It has no edges." in dpa("explain", output, "cy", "--edges=rows.csv")[1]
+
+
+@pytest.mark.parametrize("use", ["--profile=card", "--verified=card"])
+def test_an_identifier_that_names_communities_is_masked_too(dpa, use):
+    Path("rows.csv").write_text(ROWS)
+    command = ["detect", "rows.csv", *LINKING[:2], use, "--output=out.csv", "--report=page.html"]
+    command += ["--hierarchy=tree.csv", "--previous=out.csv", "--allow-missing-previous"]
+    for _ in range(2):
+        status, *printed = dpa(*command, "--overwrite")
+        page = Path("page.html").read_text()
+        assert (status, "***5100" in str(lookup_of(page))) == (0, True)
+        assert CARD not in f"{printed} {page} {lookup_of(page)}"
 
 
 def test_a_report_masks_the_values_of_an_earlier_releases_summary(dpa):

@@ -1,0 +1,67 @@
+"""Masks the values of identifiers, wherever a digest holds them. A page travels."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from dpa_spark._messages import masked
+from dpa_spark._report.digest import OTHERS, Digest, Row
+
+
+def is_identifier(column: str | None, settings: Mapping[str, Any]) -> bool:
+    """Whether the run linked by it. Columns are found whatever their case."""
+    linked = {name.strip().casefold() for name in settings.get("link") or []}
+    return column is not None and column.strip().casefold() in linked
+
+
+def without_identifiers(digest: Digest) -> Digest:
+    """In the profiles, and in the ids of communities if a verified identifier gave those."""
+    settings = digest.summary.settings if digest.summary else {}
+    columns = digest.largest[0] if digest.largest else {}
+    tops = [
+        each
+        for each in columns
+        if each.endswith("_top") and is_identifier(each.removesuffix("_top"), settings)
+    ]
+    if tops:
+        rows = [
+            row | {top: list(map(masked, row[top] or [])) for top in tops} for row in digest.largest
+        ]
+        digest = replace(digest, largest=rows)
+    return _with_aliases(digest) if is_identifier(settings.get("verified"), settings) else digest
+
+
+def _with_aliases(digest: Digest) -> Digest:
+    aliases: dict[str, str] = {}
+
+    def alias(community: object) -> object:
+        """Numbered, as masks may be alike."""
+        if community is None or community == OTHERS:
+            return community
+        return aliases.setdefault(str(community), f"{masked(community)} ({len(aliases) + 1})")
+
+    def renamed(rows: list[Row], *keys: str) -> list[Row]:
+        return [row | {key: alias(row[key]) for key in keys} for row in rows]
+
+    largest, graph, members = renamed(digest.largest, "community"), digest.graph, digest.members
+    if members is not None:
+        coded = pc.dictionary_encode(members["community"].combine_chunks())
+        names = pa.array(map(alias, coded.dictionary.to_pylist()), pa.string())
+        at = members.column_names.index("community")
+        members = members.set_column(at, "community", names.take(coded.indices))
+    return replace(
+        digest,
+        largest=largest,
+        members=members,
+        graph=graph and graph._replace(vertices=renamed(graph.vertices, "community")),
+        links=digest.links and renamed(digest.links, "src", "dst"),
+        neighbours=digest.neighbours and renamed(digest.neighbours, "src", "dst"),
+        tree=digest.tree and renamed(digest.tree, "community", "parent"),
+        bridges=digest.bridges and [renamed(each, "community") for each in digest.bridges],
+        flow=digest.flow and renamed(digest.flow, "before", "after"),
+    )
