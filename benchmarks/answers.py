@@ -1,4 +1,4 @@
-"""The verdict, a target count and new vertices: python -m benchmarks.answers FOLDER"""
+"""The verdict, small graphs, a count and new vertices: python -m benchmarks.answers FOLDER"""
 
 from __future__ import annotations
 
@@ -22,7 +22,20 @@ from benchmarks.graphs import graph_files
 from benchmarks.paper.runs import markdown
 from dpa_spark import detect_communities
 
-_DEGREES, _EDGES = (2, 3, 5, 10, 20, 50), (500, 3000, 60_000)
+_MEAN_DEGREES, _EDGES = (0.8, 2, 3, 6, 20, 100), (100, 600, 4000, 50_000, 300_000)
+WEIGHTS = {
+    "none": None,
+    "lognormal 1": lambda rng, count: rng.lognormal(0, 1, count),
+    "lognormal 2.5": lambda rng, count: rng.lognormal(0, 2.5, count),
+    "Zipf 2": lambda rng, count: rng.zipf(2, count),
+    "Zipf 1.5": lambda rng, count: rng.zipf(1.5, count),
+}
+#: Each draws so many ends of edges among so many vertices.
+DEGREES = {
+    "equal": lambda rng, vertices, ends: rng.permutation(ends) % vertices,
+    "even": lambda rng, vertices, ends: rng.integers(0, vertices, ends),
+    "power law": lambda rng, vertices, ends: (vertices * rng.random(ends) ** 3).astype(int),
+}
 SMALL_GRAPHS = {
     "karate": nx.Graph(list(nx.karate_club_graph().edges)),
     "karate, weighted": nx.karate_club_graph(),
@@ -37,21 +50,48 @@ def shuffled(edges: pa.Table, seed: int) -> pa.Table:
     return pa.table({"src": ends[::2], "dst": ends[1::2]})
 
 
-def random_graph(edges: int, degree: int, weighted: bool, sided: bool, seed: int) -> pa.Table:
-    """One side has a quarter of the vertices."""
-    rng, count = np.random.default_rng([seed, edges, degree]), max(2 * edges // degree, 2 * degree)
-    sizes = (count * 3 // 4, count // 4) if sided else (count, count)
-    ends = {
-        end: rng.integers(0, size, edges) for end, size in zip(("src", "dst"), sizes, strict=True)
-    }
-    return pa.table(ends | ({"weight": rng.lognormal(0, 1, edges)} if weighted else {}))
+def random_graph(
+    edges: int,
+    degree: float,
+    weights: str = "none",
+    sided: bool = False,
+    degrees: str = "even",
+    seed: int = 0,
+) -> pa.Table:
+    """One side has a quarter of the vertices. `degrees` and `weights` name their distributions."""
+    rng = np.random.default_rng([seed, edges])
+    count = round(max(2 * edges / degree, 2 * degree))
+    if sided:
+        sizes = count * 3 // 4, count // 4
+        ends = [DEGREES[degrees](rng, size, edges) for size in sizes]
+    else:
+        ends = DEGREES[degrees](rng, count, 2 * edges).reshape(2, -1)
+    table = pa.table(list(ends), ["src", "dst"])
+    if draw := WEIGHTS[weights]:
+        return table.append_column("weight", pa.array(draw(rng, edges), pa.float64()))
+    return table
 
 
-def summaries_by_chance(networks: dict[str, pa.Table], seeds: int) -> Iterator[dict[str, object]]:
-    for edges, seed in product(networks.values(), range(seeds)):
-        yield detect_communities(shuffled(edges, seed)).summary
-    for *terms, sided, seed in product(_EDGES, _DEGREES, (0, 1), (False, True), range(seeds)):
-        yield detect_communities(random_graph(*terms, sided, seed), bipartite=sided).summary
+def summaries_by_chance(
+    networks: dict[str, pa.Table], seeds: int
+) -> Iterator[tuple[object, dict[str, object]]]:
+    """The terms of each graph without structure, and its summary."""
+    for seed in range(seeds):
+        for name, edges in networks.items():
+            yield (name, seed), detect_communities(shuffled(edges, seed)).summary
+        kinds = product(_EDGES, _MEAN_DEGREES, WEIGHTS, (False, True), DEGREES)
+        for number, terms in enumerate(kinds):
+            # The larger graphs take turns, as each costs seconds.
+            if terms[0] < 10_000 or (number + seed) % 7 == 0:
+                edges = random_graph(*terms, seed=1000 * seed + number)
+                yield (*terms, seed), detect_communities(edges, bipartite=terms[3]).summary
+
+
+def quarters(stream: Path) -> Iterator[pa.Table]:
+    """From src, dst and time, the graph of each quarter, weighted by the count of each pair."""
+    rows = pq.read_table(stream).to_pandas()
+    for _, own in rows.groupby(rows["time"].dt.to_period("Q")):
+        yield pa.Table.from_pandas(own.groupby(["src", "dst"]).size().reset_index(name="weight"))
 
 
 def worst_seed(graph: nx.Graph, seeds: int) -> float:
@@ -118,8 +158,9 @@ def _chance_seconds(summary: dict[str, object]) -> float:
 @click.command()
 @click.argument("folder", type=Path)
 @click.option("--seeds", default=3)
-@click.option("--only", type=click.Choice(["verdict", "count", "large"]))
-def main(folder: Path, seeds: int, only: str | None) -> None:
+@click.option("--stream", type=Path, help="Parquet with src, dst and time, to cut into quarters.")
+@click.option("--only", type=click.Choice(["verdict", "chance", "small", "count", "large"]))
+def main(folder: Path, seeds: int, stream: Path | None, only: str | None) -> None:
     """FOLDER holds the real networks as NAME.csv."""
     logging.getLogger("dpa_spark").setLevel(logging.ERROR)
     tables = {path.stem: pcsv.read_csv(path) for path in sorted(folder.glob("*.csv"))}
@@ -132,10 +173,17 @@ def main(folder: Path, seeds: int, only: str | None) -> None:
                 ["Network", *keys], ([name, *map(each.get, keys)] for name, each in real.items())
             )
         )
-        chance = list(summaries_by_chance(networks, seeds))
-        wrong = [[each[key] for key in keys] for each in chance if each["significant"]]
-        print(f"\nSignificant by chance: {len(wrong)} of {len(chance)}. {wrong}")
-        print(f"The longest verdict took {max(map(_chance_seconds, chance)):.2f} s.\n")
+        if stream:
+            passed = [detect_communities(each).summary["significant"] for each in quarters(stream)]
+            print(f"\nSignificant quarters: {sum(passed)} of {len(passed)}.\n")
+    if only in (None, "chance"):
+        chance = dict(summaries_by_chance(networks, seeds))
+        wrong = [terms for terms, summary in chance.items() if summary["significant"]]
+        print(f"Significant by chance: {len(wrong)} of {len(chance)}. {wrong}")
+        print(f"The longest verdict took {max(map(_chance_seconds, chance.values())):.2f} s.\n")
+    if only in (None, "small"):
+        worst = ([name, worst_seed(each, 30)] for name, each in SMALL_GRAPHS.items())
+        print(markdown(["Graph", "The worst of 30 seeds, over Leiden's mean"], worst))
     if only in (None, "count"):
         ratios = {name: count_ratios(each) for name, each in networks.items()}
         # At a low resolution Leiden may leave one giant community, and that ratio is huge.

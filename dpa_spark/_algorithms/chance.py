@@ -1,71 +1,118 @@
-"""A random graph like a given one, of bounded size, and how far chance strays from its modularity.
+"""Shuffled copies of a graph, or of a small model of it.
 
 A sparse random graph has a high modularity too. That depends on its degrees and its weights, and
-hardly on its size, so a small one serves for any.
+little on its size, so a model of bounded size can stand for a graph of any size.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.random import RandomState  # whose stream no release of NumPy changes
 
-#: More edges give a surer figure, and take longer.
-MAX_EDGES = 15_000
-#: A larger graph is also thinned to this mean degree, or its copy would be nearly complete.
-MAX_MEAN_DEGREE = 16
-#: By so much the copy may differ at any size; and by so much more, over the root of the edges.
-#: Lower finds fainter structure, and takes more random graphs for structured ones.
-BIAS, NOISE = 0.03, 0.7
+from dpa_spark._algorithms.graph import EdgeArrays, Integers
 
-Floats = NDArray[np.float64]
+#: A copy is shuffled once it has had so many swaps for each edge. A dense graph refuses most
+#: swaps, and its copy stays closer to it after so many rounds.
+SWAPS, MAX_ROUNDS = 1.5, 20
 
 
-class RandomGraph(NamedTuple):
-    src: NDArray[np.int64]
-    dst: NDArray[np.int64]
-    weight: Floats
-    thinning: float  # the factor on its degrees
+def vertices_to_sample(degree: Integers, edges: int, random: RandomState) -> Integers:
+    """Those that give a `Sample` of about so many edges, or of all if there are no more."""
+    ends = int(degree.sum())
+    if ends <= 2 * edges:
+        return np.flatnonzero(degree)
+    count = math.ceil(degree.size * 2 * edges / ends)
+    marks = (np.arange(count) + random.random_sample(count)) * degree.size / count
+    chosen = np.unique(marks.astype(np.int64))
+    # A hub's row is long, and has next to no neighbours of a higher degree.
+    return chosen[degree[chosen] <= max(edges, math.isqrt(ends))]
+
+
+class Sample(NamedTuple):
+    """Some or all of a graph's edges. Each array but the last has a column for either end,
+    that of lower degree first."""
+
+    vertex: Integers  # numbered anew, from 0
+    side: Integers
+    degree: Integers  # in the graph
+    weight: Integers
 
     @classmethod
-    def like(cls, sides: Sequence[Mapping[int, int]], weights: Mapping[int, int]) -> RandomGraph:
-        """From how many vertices of one or two sides have each degree, and edges each weight."""
-        sides = [{degree: count for degree, count in each.items() if degree} for each in sides]
-        edges = sum(weights.values())
-        vertices = sum(sum(each.values()) for each in sides)
-        share = min(1.0, MAX_EDGES / edges)
-        thinning = max(share, min(1.0, MAX_MEAN_DEGREE * vertices / (2 * edges)))
-        random, ends = np.random.RandomState(0), []  # whose stream no release of NumPy changes
-        for side, counts in enumerate(sides):
-            total = _running_sample(counts, share / thinning) * thinning
-            degrees = np.diff(np.floor(total + 0.5)).astype(np.int64)
-            ends.append(random.permutation((2 * np.arange(degrees.size) + side).repeat(degrees)))
-        src, dst = ends if len(ends) == 2 else (ends[0][::2], ends[0][1::2])
-        count = min(src.size, dst.size)
-        weight = random.permutation(np.diff(_running_sample(weights, count / edges)))
-        return cls(src[:count], dst[:count], weight, thinning)
+    def of(cls, rows: EdgeArrays, degree: Integers, side: Integers | None) -> Sample:
+        """From the rows of some vertices. An edge counts in that of its end of lower degree."""
+        src, dst, weight = rows
+        rises = (degree[src] < degree[dst]) | ((degree[src] == degree[dst]) & (src < dst))
+        order = np.flatnonzero(rises)[np.lexsort((dst[rises], src[rises]))]
+        vertex = np.column_stack([src, dst])[order]
+        sides = np.zeros_like(vertex) if side is None else side[vertex].astype(np.int64)
+        numbers = np.unique(vertex.ravel(), return_inverse=True)[1].reshape(-1, 2)
+        return cls(numbers, sides, degree[vertex].astype(np.int64), weight[order])
 
-    def for_the_original(self, modularity: float, resolution: float) -> float:
-        """What a dense random graph has beyond one community falls with the root of its degrees
-        (Reichardt and Bornholdt 2006)."""
-        whole = max(0.0, 1 - resolution)
-        return whole + (modularity - whole) * math.sqrt(self.thinning)
+    def shuffled(self, keeps_mixing: bool, random: RandomState) -> EdgeArrays:
+        """A copy of all edges with the same degrees, and with no loop or repeated edge."""
+        vertex, kind = self.vertex.copy(), self._kinds(keeps_mixing)
+        swaps = 0
+        for _ in range(MAX_ROUNDS):
+            swaps += _swap_ends(vertex, kind, random)
+            if swaps >= SWAPS * len(vertex):
+                break
+        pair_of_kinds = _pair_keys(*kind.T)
+        return EdgeArrays(*vertex.T, _permuted(self.weight, pair_of_kinds, random))
+
+    def model(self, edges: int, keeps_mixing: bool, random: RandomState) -> EdgeArrays:
+        """A random graph of so many edges, whose ends are like the sample's.
+
+        A degree that is too high for so small a graph is lowered, which favours chance. A hub
+        keeps its share of the edges.
+        """
+        drawn = random.randint(0, len(self.weight), edges)
+        vertex, side, degree = (each[drawn].ravel() for each in self[:3])
+        as_hub = np.bincount(vertex[1::2], minlength=vertex.max() + 1)[vertex]
+        degree = np.minimum(degree, np.maximum(as_hub, math.isqrt(edges // 2)))
+        order = np.lexsort((vertex, degree, side))
+        ends = np.empty_like(order)
+        ends[order] = _filling(degree[order])
+        kind = self._kinds(keeps_mixing)[drawn].ravel()
+        return EdgeArrays(*_permuted(ends, kind, random).reshape(-1, 2).T, self.weight[drawn])
+
+    def _kinds(self, keeps_mixing: bool) -> Integers:
+        """Only ends of one kind change places. With the mixing, their degrees are within a factor
+        of two: leaves then stay with hubs, and heavy edges between hubs stay between hubs."""
+        return self.side + 2 * np.frexp(self.degree)[1] * keeps_mixing
 
 
-def margin(weights: Mapping[int, int], resolution: float) -> float:
-    """Where a few edges hold most of the weight, the graph counts as a smaller one."""
-    total, squares = (sum(n * weight**power for weight, n in weights.items()) for power in (1, 2))
-    return min(resolution, 1) * (BIAS + NOISE * math.sqrt(squares) / total)
+def _filling(degree: Integers) -> Integers:
+    """A vertex for each end: so many in a row share one as their degree says."""
+    whole = 1 << 32
+    share = whole // degree
+    return (np.cumsum(share) - share // 2) // whole
 
 
-def _running_sample(counts: Mapping[int, int], share: float) -> Floats:
-    """The running total of a share of the values. Each stands for an equal run of the sorted
-    ones, and is their mean, so that the rare high ones keep their part of the sum."""
-    values, repeats = np.array(sorted(counts.items()), float).T
-    size = max(1, round(share * repeats.sum()))
-    marks = np.linspace(0, repeats.sum(), size + 1)
-    totals = np.interp(marks, np.r_[0, repeats.cumsum()], np.r_[0, (values * repeats).cumsum()])
-    return totals * share
+def _swap_ends(vertex: Integers, kind: Integers, random: RandomState) -> int:
+    """Pairs the edges, and swaps an end of each pair where the graph stays simple. How many did."""
+    edge = random.permutation(len(vertex))
+    end = random.randint(0, 2, edge.size)
+    order = np.argsort(kind[edge, end].astype(np.uint8), kind="stable")[: edge.size // 2 * 2]
+    edge, end = edge[order].reshape(-1, 2), end[order].reshape(-1, 2)
+    staying, coming, kinds = vertex[edge, 1 - end], vertex[edge, end][:, ::-1], kind[edge, end]
+    keys = np.r_[_pair_keys(staying, coming).ravel(), _pair_keys(*vertex.T)]
+    _, index, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    is_new = (counts[index[: edge.size]] == 1).reshape(-1, 2) & (staying != coming)
+    swaps = is_new.all(axis=1) & (kinds[:, 0] == kinds[:, 1])
+    vertex[edge[swaps], end[swaps]] = coming[swaps]
+    return int(swaps.sum())
+
+
+def _pair_keys(one: Integers, other: Integers) -> Integers:
+    return np.minimum(one, other) << 32 | np.maximum(one, other)
+
+
+def _permuted(values: Integers, kind: Integers, random: RandomState) -> Integers:
+    """Among those of one kind."""
+    mixed, permuted = random.permutation(values.size), np.empty_like(values)
+    by_kind = mixed[np.argsort(kind[mixed], kind="stable")]
+    permuted[np.argsort(kind, kind="stable")] = values[by_kind]
+    return permuted

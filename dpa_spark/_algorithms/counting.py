@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dpa_spark._algorithms.arithmetic import MAX_VERTICES, salt
+from dpa_spark._algorithms.arithmetic import salt
 from dpa_spark._algorithms.constraints import Constraints
-from dpa_spark._algorithms.graph import FIXED, Graph, HeldValues, Integers
+from dpa_spark._algorithms.gathering import balanced, pairs_to_gather
+from dpa_spark._algorithms.graph import HeldValues, Integers
 from dpa_spark._algorithms.joining import join
 from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.levels import GraphLevel, Partition
+from dpa_spark._algorithms.packing import packings
 from dpa_spark._algorithms.propagation import Run
 from dpa_spark._algorithms.rules import Louvain, MergeRule
 from dpa_spark._algorithms.splitting import split
@@ -20,6 +22,11 @@ from dpa_spark._errors import InputError
 
 #: Each round makes this share of the merges that are due. Lower chooses better, in more rounds.
 _SHARE_OF_A_ROUND = 1 / 4
+#: The search for a resolution rises by the first factor, and ends within the second of it.
+_GROWTH, _PRECISION = 4, 1.05
+#: The borders are then settled at this power of that rise. Lower gives a higher modularity, and
+#: more slivers.
+_EVENNESS = 0.75
 
 
 @dataclass(frozen=True)
@@ -28,127 +35,156 @@ class Counting:
     level: GraphLevel
     run: Run
     constraints: Constraints
+    gathers: bool = True  # a whole component may join a community that it does not touch
 
     def reached_from(self, found: Partition, earlier: Partition | None) -> Partition:
         """`earlier` is the result on the same graph, whose remainder has been taken apart since."""
-        level, count = self.level, found.score.communities
-        if earlier and count > self.target and self._is_allowed(earlier.labels):
+        count, vertices = found.score.communities, self.level.graph.shape.vertices
+        if earlier and self._is_allowed(earlier):
             return replace(earlier, name="count")
         if count == self.target:
             return found
-        if self.target > level.graph.shape.vertices:
-            raise self._refusal(f"the graph has only {level.graph.shape.vertices:,} vertices")
-        if count > self.target:
-            labels = self._merged(level, found.labels)
-        else:
-            within = level.community_subgraphs(found.labels, as_own_graphs=False)
-            labels = self._merged(within, self._finer(within, found.labels))
-            within.graph.free_edges()
-        return replace(
-            self._moved(level.partition("count", labels)), name="count", stage=found.stage
-        )
+        if self.target > vertices:
+            raise self._refusal(f"the graph has only {vertices:,} vertices")
+        reached = self._fewer(found) if count > self.target else self._more(found)
+        return replace(reached, name="count", stage=found.stage)
 
-    def remainder_of(self, labels: Labels) -> int | None:
-        """A vertex of the community that is made of whole components, if there is one."""
+    def remainders_of(self, labels: Labels) -> Integers:
+        """A vertex of each community that is not connected, the most scattered one first. What a
+        fixed label holds together counts as connected."""
         parts = self.level.connected_components(labels)
-        count = np.bincount(labels.pairs(parts).first, minlength=labels.label.size)
         if pins := self.constraints.pins:
-            count[labels.pairs(pins).first] = 1
-        members = np.flatnonzero(count[labels.label] > 1)
-        return int(members[0]) if members.size else None
+            parts = self._with_labels_whole(parts, labels, pins)
+        _, member, community = np.unique(labels.label, return_index=True, return_inverse=True)
+        count = np.bincount(community[np.unique(parts.label)])
+        return member[np.argsort(-count, kind="stable")[: np.count_nonzero(count > 1)]]
 
-    def _is_allowed(self, labels: Labels) -> bool:
+    def _fewer(self, found: Partition) -> Partition:
+        labels = self._merged(found.labels)
+        if _count(labels) > self.target:
+            return self._packed(labels, f"the other settings keep {_count(labels):,} apart")
+        return self._settled(self.level.partition("", labels))
+
+    def _more(self, found: Partition) -> Partition:
+        """At the resolution that gives so many. At the user's, slivers would cost least."""
+        factor, labels = self._enough_parts(found.labels)
+        finer = replace(self, run=self._run_at(factor**_EVENNESS), gathers=False)
+        labels = finer._merged(labels)
+        if _count(labels) == self.target:
+            return finer._settled(self.level.partition("", labels))
+        even = replace(self.constraints, sizes=(1, labels.label.size // self.target))
+        cause = f"min_size and the fixed labels leave {_count(labels):,} at most"
+        return self._packed(even.kept_by(self.level, found, self.run).labels, cause)
+
+    def _enough_parts(self, labels: Labels) -> tuple[float, Labels]:
+        """About the lowest factor on the resolution that gives as many as the target, and the
+        parts at it. They are fewer if the constraints see to that."""
+        low, high, enough = 1.0, math.inf, labels
+        while high > low * _PRECISION:
+            factor = min(_GROWTH * low, math.sqrt(low * high))
+            parts = self._parts(labels, self._run_at(factor))
+            allowed = self._within_constraints(parts)
+            if _count(allowed) >= self.target:
+                high, enough = factor, allowed
+            elif _count(parts) == parts.label.size:
+                return factor, allowed
+            else:
+                low = factor
+        return high, enough
+
+    def _run_at(self, factor: float) -> Run:
+        resolution = factor * self.run.settings.resolution
+        settings = self.run.settings.model_copy(update={"resolution": resolution})
+        return replace(self.run, settings=settings, scores_the_input=False)
+
+    def _parts(self, labels: Labels, run: Run) -> Labels:
+        terms = run.settings.resolution, salt(run.seed, "count"), run.penalty
+        rule = Louvain(*terms, as_own_graph=False, by_structure=False, max_size=1, recurses=False)
+        return self.level.connected_components(split(self.level, labels, rule, run))
+
+    def _within_constraints(self, parts: Labels) -> Labels:
+        level, constraints = self.level, self.constraints
+        if pins := constraints.pins:
+            parts = level.connected_components(parts.overlaid(pins)).overlaid(pins)
+        small = MergeRule(*constraints.sizes, penalty=self.run.penalty)
+        return join(level, parts, small, constraints.distinct, pins) if small.below > 1 else parts
+
+    def _merged(self, labels: Labels) -> Labels:
+        """Down to the target, or as far as the constraints allow."""
+        rule = MergeRule(most=self.constraints.sizes[1], penalty=self.run.penalty)
         distinct, pins = self.constraints.distinct, self.constraints.pins
+        network = self.level.contract(labels)
+        held = HeldValues.of(distinct and distinct.label, pins and pins.label)
+        held, place = held.moved_to(network.mapping.label), network.mapping.label
+        while (excess := network.graph.shape.vertices - self.target) > 0:
+            graph, merges = network.graph, math.ceil(_SHARE_OF_A_ROUND * excess)
+            pairs = pairs_to_gather(
+                graph, self.level.graph.shape, held, rule, merges * self.gathers
+            )
+            if pairs.size:
+                step = graph.singletons().label
+                step[pairs[:, 1]] = pairs[:, 0]
+            else:
+                step = graph.join_neighbours(rule, held, merges).label
+            network = network.contract(Labels(step))
+            graph.free_edges()
+            held, place = held.moved_to(network.mapping.label), network.mapping.label[place]
+            if network.graph.shape.vertices == graph.shape.vertices:
+                break
+        network.graph.free_edges()
+        return Labels(place)
+
+    def _packed(self, labels: Labels, cause: str) -> Partition:
+        level, (least, most) = self.level, self.constraints.sizes
+        if least * self.target <= labels.label.size <= most * self.target:
+            tried = packings(level, labels, self.target, self.constraints, self.run.penalty)
+            scored = (level.partition("", each) for each in tried)
+            if allowed := list(filter(self._keeps_all, scored)):
+                return self.run.best(allowed)
+        raise self._refusal(cause)
+
+    def _settled(self, found: Partition) -> Partition:
+        """Single vertices settle the new borders, and whole components even out the volumes."""
+        level, pins = self.level, self.constraints.pins
+        labels = self.run.move("count: move", level, found, pins).labels
+        parts = level.connected_components(labels)
+        if pins:
+            parts = self._with_labels_whole(parts, labels, pins)
+        found = self._better(found, self._merged(parts))
+        if not (self.gathers and self.remainders_of(found.labels).size):
+            return found
+        network = level.contract(level.connected_components(found.labels))
+        labels = balanced(network, found.labels, pins)
+        network.graph.free_edges()
+        return self._better(found, labels)
+
+    def _better(self, found: Partition, labels: Labels) -> Partition:
+        other = self.level.partition("", labels)
+        return self.run.best([found, other]) if self._keeps_all(other) else found
+
+    def _keeps_all(self, found: Partition) -> bool:
+        return self._is_allowed(found) and min(found.score.sizes) >= self.constraints.sizes[0]
+
+    def _is_allowed(self, found: Partition) -> bool:
+        """But for min_size, which a community with no neighbour to join need not keep."""
+        distinct, pins, labels = self.constraints.distinct, self.constraints.pins, found.labels
+        if (
+            found.score.communities != self.target
+            or found.score.largest > self.constraints.sizes[1]
+        ):
+            return False
         if distinct and labels.pairs(distinct).vertices.max(initial=1) > 1:
             return False
         return not pins or all(np.unique(each).size == each.size for each in labels.pairs(pins)[:2])
 
-    def _finer(self, within: GraphLevel, labels: Labels) -> Labels:
-        """At least as many as the target. What has no structure falls into single vertices."""
-        run, constraints, is_last = self.run, self.constraints, False
-        small = MergeRule(*constraints.sizes, penalty=run.penalty)
-        for depth in range(MAX_VERTICES):
-            terms = run.settings.resolution, salt(run.seed, "count", depth), 0.0
-            rule = Louvain(*terms, by_structure=False, max_size=1, recurses=False)
-            parts = within.connected_components(split(within, labels, rule, run))
-            is_last = _count(parts) == _count(within.connected_components(labels))
-            found = labels = within.graph.singletons() if is_last else parts
-            if pins := constraints.pins:
-                found = within.connected_components(found.overlaid(pins)).overlaid(pins)
-            if small.below > 1:
-                found = join(self.level, found, small, constraints.distinct, pins)
-            if _count(found) >= self.target or is_last:
-                break
-        if _count(found) < self.target:
-            raise self._refusal(f"min_size and the fixed labels leave {_count(found):,} at most")
-        return found
-
-    def _merged(self, level: GraphLevel, labels: Labels) -> Labels:
-        """If the components are too many, small ones go to a remainder where that costs least."""
-        distinct, pins = self.constraints.distinct, self.constraints.pins
-        rule = MergeRule(most=self.constraints.sizes[1], penalty=self.run.penalty)
-        has_remainder = _count(join(level, labels, rule, distinct, pins)) > self.target
-        network = level.contract(labels)
-        held = HeldValues.of(distinct and distinct.label, pins and pins.label)
-        held, place = held.moved_to(network.mapping.label), network.mapping.label
-        remainder: Integers = np.empty(0, np.int64)
-        while (excess := network.graph.shape.vertices - self.target) > 0:
-            graph, merges = network.graph, math.ceil(_SHARE_OF_A_ROUND * excess)
-            if has_remainder:
-                gathered = _for_the_remainder(graph, remainder, held, rule, merges)
-                merges -= max(gathered.size - 1, 0)
-                remainder = gathered if gathered.size > 1 else remainder
-            step = graph.join_neighbours(rule, held, merges).label
-            step[remainder] = remainder[:1]
-            network = network.contract(Labels(step))
-            graph.free_edges()
-            mapping = network.mapping.label
-            held, place, remainder = held.moved_to(mapping), mapping[place], mapping[remainder[:1]]
-            if network.graph.shape.vertices == graph.shape.vertices:
-                raise self._refusal(f"the other settings keep {graph.shape.vertices:,} apart")
-        network.graph.free_edges()
-        values = held.value[np.isin(held.holder, remainder)]
-        if np.isin(place, remainder).sum() > rule.most or np.unique(values).size < values.size:
-            raise self._refusal(
-                "the small components that are left over break max_size or distinct"
-            )
-        return Labels(place)
-
-    def _moved(self, found: Partition) -> Partition:
-        """Single vertices settle the new borders, unless that would break the count or a bound."""
-        level, constraints = self.level, self.constraints
-        if constraints.distinct or constraints.sizes != Constraints().sizes:
-            return found
-        labels = self.run.move("count: move", level, found, constraints.pins).labels
-        parts = level.connected_components(labels)
-        if pins := constraints.pins:
-            kept = np.isin(parts.label, parts.pairs(pins).first)
-            parts = parts.overlaid(Labels.of(np.where(kept, labels.label, LEFT_OUT)))
-        if _count(labels) < self.target:
-            return found
-        return self.run.best([found, level.partition("", self._merged(level, parts))])
+    @staticmethod
+    def _with_labels_whole(parts: Labels, labels: Labels, pins: Labels) -> Labels:
+        """The parts of one community that have a fixed vertex become one."""
+        is_fixed = np.isin(parts.label, parts.pairs(pins).first)
+        return parts.overlaid(Labels.of(np.where(is_fixed, labels.label, LEFT_OUT)))
 
     def _refusal(self, cause: str) -> InputError:
         return InputError(f"target_count is {self.target:,}, but {cause}. Change it, or drop it.")
-
-
-def _for_the_remainder(
-    graph: Graph, remainder: Integers, held: HeldValues, rule: MergeRule, merges: int
-) -> Integers:
-    """It, and the whole components whose joining is among the best so many merges."""
-    volume, is_linked = graph.vertex_totals().volume, graph.degrees() > 0
-    vertex, neighbour, weight = graph.merge_offers(rule, np.flatnonzero(is_linked))
-    whole = np.setdiff1d(
-        np.flatnonzero(~is_linked), np.r_[remainder, held.holder[held.value == FIXED]]
-    )
-    whole = np.r_[remainder, whole[np.argsort(volume[whole], kind="stable")]]
-    costs = rule.penalty * volume[whole[1:]] * np.cumsum(volume[whole])[:-1]
-    others = rule.penalty * volume[vertex] * volume[neighbour] - weight
-    if held.value.size:  # some offers may be barred, so that only the remainder can go on
-        is_stuck = _count(graph.join_neighbours(rule, held, 1)) == volume.size
-        others = others[: 0 if is_stuck else None]
-    best = np.argsort(np.r_[costs, others], kind="stable")[:merges]
-    return whole[: 1 + np.count_nonzero(best < costs.size)]
 
 
 def _count(labels: Labels) -> int:

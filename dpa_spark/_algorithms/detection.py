@@ -51,7 +51,7 @@ def _by_structure(
         found = consensus.combined(searched, runs, search, start)
     else:
         found = search.best(searched, settings.seed, start)
-    unconstrained = searched, found.modularity
+    unconstrained = searched, found.final.score
 
     if pins:
         found = found.then(bind(found.level, found.final, pins, found.run, is_settled))
@@ -61,18 +61,18 @@ def _by_structure(
         if pins:  # a label's community need not be connected, and so may have been split
             found = found.then(bind(found.level, found.final, pins, found.run, is_settled=True))
     found = found.then(constraints.kept_by(found.level, found.final, found.run))
-    remainder = None
+    remainders = []
     if settings.target_count:
         counting = Counting(settings.target_count, found.level, found.run, constraints)
         earlier = found.candidates[0] if is_settled else None
         found = found.then(counting.reached_from(found.final, earlier))
-        remainder = counting.remainder_of(found.final.labels)
+        remainders = counting.remainders_of(found.final.labels).tolist()
     if capped is not graph:
         found = replace(found.scored_on(graph), level=found.level)
     return replace(
         found,
         unconstrained=unconstrained,
-        remainder=remainder,
+        remainders=remainders,
         outliers=outliers if has_outliers else None,
         confidence=consensus.confidence(capped, found.final.labels, runs, search.work),
     )

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from dpa_spark._algorithms import rules
 from dpa_spark._algorithms.dpa import bdpa, dpa
-from dpa_spark._algorithms.graph import Graph
+from dpa_spark._algorithms.graph import Graph, Score
 from dpa_spark._algorithms.hierarchy import HierarchyLevel, hierarchy_levels
 from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.length import description_length
@@ -43,9 +43,9 @@ class Detection:
     extracted: list[DerivedLevel]
     outliers: Outliers | None = None  # if they were looked for
     confidence: Labels | None = None  # of a consensus
-    #: The graph that was searched, and its modularity before any labels or bounds were imposed.
-    unconstrained: tuple[Graph, float] | None = None
-    remainder: int | None = None  # as `Counting.remainder_of` gives it
+    #: The graph that was searched, and its score before any labels or bounds were imposed.
+    unconstrained: tuple[Graph, Score] | None = None
+    remainders: Sequence[int] = ()  # as `Counting.remainders_of` gives them
 
     @property
     def modularity(self) -> float:

@@ -140,12 +140,12 @@ def find_communities(
                 has_representatives=linked is not None,
             )
         )
-        labels, remainder = detection.final.labels, detection.remainder
-        remainder = None if remainder is None else int(labels.ranked().label[remainder])
+        labels, remainders = detection.final.labels, detection.remainders
+        remainder = int(labels.ranked().label[remainders[0]]) if remainders else None
         names, next_id, changes = identify(
             description, score, hierarchy_levels, earlier, fixed, remainder, previous.next_id
         )
-        described = traits.of(description, labels, side, remainder)
+        described = traits.of(description, labels, side, remainders)
         counts = [score.communities, *(each.communities for each in hierarchy_levels)]
         spark_jobs, shuffled_bytes = engine.spark_usage() or (None, None)
         summary = summarise(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -37,9 +38,13 @@ class Traits:
         ]
 
     def of(
-        self, description: Description, labels: Labels, side: Integers | None, remainder: int | None
+        self,
+        description: Description,
+        labels: Labels,
+        side: Integers | None,
+        remainders: Sequence[int],
     ) -> pa.Table | None:
-        """A row for each community, by rank. `remainder` is the rank of that one."""
+        """A row for each community, by rank. `remainders` has a vertex of each of those."""
         has_count = self._platform.settings.target_count is not None
         if not (self._profiled or has_count or side is not None):
             return None
@@ -47,7 +52,7 @@ class Traits:
         ranks = np.arange(community.max(initial=-1) + 1)
         columns: dict[str, Any] = {"community": ranks}
         if has_count:
-            columns["remainder"] = ranks == (-1 if remainder is None else remainder)
+            columns["remainder"] = np.isin(ranks, community[list(remainders)])
         for at, name in enumerate(SIDES if side is not None else ()):
             columns[f"{name}_size"] = np.bincount(community[side == at], minlength=ranks.size)
         if self._attributes and self._profiled:

@@ -41,7 +41,7 @@ def warn_if_unconverged(detection: Detection, settings: Settings) -> None:
 
 def pass_gates(summary: Summary, settings: Settings) -> None:
     if lacks_structure(summary):
-        _progress.warn(f"{verdict_of(summary)} Another seed would find other communities.")
+        _progress.warn(f"{verdict_of(summary)} The communities may mean nothing.")
     share = summary["largest_community"] / max(summary["vertices"], 1)
     if settings.require_significant and not summary["significant"]:
         fault = "The communities may be chance, and require_significant is set"

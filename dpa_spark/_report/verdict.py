@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-#: With a wider margin, which under 100 edges give, even clear structure may stay within it.
-_TELLING_MARGIN = 0.1
+#: With fewer edges, chance strays so far that even clear structure may not beat it.
+_TELLING_EDGES = 100
 
 
 def lacks_structure(summary: Mapping[str, Any]) -> bool:
     """And the graph is large enough to tell."""
-    return summary.get("significant") is False and summary["chance_margin"] < _TELLING_MARGIN
+    return summary.get("significant") is False and summary["edges"] >= _TELLING_EDGES
 
 
 def verdict_of(summary: Mapping[str, Any]) -> str | None:

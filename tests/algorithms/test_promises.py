@@ -39,7 +39,7 @@ class Case:
             "sequential_max_edges": [0],
             "hierarchy": [True],
         }
-        self.settings = {"seed": seed} | {
+        self.settings = {"seed": seed, "repeated_edges": "sum"} | {
             name: draw.choice(values) for name, values in choices.items() if draw.random() < 0.3
         }
         if "density" not in self.settings and draw.random() < 0.3:
@@ -75,11 +75,9 @@ class Case:
         for src, dst, weight in self.rows:
             if src != dst:
                 rows[frozenset((src, dst))].append(weight)
-        merge, least = (
-            REPEATS[self.settings.get("repeated_edges", "sum")],
-            self.settings.get("min_weight", -99),
-        )
-        return {pair: merge(each) for pair, each in rows.items() if merge(each) >= least}
+        merge, least = REPEATS[self.settings["repeated_edges"]], self.settings.get("min_weight", 0)
+        merged = {pair: merge(each) for pair, each in rows.items()}
+        return {pair: each for pair, each in merged.items() if each < 0 or each >= least}
 
     def allows(self, members):
         values = Counter(self.values[each] for each in members if self.values[each] is not None)
@@ -106,10 +104,13 @@ def check_the_communities(case, result):
         )
         assert result.summary["modularity"] == pytest.approx(expected, abs=1e-9)
     diffusion, least = column_of(result, "diffusion"), case.settings.get("min_size", 1)
+    remainder = {
+        row["community"]: row.get("remainder", False) for row in result.communities.to_pylist()
+    }
     for members in groups:
         parts = list(nx.connected_components(graph.subgraph(members)))
         assert case.allows(members)
-        is_remainder = community[min(members)] == result.summary["remainder"]
+        is_remainder = remainder[community[min(members)]]
         assert len(parts) == 1 or is_remainder or all(part & case.fixed.keys() for part in parts)
         assert sum(map(diffusion.get, members)) == pytest.approx(1)
     assert len(groups) == case.settings.get("target_count", len(groups))
