@@ -7,7 +7,7 @@ from dpa_spark._messages import listing, shown
 from dpa_spark._platform.access import Platform
 from dpa_spark._tables.columns import find_column, partition_columns
 from dpa_spark._tables.edges import Edges
-from dpa_spark._tables.results import pairs_of, values_as_text, with_labels
+from dpa_spark._tables.results import pairs_of, with_labels
 from dpa_spark._tables.table import Named, Table
 
 
@@ -45,14 +45,3 @@ def known_labels(edges: Edges, given: Named | None, platform: Platform) -> Named
     if given:
         raise InputError('"fixed" and "verified" both give labels. Drop one of them.')
     return attribute_labels(edges, "verified", column, platform)
-
-
-def fixed_labels(edges: Edges, given: Named | None, column: str | None) -> Named | None:
-    if column is None:
-        return given and edges.keys.keyed(given)
-    if given:
-        raise InputError('"fixed" and "verified" both give labels. Drop one of them.')
-    table, position = attribute(edges, "verified", column)
-    is_whole = "int" in str(table.head(0).column(position).type)
-    labels = pairs_of(0, position) if is_whole else values_as_text(position, column)
-    return Named(table.changed(labels), f"The column {shown(column)}")

@@ -42,7 +42,7 @@ def chance_of_such_heights(values: Array, community: Array, known: Array) -> Arr
     return len(chances) * np.min(chances, axis=0) if chances else np.ones(known.size)
 
 
-def are_beyond_chance(chances: Array, tests: int) -> Array:
+def are_beyond_chance(chances: Array, tests: int | np.integer) -> Array:
     """By Benjamini and Hochberg's rule. Of the `tests`, those without a chance here have failed."""
     rising = np.sort(chances)
     passed = rising[rising <= FALSE_SHARE * np.arange(1, rising.size + 1) / max(tests, 1)]

@@ -9,25 +9,20 @@ from dpa_spark import _progress
 from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._engines.interface import Source
 from dpa_spark._errors import InputError
-from dpa_spark._job.attributes import attribute, attribute_labels
+from dpa_spark._job.attributes import attribute_labels
 from dpa_spark._messages import shown
 from dpa_spark._platform.access import Platform
 from dpa_spark._tables.compound_keys import CompoundKeys
 from dpa_spark._tables.edges import Edges
-from dpa_spark._tables.results import values_as_text
 from dpa_spark._tables.table import Named, Table
 
 
 class Distinct:
-    def __init__(self, column: str, edges: Edges, platform: Platform | None = None) -> None:
+    def __init__(self, column: str, edges: Edges, platform: Platform) -> None:
         """It refuses a wrong name before the graph is built."""
         self._column, self._keys = column, edges.keys
         self._values: Table | None = None
         if isinstance(edges.keys, CompoundKeys) and column == edges.keys.qualifier:
-            return
-        if platform is None:
-            attributes, position = attribute(edges, "distinct", column)
-            self._values = attributes.changed(values_as_text(position, column))
             return
         self._values = attribute_labels(edges, "distinct", column, platform).table
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from dpa_spark import _progress
 from dpa_spark._algorithms.graph import Integers
@@ -19,8 +18,6 @@ from dpa_spark._tables.table import Named
 #: belong, and warns of more that do.
 HARDLY_ANY = 0.05
 _SAMPLE = 3
-#: Also those that take no room.
-_SPACES = r"[\pZ\s\x{200b}\x{2060}\x{feff}]+"
 
 
 def are_too_few(shared: int, *counts: int) -> bool:
@@ -55,21 +52,3 @@ def check_vertex_table(given: Named, rows: int, source: Source, keys: Keys) -> N
     shared = int(np.count_nonzero(listed.label[with_edges] != LEFT_OUT))
     if are_too_few(shared, rows, linked):
         _progress.warn(mismatch(given, shared, source, keys, with_edges))
-
-
-def warn_of_odd_labels(sizes: pa.Table, origin: str) -> None:
-    """`sizes` are those of `Matched`."""
-    labels = sizes["known"].cast(pa.large_string())
-    for size in sizes["size"].filter(pc.is_in(labels, pa.array(["-1", "-1.0"]))).to_pylist():
-        _progress.warn(
-            f"{origin} gives the label -1 to {counted(size, 'vertex')}, which makes them one "
-            "community. If it means no label, leave those cells empty, or drop their rows."
-        )
-    plain = pc.utf8_trim(pc.replace_substring_regex(labels, _SPACES, " "), " ")
-    counts = pc.value_counts(plain)
-    if len(repeated := counts.field("values").filter(pc.greater(counts.field("counts"), 1))):
-        twins = sorted(labels.filter(pc.is_in(plain, repeated.sort()[:1])).to_pylist())
-        _progress.warn(
-            f"{origin} has the labels {listing(twins)}, which differ only in their spaces, and "
-            "are kept apart. If they are one, write them alike."
-        )

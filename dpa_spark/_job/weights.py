@@ -92,11 +92,12 @@ def _are_scores(span: Span, asked: Columns) -> bool:
 
 def _bounds(span: Span, rows: int, asked: Columns) -> tuple[float, float]:
     """Weights become integers in steps of the heaviest, so a huge one would round the others."""
-    # Log-odds have the density 0, and come in units of 1.
-    threshold = asked.min_weight if asked.density is None else (asked.density or 1)
-    unit = max(abs(threshold or 0), abs(asked.min_weight or 0), span.lightest)
+    if asked.density is None:  # min_weight needs no cap, and modularity takes weights as they are
+        unit = span.highest or span.heaviest
+    else:  # log-odds have the density 0, and come in units of 1
+        unit = max(asked.density or 1, asked.min_weight or 0, span.lightest)
     cap = unit * 2 ** round((SUM_BITS - rows.bit_length()) * (1 - _FRACTION_SHARE))
-    if not threshold or span.heaviest <= cap:
+    if span.heaviest <= cap:
         return -span.heaviest, span.heaviest
     return -_VETO_FACTOR * cap, cap
 
@@ -110,11 +111,12 @@ def _light(asked: Columns) -> tuple[float, float]:
 
 
 def _tell_of(merged: Merged, merging: Merging, asked: Columns) -> None:
-    if merged.carried and asked.repeated_edges is None:
+    # Under a density, any sum of rows may decide a merger.
+    in_doubt = merged.carried if asked.density is None else merged.saved_rows
+    if in_doubt and merging.how == "sum" and asked.repeated_edges is None:
         raise InputError(
-            f"Some pairs have several rows, and reach min_weight only if those are added up "
-            f"({counted(merged.carried, 'pair')}). For counts, pass --repeated-edges sum. For "
-            "scores, pass --repeated-edges mean."
+            "Some pairs have several rows, and the result depends on whether those are added up. "
+            "For counts, pass --repeated-edges sum. For scores, pass --repeated-edges mean."
         )
     if merged.saved_rows and merging.how == "score":
         _progress.note(
@@ -123,10 +125,6 @@ def _tell_of(merged: Merged, merging: Merging, asked: Columns) -> None:
         )
     if asked.min_weight is not None:
         _progress.note(f"Dropped {counted(merged.light, 'edge')} below min_weight.")
-
-
-def warn_of_doubled_scores(edges: Edges, asked: Columns) -> None:
-    pass
 
 
 def as_integer_weight(weight: float, source: Source) -> float:

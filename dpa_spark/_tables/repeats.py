@@ -92,13 +92,17 @@ def _weights_of_pairs(
     lowest, highest, count, plus, pluses, minus, minuses = (
         pairs[f"{name}_{figure}"].fill_null(0).to_numpy() for name, figure in wanted
     )
+    # These bounds meet for one row or two, which are then exact beside the heaviest weight.
+    least, most = highest + (count - 1) * lowest, lowest + (count - 1) * highest
+    total = ((plus + minus) / scale).clip(least, most)
+    mean = (total / count).clip(lowest, highest)
     score = (plus / np.maximum(pluses, 1) + minus / np.maximum(minuses, 1)) / scale
     return pairs.select(["src", "dst"]), {
         "min": lowest,
         "max": highest,
-        "sum": np.where(count == 1, lowest, (plus + minus) / scale),
-        "mean": ((plus + minus) / count / scale).clip(lowest, highest),
-        "score": score.clip(lowest, highest),
+        "sum": total,
+        "mean": mean,
+        "score": np.where(lowest > 0, mean, score.clip(lowest, highest)),
     }
 
 

@@ -10,12 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from dpa_spark._errors import InputError
-from dpa_spark._messages import shown
 from dpa_spark._platform.access import Platform
 from dpa_spark._tables import cells
 from dpa_spark._tables.columns import kept_beside
-from dpa_spark._tables.id_types import as_ids, is_id_type, value_type
 from dpa_spark._tables.ids import of_one_type
 from dpa_spark._tables.table import ArrowTable, Change, Named, Table
 
@@ -139,27 +136,6 @@ def with_labels(given: Named, position: int, platform: Platform) -> Table:
     if table.is_local:  # at once, as the rule is for a whole column
         return ArrowTable(in_arrow(table.in_arrow()))
     return table.unordered().changed(Change(in_arrow, on_spark))
-
-
-def values_as_text(position: int, name: str) -> Change:
-    """id, which comes first, and a column's values as its community. NaN and "" are missing."""
-
-    def in_arrow(rows: pa.Table) -> pa.Table:
-        values = rows.column(position)
-        values = as_ids(values, name) if is_id_type(value_type(values.type)) else values
-        try:
-            text = values.cast(pa.large_string())
-        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-            raise InputError(f"{shown(name)} holds {values.type}. Cast it to text.") from None
-        is_missing = pc.or_kleene(pc.is_null(values, nan_is_null=True), pc.equal(text, ""))
-        return pa.table({"id": rows.column(0), "community": pc.if_else(is_missing, None, text)})
-
-    def on_spark(frame: DataFrame) -> DataFrame:
-        is_float = frame.dtypes[position][1] in ("float", "double")
-        text = f"nullif(CAST(_{position} AS STRING), '{'NaN' * is_float}')"
-        return _by_position(frame).selectExpr("_0 AS id", f"{text} AS community")
-
-    return Change(in_arrow, on_spark)
 
 
 def distinct_rows(vertex: int, community: int) -> Change:

@@ -25,7 +25,7 @@ def one_row_a_pair(
     given = edges.selectExpr(
         "least(src, dst) AS src",
         "greatest(src, dst) AS dst",
-        f"greatest({floor}, least({ceiling}, weight)) AS weight",
+        f"{_clipped('weight', floor, ceiling)} AS weight",
     )
     steps = f"ceil(abs(weight) * {scale})"
     pairs = aggregate(
@@ -38,12 +38,16 @@ def one_row_a_pair(
         minus=f"sum(IF(weight < 0, -{steps}, 0L))",
         minuses="greatest(count_if(weight < 0), 1L)",
     )
+    bounds = "highest + (count - 1) * lowest", "lowest + (count - 1) * highest"
+    total = _clipped(f"(plus + minus) / {scale}", *bounds)
+    mean = _clipped(f"{total} / count", "lowest", "highest")
+    signed = _clipped(f"(plus / pluses + minus / minuses) / {scale}", "lowest", "highest")
     weights = {
         "min": "lowest",
         "max": "highest",
-        "sum": f"IF(count = 1, lowest, (plus + minus) / {scale})",
-        "mean": f"greatest(lowest, least(highest, (plus + minus) / count / {scale}))",
-        "score": f"greatest(lowest, least(highest, (plus / pluses + minus / minuses) / {scale}))",
+        "sum": total,
+        "mean": mean,
+        "score": f"IF(lowest > 0, {mean}, {signed})",
     }
     weight, score = F.expr(weights[merging.how]), F.expr(weights["score"])
     least, most = merging.light
@@ -61,3 +65,7 @@ def one_row_a_pair(
     counts = stored.selectExpr("count(*)", "count_if(is_light)", "count_if(is_carried)")
     count, light, carried = counts.collect()[0]
     return stored, Merged(rows - count, light, carried)
+
+
+def _clipped(value: str, lowest: str, highest: str) -> str:
+    return f"least({highest}, greatest({lowest}, {value}))"

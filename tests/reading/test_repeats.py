@@ -54,6 +54,8 @@ def test_counts_are_added_up_unless_that_decides_what_stays():
     assert weights(detect_communities(table_of(rows), min_weight=3))[0] == 7
     with pytest.raises(InputError, match=r"--repeated-edges sum\..*--repeated-edges mean"):
         entities(rows, min_weight=2)
+    with pytest.raises(InputError, match="--repeated-edges"):
+        entities(rows, min_weight=1, density=5)
     assert entities(rows, min_weight=2, repeated_edges="sum") == ["ab", "pq"]
 
 
@@ -62,8 +64,13 @@ def test_counts_are_added_up_unless_that_decides_what_stays():
     "settings", [{"density": 0.6}, {"min_weight": 0.6, "repeated_edges": "mean"}]
 )
 def test_a_huge_weight_rounds_no_other(huge, settings):
-    rows = [("a", "b", 0.6), ("p", "q", 0.5999), ("x", "y", huge)]
+    rows = [("a", "b", 0.6), ("p", "q", 0.4999), ("q", "p", 0.7), ("x", "y", huge)]
     assert entities(rows, **settings) == ["ab", "xy"][: 1 + (huge > 0)]
+
+
+def test_a_tiny_min_weight_changes_no_weight():
+    rows = [("a", "b", 5e6), ("p", "q", 1e-20)]
+    assert weights(detect_communities(table_of(rows), min_weight=1e-12))[0] == 5e6
 
 
 VETOED = [("a", "b", 0.9), ("b", "c", 0.8), ("a", "c", -1e18), ("c", "d", 0.1)]
