@@ -118,3 +118,13 @@ class DetectArguments(RunArguments, total=False):
     previous_summary: Mapping[str, Any] | Location | None
     previous_hierarchy: object
     fixed: object
+
+
+class ResultArguments(GraphArguments, total=False):
+    forget_settings: bool
+
+
+class AssignArguments(ResultArguments, total=False):
+    max_size: int | None
+    distinct: str | None
+    verified: str | None

@@ -13,9 +13,8 @@ from dpa_spark._messages import counted
 if TYPE_CHECKING:
     from graphframes import GraphFrame
 
-    from dpa_spark._api.arguments import Location
+    from dpa_spark._api.arguments import AssignArguments, Location, ResultArguments
     from dpa_spark._api.backing import Backing
-    from dpa_spark._api.result_arguments import AssignArguments, ResultArguments
     from dpa_spark._writing.options import OutputFormat
 
 TableT = TypeVar("TableT", covariant=True, default=Any)

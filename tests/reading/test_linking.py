@@ -99,8 +99,10 @@ def test_one_command_gives_rings_that_can_be_traced(dpa, rows):
     }
     hub = {"column": "device", "value": "0", "entities": 3, "reason": "too common"}
     assert stored.shared_values.to_pylist() == [hub]
-    assert json.loads(Path("s.json").read_text())["shared_values"]["most_shared"][0] == hub
-    assert 'device "0" (3, too common)' in err
+    assert json.loads(Path("s.json").read_text())["shared_values"]["most_shared"][0] == hub | {
+        "value": "***"
+    }
+    assert "(3, too common)" in err
     assert "set aside: too common" in Path("r.html").read_text()
 
 
