@@ -21,6 +21,7 @@ from dpa_spark._job.chance_traits import (
     chance_of_such_heights,
 )
 from dpa_spark._messages import masked, shown
+from dpa_spark._reading.options import Reading
 from dpa_spark._settings import Columns
 from dpa_spark._tables import cells
 from dpa_spark._tables.id_types import decoded, value_type
@@ -82,7 +83,7 @@ def _profile(name: str, column: pa.ChunkedArray, everyone: Array, asked: Columns
             "", held["value"], everyone[held["row"].to_numpy()], count, is_identifier
         )
 
-    amounts = _amounts(values)
+    amounts = _amounts(values, asked.decimal if isinstance(asked, Reading) else None, origin)
     is_set = _as_flag(values, amounts)
     if is_set is not None and is_set.size and is_set.all():  # only the flagged are listed
         is_set, community = is_present, everyone
@@ -104,9 +105,9 @@ def _is_amount_or_flag(kind: pa.DataType) -> bool:
     return any(test(kind) for test in tests)
 
 
-def _amounts(values: pa.ChunkedArray) -> Array | None:
+def _amounts(values: pa.ChunkedArray, decimal: str | None, origin: str) -> Array | None:
     if is_text(values.type):
-        amounts = cells.as_amounts(values) if len(values) else None
+        amounts = cells.as_amounts(values, decimal, origin) if len(values) else None
         return None if amounts is None else amounts.to_numpy()
     if pa.types.is_boolean(values.type):
         return None

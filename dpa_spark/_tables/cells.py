@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dpa_spark._errors import InputError
 from dpa_spark._tables.faults import rounded_error, value_type_error
 from dpa_spark._tables.id_patterns import (
     DIGITS,
@@ -52,8 +53,8 @@ SPACED_NUMBERS, NUMBER_GAP = r"^[-0-9.\s]+$", r"\.?\s+|\.$"
 ITEM = rf"\s*(?:{_QUOTED}|([^,]*))\s*(?:,\s*)?"
 ITEM_END = "\x1f"
 
-#: Marks of thousands, by the decimal mark. The first that fits a whole column applies.
-_GROUPING = {".": ", \u00a0\u202f'", ",": ". \u00a0\u202f'"}
+#: Marks of thousands, in tidied text, by the decimal mark.
+_GROUPING = {".": ", '", ",": ". '"}
 _UNITS = "$€£¥₹%"
 _TEXT = pa.large_string()
 
@@ -149,21 +150,30 @@ def items_of(column: pa.ChunkedArray) -> tuple[pa.ChunkedArray, np.ndarray | Non
     return pc.list_flatten(column), np.arange(len(column)).repeat(lengths)
 
 
-def as_amounts(text: pa.ChunkedArray) -> pa.ChunkedArray | None:
+def as_amounts(text: pa.ChunkedArray, decimal: str | None, origin: str) -> pa.ChunkedArray | None:
     """Such as 1,200 or € 1.200,50. None if a cell is a word, or a code such as 007."""
     for unit in _UNITS:
         if pc.any(pc.match_substring(text, unit)).as_py():
-            text = pc.utf8_trim(pc.replace_substring(text, unit, "", max_replacements=1), " \u00a0")
+            text = pc.ascii_trim(pc.replace_substring(text, unit, "", max_replacements=1), " ")
             break
-    for decimal, marks in _GROUPING.items():
-        whole = (
-            f"0|[1-9][0-9]{{0,14}}|[1-9][0-9]{{0,2}}(?:[{marks}][0-9]{{2,3}})*[{marks}][0-9]{{3}}"
+    fitting = [mark for mark in _GROUPING if all_match(text, _amount_with(mark))]
+    if not fitting:
+        return None
+    if len(fitting) > 1 and not decimal and pc.any(pc.match_substring(text, ".")).as_py():
+        raise InputError(
+            f"{origin} has numbers of the form 1.200. If the point marks thousands, pass "
+            "--decimal , and if it marks decimals, pass --decimal ."
         )
-        fraction = f"[{decimal}][0-9]+"
-        if all_match(text, f"^-?(?:(?:{whole})(?:{fraction})?|{fraction})(?:[eE][+-][0-9]+)?$"):
-            plain = pc.replace_substring_regex(text, f"[{marks}]", "")
-            return pc.replace_substring(plain, ",", ".").cast(pa.float64())
-    return None
+    mark = decimal if decimal in fitting else fitting[0]
+    plain = pc.replace_substring_regex(text, f"[{_GROUPING[mark]}]", "")
+    return pc.replace_substring(plain, ",", ".").cast(pa.float64())
+
+
+def _amount_with(decimal: str) -> str:
+    group = f"[{_GROUPING[decimal]}]"
+    grouped = f"[1-9][0-9]{{0,2}}(?:{group}[0-9]{{2,3}})*{group}[0-9]{{3}}"  # India has groups of 2
+    whole, fraction = f"0|[1-9][0-9]{{0,14}}|{grouped}", f"[{decimal}][0-9]+"
+    return f"^-?(?:(?:{whole})(?:{fraction})?|{fraction})(?:[eE][+-][0-9]+)?$"
 
 
 def as_text(column: pa.ChunkedArray, origin: str) -> pa.ChunkedArray:

@@ -92,6 +92,17 @@ def test_numbers_may_have_thousands_separators(written):
     assert list(profiled(written, 2, 2).x_sum) == [1_001_500.5, 90]
 
 
+def test_a_point_that_may_mark_thousands_is_a_question(tmp_path):
+    (tmp_path / "v.csv").write_text("id;spend\n0;1.200\n1;90\n")
+    cliques(2).to_csv(tmp_path / "e.csv", index=False)
+    given = {"graph": tmp_path / "e.csv", "vertices": tmp_path / "v.csv", "profile": "spend"}
+    with pytest.raises(InputError, match="--decimal"):
+        detect_communities(**given)
+    for decimal, total in ((",", 1290), (".", 91.2)):
+        found = detect_communities(**given, decimal=decimal).communities
+        assert found["spend_sum"].to_pylist() == [total]
+
+
 @pytest.mark.parametrize("mark", ["yes", True, 1, "x"])
 def test_where_only_the_flagged_are_listed_the_others_are_not_flagged(mark):
     found = profiled([mark, None, None, None, mark, mark], 4, 2, 2)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dpa_spark._reading.text.dialect import Dialect
+from dpa_spark._reading.text.dialect import CLEAR_POINT, Dialect
 from dpa_spark._settings import Settings
 from dpa_spark._tables import cells
 from dpa_spark._tables.columns import named_id_column
@@ -32,12 +32,15 @@ def pattern_of(mark: str) -> str:
     return rf"^-?(0|[1-9][0-9]{{0,14}})([{mark}][0-9]+)?([eE][+-]?[0-9]+)?$"
 
 
+def sign_of(mark: str, marks: str) -> str:
+    """One value must match this. Where decimals may have a comma, 1.200 may be whole."""
+    return CLEAR_POINT if mark == "." and "," in marks else f"[{mark}]"
+
+
 def as_fractions(text: pa.ChunkedArray, marks: str) -> pa.ChunkedArray:
     present = cells.present(text)
     for mark in marks:
-        if (
-            all_match(present, pattern_of(mark))
-            and pc.any(pc.match_substring(present, mark)).as_py()
-        ):
+        are_numbers = all_match(present, pattern_of(mark))
+        if are_numbers and pc.any(pc.match_substring_regex(present, sign_of(mark, marks))).as_py():
             return pc.replace_substring(present, ",", ".").cast(pa.float64())
     return text
