@@ -22,10 +22,10 @@ from dpa_spark._api.opening import given_graph, library_of, open_platform, paths
 from dpa_spark._api.result import Result
 from dpa_spark._api.settings_help import with_settings_of
 from dpa_spark._errors import InputError
-from dpa_spark._job.detect import find_communities
+from dpa_spark._job.detect import find_communities, fixed_table
 from dpa_spark._job.estimate import Estimate, estimate_of
 from dpa_spark._job.evaluate import figures_of
-from dpa_spark._job.inputs import extent_of, graph_of, path_of, table_of
+from dpa_spark._job.inputs import extent_of, graph_of, path_of
 from dpa_spark._job.options import DetectOptions, EvaluateOptions, Outputs
 from dpa_spark._job.paths import subject_of
 from dpa_spark._job.previous import read_previous, recalled
@@ -110,13 +110,13 @@ def detect_communities(
     inputs = graph, vertices, fixed
     with ExitStack() as stack:
         platform = open_platform(stack, options, *inputs, *parts)
-        earlier = read_previous(*parts, platform, options.allow_missing_previous)
+        earlier = read_previous(*parts, options, platform)
         if path := path_of(previous):
             earlier, run = recalled(earlier, path, platform)
         platform.settings = options = with_remembered(options, run, graph)
         given = given_graph(graph, options)
-        known = None if fixed is None else table_of(fixed, "The fixed labels", platform)
         edges = graph_of(given, vertices, options, platform)
+        known = fixed_table(fixed, edges, options, platform)
         name = subject_of(given) if isinstance(given, str) else None
         run_result = find_communities(edges, platform, earlier, known, name)
         run_result.delete_checkpoints()

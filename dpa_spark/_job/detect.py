@@ -20,7 +20,7 @@ from dpa_spark._job.engine_choice import engine_for
 from dpa_spark._job.estimate import estimate_of, estimate_text
 from dpa_spark._job.fixed import Fixed
 from dpa_spark._job.identity import identify
-from dpa_spark._job.inputs import Input, extent_of, graph_of
+from dpa_spark._job.inputs import Input, extent_of, graph_of, table_of
 from dpa_spark._job.mismatch import check_vertex_table
 from dpa_spark._job.options import LINKS_NEED_AN_ENTITY, Job
 from dpa_spark._job.outliers import name_outliers
@@ -38,7 +38,7 @@ from dpa_spark._job.traits import Traits
 from dpa_spark._job.verdicts import pass_gates, tell_of_graph, warn_if_unconverged
 from dpa_spark._job.weights import as_integer_weight, load
 from dpa_spark._platform.access import Platform
-from dpa_spark._reading.sources import read_table
+from dpa_spark._reading.options import Reading
 from dpa_spark._tables.table import Named
 
 
@@ -66,8 +66,8 @@ def run(job: Job) -> str:
         require_whole(platform, *inputs, job.previous_summary)
 
         previous, job = _continued(job, platform)
-        fixed = read_table(job.fixed, platform) if job.fixed else None
         graph = graph_of(job.input, job.vertices or None, job, platform)
+        fixed = fixed_table(job.fixed or None, graph, job, platform)
         given = _given(previous, fixed)
         destinations.check_fit(lambda: graph.edges.size, lambda: preview(graph, given, platform))
 
@@ -188,10 +188,16 @@ def find_communities(
     )
 
 
+def fixed_table(given: object, graph: Input, reading: Reading, platform: Platform) -> Named | None:
+    if given is None:
+        return None
+    return table_of(given, "The fixed labels", platform, reading, graph.edges.keys)
+
+
 def _continued(job: Job, platform: Platform) -> tuple[Previous, Job]:
     """The previous result, and the job with the settings of its run."""
     parts = job.previous or None, job.previous_summary or None, job.previous_hierarchy or None
-    previous = read_previous(*parts, platform, job.allow_missing_previous)
+    previous = read_previous(*parts, job, platform)
     previous, run = recalled(previous, job.previous, platform)
     if job.previous and previous.summary is None:
         previous = previous._replace(summary=_left_at_outputs(job, previous, platform))

@@ -14,6 +14,7 @@ from dpa_spark._job.weights import load
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading.graph_objects import GraphTables
 from dpa_spark._reading.options import Reading
+from dpa_spark._tables.table import Named
 
 
 def run(job: EvaluationJob) -> str:
@@ -33,11 +34,14 @@ def figures_of(
     reading: Reading,
     platform: Platform,
 ) -> dict[str, float]:
-    found = table_of(partition, "The partition", platform)
-    known = None if truth is None else table_of(truth, "The truth", platform)
     edges = graph_of(graph, vertices, reading, platform).edges
-    found = with_plain_labels(edges.keys.keyed(found), platform)
-    known = known and with_plain_labels(edges.keys.keyed(known), platform)
+
+    def labels(given: object, origin: str) -> Named:
+        table = table_of(given, origin, platform, reading, edges.keys)
+        return with_plain_labels(edges.keys.keyed(table), platform)
+
+    found = labels(partition, "The partition")
+    known = None if truth is None else labels(truth, "The truth")
     with engine_for(edges, platform, found, known) as engine:
         loaded = load(edges, engine, platform.settings)
         return measure(loaded.source, loaded.for_densities, found, known, platform.settings)

@@ -20,6 +20,7 @@ from dpa_spark._errors import InputError
 from dpa_spark._job.attributes import with_plain_labels
 from dpa_spark._job.inputs import path_of, table_of
 from dpa_spark._job.mismatch import are_too_few, mismatch
+from dpa_spark._job.options import DetectOptions
 from dpa_spark._job.provenance import Provenance, read_provenance
 from dpa_spark._job.significance import NO_VERDICT
 from dpa_spark._job.summary import Summary, as_summary, read_summary
@@ -31,6 +32,7 @@ from dpa_spark._tables.columns import find_column, partition_columns, result_col
 from dpa_spark._tables.keys import Keys
 from dpa_spark._tables.results import WHISKER, rows_with
 from dpa_spark._tables.table import Named
+from dpa_spark._version import VERSION
 
 #: With other values of these, an unchanged graph still calls for other communities.
 _DECISIVE_SETTINGS = {
@@ -60,16 +62,21 @@ class Previous(NamedTuple):
 
 
 def read_previous(
-    partition: object, summary: object, hierarchy: object, platform: Platform, allow_missing: bool
+    partition: object,
+    summary: object,
+    hierarchy: object,
+    options: DetectOptions,
+    platform: Platform,
 ) -> Previous:
     """Each is a path, an object or None."""
+    allow_missing = options.allow_missing_previous
 
     def is_absent(given: object) -> bool:
         path = path_of(given)
         return given is None or bool(allow_missing and path and is_missing(path, platform))
 
     def read(given: object, origin: str) -> Named | None:
-        return None if is_absent(given) else table_of(given, origin, platform)
+        return None if is_absent(given) else table_of(given, origin, platform, options)
 
     if partition is None:
         return Previous()
@@ -150,9 +157,9 @@ class MatchedPrevious:
         return [self._source.match(Named(rows, origin)) for rows in found]
 
     def verdict(self) -> dict[str, object] | None:
-        """The earlier one, if it still holds."""
+        """The earlier one, if it still holds. Another release may judge otherwise."""
         before = self._before
-        holds = self.start.is_unchanged and NO_VERDICT.keys() <= before.keys()
+        holds = self.start.is_unchanged and before.get("version") == VERSION
         return {name: before[name] for name in NO_VERDICT} if holds else None
 
     def keeps_hierarchy(self, found: Labels) -> bool:
