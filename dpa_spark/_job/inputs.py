@@ -13,7 +13,7 @@ from dpa_spark._reading import narrowing
 from dpa_spark._reading.graph_objects import GraphTables
 from dpa_spark._reading.objects import edges_of_objects, named_table, with_unnamed_index
 from dpa_spark._reading.options import Reading
-from dpa_spark._reading.sources import read_edges, read_extent, read_other_table, read_table
+from dpa_spark._reading.sources import read_edges, read_extent, read_identifiers, read_other_table
 from dpa_spark._reading.vertex_ids import with_index_as_ids
 from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.keys import Keys
@@ -82,10 +82,10 @@ def extent_of(given: str | GraphTables, reading: Reading, platform: Platform) ->
 
 def _linked(given: str | GraphTables, reading: Reading, platform: Platform) -> Linked:
     """Where the rows lie. The edges then go to either engine."""
-    use = narrowing.of_identifiers(platform.settings)
     if isinstance(given, str):
-        table, origin = read_table(given, platform, use, reading, has_attributes=True)
+        table, origin = read_identifiers(given, reading, platform)
     else:
+        use = narrowing.of_identifiers(platform.settings)
         table, origin = named_table(given.edges, "The rows", platform, use)
     if table.is_local:
         linked = in_arrow.link(table.in_arrow(), origin, platform)

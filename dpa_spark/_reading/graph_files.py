@@ -22,6 +22,7 @@ from dpa_spark._reading.formats import (
     spreadsheet,
 )
 from dpa_spark._reading.formats.file_graph import FileGraph, max_file_bytes
+from dpa_spark._reading.frames import opened
 from dpa_spark._reading.local_reader import LocalReader, with_integer_ids
 from dpa_spark._reading.narrowing import Use
 from dpa_spark._reading.options import Reading
@@ -50,6 +51,14 @@ GRAPH_FORMATS = ["mtx", *_XML, *_PLAIN, *_DELIMITED]
 
 class GraphFile(LocalReader):
     def table(self, use: Use) -> pa.Table:
+        """Only a result that was written as GraphML is a table too."""
+        if self.format == "graphml" and len(self.files) == 1:
+            content = self.first.read(max_file_bytes(), has_lines=False)
+            with self._blaming_the_input():
+                vertices = markup.graphml_vertices(content, self.origin, self.reading.encoding)
+            if "community" in vertices.column_names:
+                frame = opened(vertices, self.origin)
+                return frame.taken(use(frame.names, self.origin))
         raise InputError(f"{self.origin} is a graph file, not a table. Use CSV or Parquet here.")
 
     def pieces(self, asked: Columns) -> Iterator[LocalEdges]:

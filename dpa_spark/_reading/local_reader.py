@@ -45,6 +45,11 @@ class LocalReader(ABC):
         """Whether Spark's reader would give the same graph."""
         return False
 
+    @property
+    def node_files(self) -> Sequence[str]:
+        """Those of its files that hold vertices, and no edges."""
+        return ()
+
     def edges(self, asked: Columns, spool: Spool) -> LocalEdges:
         if not self.streams:
             return next(self.pieces(asked))

@@ -19,6 +19,7 @@ from dpa_spark._tables.columns import (
     EdgeColumns,
     choose_columns,
     find_column,
+    id_column,
     named_id_column,
     result_columns,
 )
@@ -102,6 +103,10 @@ def of_vertices(settings: Settings) -> Use:
         return [each._replace(is_needed=at in needed) for at, each in enumerate(columns)]
 
     return use
+
+
+def of_ids(names: Sequence[str], origin: str) -> list[Column]:
+    return [Column("id", id_column(names, "id", origin, is_partition=False))]
 
 
 def of_labels(settings: Settings, keys: Keys | None) -> Use:

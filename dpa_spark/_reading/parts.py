@@ -5,12 +5,11 @@ from __future__ import annotations
 import posixpath
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 from urllib.parse import unquote
 
 import pyarrow as pa
 
-from dpa_spark import _progress
-from dpa_spark._messages import listing
 from dpa_spark._reading.narrowing import other_part_error
 from dpa_spark._tables.column_names import names_edges
 from dpa_spark._tables.ids import as_plain_integers
@@ -42,17 +41,22 @@ def partition_columns(paths: Iterable[str]) -> dict[str, pa.ChunkedArray]:
     return columns
 
 
-def with_headers(paths: Sequence[str], small: Mapping[str, bytes], origin: str) -> dict[str, str]:
-    """The text files that hold edges, each with its header from another file, or else "".
+class Folder(NamedTuple):
+    headers: dict[str, str]  # the files of rows, each with its header from another file, or ""
+    of_nodes: Sequence[str] = ()  # those of Neo4j's nodes, their headers included
 
-    `small` has the content of those that may be headers. Neo4j's exports have one for each kind of
-    edge and of vertex, and the files that share the start of its name go with it.
+
+def with_headers(paths: Sequence[str], small: Mapping[str, bytes]) -> Folder:
+    """Of text files. `small` has the content of those that may be headers.
+
+    Neo4j's exports have one for each kind of edge and of node, and the files that share the start
+    of its name go with it.
     """
     lines = {path: _header_in(path, content) for path, content in small.items()}
     headers = {path: line for path, line in lines.items() if line}
     others = [path for path in paths if path not in headers]
     if not (headers and others):
-        return dict.fromkeys(paths, "")
+        return Folder(dict.fromkeys(paths, ""))
     by_start = {_start_of(path): line for path, line in headers.items()}
     wanted = [each for each in by_start.values() if names_edges(fields_of(each))]
     wanted = wanted or list(by_start.values())
@@ -61,15 +65,13 @@ def with_headers(paths: Sequence[str], small: Mapping[str, bytes], origin: str) 
         path: by_start[start] for path, start in starts.items() if by_start.get(start) in wanted
     }
     if not found:
-        return dict.fromkeys(others, wanted[0])
-    skipped = [path for path in others if path not in found]
-    for path in skipped:
+        return Folder(dict.fromkeys(others, wanted[0]))
+    nodes = [path for path in others if path not in found]
+    for path in nodes:
         if ":ID" not in by_start.get(starts[path], ""):
             raise other_part_error(path, "goes with no header of edges")
-    if skipped:
-        names = listing(list(map(posixpath.basename, skipped)))
-        _progress.note(f"{origin}: {names} hold no edges. To add those nodes, pass --vertices.")
-    return found
+    their_headers = [path for path, line in headers.items() if ":ID" in line]
+    return Folder(found, [*their_headers, *nodes] if nodes else [])
 
 
 def refuse_vertex_files(paths: Sequence[str]) -> None:

@@ -7,6 +7,8 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import pyarrow as pa
+
 from dpa_spark import _progress
 from dpa_spark._engines.driver import DriverEngine
 from dpa_spark._errors import InputError
@@ -20,7 +22,13 @@ from dpa_spark._reading.graph_files import GRAPH_FORMATS, GraphFile
 from dpa_spark._reading.json_files import JsonFiles
 from dpa_spark._reading.local_reader import LocalReader
 from dpa_spark._reading.locating import STANDARD_INPUT, format_of_file, is_pipe, local_files
-from dpa_spark._reading.narrowing import Use, of_everything
+from dpa_spark._reading.narrowing import (
+    Use,
+    of_everything,
+    of_identifiers,
+    of_ids,
+    other_part_error,
+)
 from dpa_spark._reading.options import Reading
 from dpa_spark._reading.parts import partition_of
 from dpa_spark._reading.text_files import TextFiles
@@ -28,10 +36,11 @@ from dpa_spark._reading.typed_files import ColumnarFiles
 from dpa_spark._reading.unpacking import MEMORY_PER_BYTE, LocalFile, too_large_error
 from dpa_spark._reading.vertex_ids import with_sides_as_asked
 from dpa_spark._settings import Columns
+from dpa_spark._tables.compound_keys import Sides
 from dpa_spark._tables.edges import Edges, fits_driver
 from dpa_spark._tables.spool import Spool
 from dpa_spark._tables.survey import extent_of
-from dpa_spark._tables.table import ArrowTable, Named
+from dpa_spark._tables.table import ArrowTable, Named, Table
 
 if TYPE_CHECKING:
     from dpa_spark._reading.spark_reader import SparkReader
@@ -54,15 +63,35 @@ def read_edges(
     path: str, reading: Reading, platform: Platform, asked: Columns | None = None
 ) -> Edges:
     asked = asked or platform.settings
-    return with_sides_as_asked(_plain_edges(path, reading, platform, asked), asked, platform)
-
-
-def _plain_edges(path: str, reading: Reading, platform: Platform, asked: Columns) -> Edges:
     local = _local(path, reading, platform, asked)
-    if local and _is_for_spark(local, path, platform):
+    if local and (edges := _local_edges(local, path, platform, asked)):
+        return _with_nodes(with_sides_as_asked(edges, asked, platform), local, platform)
+    reader = _on_spark(path, reading, local, platform)
+    edges = with_sides_as_asked(reader.edges(asked), asked, platform)
+    return _with_nodes(edges, local or reader, platform)
+
+
+def _with_nodes(edges: Edges, reader: LocalReader | SparkReader, platform: Platform) -> Edges:
+    """Neo4j exports them beside the edges, and some may have no edge."""
+    if not (paths := reader.node_files):
+        return edges
+    if isinstance(edges.keys, Sides):
+        raise other_part_error(paths[0], "holds nodes, and does not say of which side")
+    table: Table
+    if isinstance(reader, LocalReader):
+        files = [file for file in reader.files if file.path.as_posix() in paths]
+        table = ArrowTable(replace(reader, files=files).table(of_ids))
+    else:
+        table = replace(reader, files=paths).table(of_ids)
+    return edges.with_vertex_table(Named(table, paths[-1]), platform)
+
+
+def _local_edges(local: LocalReader, path: str, platform: Platform, asked: Columns) -> Edges | None:
+    """None if Spark is to read them."""
+    if _is_for_spark(local, path, platform):
         if not _executors_read(local, platform):
             return local.edges(asked, Spool(platform.scratch_folder))
-    elif local:
+    else:
         edges = local.edges(asked, _new_spool(asked, platform))
         # Only now are the vertices known, which may not fit after all.
         if _is_small(local) or platform.insists_on_driver or fits_driver(edges, platform):
@@ -74,7 +103,7 @@ def _plain_edges(path: str, reading: Reading, platform: Platform, asked: Columns
         if not _executors_read(local, platform):
             return edges
         edges.spool.discard()
-    return _on_spark(path, reading, local, platform).edges(asked)
+    return None
 
 
 def _executors_read(reader: LocalReader, platform: Platform) -> bool:
@@ -103,16 +132,21 @@ def read_extent(path: str, reading: Reading, platform: Platform) -> Extent:
     return read_edges(path, reading, platform).extent()
 
 
-def read_table(
+def read_table(path: str, platform: Platform) -> Named:
+    """With all its columns, as for a stored result."""
+    return read_other_table(path, platform, of_everything, Reading())
+
+
+def _table(
     path: str,
+    local: LocalReader | None,
+    reading: Reading,
     platform: Platform,
-    use: Use = of_everything,
-    reading: Reading | None = None,
-    has_attributes: bool = False,
+    use: Use,
+    has_attributes: bool,
 ) -> Named:
     """In text, only attributes become fractions. A label such as 1.10 stays as it is written."""
-    reading, of_vertices = reading or Reading(), platform.settings if has_attributes else None
-    local = _local(path, reading, platform)
+    of_vertices = platform.settings if has_attributes else None
     if local and not (
         _is_for_spark(local, path, platform, whole=True) and _executors_read(local, platform)
     ):
@@ -120,16 +154,29 @@ def read_table(
     return Named(_on_spark(path, reading, local, platform).table(use, of_vertices), path)
 
 
+def read_identifiers(path: str, reading: Reading, platform: Platform) -> Named:
+    """An empty file has no header either, and is an empty graph all the same."""
+    settings, local = platform.settings, _local(path, reading, platform)
+    if local and not local.first.head.strip():
+        _progress.warn(f"{local.origin} is empty.")
+        named = [settings.entity, *settings.link, settings.distinct, settings.verified]
+        names = filter(None, [*named, *settings.profile])
+        return Named(ArrowTable(pa.table(dict.fromkeys(names, pa.array([], pa.string())))), path)
+    return _table(path, local, reading, platform, of_identifiers(settings), has_attributes=True)
+
+
 def read_other_table(
     path: str, platform: Platform, use: Use, reading: Reading, has_attributes: bool = False
 ) -> Named:
     """One beside the input. It is often a result of ours, so UTF-8 goes before `--encoding`."""
+    local = _local(path, Reading(), platform)
     try:
-        return read_table(path, platform, use, Reading(), has_attributes)
+        return _table(path, local, Reading(), platform, use, has_attributes)
     except EncodingError:
-        if reading.is_utf8:
+        if reading.is_utf8 or local is None:
             raise
-    return read_table(path, platform, use, Reading(encoding=reading.encoding), has_attributes)
+    local = replace(local, reading=Reading(encoding=reading.encoding))
+    return _table(path, local, local.reading, platform, use, has_attributes)
 
 
 def _local(

@@ -69,17 +69,17 @@ def with_integer_partitions(frame: DataFrame) -> DataFrame:
     )
 
 
-def headers_of(files: DataFrame, origin: str) -> dict[str, str]:
+def folder_of(files: DataFrame) -> parts.Folder:
     """As `parts.with_headers`, from Spark's listing of binary files."""
     every = paths_of(files)
     paths = [path for path in every if is_data_file(posixpath.basename(path))] or every
     if len(paths) < 2:
-        return dict.fromkeys(paths, "")
+        return parts.Folder(dict.fromkeys(paths, ""))
     small = files.where(f"length <= {parts.MAX_HEADER_BYTES}")
     found = small.select(FILE_PATH, "content", "length").orderBy("length").take(_MAX_HEADER_FILES)
     contents = {_plain(unquote(path)): bytes(content) for path, content, _ in found}
     return parts.with_headers(
-        paths, {p: contents[_plain(p)] for p in paths if _plain(p) in contents}, origin
+        paths, {p: contents[_plain(p)] for p in paths if _plain(p) in contents}
     )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import glob
 import posixpath
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial, reduce
@@ -56,9 +56,10 @@ _INPUT_FAULTS = (
     "end of input stream",
     "zStandard library",
     "PARQUET_TYPE_ILLEGAL",
+    "header does not conform",
 )
 _OPTIONS = {
-    "csv": {"mode": "FAILFAST", "escape": '"'},
+    "csv": {"mode": "FAILFAST", "escape": '"', "enforceSchema": "false"},
     "json": {"mode": "FAILFAST"},
     **{kind: {"mergeSchema": "true"} for kind in ("parquet", "orc")},
 }
@@ -90,10 +91,9 @@ class SparkReader:
                 if self.format == "csv" and isinstance(edges, SparkEdges):
                     return edges.with_other_ends(on_spark.respelled(edges.frame, self.path))
                 return edges
-            listing = self._load("binaryFile")
-            lines, headers, reading = self._text(listing)
+            lines, headers, reading = self._text()
             parts.refuse_vertex_files(list(headers))
-            sample = self._sample_of_edges(lines, listing, headers)
+            sample = self._sample_of_edges(lines, headers)
             structure = structure_of(sample, reading, asked)
             has_attributes = conventions.separator_before_dictionaries(sample.text.encode())
             needs_them = "'weight': " in sample.text or asked.weight or scores.are_needed(asked)
@@ -102,6 +102,8 @@ class SparkReader:
             ):
                 raise self._not_for_spark(structure.format.replace("csv", "NetworkX's edge list"))
             layout = edge_layout(structure, sample, reading, asked)
+            if conventions.is_two_sided(layout) and not asked.bipartite:
+                raise InputError(f"{self.path} has two sides, as it says. Pass --bipartite.")
             layout.describe(self.path, ["read by Spark"])
             groups = [
                 (own, layout.of_part(dialect, path))
@@ -109,7 +111,8 @@ class SparkReader:
                     lines, headers, layout.dialect, reading
                 )
             ]
-            return on_spark.read_edges(groups, asked, self.path, scratch)
+            edges = on_spark.read_edges(groups, asked, self.path, scratch)
+            return on_spark.with_counted_vertices(edges, layout, self.path)
 
     def table(self, use: Use, of_vertices: Settings | None = None) -> SparkTable:
         scratch = self.cluster.scratch
@@ -117,6 +120,8 @@ class SparkReader:
             if not self._is_plain_text():
                 frames = self._typed()
                 columns = use(narrowing.names_of_parts(each.columns for each in frames), self.path)
+                if self.format == "parquet" and len(columns) >= len(frames[0].columns):
+                    self._read("parquet", {}, conf={})  # refuses nanoseconds that would be output
                 stored = scratch.store(self._taken(frames, columns))
                 return SparkTable(stored.toDF(*(each.name for each in columns)), scratch)
             frame, names, dialect = self._text_table(use)
@@ -128,11 +133,24 @@ class SparkReader:
                 frame = on_spark.with_fractions(frame, f"column{at}", numbers.marks_of(dialect))
             return SparkTable(frame.toDF(*names), scratch)
 
-    def _text(self, listing: DataFrame) -> tuple[DataFrame, dict[str, str], Reading]:
+    @property
+    def node_files(self) -> Sequence[str]:
+        """As `LocalReader.node_files`."""
+        return self._folder.of_nodes if self._is_plain_text() else ()
+
+    @cached_property
+    def _listing(self) -> DataFrame:
+        return self._load("binaryFile")
+
+    @cached_property
+    def _folder(self) -> parts.Folder:
+        return spark_parts.folder_of(self._listing)
+
+    def _text(self) -> tuple[DataFrame, dict[str, str], Reading]:
         """The lines of the files that hold rows, the header that each is lent, and the reading."""
-        headers = spark_parts.headers_of(listing, self.path)
+        headers = self._folder.headers
         lines, reading = self._load("text"), self.reading
-        if len(headers) < len(listing.inputFiles()):
+        if len(headers) < len(self._listing.inputFiles()):
             lines = spark_parts.only(lines, list(headers))
         if any(headers.values()):
             reading = reading.model_copy(update={"header": reading.header is not False})
@@ -140,7 +158,7 @@ class SparkReader:
 
     def _text_table(self, use: Use) -> tuple[DataFrame, list[str], Dialect]:
         """With the columns column0, column1, …, and their own names."""
-        lines, headers, reading = self._text(self._load("binaryFile"))
+        lines, headers, reading = self._text()
         first = table_dialect(self._start(lines, headers), self.path, self.asked, reading)
         groups = spark_parts.by_header(lines, headers, first, reading)
         own = [
@@ -184,13 +202,11 @@ class SparkReader:
                 break
         return parts.below(headers.get(path, ""), own)
 
-    def _sample_of_edges(
-        self, lines: DataFrame, listing: DataFrame, headers: dict[str, str]
-    ) -> Sample:
+    def _sample_of_edges(self, lines: DataFrame, headers: dict[str, str]) -> Sample:
         text = self._start(lines, headers)
         refuse_foreign(text[:8192].encode() * (not self.reading.input_format), "", self.path)
         is_all, count = text.count("\n") + 1 < _SAMPLE_LINES, partial(on_spark.count_rows, lines)
-        size = 0 if is_all else listing.agg(F.sum("length")).collect()[0][0]
+        size = 0 if is_all else self._listing.agg(F.sum("length")).collect()[0][0]
         return Sample(text, is_all, count, self.path, size, lines.columns[1:])
 
     def _typed(self) -> list[DataFrame]:
@@ -199,14 +215,15 @@ class SparkReader:
         _progress.note(f"{self.path}: {'a table' if is_table else self.format}, read by Spark.")
         if not self._has_parts:
             return [self._load()]
-        if self.format in ("csv", "json") and "encoding" not in self.reading.read_option:
+        has_encoding = {"encoding", "charset"} & self.reading.read_option.keys()
+        if self.format in ("csv", "json") and not has_encoding:
             self._refuse_bad_bytes()
         try:
             return [self._load()]
         except (PySparkException, JavaError) as error:
             if not spark_parts.is_merge_failure(error):
                 raise
-            paths = spark_parts.paths_of(self._load("binaryFile"))
+            paths = spark_parts.paths_of(self._listing)
             return spark_parts.mergeable(partial(self._load, None), paths)
 
     @property
@@ -252,8 +269,8 @@ class SparkReader:
     def _require_utf8(self) -> None:
         if not self.reading.is_utf8:
             raise InputError(
-                f"{self.path}: --encoding is for files on the local disk. Convert it to UTF-8, or "
-                "pass --read-option encoding=… in its place."
+                f"{self.path}: Spark reads text as UTF-8. Convert it, or copy it to the local disk "
+                "and read it with --encoding, without --read-option."
             )
 
     def _is_plain_text(self) -> bool:
@@ -268,7 +285,7 @@ class SparkReader:
         return InputError(f"{self.path}: {kind} is read from the local disk only. Copy it there.")
 
     def _format_of_files(self) -> str:
-        paths = spark_parts.paths_of(self._load("binaryFile"))
+        paths = spark_parts.paths_of(self._listing)
         data = [path for path in paths if is_data_file(posixpath.basename(path))][:20]
         named = next(filter(None, map(format_of_name, [self.path, *data])), None)
         if named or not (first := self._load("text", data * (len(paths) > 1)).take(1)):
@@ -298,11 +315,17 @@ class SparkReader:
         every, usual = (len(each.inputFiles()) for each in listings)
         return every > usual
 
-    def _read(self, kind: str, options: dict[str, str], parts: Sequence[str] = ()) -> DataFrame:
+    def _read(
+        self,
+        kind: str,
+        options: dict[str, str],
+        parts: Sequence[str] = (),
+        conf: Mapping[str, str] = _WHILE_LOADING,
+    ) -> DataFrame:
         spark = self.cluster.spark
         escaped = [re.sub(r"([][{}*?\\])", r"\\\1", each) for each in parts]
         paths = escaped or [self.cluster.path(each) for each in self.files or [self.path]]
-        with configured(spark, _WHILE_LOADING):
+        with configured(spark, conf):
             frame = (
                 spark.read.options(**options)
                 .format(kind)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
 from pathlib import Path
@@ -210,18 +210,22 @@ class TextFiles(LocalReader):
             self._structure or structure_of(sample, reading, asked), sample, reading, asked
         )
 
+    @property
+    def node_files(self) -> Sequence[str]:
+        return self._folder.of_nodes
+
     @cached_property
     def _headers(self) -> dict[Path, str]:
-        """The files that hold rows, each with the header that another file has for it."""
+        return {Path(path): header for path, header in self._folder.headers.items()}
+
+    @cached_property
+    def _folder(self) -> parts.Folder:
         small = {
             file.path.as_posix(): self._start_of(file)
             for file in self.files
             if len(file.head) <= parts.MAX_HEADER_BYTES and not spreadsheet.is_workbook(file)
         }
-        found = parts.with_headers(
-            [file.path.as_posix() for file in self.files], small, self.origin
-        )
-        return {Path(path): header for path, header in found.items()}
+        return parts.with_headers([file.path.as_posix() for file in self.files], small)
 
     def _text_table(self, use: Use) -> pa.Table:
         dialects = self._table_dialects()
@@ -261,7 +265,7 @@ class TextFiles(LocalReader):
         """One that is not in the file is in the name of its folder, or missing."""
         inside = [at for at in positions if at is not None and at < len(dialect.names)]
         rows = pa.concat_tables(
-            in_arrow.columns_of_table(self._blocks(file), dialect, inside, file.origin)
+            in_arrow.columns_of_table(self._blocks(file), dialect, inside, self.asked, file.origin)
         )
         columns = []
         for at in positions:

@@ -2,7 +2,8 @@
 
 import pytest
 
-from dpa_spark import InputError
+from dpa_spark import InputError, detect_communities
+from dpa_spark._reading import sources
 from tests.reading.files import by_both_readers, graph_of, pairs, parquet, read, rows_of, written
 
 QUICK, SLOW = by_both_readers(), by_both_readers(pytest.mark.slow)
@@ -118,6 +119,43 @@ def test_only_notes_and_markers_beside_the_parts_are_passed_over(rows_in):
     files = {"licenses_2024.csv": "src,dst\n1,2\n", "more.csv": "src,dst\n2,3\n"}
     files |= {"README.md": "# Data\nSee, above", "_dpa_result": "{}", ".e.csv.dpa-result": "{}"}
     assert rows_in(files) == [(1, 2), (2, 3)]
+
+
+@pytest.mark.parametrize("reader", ["arrow", pytest.param("spark", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "files",
+    [
+        {
+            "nodes_0.csv": "1,30\n2,40\n3,50\n4,60\n",
+            "nodes_header.csv": ":ID,age:long\n",
+            "relationships_0.csv": "1,2\n2,3\n",
+            "relationships_header.csv": ":START_ID,:END_ID\n",
+        },
+        {"e.txt": "4 2\n1 2 7\n2 3 9\n"},
+    ],
+    ids=["Neo4j", "counts"],
+)
+def test_a_listed_vertex_without_an_edge_is_kept(request, tmp_path, monkeypatch, files, reader):
+    if reader == "spark":
+        request.getfixturevalue("spark")
+        monkeypatch.setattr(sources, "is_local", lambda path: False)
+    assert detect_communities(written(tmp_path, files)).summary["vertices"] == 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rows_in", ["spark"], indirect=True)
+def test_sparks_own_reader_takes_no_part_by_anothers_header(rows_in):
+    files = {"0.csv": "src,dst,day\n1,2,9\n", "1.csv": "day,src,dst\n9,2,3\n"}
+    with pytest.raises(InputError, match="header does not conform"):
+        rows_in(files, read_option={"header": "true"})
+
+
+def test_rows_above_one_that_reads_like_a_header_are_no_title(tmp_path):
+    assert len(rows_of(read(tmp_path, "go,on\nhead,tail\non,up\n"))) == 3
+
+
+def test_an_empty_file_of_identifiers_is_an_empty_graph(tmp_path):
+    assert list(detect_communities(written(tmp_path, {"t.csv": ""}), **PHONES)) == []
 
 
 LATE = "".join(f"user{at},phone{at}\n" for at in range(20_000)).encode()

@@ -107,6 +107,18 @@ def test_a_table_of_labels_keeps_only_what_labels(tmp_path):
         assert table.column_names() == ["id", "community", "zone"]
 
 
+def test_a_result_in_graphml_is_a_table_of_labels(dpa, tmp_path):
+    written(tmp_path, {"e.csv": "src,dst\n1,2\n2,3\n7,8\n"})
+    assert dpa("detect", "e.csv", "--output", "out.graphml")[0] == 0
+    with Platform(Settings()) as platform:
+        rows = table_of("out.graphml", "", platform).table.in_arrow()
+    assert rows.column_names == ["id", "community", "diffusion", "zone"]
+    assert (rows["id"].to_pylist(), rows["community"].to_pylist()) == (
+        [1, 2, 3, 7, 8],
+        [0, 0, 0, 1, 1],
+    )
+
+
 def test_a_nested_attribute_of_the_vertices():
     vertices = pa.Table.from_pylist([{"id": each, "from": {"system": "crm"}} for each in "ab"])
     found = detect_communities([("a", "b")], vertices=vertices, distinct="from.system")

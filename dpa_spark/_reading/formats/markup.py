@@ -8,10 +8,15 @@ from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 from xml.parsers import expat
 
+import pyarrow as pa
+
 from dpa_spark._errors import InputError
 from dpa_spark._reading.decoding import as_utf8
 from dpa_spark._reading.formats.collecting import NAMING, Collector
 from dpa_spark._reading.formats.file_graph import FileGraph
+from dpa_spark._tables.ids import as_plain_integers
+
+_TYPES = {"boolean": "bool", "int": "int64", "long": "int64", "float": "double", "double": "double"}
 
 Attributes = dict[str, str]
 
@@ -28,6 +33,22 @@ class _Item(NamedTuple):
 def read_graphml(content: bytes, origin: str, encoding: str | None) -> FileGraph:
     found = _Graphml(origin, encoding).parse(content)
     return found.graph(NAMING if found.are_serial() else ())
+
+
+def graphml_vertices(content: bytes, origin: str, encoding: str | None) -> pa.Table:
+    """With all their attributes, in the types that the file declares."""
+    reader = _GraphmlVertices(origin, encoding)
+    reader.parse(content)
+    ids = pa.chunked_array([list(reader.vertices)], pa.string())
+    integers = as_plain_integers(ids)
+    columns = {"id": ids if integers is None else integers}
+    for name in dict.fromkeys(name for each in reader.vertices.values() for name in each):
+        text = pa.chunked_array(
+            [[each.get(name) for each in reader.vertices.values()]], pa.string()
+        )
+        if name != "label" or not text.equals(ids):  # as we write it for Gephi
+            columns.setdefault(name, text.cast(_TYPES.get(reader.types.get(name, ""), "string")))
+    return pa.table(columns)
 
 
 def read_gexf(content: bytes, origin: str, encoding: str | None) -> FileGraph:
@@ -137,6 +158,23 @@ class _Graphml(_Reader):
         elif tag == "hyperedge":
             raise InputError(f"{self._origin} has hyperedges. Replace each by a vertex and edges.")
         return None
+
+
+class _GraphmlVertices(_Graphml):
+    def __init__(self, origin: str, encoding: str | None) -> None:
+        super().__init__(origin, encoding)
+        self.vertices: dict[str, Attributes] = {}
+        self.types: dict[str, str] = {}
+
+    def _open(self, tag: str, own: Attributes) -> Callable[[], object] | None:
+        if tag == "key" and own.get("for") != "edge":
+            self.types[own.get("attr.name", "")] = own.get("attr.type", "")
+        return super()._open(tag, own)
+
+    def _close_item(self) -> None:
+        kind, own, values, _ = self._items.pop()
+        if kind == "node" and "id" in own:
+            self.vertices[own["id"]] = values
 
 
 class _Gexf(_Reader):

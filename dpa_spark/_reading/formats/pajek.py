@@ -89,6 +89,10 @@ def read(content: bytes, origin: str) -> FileGraph:
         if not tokens or line.lstrip().startswith(("%", "#")):
             continue
         if tokens[0].lower() in _ENDINGS:
+            if len(re.findall(rb"(?im)^\s*\*network\b", content)) > 1:
+                raise InputError(
+                    f"{origin} holds several networks. Save each in a file of its own."
+                )
             break
         if tokens[0].lower() in _HIGHER_ORDER:
             raise InputError(

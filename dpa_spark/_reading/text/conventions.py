@@ -74,7 +74,9 @@ def keeps_to_its_count(edges: LocalEdges, layout: TextLayout) -> bool:
     listed = layout.vertices
     if not listed or not pa.types.is_integer(edges.schema.field("src").type):
         return not listed
-    bounds = (each.as_py() for ids in edges.spool.ids() for each in pc.min_max(ids).values())
+    bounds = (
+        each.as_py() for ids in filter(len, edges.spool.ids()) for each in pc.min_max(ids).values()
+    )
     return all(each in listed for each in bounds)
 
 

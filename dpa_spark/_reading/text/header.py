@@ -137,8 +137,10 @@ def _below_title(rows: list[list[str]], is_header: HeaderTest) -> int:
             any(value in row[:2] for row in rows[at + 1 :] if row != values) for value in values[:2]
         )
         if is_header(values) and not recurs:
-            rows_above = sum(len(above) == len(values) for above in rows[:at])
-            if rows_above <= 3 and not any(
+            as_wide = [above for above in rows[:at] if len(above) == len(values)]
+            ids = {value for row in rows[at + 1 :] for value in row[:2] if not is_number(value)}
+            are_rows = len(as_wide) > 3 or any(ids & {*above[:2]} - {""} for above in as_wide)
+            if not are_rows and not any(
                 _mostly_numbers(above[:2]) and len(above) > 1 for above in rows[:at]
             ):
                 return at

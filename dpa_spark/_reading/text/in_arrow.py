@@ -81,15 +81,17 @@ def edges_of_fields(
 
 
 def columns_of_table(
-    blocks: Iterable[bytes], dialect: Dialect, positions: list[int], origin: str
+    blocks: Iterable[bytes], dialect: Dialect, positions: list[int], asked: Columns, origin: str
 ) -> Iterator[pa.Table]:
     """At least one piece, with a column for each position, which is also its name."""
     wanted, header = sorted(set(positions)) or [0], pa.scalar(dialect.header_line, _TEXT)
     yield pa.table({str(at): pa.array([], _TEXT) for at in wanted})
     for fields in read_fields(blocks, dialect, wanted, origin):
-        for row in np.flatnonzero(fields.is_malformed.to_numpy())[:1].tolist():
-            fault = malformed(fields.records[row].as_py(), dialect, is_private=True)
-            raise InputError(f"{origin}, line {fields.lines[row]}: {fault}. Fix the row.")
+        bad = np.flatnonzero(fields.is_malformed.to_numpy()).tolist()
+        if bad and asked.on_bad_rows == "stop":
+            fault = malformed(fields.records[bad[0]].as_py(), dialect, is_private=True)
+            where = f"{origin}, line {fields.lines[bad[0]]}"
+            raise InputError(f"{where}: {fault}. Fix the row.")
         is_row = pc.not_equal(fields.records, header).fill_null(True)
         yield pa.table(fields.columns, list(map(str, wanted))).filter(is_row)
 

@@ -16,6 +16,7 @@ from dpa_spark._platform.spark.sql import quoted
 from dpa_spark._reading.decoding import EncodingError
 from dpa_spark._reading.text.cells import is_number
 from dpa_spark._reading.text.comments import doubt_error
+from dpa_spark._reading.text.conventions import counted_vertices
 from dpa_spark._reading.text.dialect import WEIGHT_REWRITES, Dialect, Grammar
 from dpa_spark._reading.text.layout import TextLayout, malformed
 from dpa_spark._reading.text.numbers import pattern_of
@@ -57,6 +58,19 @@ def read_edges(
         typed = scratch.store(with_integer_ids(edges.frame, "src", "dst"))
         survivors.append(typed)
     return replace(edges, frame=typed, copies=[typed])
+
+
+def with_counted_vertices(edges: SparkEdges, layout: TextLayout, origin: str) -> SparkEdges:
+    """As `TextFiles.edges` adds those that a line of counts implies."""
+    listed = None if layout.asked.bipartite else counted_vertices(layout, layout.asked, origin)
+    if not listed or dict(edges.frame.dtypes)["src"] == "string":
+        return edges
+    first, last = listed["id"][0].as_py(), listed["id"][-1].as_py()
+    beyond = edges.frame.where(f"least(src, dst) < {first} OR greatest(src, dst) > {last}")
+    if layout.vertices and not beyond.isEmpty():
+        return edges
+    ids = edges.frame.sparkSession.range(first, last + 1)
+    return replace(edges, vertices=ids, vertex_rows=len(listed))
 
 
 def _rows_of(
