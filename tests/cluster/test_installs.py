@@ -121,6 +121,8 @@ def inputs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("inputs")
     novel = nx.to_pandas_edgelist(nx.les_miserables_graph(), "src", "dst")
     novel.assign(weight=novel.weight / 10).to_csv(folder / "novel.csv", index=False)
+    logins = "".join(f"a{n},card{n // 3},land{n // 15}\n" for n in range(30))
+    (folder / "logins.csv").write_text(f"account,card,country\n{logins}")
     # Large enough for the coloured rounds.
     planted(500, 50, 10, 0.3).to_pandas().to_parquet(folder / "planted.parquet")
     return folder
@@ -131,7 +133,9 @@ def results(bin_folder, inputs, folder):
     env = environment(bin_folder)
     tables = ["--output", "novel.csv", "--hierarchy", "tree.csv", "--report", "command.html"]
     later = ["--previous", "first.parquet", "--seed", "1", "--output", "planted.csv"]
+    linking = ["--entity", "account", "--link", "card", "--profile", "country"]
     for arguments in (
+        [inputs / "logins.csv", *linking, "--output", "rings.csv", "--communities", "traits.csv"],
         [inputs / "novel.csv", *tables],
         [inputs / "novel.csv", *SHORT_RUN, "--output", "short.csv"],
         [inputs / "planted.parquet", "--output", "first.parquet"],

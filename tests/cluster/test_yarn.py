@@ -67,6 +67,23 @@ def test_the_manuals_command_in_client_mode(hadoop):
     assert rows(hadoop.parquet(f"{HOME}/communities")) == EXPECTED
 
 
+def test_scratch_files_and_checkpoints_on_hdfs_are_private(hadoop):
+    modes = {}
+
+    def look(submit):
+        submit.suspend()
+        for line in hadoop.succeeds(f"hdfs dfs -ls {HOME}/private 2>/dev/null").splitlines()[1:]:
+            modes[re.search("dpa-([a-z]+)", line.rpartition("/")[2])[1]] = line.split()[0]
+        submit.resume()
+
+    command = IN_CLIENT_MODE.partition("jobs/")[0].replace("env.tar.gz#", f"{HOME}/env.tar.gz#")
+    command += f"jobs/detect_communities.py {KARATE} --engine spark --rounds blocks --algorithm lpa"
+    command += f" --checkpoint-dir {HOME}/private --log verbose"
+    status, printed = hadoop.shell(f"exec {command}", at="lpa, sweep 2", act=look)
+    assert status == 0, printed[-3000:]
+    assert modes == {"scratch": "drwx------", "checkpoint": "drwx------"}
+
+
 def test_the_driver_engine_in_client_mode_records_the_application(hadoop):
     command = IN_CLIENT_MODE.partition("jobs/")[0].replace("env.tar.gz#", f"{HOME}/env.tar.gz#")
     hadoop.succeeds(f"{command} jobs/detect_communities.py {KARATE} --summary client.json")

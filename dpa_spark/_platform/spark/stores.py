@@ -124,6 +124,8 @@ class HadoopFiles:
             system.mkdirs(located)
 
     def make_private_folder(self, path: str) -> None:
+        if not self.has_permissions(path):
+            return  # a bucket needs no folders
         private = self._hadoop.fs.permission.FsPermission(f"{PRIVATE_FOLDER_MODE:o}")
         with self._at(path) as (system, located):
             system.mkdirs(located.getParent())  # else HDFS gives new parents the same mode
