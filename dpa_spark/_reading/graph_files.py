@@ -109,7 +109,9 @@ def edges_of_graph(graph: FileGraph, asked: Columns, kind: str, origin: str) -> 
         return f"{origin}, line {graph.lines[row]}" if graph.lines else origin, None
 
     columns = list(map(graph.edges.column, chosen.roles.values()))
-    edges = replace(checked_edges(columns, chosen, asked, origin, explain), end_names=())
+    are_declared = kind not in ("adjlist", "sif")
+    edges = checked_edges(columns, chosen, asked, origin, explain, are_declared)
+    edges = replace(edges, end_names=())
     if not asked.bipartite:
         return with_integer_ids(edges.with_vertices(graph.vertices, origin))
     typed = with_integer_ids(replace(edges, vertices=graph.vertices))

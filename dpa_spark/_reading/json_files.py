@@ -122,7 +122,7 @@ class JsonFiles(LocalReader):
             scores.refuse_if_ignored(self._names, chosen, asked, self.origin, self._are_numbers)
             table = self._taken(columns)
         self._describe(chosen, columns)
-        yield checked_edges(table.columns, chosen, asked, self.origin).without_markers(asked)
+        yield checked_edges(table.columns, chosen, asked, self.origin)
 
     def table(self, use: Use) -> pa.Table:
         with self._blaming_the_input():

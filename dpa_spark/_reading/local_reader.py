@@ -53,10 +53,7 @@ class LocalReader(ABC):
     def edges(self, asked: Columns, spool: Spool) -> LocalEdges:
         if not self.streams:
             return next(self.pieces(asked))
-        return spooled(self.pieces(asked), spool).without_markers(asked, self._retyped)
-
-    def _retyped(self, edges: LocalEdges) -> LocalEdges:
-        return edges
+        return spooled(self.pieces(asked), spool)
 
     @abstractmethod
     def pieces(self, asked: Columns) -> Iterator[LocalEdges]:

@@ -55,7 +55,7 @@ def _edges_of(frame: Frame, asked: Columns) -> Edges:
     chosen, columns = narrowing.of_edges(frame.names, asked, frame.origin)
     scores.refuse_if_ignored(frame.names, chosen, asked, frame.origin, are_numbers)
     table = frame.taken(columns)
-    return checked_edges(table.columns, chosen, asked, frame.origin).without_markers(asked)
+    return checked_edges(table.columns, chosen, asked, frame.origin)
 
 
 def named_table(

@@ -39,8 +39,8 @@ from dpa_spark._reading.text.structure import structure_of
 from dpa_spark._reading.unpacking import is_data_file
 from dpa_spark._settings import Columns, Settings
 from dpa_spark._tables.edges import Edges
+from dpa_spark._tables.spark_cells import present, respelled
 from dpa_spark._tables.spark_edges import SparkEdges
-from dpa_spark._tables.spark_ids import without_markers
 from dpa_spark._tables.spark_table import SparkTable
 
 #: The dialect is guessed from these. More make the guess surer, and slower.
@@ -89,7 +89,7 @@ class SparkReader:
                 take = partial(self._taken, frames)
                 edges = spark_columns.edges_of(frames, take, asked, self.path, scratch)
                 if self.format == "csv" and isinstance(edges, SparkEdges):
-                    return edges.with_other_ends(on_spark.respelled(edges.frame, self.path))
+                    return edges.with_other_ends(respelled(edges.frame, ["src", "dst"], self.path))
                 return edges
             lines, headers, reading = self._text()
             parts.refuse_vertex_files(list(headers))
@@ -127,8 +127,11 @@ class SparkReader:
             frame, names, dialect = self._text_table(use)
             if of_vertices:
                 refuse_possible_header_of_table(dialect, self.reading, self.path)
+            literal = numbers.literal_in(names, self.asked)
             for column in frame.columns:
-                frame = on_spark.with_integer_ids(without_markers(frame, [column]), column)
+                with_gaps = frame.withColumn(column, present(frame, column, literal))
+                integers = on_spark.with_integer_ids(with_gaps, column)
+                frame = frame if integers is with_gaps else integers
             for at in numbers.measures_among(names, of_vertices) if of_vertices else ():
                 frame = on_spark.with_fractions(frame, f"column{at}", numbers.marks_of(dialect))
             return SparkTable(frame.toDF(*names), scratch)

@@ -33,9 +33,9 @@ from dpa_spark._reading.text.structure import structure_of
 from dpa_spark._reading.unpacking import HEAD_BYTES, LocalFile, is_hidden_header
 from dpa_spark._settings import Columns
 from dpa_spark._tables.arrow_edges import LocalEdges
+from dpa_spark._tables.cells import present
 from dpa_spark._tables.csv_text import unescaped
 from dpa_spark._tables.ids import as_plain_integers, is_text
-from dpa_spark._tables.missing_ids import with_gaps
 from dpa_spark._tables.spool import Spool
 from dpa_spark._tables.stored_types import is_result_header
 
@@ -93,7 +93,8 @@ class TextFiles(LocalReader):
     def table(self, use: Use) -> pa.Table:
         with self._blaming_the_input():
             whole = self._text_table(use)
-        integers = (as_plain_integers(with_gaps(column)) for column in whole.columns)
+        literal = numbers.literal_in(whole.column_names, self.asked)
+        integers = (as_plain_integers(present(column, literal)) for column in whole.columns)
         columns = [
             text if typed is None else typed
             for text, typed in zip(whole.columns, integers, strict=True)
@@ -145,9 +146,6 @@ class TextFiles(LocalReader):
     def _parts(self) -> list[LocalFile]:
         files = [file for file in self.files if file.path in self._headers]
         return [file for file in files if file.head.strip()] or files
-
-    def _retyped(self, edges: LocalEdges) -> LocalEdges:
-        return with_integer_ids(edges)
 
     def _count_rows(self, dialect: Dialect) -> int:
         is_no_row = f"{dialect.comment}|{dialect.grammar.blank}"

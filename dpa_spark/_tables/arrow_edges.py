@@ -113,9 +113,6 @@ class LocalEdges(CollectedEdges):
         vertices = vertices.remove_column(position).add_column(0, "id", ids)
         return replace(self, schema=with_id_type(self.schema, kind), vertices=vertices)
 
-    def without_markers(self, *_: object) -> LocalEdges:
-        return self
-
 
 def _joined(given: pa.Table, own: pa.Table) -> pa.Table:
     """The vertices of both. Of two attributes with one name, the given one counts."""

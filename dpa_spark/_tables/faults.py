@@ -68,7 +68,7 @@ def id_type_error(origin: str, kind: object) -> InputError:
     )
 
 
-def lost_digits_error(origin: str, example: object, cause: str) -> InputError:
+def lost_digits_error(origin: str, cause: str) -> InputError:
     return InputError(
         f"{origin}: numbers have lost digits to {cause}, so two may have become one. "
         "Export them again, as integers or text."

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-
 #: Text ids that all match this, and fit 64 bits, are ordered as numbers. 007 and +7 are text.
 PLAIN_INTEGER = r"^(0|-?[1-9][0-9]{0,18})$"
 #: A weight held as text. Spark and Arrow each accept more, but not the same.
@@ -24,13 +22,6 @@ ROUNDED = f"^-?({'|'.join(_ROUNDED_FORMS)})$"
 NULL_FIELD = r"\N"
 #: Each follows a #.
 SPREADSHEET_ERRORS = ("N/A", "NULL!", "DIV/0!", "REF!", "VALUE!", "NUM!", "NAME?")
-#: What tools write for a missing value. Either pattern also fits the end of a data set's key.
-_MARKERS = (
-    r"(?i:[(<\[]?(?:null|nil|none|na|n/a|-?nan|nat|missing|undefined)[)>\]]?"
-    rf"|\\\\?n|#(?:{'|'.join(map(re.escape, SPREADSHEET_ERRORS))})|[.?-]|)"
-)
-MARKER = rf"(?:^|\x1f){_MARKERS}$"
-INTEGER_OR_MARKER = rf"(?:^|\x1f)(?:-?[0-9]+(?:\.0+|(?:\.[0-9]+)?[eE]\+[0-9]+)?|{_MARKERS})$"
 #: Of a decimal as text. What is left of it is the first group, or the second.
 SPARE_ZEROS = r"(\.[0-9]*[1-9])0+$|\.0+$|^(0)E-[0-9]+$"
 #: Bytes that stand for themselves as an id: printable UTF-8 without a backslash.

@@ -213,8 +213,8 @@ def _of_floats(column: pa.ChunkedArray, origin: str) -> pa.ChunkedArray:
     present = pc.if_else(pc.is_nan(values), None, values)
     if not pc.all(pc.equal(pc.floor(present), present), min_count=0).as_py():
         raise id_type_error(origin, f"{kind} with fractions")
-    if (largest := pc.max(pc.abs(present)).as_py() or 0) >= 2 ** _EXACT_BITS[kind.bit_width]:
-        raise lost_digits_error(origin, largest, f"the type {kind}")
+    if (pc.max(pc.abs(present)).as_py() or 0) >= 2 ** _EXACT_BITS[kind.bit_width]:
+        raise lost_digits_error(origin, f"the type {kind}")
     return present.cast(pa.int64())
 
 

@@ -90,5 +90,5 @@ def _of_floats(frame: DataFrame, ids: Column, kind: T.DataType, origin: str) -> 
     if fractions:
         raise id_type_error(origin, f"{kind.simpleString()} with fractions")
     if (largest or 0) >= 2 ** (24 if isinstance(kind, T.FloatType) else 53):
-        raise lost_digits_error(origin, largest, f"the type {kind.simpleString()}")
+        raise lost_digits_error(origin, f"the type {kind.simpleString()}")
     return value.cast("long")

@@ -15,7 +15,7 @@ from pyspark.sql.types import (
 
 from dpa_spark._platform.spark import transfer
 from dpa_spark._tables.faults import vertex_list_error
-from dpa_spark._tables.id_patterns import FLOAT, INTEGER_OR_MARKER, MARKER, PLAIN_INTEGER
+from dpa_spark._tables.id_patterns import FLOAT, PLAIN_INTEGER
 
 #: More finds look-alikes among more ids, and takes more of the driver's memory.
 _MAX_SUSPECTS = 500_000
@@ -44,16 +44,6 @@ def matches(text: Column, pattern: str) -> Column:
 def is_plain_integer(column: str) -> Column:
     plain = matches(F.col(column).cast("string"), PLAIN_INTEGER)
     return plain & F.expr(f"try_cast({column} AS BIGINT)").isNotNull()
-
-
-def without_markers(frame: DataFrame, columns: list[str]) -> DataFrame:
-    """As `missing_ids`, for columns of text that count as one."""
-    marker, pattern = (each.replace("$", r"\z") for each in (MARKER, INTEGER_OR_MARKER))
-    if any(frame.where(~F.col(name).rlike(pattern)).take(1) for name in columns):
-        return frame
-    return frame.withColumns(
-        {name: F.when(~F.col(name).rlike(marker), F.col(name)) for name in columns}
-    )
 
 
 def as_whole_number(text: Column) -> Column:

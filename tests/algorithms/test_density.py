@@ -115,7 +115,7 @@ def test_the_table_has_the_density_and_the_weakest_link():
 
 
 def test_a_veto_outweighs_the_score_of_the_same_pair():
-    rows = [*clique("abc", 0.9), ("a", "c", 0.05), ("b", "a", -10)]
+    rows = [("a", "b", 0.9), ("b", "c", 0.9), ("a", "c", 0.95), ("b", "a", -10)]
     assert groups(rows, density=0.1) == [["a", "c"], ["b"]]
 
 
@@ -185,13 +185,13 @@ def test_fixed_labels_and_size_bounds_go_before_the_density():
     fixed = pa.table({"id": ["a", "b", "e"], "community": [1, 2, 1]})
     assert groups(path, density=0.5, fixed=fixed) == [["a", "e"], ["b"], ["c", "d"]]
     heavy = [*clique("abcd", 0.6), ("a", "c", 0.3), ("b", "d", 0.3)]
-    assert groups(heavy, density=0.5, max_size=2) == [["a", "c"], ["b", "d"]]
+    assert groups(heavy, density=0.5, max_size=2, repeated_edges="sum") == [["a", "c"], ["b", "d"]]
 
 
 def test_ids_last_while_new_scores_merge_and_split_entities():
     rest = [row for first in range(10, 100, 3) for row in clique(range(first, first + 3), 0.9)]
     before = [*clique([1, 2, 3], 0.9), (4, 5, 0.9), *clique([6, 7, 8], 0.9), *rest]
-    after = [*clique([1, 2, 3, 4, 5], 0.9), *clique([6, 7, 8], 0.9), (7, 8, -5), (6, 7, 0.1), *rest]
+    after = [*clique([1, 2, 3, 4, 5], 0.9), *clique([6, 7, 8], 0.9), (7, 8, -5), (6, 7, 1.0), *rest]
     first = detect_communities(table_of(before), density=0.5)
     second = detect_communities(table_of(after), density=0.5, previous=first)
     old, new = (
@@ -206,7 +206,7 @@ def test_ids_last_while_new_scores_merge_and_split_entities():
 
 def test_min_weight_drops_edges_after_they_add_up_and_keeps_their_vertices():
     rows = [("a", "b", 0.25), ("b", "a", 0.25), ("b", "c", 0.4), ("c", "d", 0.1)]
-    result = detect_communities(table_of(rows), min_weight=0.5)
+    result = detect_communities(table_of(rows), min_weight=0.5, repeated_edges="sum")
     assert sorted(map(sorted, result)) == [["a", "b"], ["c"], ["d"]]
     assert (result.summary["edges"], result.summary["dropped"]["light_edges"]) == (1, 2)
     with pytest.raises(InputError, match="min_weight needs weights"):

@@ -4,6 +4,7 @@ import datetime
 from decimal import Decimal
 from pathlib import Path
 
+import networkx as nx
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -75,6 +76,11 @@ def test_a_name_stays_a_name(name):
     assert groups(linked([name, name])) == ["pq"]
     fixed = labels(name, *[None] * 5)
     assert communities(detect_communities(TWO_TRIANGLES, fixed=fixed))[0] == name
+
+
+def test_a_declared_vertex_is_never_missing(tmp_path):
+    nx.write_graphml(nx.Graph([("NA", "ZA")]), tmp_path / "borders.graphml")
+    assert groups(detect_communities(tmp_path / "borders.graphml")) == ["NAZA"]
 
 
 def test_the_user_says_that_a_spelling_is_a_name_and_the_result_reads_back(dpa):

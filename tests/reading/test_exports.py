@@ -156,7 +156,7 @@ def test_markers_among_integers_are_bad_rows(tmp_path, edges_at):
     path = written(tmp_path, {"e.csv": f"src,dst\n{rows}"}) / "e.csv"
     assert edges_at(path, on_bad_rows="skip") == (PATH, len(MARKERS))
     path.write_text("src,dst\nNA,1\nEU,2\n\\N,3\n")
-    assert edges_at(path, on_bad_rows="skip") == ([("EU", "2"), ("NA", "1")], 1)
+    assert edges_at(path, on_bad_rows="skip", literal="NA") == ([("EU", "2"), ("NA", "1")], 1)
 
 
 @pytest.mark.parametrize("marker", MARKERS)
@@ -179,13 +179,6 @@ def test_a_hidden_header_counts_and_markers_make_none(tmp_path, edges_at, name):
     assert edges_at(written(tmp_path / "pig", files)) == (WEIGHTED, 0)
     files = {"part-0": "NULL\tNULL\n1\t2\n2\t3\n3\t4\n"}
     assert edges_at(written(tmp_path / "bare", files), on_bad_rows="skip") == (PATH, 1)
-
-
-def test_a_marker_is_judged_by_all_parts_and_by_its_own_side(tmp_path, dpa):
-    written(tmp_path / "parts", {"0.csv": "src,dst\n1,NA\n", "1.csv": "src,dst\nEU,1\n"})
-    assert "among 3 vertices" in dpa("detect", "parts")[1]
-    with pytest.raises(InputError, match='row 2: among integer ids, "NULL" is a missing one'):
-        detect_communities([("1", "milk"), ("NULL", "milk")], bipartite=True)
 
 
 @on_both(pytest.mark.slow)
@@ -299,7 +292,7 @@ def test_a_columns_name_among_the_values_makes_no_header(tmp_path):
     assert len(rows_of(read(tmp_path, "ann,bob,to\nbob,cy,cc\ncy,ann,cc\n"))) == 3
 
 
-FRAME = pd.DataFrame({"src": ["007", "7", "NA"], "dst": ["7", "a,b", "7"], "weight": [0.5, 1, 2]})
+FRAME = pd.DataFrame({"src": ["007", "7", "Na"], "dst": ["7", "a,b", "7"], "weight": [0.5, 1, 2]})
 WRITERS = {
     "duckdb.csv": lambda path: duckdb.from_df(FRAME).to_csv(path),
     "duckdb.csv.zst": lambda path: duckdb.from_df(FRAME).to_csv(path, compression="zstd"),

@@ -93,7 +93,7 @@ def test_names_that_are_not_unique_stand_beside_serial_ids(tmp_path):
     ids=["null", "deep"],
 )
 def test_json_lines_that_would_crash_arrow_are_refused(tmp_path, row, cause):
-    edge = json.dumps({"src": '"' + "[" * 200, "dst": "null"}) + "\n"
+    edge = json.dumps({"src": '"' + "[" * 200, "dst": "nullable"}) + "\n"
     assert len(read(tmp_path, edge * 2, "g.json").table) == 2
     with pytest.raises(InputError, match=cause):
         read(tmp_path, f"{row}\n{edge}{edge}", "g.json")

@@ -18,7 +18,7 @@ from tests.reading.files import graph_of, read, rows_of
 
 GRAPHS = int(os.environ.get("DPA_RANDOM_GRAPHS", "12"))
 AWKWARD = [
-    *("007", "7", "NA", "null", "a,b", "x;y", "New York", "Zoë", "東京", "#tag", "50%", "it's"),
+    *("007", "7", "Na", "Nan", "a,b", "x;y", "New York", "Zoë", "東京", "#tag", "50%", "it's"),
     *('say "hi"', "<b>", "a&b", "-1", "source", "n0", "e", "a|b", "1.5", "*", "[x]", "a:b"),
 ]
 IDS = {

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from dpa_spark import InputError
 from dpa_spark._reading import sources
+from dpa_spark._tables.cells import BLANKS, MISSING
 from dpa_spark._writing.csv_file import write_csv
 from tests.reading.files import read, rows_of, table_at
 
@@ -20,10 +21,10 @@ EDGES = [
     ("Ann Lee", "Bö", 1.5),
     ("Bö", 'C "x", y', 1200.25),
     ("007", "7", 2.0),
-    ("NA", "null", 3.0),
+    ("Na", "Nan", 3.0),
 ]
-CLEAN = 'source,target,weight\nAnn Lee,Bö,1.5\nBö,"C ""x"", y",1200.25\n007,7,2\nNA,null,3\n'
-SEMICOLONS = 'Source;Target;Weight\nAnn Lee;Bö;1,5\nBö;"C ""x"", y";1.200,25\n007;7;2\nNA;null;3\n'
+CLEAN = 'source,target,weight\nAnn Lee,Bö,1.5\nBö,"C ""x"", y",1200.25\n007,7,2\nNa,Nan,3\n'
+SEMICOLONS = 'Source;Target;Weight\nAnn Lee;Bö;1,5\nBö;"C ""x"", y";1.200,25\n007;7;2\nNa;Nan;3\n'
 
 
 def zipped(content):
@@ -185,6 +186,7 @@ def test_a_formula_is_escaped_and_a_number_or_handle_is_not(dpa):
 
 
 names = st.text(st.sampled_from("ab7 ,;|\t\"'=+-@#%\r\né😀\u00a0\u2028"), min_size=1, max_size=6)
+ids = names.filter(lambda name: name.strip(BLANKS) not in MISSING)
 
 
 @given(st.lists(names, min_size=1, max_size=12))
@@ -202,7 +204,7 @@ def test_our_own_output_reads_back_exactly(tmp_path, ids):
 
 @given(
     edges=st.lists(
-        st.tuples(names, names, st.integers(1, 10**6).map(lambda n: n / 4)), min_size=1, max_size=15
+        st.tuples(ids, ids, st.integers(1, 10**6).map(lambda n: n / 4)), min_size=1, max_size=15
     ),
     delimiter=st.sampled_from([",", ";", "\t", "|", "  "]),
     header=st.sampled_from(

@@ -38,8 +38,8 @@ ids = st.sampled_from([0, 1, -1, 10, 2**63 - 1]), st.sampled_from(["0", "", "1",
 
 @given(st.one_of(*(st.lists(st.tuples(each, each), min_size=1, max_size=8) for each in ids)))
 def test_every_id_comes_back_with_its_side(rows):
-    rows = rows + [("a", "b")] * isinstance(rows[0][0], str)  # else "-" would be a missing integer
-    members = set().union(*detect_communities(rows, bipartite=True))
+    rows = rows + [("a", "b")] * isinstance(rows[0][0], str)  # so that the ids stay text
+    members = set().union(*detect_communities(rows, bipartite=True, literal=["", "-"]))
     assert members == {pair for row in rows for pair in zip(row, ("src", "dst"), strict=True)}
 
 

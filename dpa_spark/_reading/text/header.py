@@ -23,6 +23,7 @@ from dpa_spark._reading.text.cells import (
 )
 from dpa_spark._reading.text.comments import COMMENT_MARKS
 from dpa_spark._reading.text.dialect import PADDING, Dialect, Grammar, Row, Sample, TextStructure
+from dpa_spark._tables.cells import MISSING
 from dpa_spark._tables.column_names import (
     TYPE_WORD,
     is_column_word,
@@ -30,7 +31,6 @@ from dpa_spark._tables.column_names import (
     name_pairs,
     paired_ends,
 )
-from dpa_spark._tables.id_patterns import MARKER
 
 #: Whether a row holds the names that the reader is looking for.
 HeaderTest = Callable[[Sequence[str]], bool]
@@ -89,7 +89,7 @@ def may_have_header(dialect: Dialect) -> bool:
         _NAME.fullmatch(value)
         and value not in seen
         and not (value[-1].isdigit() and _stem(value) in styles)
-        and not re.search(MARKER, value)
+        and value not in MISSING
         for value in first[:2]
     )
 
@@ -114,7 +114,7 @@ def _judged(rows: list[list[str]], reading: Reading, is_header: HeaderTest) -> t
     if any(value in seen for value in first[:2]):
         return False, "an id of the first row comes again"
     for at, name in enumerate(first):
-        is_word = not (is_number(name) or re.search(MARKER, name))
+        is_word = not (is_number(name) or name in MISSING)
         if is_word and (cells := column(later, at)) and _mostly_numbers(cells):
             return True, f"{shown(name)} stands above numbers"
     # Such as `user,item` and `gene1,gene2`, unless the ids are of that style too.

@@ -8,10 +8,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpa_spark._reading.text.dialect import CLEAR_POINT, Dialect
-from dpa_spark._settings import Settings
+from dpa_spark._settings import Columns, Settings
 from dpa_spark._tables import cells
 from dpa_spark._tables.columns import named_id_column
 from dpa_spark._tables.ids import all_match
+from dpa_spark._tables.stored_types import is_result_header
 
 
 def measures_among(names: Sequence[str], settings: Settings) -> list[int]:
@@ -20,6 +21,11 @@ def measures_among(names: Sequence[str], settings: Settings) -> list[int]:
     named = settings.distinct, settings.verified, settings.entity, *settings.link
     compared = {each.casefold() for each in named if each}
     return [at for at, name in enumerate(names) if at != vertex and name.casefold() not in compared]
+
+
+def literal_in(names: Sequence[str], asked: Columns) -> Sequence[str]:
+    """The spellings that are no gaps among integers. We write a missing value as an empty cell."""
+    return cells.MISSING if is_result_header(names) else asked.literal
 
 
 def marks_of(dialect: Dialect) -> str:

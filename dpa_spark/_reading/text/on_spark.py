@@ -8,7 +8,6 @@ from functools import reduce
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.types import StringType
 
 from dpa_spark._errors import InputError
 from dpa_spark._platform.spark.scratch import Scratch
@@ -19,17 +18,13 @@ from dpa_spark._reading.text.comments import doubt_error
 from dpa_spark._reading.text.conventions import counted_vertices
 from dpa_spark._reading.text.dialect import WEIGHT_REWRITES, Dialect, Grammar
 from dpa_spark._reading.text.layout import TextLayout, malformed
-from dpa_spark._reading.text.numbers import pattern_of
+from dpa_spark._reading.text.numbers import pattern_of, sign_of
 from dpa_spark._settings import Columns
+from dpa_spark._tables import spark_cells
 from dpa_spark._tables.csv_text import PADDING
-from dpa_spark._tables.faults import bad_rows_error, lost_digits_error, other_header_error
+from dpa_spark._tables.faults import bad_rows_error, other_header_error
 from dpa_spark._tables.id_patterns import (
-    DIGITS,
-    FRACTION,
-    INTEGER_OR_MARKER,
-    MARKER,
     NULL_FIELD,
-    ROUNDED,
 )
 from dpa_spark._tables.spark_edges import SparkEdges, checked_edges
 from dpa_spark._tables.spark_ids import as_whole_number, is_plain_integer
@@ -54,7 +49,7 @@ def read_edges(
             integers = with_integer_ids(whole, "src", "dst")
             rows = rows if integers is whole else integers
         edges = checked_edges(rows, chosen, asked, origin, scratch)
-        edges = edges.with_other_ends(respelled(edges.frame, origin))
+        edges = edges.with_other_ends(spark_cells.respelled(edges.frame, ["src", "dst"], origin))
         typed = scratch.store(with_integer_ids(edges.frame, "src", "dst"))
         survivors.append(typed)
     return replace(edges, frame=typed, copies=[typed])
@@ -142,31 +137,6 @@ def count_rows(lines: DataFrame, dialect: Dialect) -> int:
     return lines.where(~F.col("value").rlike(is_no_row)).count()
 
 
-def respelled(edges: DataFrame, origin: str) -> DataFrame:
-    """As `spelling.as_integers_are`."""
-    ids = edges.selectExpr("explode(array(src, dst)) AS id")
-    if not isinstance(ids.schema["id"].dataType, StringType):
-        return edges
-    plain = as_whole_number(F.col("id"))
-    is_float = plain != F.col("id")
-    rounded, names, floats, fractions, words = ids.select(
-        F.max(F.when(F.col("id").rlike(_in_java(ROUNDED)), F.col("id"))),
-        F.count_if(~F.col("id").rlike(_in_java(INTEGER_OR_MARKER))),
-        F.count_if(is_float),
-        F.count_if(F.col("id").rlike(_in_java(FRACTION)) & ~is_float),
-        F.count_if(~plain.rlike(_in_java(DIGITS))),
-    ).collect()[0]
-    if rounded and not names:
-        raise lost_digits_error(origin, rounded, "a spreadsheet or a float")
-    if (
-        not floats
-        or fractions
-        or (words and ids.where(is_float).select(plain).intersect(ids).isEmpty())
-    ):
-        return edges
-    return edges.withColumns({end: as_whole_number(F.col(end)) for end in ("src", "dst")})
-
-
 def _rows_like_the_preamble(lines: DataFrame, record: Column, dialect: Dialect) -> DataFrame | None:
     """The lines above the rows are dropped by their text, which an edge may share with counts."""
     last = dialect.preamble[-1].strip(dialect.grammar.padding) if dialect.preamble else ""
@@ -192,10 +162,11 @@ def with_fractions(frame: DataFrame, column: str, marks: str) -> DataFrame:
     """As `numbers.as_fractions`."""
     if dict(frame.dtypes)[column] != "string":
         return frame
-    present = F.when(~frame[column].rlike(_in_java(MARKER)), frame[column])
+    present = spark_cells.present(frame, column)
     for mark in marks:
         are_numbers = frame.where(~present.rlike(_in_java(pattern_of(mark)))).isEmpty()
-        if are_numbers and not frame.where(present.contains(mark)).isEmpty():
+        shows_mark = present.rlike(_in_java(sign_of(mark, marks)))
+        if are_numbers and not frame.where(shows_mark).isEmpty():
             return frame.withColumn(column, F.translate(present, ",", ".").cast("double"))
     return frame
 

@@ -15,8 +15,8 @@ from dpa_spark._reading.text.cells import column, is_number, mostly, usual_width
 from dpa_spark._reading.text.dialect import Dialect, Grammar, Row
 from dpa_spark._reading.text.header import MAX_TITLE_ROWS, HeaderTest, may_have_header, top_of
 from dpa_spark._reading.unpacking import HEAD_BYTES
+from dpa_spark._tables.cells import MISSING
 from dpa_spark._tables.column_names import names_edges, plain_name
-from dpa_spark._tables.id_patterns import MARKER
 
 #: The dialect is guessed from these. More make the guess surer, and slower.
 SAMPLE_ROWS = 1000
@@ -103,7 +103,7 @@ def _has_words_for_numbers(own: Dialect, first: Dialect) -> bool:
     are_numbers = [
         [mostly(map(is_number, column(each.sample, at))) for at in (0, 1)] for each in (first, own)
     ]
-    has_words = mostly(not re.search(MARKER, cell) for cell in column(own.sample, 1))
+    has_words = mostly(cell not in MISSING for cell in column(own.sample, 1))
     return are_numbers == [[True, True], [True, False]] and has_words
 
 
