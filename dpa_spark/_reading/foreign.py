@@ -47,7 +47,8 @@ _BY_CONTENT = {
     rb"(?s)#[^\n]*\n# GMT [^\n]*\n#[^\n]*\n.*? \{(?:\}|\x27[^\n]*\})\r?\n": (
         f"a multi-line adjacency list. {_by_networkx('read_multiline_adjlist')}"
     ),
-    rb"(?:# \S+\r?\n(?:[^#\s]\S*(?: [-+.0-9e]+)?\r?\n)+){2}|# \S+\r?\n(?:[^#\s]\S*\r?\n)+\Z": (
+    rb"(?!# \S+[,;])"  # which would be a header
+    rb"(?:(?:# \S+\r?\n(?:[^#\s]\S*(?: [-+.0-9e]+)?\r?\n)+){2}|# \S+\r?\n(?:[^#\s]\S*\r?\n)+\Z)": (
         f"LGL. {_by_igraph('Read_Lgl')}"
     ),
     rb"(?i)\s*(?:#[^\n]*\n\s*)*@prefix\s": "Turtle. Convert it to N-Triples, which is read",

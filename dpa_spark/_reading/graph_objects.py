@@ -52,6 +52,9 @@ def _with_pairs_of_the_index(table: Any, asked: Columns) -> Any:
     """As `stack`, `value_counts` and `groupby` leave them. A series' numbers are the weights."""
     frame = table.to_frame() if table.ndim == 1 else table
     names, levels = list(map(str, frame.columns)), frame.index.nlevels
+    is_one_value = levels == 2 and (table.ndim == 1 or names == ["0"])
+    if is_one_value and frame.dtypes.iloc[0].kind in "biuf" and asked.weight is None:
+        frame = frame.astype(float).set_axis(["weight"], axis=1)
     if asked.src is not None or asked.dst is not None or names_edges(names):
         return frame
     if levels != 2:
@@ -70,11 +73,7 @@ def _with_pairs_of_the_index(table: Any, asked: Columns) -> Any:
             "src and dst, or make columns of the index with reset_index(), and name those."
         )
     ends = known_ends(list(map(str, frame.index.names))) or (0, 1)
-    frame = frame.set_axis(frame.index.reorder_levels(ends).set_names(SIDES))
-    is_one_value = table.ndim == 1 or names == ["0"]
-    if is_one_value and frame.dtypes.iloc[0].kind in "biuf" and asked.weight is None:
-        return frame.astype(float).set_axis(["weight"], axis=1)
-    return frame
+    return frame.set_axis(frame.index.reorder_levels(ends).set_names(SIDES))
 
 
 def _edge_attributes(graph: Any, ids: Mapping[Any, Any], kind: pa.DataType) -> pa.Table:

@@ -58,7 +58,7 @@ class _Rows:
 
 
 class _Lines(_Rows):
-    """Arrow reads them many times as fast as Python, if all are flat and like the first."""
+    """Arrow reads them many times as fast as Python, if each column has one plain type."""
 
     def __init__(self, content: bytes, origin: str) -> None:
         json_graph.check_lines(content, origin)
@@ -86,17 +86,18 @@ class _Lines(_Rows):
 
     @cached_property
     def _regular(self) -> pa.Table | None:
-        first = _Rows(list(islice(self.rows(), scores.SAMPLE_ROWS)), self.origin)
-        values = (value for row in first.rows() for value in row.values())
-        if not 0 < len(first.names) <= _MAX_COLUMNS or any(map(_is_nested, values)):
-            return None
-        with suppress(pa.ArrowException, UnicodeError):
-            typed = first.columns([(each, each.name) for each in narrowing.offered(first.names)])
-            schema = pa.table(typed, first.names).schema
-            options = pjson.ParseOptions(schema, unexpected_field_behavior="error")
+        first = list(islice(self.rows(), scores.SAMPLE_ROWS))
+        cells = [cell for row in first for cell in row.items()]
+        if not cells or any(isinstance(value, dict) for _, value in cells):
+            return None  # the keys within may be countless
+        # Else Arrow would take some text for times.
+        texts = pa.schema({name: pa.string() for name, value in cells if isinstance(value, str)})
+        with suppress(pa.ArrowException):
+            options = pjson.ParseOptions(explicit_schema=texts)
             table = pjson.read_json(io.BytesIO(self._content), parse_options=options)
             table.validate(full=True)
-            return table
+            in_order = dict.fromkeys([*(name for name, _ in cells), *table.column_names])
+            return None if "timestamp[" in str(table.schema.types) else table.select(list(in_order))
         return None
 
     def _invalid(self, line: int, cause: str) -> InputError:
@@ -182,7 +183,11 @@ class JsonFiles(LocalReader):
 
     @cached_property
     def _is_document(self) -> bool:
-        return len(self.files) == 1 and json_graph.is_one_document(self._start_of(self.files[0]))
+        if len(self.files) > 1:
+            return False
+        start = self._start_of(self.first)
+        is_one_row = self.first.suffix in (".jsonl", ".ndjson") and start.lstrip().startswith(b"{")
+        return not is_one_row and json_graph.is_one_document(start)
 
     @cached_property
     def _document(self) -> object:
@@ -201,7 +206,3 @@ def _as_text(value: Any) -> str | None:
     if value is None or isinstance(value, str):
         return value
     return json.dumps(value, separators=(",", ":"), ensure_ascii=False)
-
-
-def _is_nested(value: Any) -> bool:
-    return isinstance(value, dict | list)

@@ -117,10 +117,8 @@ def of_labels(settings: Settings, keys: Keys | None) -> Use:
         known = [each.name for each in columns]
         plain = plain_names(known)
         vertex = named_id_column(known, settings.id_name or (keys or Keys()).id_name)
-        if vertex is None:
-            vertex = next((at for at, name in enumerate(known) if is_unnamed(name)), None)
         label = next((plain.index(name) for name in COMMUNITY_NAMES if name in plain), None)
-        if vertex is None or label is None:  # there are two, or a message will list them all
+        if vertex is None or label is None:  # it takes all the columns to tell which they are
             return [each._replace(is_needed=True) for each in columns]
         compound = (
             each for each in (keys, keys_of_result(known)) if isinstance(each, CompoundKeys)

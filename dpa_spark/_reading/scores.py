@@ -51,6 +51,8 @@ def ignored_error(origin: str, columns: Sequence[str]) -> InputError:
 def holds_numbers(column: pa.ChunkedArray) -> bool:
     column = decoded(column[:SAMPLE_ROWS])
     kind = column.type
+    if pa.types.is_null(kind):  # only later rows or parts have it
+        return True
     if pa.types.is_struct(kind):
         return any(map(holds_numbers, column.flatten()))
     if pa.types.is_string(kind) or pa.types.is_large_string(kind):

@@ -5,7 +5,6 @@ import itertools
 import networkx as nx
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pytest
 
 from dpa_spark import InputError, detect_communities
@@ -47,6 +46,19 @@ def test_an_objects_score_is_a_question_too(graph):
     with pytest.raises(InputError, match=QUESTION):
         detect_communities(graph, density=0.5)
     assert len(list(detect_communities(graph, density=0.5, weight="p"))) == 2
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"0.csv": "src,dst\n1,2\n", "1.csv": "src,dst,p\n2,3,0.1\n"},
+        {"0.json": '{"src":1,"dst":2}\n', "1.json": '{"src":2,"dst":3,"p":0.1}\n'},
+        {"0.parquet": parquet(src=[1], dst=[2]), "1.parquet": parquet(src=[2], dst=[3], p=[0.1])},
+    ],
+)
+def test_a_score_in_a_later_part_is_a_question(tmp_path, files):
+    with pytest.raises(InputError, match=QUESTION):
+        detect_communities(written(tmp_path, files), density=0.5)
 
 
 def test_any_attribute_in_networkxs_dictionaries_can_be_the_weight(tmp_path):
@@ -139,7 +151,11 @@ def test_a_series_gives_fixed_labels():
     assert not any({"a", "b"} <= each for each in found)
 
 
-def test_row_numbers_beside_a_column_of_ids_are_a_question(tmp_path):
-    written(tmp_path, {"v.csv": ",user_id,town\n0,11,Ulm\n1,12,Rom\n"})
-    with pytest.raises(InputError, match=r'--id-column 1 .* --id-column "user_id"'):
-        detect_communities(pa.table({"src": [11], "dst": [12]}), vertices=tmp_path / "v.csv")
+@pytest.mark.parametrize("name", ["user_id", "who"])
+def test_row_numbers_beside_a_column_of_ids_are_a_question(name):
+    edges, table = [(11, 12)], pd.DataFrame({name: [11, 12], "community": [5, 6]})
+    given = table.assign(town="Ulm")
+    for role in ("vertices", "fixed"):
+        with pytest.raises(InputError, match=rf'--id-column 1 .* --id-column "{name}"'):
+            detect_communities(edges, **{role: given})
+        assert detect_communities(edges, id_column=name, **{role: given}).summary["vertices"] == 2

@@ -12,7 +12,8 @@ PHONES = {"entity": "user", "link": "phone"}
 
 @QUICK
 def test_marked_rows_below_a_header_are_rows(rows_in):
-    text = "flat,user\n3 Mill Rd,u1\n# 4 Mill Rd,u2\n% Acme,u3\n# checked\n# by Al, Bo, and Cy\n"
+    text = "# Flats, May\nflat,user\n3 Mill Rd,u1\n# 4 Mill Rd,u2\n% Acme,u3\n"
+    text += "# checked\n# by Al, Bo, and Cy\n"
     expected = [("u1", "3 Mill Rd"), ("u2", "# 4 Mill Rd"), ("u3", "% Acme")]
     assert rows_in({"t.csv": text}, entity="user", link="flat") == expected
 
@@ -28,6 +29,7 @@ DOUBTFUL = {
     "src,dst\n1,2\n#3,4\n2,3\n": 3,
     "src,dst\na,b\n# later, perhaps\n": 3,
     "a b\nb c\n#d e\n": 3,
+    "10,a\n#11,a\n12,b\n": 2,
     "# 4 Mill Rd,a\nb,c\nc,d\n": 1,
 }
 
@@ -44,6 +46,11 @@ def test_a_line_that_may_be_a_comment_or_a_row_is_a_question(tmp_path, text, lin
 def test_spark_asks_about_such_a_line_too(rows_in):
     with pytest.raises(InputError, match="--comment none"):
         rows_in({"e.csv": "src,dst\n1,2\n#3,4\n2,3\n"})
+
+
+def test_a_marked_line_of_an_adjacency_list_is_a_question(tmp_path):
+    with pytest.raises(InputError, match="line 2 begins with #"):
+        read(tmp_path, "a b c\n#d a b c\nb c\n", "graph.adjlist")
 
 
 def test_comments_among_numbers_without_a_header_are_skipped(tmp_path):

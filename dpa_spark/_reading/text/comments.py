@@ -66,8 +66,8 @@ def with_marked_rows(dialect: Dialect, marks: Marks) -> Dialect:
     grammar, width = dialect.grammar, len(dialect.names)
     is_below_header = bool(dialect.rows) and dialect.rows[0].start < len(dialect.preamble)
     is_below_header &= dialect.has_header
-    are_numbers = mostly(map(is_number, column(dialect.sample, 0)))
-    if are_numbers and not is_below_header:  # as in SNAP's files
+    are_numbers = [mostly(map(is_number, column(dialect.sample, at))) for at in (0, 1)]
+    if all(are_numbers) and not dialect.has_header:  # as in SNAP's files
         return dialect
     other_widths = [f"{{{min(width, _MAX_REPEATS)},}}"]
     other_widths += [f"{{0,{min(width - 2, _MAX_REPEATS)}}}"] if width > 1 else []
@@ -77,9 +77,10 @@ def with_marked_rows(dialect: Dialect, marks: Marks) -> Dialect:
         for at, line in enumerate(dialect.preamble)
         if re.match(marks.pattern, line) and not re.match(comment, line)
     ]
-    doubtful, preamble = marks.pattern, dialect.preamble
-    if is_below_header and not (are_numbers or like_rows):
-        doubtful = _prose(marks, grammar, "*")
+    doubtful, preamble, prose = marks.pattern, dialect.preamble, _prose(marks, grammar, "*")
+    has_such_comments = any(not re.match(prose, preamble[at]) for at in like_rows)
+    if is_below_header and not (are_numbers[0] or has_such_comments or grammar.delimiter == " "):
+        doubtful = prose
     elif not dialect.has_header:
         first = next((at for at in like_rows if _is_first_row(preamble[at], dialect)), None)
         preamble = preamble[:first]
@@ -90,14 +91,15 @@ def doubt_error(where: str, line: str) -> InputError:
     mark = line.lstrip(PADDING)[0]
     return InputError(
         f"{where} begins with {mark}, and may be a comment or a row. Pass --comment '{mark}' for "
-        "the first, or --comment none for the second."
+        "the first, or --comment none for the second. Those are for the input: in another table, "
+        "delete a comment, and put a row's first cell in quotes."
     )
 
 
 def _prose(marks: Marks, grammar: Grammar, times: str) -> str:
     """A marked line in which the delimiter occurs so many times, and always before a space."""
     if grammar.delimiter == " ":
-        word, after_a_space, more = "[^ \t]*", "", "[ \t]+[^ \t]+"
+        word, after_a_space, more = "[-=*#%!]*", "", "[ \t]+[^ \t]+"
     else:
         word = f"[^{escaped(grammar.delimiter)}]*"
         after_a_space, more = f"(?: {word})?", f"{grammar.separator} {word}"

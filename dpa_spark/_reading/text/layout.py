@@ -73,7 +73,9 @@ class TextLayout:
         """For a later file, whose header may be another."""
         if dialect.names == self.dialect.names:
             return replace(self, dialect=dialect)
-        return replace(self, dialect=dialect, chosen=self._chosen_alike(dialect.names, origin))
+        chosen = self._chosen_alike(dialect.names, origin)
+        _refuse_ignored_scores(dialect, chosen, self.asked, origin)
+        return replace(self, dialect=dialect, chosen=chosen)
 
     def _chosen_alike(self, names: list[str], origin: str) -> EdgeColumns:
         ours, roles = [*self.dialect.names, *self.partitions], self.chosen.roles
@@ -148,15 +150,20 @@ def edge_layout(
             "edge, pass --no-header." + f" {lists.NEIGHBOURS_ADVICE} --header." * lists_neighbours
         ) from None
     chosen = chosen if dialect.has_header else chosen._replace(end_names=())
-
-    def are_numbers(positions: list[int]) -> list[bool]:
-        return [scores.are_written_numbers(column(dialect.sample, at)) for at in positions]
-
-    scores.refuse_if_ignored(dialect.names, chosen, asked, origin, are_numbers)
+    _refuse_ignored_scores(dialect, chosen, asked, origin)
     at = chosen.roles.get("weight")
     weights = [row[at] for row in dialect.sample if at is not None and at < len(row)]
     decimal = reading.decimal or _decimal_mark(weights, dialect, origin)
     return TextLayout(dialect, chosen, decimal, structure.vertices, partitions, asked)
+
+
+def _refuse_ignored_scores(
+    dialect: Dialect, chosen: EdgeColumns, asked: Columns, origin: str
+) -> None:
+    def are_numbers(positions: list[int]) -> list[bool]:
+        return [scores.are_written_numbers(column(dialect.sample, at)) for at in positions]
+
+    scores.refuse_if_ignored(dialect.names, chosen, asked, origin, are_numbers)
 
 
 def _beside_an_end_in_the_path(partitions: list[str], asked: Columns, width: int) -> dict[str, int]:
@@ -199,7 +206,9 @@ def refuse_possible_header_of_table(dialect: Dialect, reading: Reading, origin: 
 def _has_index(dialect: Dialect) -> bool:
     """pandas and R leave the first column without a name, and no row is without an id."""
     ids = column(dialect.sample, 0)
-    return len(ids) > 1 and not ids[0] and all(ids[1:])
+    if len(ids) < 2 or ids[0] or not all(ids[1:]):
+        return False
+    return not any(is_number(name) and len(name) > 2 for name in dialect.sample[0])
 
 
 def _refuse_possible_header(dialect: Dialect, reading: Reading, origin: str) -> None:

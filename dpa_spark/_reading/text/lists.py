@@ -132,10 +132,20 @@ def _times(rows: Rows) -> Guess | None:
     is_time = [mostly(map(_is_time, each)) for each in (first, second, third)]
     are_as_many = max(len(second), len(third)) <= 3 * min(len(second), len(third))
     share_more = _overlap(second, third) > 2 * _overlap(first, second)
-    if is_time == [True, False, False] or (are_as_many and share_more):
+    # Steps that count from 0 are in the range of the ids, and give themselves away as self-loops.
+    loops = [sum(row[at] == row[at + 1] for row in wide) for at in (0, 1)]
+    are_steps = (
+        _rise(column(wide, 0)) and loops[0] > loops[1] == 0 and _overlap(second, third) > 0.5
+    )
+    if is_time == [True, False, False] or (are_as_many and (share_more or are_steps)):
         what = "one whose ends follow a time or another value"
         return Guess(what, "--src 2 --dst 3", is_clear=False, ends=(1, 2))
     return None
+
+
+def _rise(cells: list[str]) -> bool:
+    values = [value_of(cell) or 0 for cell in cells]
+    return len(values) > 4 * _ENOUGH_ROWS and values == sorted(values)
 
 
 def _overlap(some: set[str], others: set[str]) -> float:
@@ -203,7 +213,7 @@ def _is_torn(cell: str) -> bool:
 
 
 def _is_time(cell: str) -> bool:
-    """A date, a fraction, or the seconds since 1970 or their thousandths."""
+    """A date, a time of day, a fraction, or the seconds since 1970 or their thousandths."""
     return (_is_date(cell) and not is_whole(cell)) or bool(
         re.fullmatch("1[0-9]{9}(?:[0-9]{3})?", cell)
     )

@@ -73,7 +73,7 @@ def dialect_of_part(first: Dialect, text: str, reading: Reading, part: str) -> D
     start = "\n".join(lines[: len(first.preamble) + PART_LINES])
     own = sniff(start, reading.model_copy(update=alike), is_header, part)
     if own.has_header and first.has_header:
-        return replace(first, names=own.names, preamble=own.preamble)
+        return replace(first, names=own.names, preamble=own.preamble, sample=own.sample)
     if own.has_header:
         raise other_part_error(part, "has a header (if that is a row, pass --no-header)")
     if first.has_header and may_have_header(own):
