@@ -116,7 +116,8 @@ def test_a_copy_is_simple_and_keeps_the_degrees_the_sides_and_the_weights(keeps_
 def test_the_engines_take_the_same_sample(spark, monkeypatch, rounds):
     monkeypatch.setattr(significance, "MAX_EDGES", 500)
     edges = random_graph(1500, 8, "lognormal 1", sided=True)
-    assert_engines_agree(edges, bipartite=True, rounds=rounds, partitions=3)
+    brief = {"algorithm": "lpa", "max_sweeps": 1}
+    assert_engines_agree(edges, bipartite=True, rounds=rounds, partitions=3, **brief)
 
 
 def test_noise_warns_and_fails_the_gate(dpa):
