@@ -25,7 +25,7 @@ from dpa_spark._algorithms.propagation import Run
 from dpa_spark._algorithms.rivals import louvain
 from dpa_spark._algorithms.search import Detection, Search
 from dpa_spark._algorithms.work import Work
-from dpa_spark._engines.driver.graph import input_graph
+from dpa_spark._engines.driver import input_graph
 from dpa_spark._engines.graph import EngineGraph
 from dpa_spark._engines.kernels.loading import EdgeList, load_graph
 from dpa_spark._settings import Method
