@@ -50,7 +50,7 @@ values = st.lists(st.none() | st.sampled_from("abc"), min_size=18, max_size=18)
 @given(signed_rows, densities, st.none() | values, st.none() | st.integers(2, 6))
 @pytest.mark.long
 def test_no_vertex_gains_by_standing_alone(rows, density, given_values, max_size):
-    rule = {"max_size": max_size}
+    rule = {"max_size": max_size, "repeated_edges": "sum"}
     if given_values:
         rule |= {"vertices": pa.table({"id": range(18), "v": given_values}), "distinct": "v"}
     result, weights = detect_communities(table_of(rows), density=density, **rule), summed(rows)
