@@ -51,6 +51,10 @@ class Sample(NamedTuple):
         numbers = np.unique(vertex.ravel(), return_inverse=True)[1].reshape(-1, 2)
         return cls(numbers, sides, degree[vertex].astype(np.int64), weight[order])
 
+    @property
+    def edges(self) -> EdgeArrays:
+        return EdgeArrays(self.vertex[:, 0], self.vertex[:, 1], self.weight)
+
     def shuffled(self, keeps_mixing: bool, random: RandomState) -> EdgeArrays:
         """A copy of all edges with the same degrees, and with no loop or repeated edge."""
         vertex, kind = self.vertex.copy(), self._kinds(keeps_mixing)
@@ -59,8 +63,8 @@ class Sample(NamedTuple):
             swaps += _swap_ends(vertex, kind, random)
             if swaps >= SWAPS * len(vertex):
                 break
-        pair_of_kinds = _pair_keys(*kind.T)
-        return EdgeArrays(*vertex.T, _permuted(self.weight, pair_of_kinds, random))
+        weight = _permuted(self.weight, _pair_keys(*kind.T), random)
+        return self._replace(vertex=vertex, weight=weight).edges
 
     def model(self, edges: int, keeps_mixing: bool, random: RandomState) -> EdgeArrays:
         """A random graph of so many edges, whose ends are like the sample's.
@@ -76,7 +80,8 @@ class Sample(NamedTuple):
         ends = np.empty_like(order)
         ends[order] = _filling(degree[order])
         kind = self._kinds(keeps_mixing)[drawn].ravel()
-        return EdgeArrays(*_permuted(ends, kind, random).reshape(-1, 2).T, self.weight[drawn])
+        ends = _permuted(ends, kind, random)
+        return EdgeArrays(ends[::2], ends[1::2], self.weight[drawn])
 
     def _kinds(self, keeps_mixing: bool) -> Integers:
         """Only ends of one kind change places. With the mixing, their degrees are within a factor

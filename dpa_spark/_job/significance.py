@@ -122,7 +122,7 @@ class _Trial:
         if edges > MAX_EDGES:
             yield from self._of_models(sample, MAX_EDGES, least_skill=0.0)
         else:
-            own = _level_of(EdgeArrays(*sample.vertex.T, sample.weight))
+            own = _level_of(sample.edges)
             yield from self._of_copies(sample.shuffled, self._skill(own, self.found), 0.0)
 
     def _of_models(self, sample: Sample, edges: int, least_skill: float) -> Iterator[Chance]:
