@@ -25,6 +25,7 @@ from dpa_spark._job.subgraph import subgraph_of, write
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading.frames import as_pandas, column_of
 from dpa_spark._reading.graph_objects import GraphTables
+from dpa_spark._reading.narrowing import offered
 from dpa_spark._reading.objects import named_table
 from dpa_spark._report.page import framed, page_of
 from dpa_spark._settings import Launching, Placement
@@ -105,7 +106,13 @@ class Backing:
     def graphframe(self) -> Any:
         given = self.graph.edges if isinstance(self.graph, GraphTables) else None
         is_own = given is None or self.platform.settings.entity is not None
-        edges = None if is_own else named_table(given, "The edges").table
+        asked = self.platform.settings
+        nested = [asked.src, asked.dst, asked.weight]
+        edges = None
+        if not is_own:
+            edges = named_table(
+                given, "The edges", use=lambda names, _: offered(names, nested)
+            ).table
         is_open = self.library == "spark"
         return graphframes().graphframe_of(self.tables, edges, self.platform, is_open)
 

@@ -20,6 +20,7 @@ from dpa_spark._cli.help import GroupedCommand
 from dpa_spark._errors import DpaError, GateError, InputError, root_cause
 from dpa_spark._evaluation.options import Generation
 from dpa_spark._job.options import AssignJob, EvaluationJob, ExplainJob, Job, ReportJob, SubgraphJob
+from dpa_spark._messages import redact
 from dpa_spark._platform import yarn
 from dpa_spark._platform.interrupts import interruptible
 from dpa_spark._settings import Options
@@ -112,6 +113,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # Success must raise no SystemExit, which hosts such as Databricks take for a failure.
         cli(given, prog_name="dpa", standalone_mode=False)
     except click.ClickException as error:
+        error.message = redact(error.message)  # it may repeat a URL with its login
         error.show()
         _fail(error, error.exit_code)
     except click.Abort:  # an interrupt that DPA_DEBUG has let through

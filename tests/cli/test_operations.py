@@ -165,3 +165,8 @@ def test_help_imports_neither_spark_nor_numba(tmp_path):
     printed = modules_after("detect", "--help", folder=tmp_path).split()
     assert "--engine" in printed
     assert not {"pyspark", "numba"} & set(printed)
+
+
+def test_a_usage_error_hides_the_login_of_a_url(dpa):
+    status, _, err = dpa("detect", "edges.csv", "s3a://me:hunter2@bucket/edges")
+    assert (status, "extra argument" in err, "hunter2" in err) == (2, True, False)

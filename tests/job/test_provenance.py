@@ -26,7 +26,7 @@ def scored(dpa):
     assert dpa("detect", "pairs.csv", *FLAGS, "--output=out.csv")[0] == 0
 
 
-@pytest.mark.parametrize("name", ["out.csv", "out.parquet", "folder"])
+@pytest.mark.parametrize("name", ["out.csv", "out.parquet", "out.graphml", "folder"])
 def test_the_summary_is_stored_with_the_output(dpa, name):
     Path("pairs.csv").write_text(SCORES)
     Path("folder").mkdir()
