@@ -80,8 +80,8 @@ class Sample(NamedTuple):
         ends = np.empty_like(order)
         ends[order] = _filling(degree[order])
         kind = self._kinds(keeps_mixing)[drawn].ravel()
-        ends = _permuted(ends, kind, random)
-        return EdgeArrays(ends[::2], ends[1::2], self.weight[drawn])
+        mixed = _permuted(ends, kind, random)
+        return EdgeArrays(mixed[::2], mixed[1::2], self.weight[drawn])
 
     def _kinds(self, keeps_mixing: bool) -> Integers:
         """Only ends of one kind change places. With the mixing, their degrees are within a factor
