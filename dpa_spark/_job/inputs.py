@@ -35,7 +35,9 @@ def table_of(
     settings = platform.settings
     use, id_name = narrowing.of_labels(settings, keys), settings.id_name or (keys or Keys()).id_name
     if (path := path_of(given)) is None:
-        table = named_table(with_unnamed_index(given, id_name, True), origin, platform, use)
+        table = named_table(
+            with_unnamed_index(given, id_name, are_labels=True), origin, platform, use
+        )
     else:
         table = read_other_table(path, platform, use, reading or Reading())
     return table if len(table.table.column_names()) == 2 else with_index_as_ids(table, id_name)
@@ -44,7 +46,7 @@ def table_of(
 def _vertices_of(given: object, reading: Reading, platform: Platform, keys: Keys) -> Named:
     use, id_name = narrowing.of_vertices(platform.settings), keys.id_name
     if (path := path_of(given)) is None:
-        rows = with_unnamed_index(given, id_name, False)
+        rows = with_unnamed_index(given, id_name, are_labels=False)
         table = named_table(rows, "The vertices", platform, use)
     else:
         table = read_other_table(path, platform, use, reading, has_attributes=True)

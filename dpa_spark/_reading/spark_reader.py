@@ -95,23 +95,17 @@ class SparkReader:
             parts.refuse_vertex_files(list(headers))
             sample = self._sample_of_edges(lines, headers)
             structure = structure_of(sample, reading, asked)
-            has_attributes = conventions.separator_before_dictionaries(sample.text.encode())
-            needs_them = "'weight': " in sample.text or asked.weight or scores.are_needed(asked)
-            if structure.format != "csv" or (
-                has_attributes and needs_them and not asked.unweighted
-            ):
-                raise self._not_for_spark(structure.format.replace("csv", "NetworkX's edge list"))
+            if structure.format != "csv":
+                raise self._not_for_spark(structure.format)
+            if _has_weights_in_dictionaries(sample.text, asked):
+                raise self._not_for_spark("NetworkX's edge list")
             layout = edge_layout(structure, sample, reading, asked)
             if conventions.is_two_sided(layout) and not asked.bipartite:
                 raise InputError(f"{self.path} has two sides, as it says. Pass --bipartite.")
             layout.describe(self.path, ["read by Spark"])
-            groups = [
-                (own, layout.of_part(dialect, path))
-                for own, dialect, path in spark_parts.by_header(
-                    lines, headers, layout.dialect, reading
-                )
-            ]
-            edges = on_spark.read_edges(groups, asked, self.path, scratch)
+            groups = spark_parts.by_header(lines, headers, layout.dialect, reading)
+            layouts = [(own, layout.of_part(dialect, path)) for own, dialect, path in groups]
+            edges = on_spark.read_edges(layouts, asked, self.path, scratch)
             return on_spark.with_counted_vertices(edges, layout, self.path)
 
     def table(self, use: Use, of_vertices: Settings | None = None) -> SparkTable:
@@ -170,32 +164,33 @@ class SparkReader:
         names = narrowing.names_of_parts(own)
         columns = use(names, self.path)
         narrowing.refuse_fields(columns, self.path)
-        frames = []
-        for (its_lines, dialect, path), its_names in zip(groups, own, strict=True):
-            inside, outside = {}, {}
-            for number, at in enumerate(narrowing.in_part(columns, names, its_names, path)):
-                if at is None:
-                    outside[f"column{number}"] = F.lit(None).cast("string")
-                elif at < len(dialect.names):
-                    inside[f"column{number}"] = at
-                else:
-                    outside[f"column{number}"] = F.col(quoted(its_names[at]))
-            frame = on_spark.read_fields(
-                its_lines,
-                dialect,
-                inside,
-                self.asked,
-                self.path,
-                self.cluster.scratch,
-                outside,
-                True,
+        frames = (
+            self._columns_of(
+                its_lines, dialect, its_names, narrowing.in_part(columns, names, its_names, path)
             )
-            frames.append(frame.select(*(f"column{number}" for number in range(len(columns)))))
-        return (
-            reduce(lambda some, more: some.union(more), frames),
-            [each.name for each in columns],
-            first,
+            for (its_lines, dialect, path), its_names in zip(groups, own, strict=True)
         )
+        whole = reduce(lambda some, more: some.union(more), frames)
+        return whole, [each.name for each in columns], first
+
+    def _columns_of(
+        self, lines: DataFrame, dialect: Dialect, names: list[str], positions: list[int | None]
+    ) -> DataFrame:
+        """As `TextFiles._columns_of`."""
+        plain = {f"column{number}": at for number, at in enumerate(positions)}
+        inside, outside = {}, {}
+        for name, at in plain.items():
+            if at is None:
+                outside[name] = F.lit(None).cast("string")
+            elif at < len(dialect.names):
+                inside[name] = at
+            else:
+                outside[name] = F.col(quoted(names[at]))
+        scratch = self.cluster.scratch
+        fields = on_spark.read_fields(
+            lines, dialect, inside, self.asked, self.path, scratch, outside, is_private=True
+        )
+        return fields.select(*plain)
 
     def _start(self, lines: DataFrame, headers: dict[str, str]) -> str:
         # Of one file, as the parts of a folder may have different headers.
@@ -360,6 +355,12 @@ class SparkReader:
                     "Check the path, and that the files are whole."
                 ) from None
             raise
+
+
+def _has_weights_in_dictionaries(text: str, asked: Columns) -> bool:
+    if asked.unweighted or not conventions.separator_before_dictionaries(text.encode()):
+        return False
+    return "'weight': " in text or asked.weight is not None or scores.are_needed(asked)
 
 
 def _cause_of(error: Exception) -> str:

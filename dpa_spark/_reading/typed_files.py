@@ -29,7 +29,7 @@ from dpa_spark._tables.spool import ROWS_PER_PIECE
 #: Without this, Parquet's UUIDs are plain 16 bytes, as they always are before pyarrow 21.
 _WITH_UUIDS = {"arrow_extensions_enabled": True} if int(pa.__version__.split(".")[0]) > 20 else {}
 #: Spark fails on a file with such a column, even one that it does not read.
-_NOT_IN_SPARK = re.compile(r"timestamp\[ns|time(32|64)\[|halffloat|arrow\.uuid")
+_NOT_IN_SPARK = re.compile(r"time(32|64)\[|halffloat|arrow\.uuid")
 
 
 class ColumnarFiles(LocalReader):
@@ -41,7 +41,10 @@ class ColumnarFiles(LocalReader):
     def suits_spark(self) -> bool:
         with self._blaming_the_input():
             schemas = {part.physical_schema.remove_metadata() for part in self._parts}
-        kinds = (kind for schema in schemas for kind in schema.types)
+        kinds = [kind for schema in schemas for kind in schema.types]
+        is_output = self.of_vertices is not None and self.of_vertices.entity is None
+        if is_output and "timestamp[ns" in str(kinds):  # which Spark can only pass over
+            return False
         return not any(is_uuid(kind) or _NOT_IN_SPARK.search(str(kind)) for kind in kinds)
 
     def pieces(self, asked: Columns) -> Iterator[LocalEdges]:

@@ -72,7 +72,7 @@ def _rows_of(
     lines: DataFrame, layout: TextLayout, asked: Columns, origin: str, scratch: Scratch
 ) -> DataFrame:
     in_path = {role: F.col(quoted(name)) for role, name in layout.in_path.items()}
-    rows = read_fields(lines, layout.dialect, layout.fields, asked, origin, scratch, in_path, False)
+    rows = read_fields(lines, layout.dialect, layout.fields, asked, origin, scratch, in_path)
     if layout.header_ends:
         ends = [F.lower(end) for end in ("src", "dst")]
         named = F.coalesce(
@@ -94,7 +94,7 @@ def read_fields(
     origin: str,
     scratch: Scratch,
     in_path: Mapping[str, Column],
-    is_private: bool,
+    is_private: bool = False,
 ) -> DataFrame:
     """Stored. An empty field is null, as are all of a malformed row that is to be skipped."""
     grammar, wanted = dialect.grammar, sorted(set(positions.values())) or [0]
