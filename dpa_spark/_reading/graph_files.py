@@ -98,7 +98,7 @@ def edges_of_graph(graph: FileGraph, asked: Columns, kind: str, origin: str) -> 
         chosen,
         asked,
         origin,
-        lambda some: map(scores.holds_numbers, table.select(some).columns),
+        lambda some: map(scores.holds_scores, table.select(some).columns),
     )
     _progress.note(
         f"{origin}: {kind}, {counted(len(graph.vertices), 'vertex')}, "

@@ -132,7 +132,7 @@ class JsonFiles(LocalReader):
     def _are_numbers(self, positions: list[int]) -> Iterator[bool]:
         rows = list(islice(self._parts[0].rows(), scores.SAMPLE_ROWS))
         for at in positions:
-            yield scores.holds_numbers(_typed([row.get(self._names[at]) for row in rows]))
+            yield scores.holds_scores(_typed([row.get(self._names[at]) for row in rows]))
 
     def _taken(self, columns: list[Column]) -> pa.Table:
         if len(columns) > _MAX_COLUMNS:

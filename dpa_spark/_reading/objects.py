@@ -50,7 +50,7 @@ def _edges_of(frame: Frame, asked: Columns) -> Edges:
     def are_numbers(positions: list[int]) -> Iterator[bool]:
         columns = narrowing.offered(frame.names)
         first = frame.taken([columns[at] for at in positions], scores.SAMPLE_ROWS)
-        return map(scores.holds_numbers, first.columns)
+        return map(scores.holds_scores, first.columns)
 
     chosen, columns = narrowing.of_edges(frame.names, asked, frame.origin)
     scores.refuse_if_ignored(frame.names, chosen, asked, frame.origin, are_numbers)

@@ -17,6 +17,7 @@ from dpa_spark._tables.id_types import decoded
 
 #: Text is judged by these first rows. More find a score that is mostly missing.
 SAMPLE_ROWS = 1000
+_DENIALS = ("false", "no")
 
 
 def are_needed(asked: Columns) -> bool:
@@ -42,27 +43,29 @@ def refuse_if_ignored(
 
 def ignored_error(origin: str, columns: Sequence[str]) -> InputError:
     return InputError(
-        f"{origin} has no column of weights, and numbers in {listing(columns)}. If those are the "
-        f"pairs' scores, pass --weight {shown(columns[0])}. If every pair is a match, pass "
-        "--unweighted."
+        f"{origin} has no column of weights, and numbers or flags in {listing(columns)}. If those "
+        f"score the pairs, pass --weight {shown(columns[0])}, with flags written as 1 and 0. If "
+        "every pair is a match, pass --unweighted."
     )
 
 
-def holds_numbers(column: pa.ChunkedArray) -> bool:
+def holds_scores(column: pa.ChunkedArray) -> bool:
     column = decoded(column[:SAMPLE_ROWS])
     kind = column.type
     if pa.types.is_null(kind):  # only later rows or parts have it
         return True
     if pa.types.is_struct(kind):
-        return any(map(holds_numbers, column.flatten()))
+        return any(map(holds_scores, column.flatten()))
     if pa.types.is_string(kind) or pa.types.is_large_string(kind):
-        return are_written_numbers(pc.drop_null(column).to_pylist())
-    return bool(
-        pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
-    )
+        return are_written_scores(pc.drop_null(column).to_pylist())
+    tests = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean
+    return any(test(kind) for test in tests)
 
 
-def are_written_numbers(cells: Iterable[str]) -> bool:
-    """Words such as "n/a" may stand among them."""
+def are_written_scores(cells: Iterable[str]) -> bool:
+    """Numbers, or flags that deny some pair. Words such as "n/a" may stand among them."""
+    cells = list(cells)
+    if any(cell.strip().casefold() in _DENIALS for cell in cells):
+        return True
     with_digits = [cell.strip(" %") for cell in cells if any(map(str.isdigit, cell))]
     return 2 * sum(map(is_number, with_digits)) > len(with_digits)

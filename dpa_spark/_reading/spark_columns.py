@@ -10,6 +10,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import (
     ArrayType,
+    BooleanType,
     DataType,
     MapType,
     NumericType,
@@ -64,12 +65,12 @@ def edges_of(
 
 
 def _are_numbers(frame: DataFrame, positions: list[int]) -> list[bool]:
-    """As `scores.holds_numbers`."""
+    """As `scores.holds_scores`."""
     plain, kinds = numbered(frame), {at: frame.schema[at].dataType for at in positions}
     texts = [f"_{at}" for at, kind in kinds.items() if isinstance(kind, StringType)]
     rows = plain.select(*texts).take(scores.SAMPLE_ROWS) if texts else []
     return [
-        scores.are_written_numbers(row[f"_{at}"] or "" for row in rows)
+        scores.are_written_scores(row[f"_{at}"] or "" for row in rows)
         if isinstance(kind, StringType)
         else _is_numeric(kind)
         for at, kind in kinds.items()
@@ -79,7 +80,7 @@ def _are_numbers(frame: DataFrame, positions: list[int]) -> list[bool]:
 def _is_numeric(kind: DataType) -> bool:
     if isinstance(kind, StructType):
         return any(_is_numeric(field.dataType) for field in kind)
-    return isinstance(kind, NumericType)
+    return isinstance(kind, NumericType | BooleanType)
 
 
 def field_of(stored: StructField, column: Column, origin: str) -> Expression:

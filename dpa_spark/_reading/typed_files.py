@@ -73,7 +73,7 @@ class ColumnarFiles(LocalReader):
     def _are_numbers(self, positions: list[int]) -> Iterator[bool]:
         columns = narrowing.offered(self._names)
         first = next(self._tables([columns[at] for at in positions]))
-        return map(scores.holds_numbers, first.columns)
+        return map(scores.holds_scores, first.columns)
 
     def _tables(self, columns: list[Column]) -> Iterator[pa.Table]:
         """File by file and row group by row group: Arrow's scanner reads ahead without bound."""

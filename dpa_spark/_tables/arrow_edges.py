@@ -16,7 +16,7 @@ from dpa_spark._platform.footprint import Extent
 from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._settings import Columns
 from dpa_spark._tables import cells, repeats
-from dpa_spark._tables.columns import EdgeColumns, choose_columns
+from dpa_spark._tables.columns import EdgeColumns
 from dpa_spark._tables.compound_keys import Datasets, Sides
 from dpa_spark._tables.edges import CollectedEdges, Listed
 from dpa_spark._tables.faults import bad_rows_error, row_fault, weight_type_error
@@ -148,12 +148,6 @@ def _narrowed(table: pa.Table) -> pa.Table:
 
 def with_id_type(schema: pa.Schema, kind: pa.DataType) -> pa.Schema:
     return schema.set(0, pa.field("src", kind)).set(1, pa.field("dst", kind))
-
-
-def edges_of_table(table: pa.Table, asked: Columns, origin: str) -> LocalEdges:
-    chosen = choose_columns(table.column_names, asked, origin)
-    columns = list(map(table.column, chosen.roles.values()))
-    return checked_edges(columns, chosen, asked, origin)
 
 
 def checked_edges(

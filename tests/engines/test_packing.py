@@ -27,7 +27,8 @@ from dpa_spark._platform.spark.scratch import Scratch
 from dpa_spark._platform.spark.session import configured
 from dpa_spark._settings import Columns, Settings
 from dpa_spark._tables import spark_edges
-from dpa_spark._tables.arrow_edges import LocalEdges, edges_of_table
+from dpa_spark._tables.arrow_edges import LocalEdges, checked_edges
+from dpa_spark._tables.columns import choose_columns
 from dpa_spark._tables.ids import as_bytes
 from dpa_spark._tables.spark_table import SparkTable
 from dpa_spark._tables.table import ArrowTable, Named
@@ -61,7 +62,9 @@ def test_ids_get_the_drivers_numbers(platform, spark, kind):
     edges = spark_edges.edges_of_frame(frame, Columns(), "edges", scratch)
     with engine_for(edges, platform) as engine:
         found = figures(engine.normalise(edges))
-    assert found == figures(DriverEngine(threads=1).normalise(edges_of_table(table, Columns(), "")))
+    chosen = choose_columns(table.column_names, Columns(), "")
+    edges = checked_edges(table.columns, chosen, Columns(), "")
+    assert found == figures(DriverEngine(threads=1).normalise(edges))
     assert edges.copies and not any(id(each) in scratch._held for each in edges.copies)
 
 

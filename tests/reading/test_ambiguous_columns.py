@@ -13,6 +13,8 @@ from tests.reading.files import by_both_readers, graph_of, parquet, read, rows_o
 SCORED = {
     "e.csv": "src,dst,note,p\na,b,x,0.8\nc,d,y,n/a\n",
     "e.txt": "a b 0.8\nb c 0.1\n",
+    "flags.csv": "src,dst,is_match\na,b,True\nb,c,False\n",
+    "flags.parquet": parquet(src=["a"], dst=["b"], is_match=[False]),
     "e.json": '{"src": "a", "dst": "b", "match": {"p": 0.8}}\n',
     "e.parquet": parquet(src=["a"], dst=["b"], p=["0.8"]),
     "e.edgelist": "a b {'p': 0.8}\n",
@@ -32,7 +34,7 @@ def test_a_score_that_would_be_ignored_is_a_question(tmp_path, name, setting):
 
 @by_both_readers(pytest.mark.slow)
 def test_both_readers_ask_only_of_numbers(rows_in):
-    for name in ("e.csv", "e.json", "e.parquet"):
+    for name in ("e.csv", "e.json", "e.parquet", "flags.parquet"):
         with pytest.raises(InputError, match=QUESTION):
             rows_in({name: SCORED[name]}, density=0.5)
     assert rows_in({"e.csv": ",src,dst,day\n0,a,b,2024-05-01\n"}, density=0.5) == [("a", "b")]

@@ -161,7 +161,7 @@ def _refuse_ignored_scores(
     dialect: Dialect, chosen: EdgeColumns, asked: Columns, origin: str
 ) -> None:
     def are_numbers(positions: list[int]) -> list[bool]:
-        return [scores.are_written_numbers(column(dialect.sample, at)) for at in positions]
+        return [scores.are_written_scores(column(dialect.sample, at)) for at in positions]
 
     scores.refuse_if_ignored(dialect.names, chosen, asked, origin, are_numbers)
 
