@@ -113,8 +113,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # Success must raise no SystemExit, which hosts such as Databricks take for a failure.
         cli(given, prog_name="dpa", standalone_mode=False)
     except click.ClickException as error:
-        error.message = redact(error.message)  # it may repeat a URL with its login
-        error.show()
+        error.show(usage := io.StringIO())
+        click.echo(redact(usage.getvalue()), nl=False, err=True)  # it may repeat a URL's login
         _fail(error, error.exit_code)
     except click.Abort:  # an interrupt that DPA_DEBUG has let through
         sys.exit(1)
