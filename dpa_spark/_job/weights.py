@@ -103,11 +103,12 @@ def _bounds(span: Span, rows: int, asked: Columns) -> tuple[float, float]:
 
 
 def _light(asked: Columns) -> tuple[float, float]:
-    """Under a density, a negative weight is a veto, and stays."""
+    """Under a density a negative weight is a veto, and stays unless min_weight is negative."""
     if asked.min_weight is None:
         return 0.0, 0.0
     below = asked.min_weight - abs(asked.min_weight) * _TIE_SHARE
-    return -math.inf if asked.density is None else 0.0, below
+    keeps_vetoes = asked.density is not None and asked.min_weight >= 0
+    return 0.0 if keeps_vetoes else -math.inf, below
 
 
 def _tell_of(merged: Merged, merging: Merging, asked: Columns) -> None:

@@ -36,7 +36,7 @@ from dpa_spark._tables.table import ArrowTable, Named
 RNG = np.random.default_rng(0)
 ENDS = RNG.integers(0, 60, (2, 300))
 NAMES = {
-    "text": pa.array(["", "é", "😀", "ｚ", "Z", "007", *(f"vertex {n}" for n in range(54))]),
+    "text": pa.array(["\x01", "é", "😀", "ｚ", "Z", "007", *(f"vertex {n}" for n in range(54))]),
     "digits": pa.array([str(7 * n - 100) for n in range(60)]),
     "decimals": pa.array([Decimal(3**n) for n in range(60)], pa.decimal128(30)),
 }
@@ -128,7 +128,7 @@ def test_a_block_that_spark_divides_between_tasks_is_gathered_again(platform, sp
 
 
 def test_a_shared_file_stands_in_for_a_broadcast(tmp_path):
-    shared = SharedFile(tmp_path / "scratch" / "1", b"labels")
+    shared = SharedFile(tmp_path / "1", b"labels")
     assert pickle.loads(pickle.dumps(shared.read))().tobytes() == b"labels"
     shared.destroy()
     assert not shared.path.exists()

@@ -14,6 +14,8 @@ WRAPPED = (
     "org.apache.spark.SparkException: [FAILED_READ_FILE.NO_HINT] Encountered error\nCaused by: "
 )
 
+PROVENANCE = Path(".out.csv.dpa-result")
+
 
 @pytest.fixture
 def nightly(dpa):
@@ -66,7 +68,7 @@ def test_a_full_disk_names_the_output_and_keeps_the_old_one(nightly, monkeypatch
     monkeypatch.setattr(outputs, "write_csv", raising(full))
     status, _, err = nightly()
     assert (status, "no room left for out.csv: No space" in err) == (1, True)
-    assert (Path("out.csv").read_text(), list(Path().glob(".*"))) == (before, [])
+    assert (Path("out.csv").read_text(), list(Path().glob(".*"))) == (before, [PROVENANCE])
 
 
 def test_a_memory_limit_names_the_input_and_the_cure(nightly, monkeypatch):
@@ -92,7 +94,7 @@ def test_a_second_run_on_the_same_output_is_named(nightly, monkeypatch, step):
     status, _, err = nightly()
     assert (status, others[1], "another run wrote to out.csv" in err) == (1, 0, True), err
     assert ".dpa-" not in err
-    assert (nightly()[0], list(Path().glob(".*"))) == (0, [])
+    assert (nightly()[0], list(Path().glob(".*"))) == (0, [PROVENANCE])
 
 
 def test_a_refused_clean_up_stops_neither_this_run_nor_the_next(nightly, monkeypatch):

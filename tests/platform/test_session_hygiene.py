@@ -70,8 +70,10 @@ def test_a_graphframe_keeps_its_attributes_and_the_session_is_left_as_it_was(spa
 
     placement = {"engine": "spark", "rounds": rounds, "partitions": 2, **ALL_ON_SPARK}
     with detect_communities(graph, colours=2, refine="repair", **placement) as result:
-        rows = [(n, n // 5, f"v{n}") for n in range(11)]
-        expected = spark.createDataFrame(rows, "id int, community long, name string")
+        rows = [(n, n // 5, f"v{n}", -1) for n in range(11)]
+        expected = spark.createDataFrame(
+            rows, "id int, community long, name string, table_zone int"
+        )
         found = result.vertices.drop("diffusion", "zone").withColumnRenamed("a.b", "name")
         assert_df_equality(found, expected, ignore_row_order=True, ignore_nullable=True)
         assert (result.communities.count(), result.community_edges.count()) == (3, 1)

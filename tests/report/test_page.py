@@ -62,11 +62,12 @@ def test_a_stored_result_gives_the_page_of_its_run(dpa, graph, suffix):
 
 def test_a_stored_result_alone_gives_a_page_that_says_what_it_lacks(dpa):
     whole = figures_of(store(dpa, LARGE))
+    Path(".out.csv.dpa-result").unlink()
     assert dpa("report", "out.csv", "--output", "b.html")[0] == 0
     page = Path("b.html").read_text()
     assert figures_of(page).keys() == {"network", "sizes"}
     assert figures_of(page)["sizes"] == whole["sizes"]
-    assert "got no --summary" in page
+    assert "came without its summary" in page
     assert "has no links" in page
     assert dpa("report", "out.csv", "--community-edges", "links.csv", "--output", "c.html")[0] == 0
     assert figures_of(Path("c.html").read_text())["network"] == whole["network"]
