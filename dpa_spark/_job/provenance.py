@@ -90,7 +90,7 @@ def read_provenance(path: str, platform: Platform) -> Provenance | None:
 
 def describes(summary: Summary, vertices: Table, platform: Platform) -> bool:
     """Whether the table has the summary's vertices, communities and largest community."""
-    names = vertices.column_names()
+    names = [name.lower() for name in vertices.column_names()]
     if "community" not in names:
         return False
     labels = vertices.unordered().changed(by_positions(community=names.index("community")))

@@ -20,14 +20,14 @@ from dpa_spark._report.stored import Stored, with_hierarchy, with_summary
 from dpa_spark._tables.compound_keys import keys_of_result
 from dpa_spark._tables.kinds import TABLES
 from dpa_spark._tables.stored_types import ids_as_text, with_own_types
-from dpa_spark._tables.table import ArrowTable, Named, Table
+from dpa_spark._tables.table import ArrowTable, Change, Named, Table
 
 JobT = TypeVar("JobT", bound=ResultJob)
 
 
 class StoredResult:
     def __init__(self, paths: Mapping[str, str], summary: str | None, platform: Platform) -> None:
-        tables = {name: _checked(name, read_table(path, platform)) for name, path in paths.items()}
+        tables = {name: _read(name, path, platform) for name, path in paths.items()}
         self._summary_origin = summary or paths["vertices"]
         self._summary, self.provenance = run_of(tables["vertices"], summary, platform)
         columns = tables["vertices"].table.head(0).schema
@@ -113,14 +113,21 @@ def opened(job: JobT, *paths: str | None) -> Iterator[tuple[StoredResult, JobT, 
         yield result, job, platform
 
 
-def _checked(name: str, given: Named) -> Named:
-    columns = given.table.column_names()
-    if missing := [each for each in TABLES[name].required if each not in columns]:
+def _read(name: str, path: str, platform: Platform) -> Named:
+    # The vertices may be any table of labels. The others are ours, and may have only a header.
+    given = read_table(path, platform, header=None if name == "vertices" else True)
+    required, written = TABLES[name].required, given.table.column_names()
+    # A table that its owner made may have our columns in another case.
+    columns = [
+        each.lower() if each.lower() in {*required} - {*written} else each for each in written
+    ]
+    if missing := [each for each in required if each not in columns]:
         raise InputError(
             f"{given.origin} is not the table of {name.replace('_', ' ')} of a result: it lacks "
             f"{listing(missing)}. Check the path."
         )
-    return given
+    renaming = Change(lambda rows: rows.rename_columns(columns), lambda frame: frame.toDF(*columns))
+    return given if columns == written else Named(given.table.changed(renaming), given.origin)
 
 
 def _missing(name: str) -> DpaError:

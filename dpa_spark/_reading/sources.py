@@ -132,9 +132,11 @@ def read_extent(path: str, reading: Reading, platform: Platform) -> Extent:
     return read_edges(path, reading, platform).extent()
 
 
-def read_table(path: str, platform: Platform) -> Named:
+def read_table(path: str, platform: Platform, header: bool | None = None) -> Named:
     """With all its columns, as for a stored result."""
-    return read_other_table(path, platform, of_everything, Reading())
+    reading = Reading(header=header)
+    local = _local(path, reading, platform)
+    return _table(path, local, reading, platform, of_everything, has_attributes=False)
 
 
 def _table(

@@ -206,3 +206,11 @@ print("rows:", stored.vertices.count())
 @pytest.mark.slow
 def test_a_session_is_started_for_each_publish_and_stays_for_spark_tables(tmp_path):
     assert "rows: 77" in succeeds([sys.executable, "-c", WITHOUT_A_SESSION], tmp_path)
+
+
+def test_a_table_without_rows_opens_too():
+    rows = pa.table({"account": ["a", "b"], "card": [7, 7]})
+    result = detect_communities(rows, entity="account", link="card")
+    result.publish("found.csv", shared_values="aside.csv")
+    stored = open_result("found.csv", shared_values="aside.csv").shared_values
+    assert (stored.column_names, len(stored)) == (["column", "value", "entities", "reason"], 0)

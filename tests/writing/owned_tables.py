@@ -9,6 +9,7 @@ import re
 import sys
 from pathlib import Path
 
+from dpa_spark import open_result
 from dpa_spark._cli.main import main
 from dpa_spark._platform.spark import jars
 from dpa_spark._platform.spark.session import spark_session
@@ -46,7 +47,9 @@ def described(spark, table):
 
 
 def properties(spark, table):
-    return dict(spark.sql(f"SHOW TBLPROPERTIES {table}").collect())
+    """But for those that hold the run."""
+    listed = spark.sql(f"SHOW TBLPROPERTIES {table}").collect()
+    return {key: value for key, value in listed if not key.startswith("dpa.result.")}
 
 
 def assert_keeps_what_its_owner_set(spark, table, kind, output=None, required="NOT NULL"):
@@ -73,6 +76,8 @@ def assert_keeps_what_its_owner_set(spark, table, kind, output=None, required="N
     assert "# Partition Information" in description
     assert (description["Comment"][0], description["community"][0]) == ("rings", "int")
     assert properties(spark, table)["team"] == "fraud"
+    with open_result(output or f"table:{table}") as stored:
+        assert stored.summary["vertices"] == len(FOUND)
 
 
 def assert_is_refused(spark, table, kind, columns, message, before_the_work=True, then=""):

@@ -61,8 +61,8 @@ def test_a_folder_is_published_and_replaced(bucket, detect, name, settings):
     stored = under(bucket, name)
     parts = [stored.pop(key) for key in list(stored) if key.startswith("out/part-")]
     assert rows_in(parts) == detect_communities(EDGES).vertices.to_pydict()
-    assert stored.keys() == {"out/_SUCCESS", "s.json"}
-    assert local_s3.SECRET not in printed + stored["s.json"].decode()
+    assert stored.keys() == {"out/_SUCCESS", "out/_dpa_result", "s.json"}
+    assert local_s3.SECRET not in printed + b"".join(stored.values()).decode()
 
 
 def test_a_missing_bucket_is_named_before_the_work(detect):
@@ -80,6 +80,7 @@ def test_delta_keeps_its_history(bucket, detect, name):
 
     stored = under(bucket, name)
     first, second = (stored[f"_delta_log/{version:020}.json"] for version in (0, 1))
+    assert before.pop("_dpa_result") != stored["_dpa_result"]
     assert before.items() <= stored.items()
     assert sorted(actions(second, "remove")) == sorted(actions(first, "add"))
     assert len(rows_in(stored[path] for path in actions(second, "add"))["id"]) == 77
