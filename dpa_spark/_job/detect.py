@@ -105,7 +105,7 @@ def find_communities(
             checksum = graph.checksum()
         tell_of_graph(loaded, keys)
         if edges.listed:
-            check_vertex_table(*edges.listed, source, keys)
+            check_vertex_table(*edges.listed, source, keys, settings)
 
         earlier = previous.partition and MatchedPrevious(previous, source, keys, checksum, settings)
         fixed = Fixed(known, source, keys, settings) if known else None

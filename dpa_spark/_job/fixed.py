@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 from dpa_spark import _progress
 from dpa_spark._engines.interface import Source
 from dpa_spark._errors import InputError
-from dpa_spark._job.mismatch import are_too_few, mismatch
+from dpa_spark._job.mismatch import are_too_few, mismatch, tell_of
 from dpa_spark._messages import counted, shown
 from dpa_spark._settings import Settings
 from dpa_spark._tables.columns import partition_columns
@@ -27,7 +27,7 @@ class Fixed:
         if not rows:
             _progress.warn(f"{origin} fixes nothing: no row has a label. Check its columns.")
         elif are_too_few(matched, rows, source.graph.shape.vertices):
-            _progress.warn(mismatch(given, matched, source, keys))
+            tell_of(mismatch(given, matched, source, keys), is_fatal=not matched)
         if unknown := rows - matched:
             _progress.warn(f"{origin} has {counted(unknown, 'id')} that the graph lacks.")
         if settings.max_size:

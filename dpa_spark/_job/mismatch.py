@@ -9,7 +9,10 @@ from dpa_spark import _progress
 from dpa_spark._algorithms.graph import Integers
 from dpa_spark._algorithms.labels import LEFT_OUT
 from dpa_spark._engines.interface import Source
+from dpa_spark._errors import InputError
 from dpa_spark._messages import counted, listing
+from dpa_spark._reading.narrowing import position_of
+from dpa_spark._settings import Settings
 from dpa_spark._tables.keys import Keys
 from dpa_spark._tables.results import pairs_of
 from dpa_spark._tables.table import Named
@@ -39,7 +42,15 @@ def mismatch(
     )
 
 
-def check_vertex_table(given: Named, rows: int, source: Source, keys: Keys) -> None:
+def tell_of(fault: str, is_fatal: bool) -> None:
+    if is_fatal:
+        raise InputError(fault)
+    _progress.warn(fault)
+
+
+def check_vertex_table(
+    given: Named, rows: int, source: Source, keys: Keys, settings: Settings
+) -> None:
     """Its ids are vertices by now, so those that the edges lack are isolated."""
     graph = source.graph
     isolated = graph.degree_counts().get(0, 0)
@@ -51,4 +62,7 @@ def check_vertex_table(given: Named, rows: int, source: Source, keys: Keys) -> N
     with_edges = np.flatnonzero(graph.degrees())
     shared = int(np.count_nonzero(listed.label[with_edges] != LEFT_OUT))
     if are_too_few(shared, rows, linked):
-        _progress.warn(mismatch(given, shared, source, keys, with_edges))
+        # It may list just the isolated vertices. But then its columns would bind and say nothing.
+        named = filter(None, [settings.distinct, settings.verified, *settings.profile])
+        is_used = any(position_of(each, given.table.column_names()) is not None for each in named)
+        tell_of(mismatch(given, shared, source, keys, with_edges), is_fatal=is_used and not shared)

@@ -16,10 +16,9 @@ from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.warm_start import WarmStart
 from dpa_spark._engines.interface import Source
 from dpa_spark._engines.matching import Matched
-from dpa_spark._errors import InputError
 from dpa_spark._job.attributes import with_plain_labels
 from dpa_spark._job.inputs import path_of, table_of
-from dpa_spark._job.mismatch import are_too_few, mismatch
+from dpa_spark._job.mismatch import are_too_few, mismatch, tell_of
 from dpa_spark._job.options import DetectOptions
 from dpa_spark._job.provenance import Provenance, read_provenance
 from dpa_spark._job.significance import NO_VERDICT
@@ -126,9 +125,7 @@ class MatchedPrevious:
         listed = pc.sum(self.sizes["size"]).as_py() or 0
         self.counts = {"vertices": listed, "found": shared}
         if are_too_few(shared, vertices, listed):
-            if not shared:
-                raise InputError(mismatch(previous.partition, shared, source, keys))
-            _progress.warn(mismatch(previous.partition, shared, source, keys))
+            tell_of(mismatch(previous.partition, shared, source, keys), is_fatal=not shared)
         elif 2 * shared < listed:
             _progress.warn(
                 f"Of the {listed:,} vertices of {origin}, the graph has only {shared:,}, so their "

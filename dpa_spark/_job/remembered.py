@@ -42,12 +42,15 @@ def with_remembered(
     names = _applicable(run, edges, are_the_runs) & model.model_fields.keys() - given.keys()
     if not isinstance(options, AssignOptions):
         names -= _ONLY_FOR_PLACING
+    completed = options
     taken: dict[str, Any] = {}
     for group in _groups({name: run.settings[name] for name in sorted(names)}):
         with suppress(InputError):
-            options = model.of(given | taken | group)
+            completed = model.of(given | taken | group)
             taken |= group
-    flags = _as_flags(taken, model)
+    flags = _as_flags(
+        {name: value for name, value in taken.items() if value != getattr(options, name)}
+    )
     if flags and run.is_stale:
         raise InputError(
             f"The result has been edited or replaced since its run, which had {flags}. If those "
@@ -55,7 +58,7 @@ def with_remembered(
         )
     if flags:
         _progress.note(f"As in the result's run: {flags}.")
-    return options
+    return completed
 
 
 def beside_result(options: BesideT, run: Provenance | None, keys: Keys, edges: object) -> BesideT:
@@ -85,12 +88,10 @@ def _groups(settings: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     yield from ({name: value} for name, value in settings.items() if name not in _LINKING)
 
 
-def _as_flags(settings: Mapping[str, Any], model: type[Remembering]) -> str:
+def _as_flags(settings: Mapping[str, Any]) -> str:
     flags = []
     for name, value in settings.items():
         flag = name.replace("_", "-")
-        if value == model.model_fields[name].default:
-            continue
         if isinstance(value, bool):
             flags.append(f"--{flag}" if value else f"--no-{flag}")
         elif isinstance(value, dict):

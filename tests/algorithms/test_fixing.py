@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pyarrow as pa
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from benchmarks.following import accuracies
@@ -22,6 +22,7 @@ from tests.graphs import NETWORKS, groups_of, needs_networks, network, table_of
 )
 def test_fixed_vertices_have_their_labels_and_bounds_hold(rows, known, bounds, limit, is_warm):
     fixed, graph = pa.table({"id": list(known), "community": list(known.values())}), nx.Graph(rows)
+    assume(known.keys() & graph.nodes)  # else the table is refused
     previous = detect_communities(rows) if is_warm else None
     result = detect_communities(
         rows, fixed=fixed, previous=previous, sequential_max_edges=limit, **bounds

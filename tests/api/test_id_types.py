@@ -207,10 +207,13 @@ def test_a_table_that_names_no_vertex_is_told_with_samples(notes):
     expected = f"names no vertex of the edges. It has ids such as {sample}"
     assert f"The vertices {expected}" in notes.text
     labels = ENTITIES.append_column("community", [range(7)])
-    detect_communities(pa.table(NAMED), fixed=labels)
-    assert f"The fixed labels {expected}" in notes.text
-    with pytest.raises(InputError, match=expected):
-        detect_communities(pa.table(NAMED), previous=labels)
+    for needed in (
+        {"fixed": labels},
+        {"previous": labels},
+        {"vertices": ENTITIES, "distinct": "title"},
+    ):
+        with pytest.raises(InputError, match=expected):
+            detect_communities(pa.table(NAMED), **needed)
 
 
 def test_hardly_any_is_told_too_and_many_isolated_vertices_are_not(notes):

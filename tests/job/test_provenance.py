@@ -119,6 +119,15 @@ def test_an_edited_result_asks_whether_its_settings_still_hold(scored, dpa):
         _ = open_result("out.csv").summary
 
 
+def test_the_same_command_goes_on_from_an_edited_result(dpa):
+    Path("rows.csv").write_text("account,card\nann,7\nbo,7\ncy,8\n")
+    command = ["detect", "rows.csv", "--entity=account", "--link=card", "--output=out.csv"]
+    dpa(*command)
+    Path("out.csv").write_text("id,community\nann,5\nbo,5\n")
+    assert dpa(*command, "--previous=out.csv", "--overwrite")[0] == 0
+    assert pd.read_csv("out.csv")["community"].tolist() == [5, 5, 6]
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [('{"format_version": 2}', "later release"), ('{"format_ver', "damaged"), ("[]", "damaged")],
