@@ -50,6 +50,12 @@ def test_an_identifier_that_names_communities_is_masked_too(dpa, use):
         assert CARD not in f"{printed} {page} {lookup_of(page)}"
 
 
+def test_a_refusal_masks_a_verified_identifier(dpa):
+    Path("rows.csv").write_text(ROWS)
+    status, _, err = dpa("detect", "rows.csv", *LINKING[:2], "--verified=card", "--max-size=1")
+    assert (status, 'vertices to "***1881"' in err) == (2, True)
+
+
 def test_a_report_masks_the_values_of_an_earlier_releases_summary(dpa):
     Path("rows.csv").write_text(ROWS)
     dpa("detect", "rows.csv", *LINKING, "--output=out.csv", "--summary=s.json")
