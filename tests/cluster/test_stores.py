@@ -49,7 +49,9 @@ def test_delta_to_delta_and_table_to_table(tmp_path):
             found = spark.read.format("delta").load(os.path.abspath("out.delta"))
             for table in ("graphs.plain", "graphs.versioned"):
                 assert sorted(spark.table(table).collect()) == sorted(found.collect())
-            assert spark.sql("DESCRIBE HISTORY graphs.versioned").count() == 2
+            history = spark.sql("DESCRIBE HISTORY graphs.versioned").orderBy("version").collect()
+            sets_properties = [each.operation == "SET TBLPROPERTIES" for each in history]
+            assert sets_properties == [False, True, False, True]
             with pytest.raises(SystemExit, match="2"):
                 main(["detect", "edges", *versioned, "--output-format=parquet", "--overwrite"])
             names = {each.name for each in spark.catalog.listTables("graphs")}
