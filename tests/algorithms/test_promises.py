@@ -61,9 +61,11 @@ class Case:
         return rows
 
     def detect(self, rows=None, **more):
+        rows = rows or self.rows
+        values = dict.fromkeys(end for row in rows for end in row[:2]) | self.values
         return detect_communities(
-            table_of(rows or self.rows),
-            vertices=pa.table({"id": list(self.values), "value": list(self.values.values())}),
+            table_of(rows),
+            vertices=pa.table({"id": list(values), "value": list(values.values())}),
             fixed=pa.table([*zip(*self.fixed.items(), strict=True)], ["id", "community"])
             if self.fixed
             else None,

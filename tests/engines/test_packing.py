@@ -63,8 +63,8 @@ def test_ids_get_the_drivers_numbers(platform, spark, kind):
     with engine_for(edges, platform) as engine:
         found = figures(engine.normalise(edges))
     chosen = choose_columns(table.column_names, Columns(), "")
-    edges = checked_edges(table.columns, chosen, Columns(), "")
-    assert found == figures(DriverEngine(threads=1).normalise(edges))
+    local_edges = checked_edges(table.columns, chosen, Columns(), "")
+    assert found == figures(DriverEngine(threads=1).normalise(local_edges))
     assert edges.copies and not any(id(each) in scratch._held for each in edges.copies)
 
 
