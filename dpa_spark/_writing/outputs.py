@@ -109,8 +109,7 @@ class FileOutput(FilePlace, Output[T]):
         if self.files.is_folder(self.staged):
             self.files.write(f"{self.staged}/{PROVENANCE}", provenance)
         else:
-            self._staged_file("result")
-            self.files.write(self._own("result"), provenance)
+            self._stage_bytes("result", provenance)
 
     def keep_access(self) -> None:
         with keeping_access(self.path):
@@ -161,6 +160,11 @@ class FileOutput(FilePlace, Output[T]):
                 with suppress(OSError):  # `keep_access` tries again, and warns
                     files.copy_access(self.path, self.staged)
 
+    def _stage_bytes(self, role: str, content: bytes) -> None:
+        if is_local(self.path):
+            self._staged_file(role)  # private from the start
+        self.files.write(self._own(role), content)
+
     def _staged_file(self, role: str = "new") -> Path:
         staged = local_path(self._own(role))
         staged.parent.mkdir(parents=True, exist_ok=True)
@@ -171,9 +175,7 @@ class FileOutput(FilePlace, Output[T]):
 
 class DocumentOutput(FileOutput[str]):
     def stage(self, content: str) -> None:
-        if is_local(self.path):
-            self._staged_file()
-        self.files.write(self.staged, content.encode())
+        self._stage_bytes("new", content.encode())
 
 
 class PageOutput(DocumentOutput):
