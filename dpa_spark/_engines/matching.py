@@ -50,12 +50,6 @@ class Matched:
         )
         return _sizes(mine), _sizes(theirs), _sizes(mine << 32 | theirs)
 
-    def sizes_by_code(self) -> tuple[Array, int]:
-        """In the whole table: of each name, and of all."""
-        known, sizes = self.sizes().columns
-        rows = pc.index_in(self.names, known.combine_chunks())
-        return sizes.take(rows).to_numpy(), pc.sum(sizes).as_py() or 0
-
     def labels_where(self, *, matched: bool) -> Labels:
         """`labels` of the matched vertices, or of the others. The rest are LEFT_OUT."""
         return Labels.of(np.where(self._is_matched == matched, self.labels.label, LEFT_OUT))

@@ -47,8 +47,7 @@ def _held_at(path: str, platform: Platform) -> tuple[int | None, bool]:
     with _if_readable():
         if run := read_provenance(path, platform):
             return run.summary["vertices"], _has_edges(run.summary)
-        table = read_table(path, platform).table
-        return len(table.in_arrow()) if table.is_local else table.on_spark(platform).count(), True
+        return read_table(path, platform).table.count(platform), True
     return None, True
 
 

@@ -93,7 +93,7 @@ def run_of(
     if not summary_path:
         return run.summary if run and not run.is_stale else None, run
     summary = read_summary(summary_path, platform)
-    rows = len(table.in_arrow()) if table.is_local else table.on_spark(platform).count()
+    rows = table.count(platform)
     if rows != summary.get("vertices"):
         raise InputError(
             f"{summary_path} is of another run than {path}, which has "

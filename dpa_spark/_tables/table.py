@@ -52,6 +52,10 @@ class Table(ABC):
         """Knowing `bytes_in_arrow` may spare some passes."""
         return with_wide_text(pa.concat_tables(self.pieces()))
 
+    def count(self, platform: Platform) -> int:
+        """Of its rows. It costs a pass."""
+        return len(self.in_arrow()) if self.is_local else self.on_spark(platform).count()
+
     def frames(self, platform: Platform) -> Iterator[DataFrame]:
         """On Spark, to be written one after the other. At least one."""
         yield self.on_spark(platform)
