@@ -28,7 +28,7 @@ Refinement = Literal["auto", "none", "repair", "modularity"]
 RepeatedEdges = Literal["sum", "mean", "max", "min"]
 T = TypeVar("T")
 Share = Annotated[float, Field(ge=0, le=1)]
-#: For rows of identifiers. Lower finds larger rings, and joins more entities that share by chance.
+#: For rows of identifiers. Lower joins groups on less evidence.
 LINKING_DENSITY = 0.2
 #: The columns that a pair shares are the bits of one integer.
 MAX_LINK_COLUMNS = 63
@@ -175,7 +175,9 @@ class Method(Density, Resolution):
         None, description="A column of the vertices. No community has one of its values twice."
     )
     verified: OneColumn[str | None] = Field(
-        None, description="A column of the vertices, whose values are fixed labels."
+        None,
+        description="A column of the vertices, whose values are fixed labels. Of events, the "
+        "identifier of which no profile has two.",
     )
     keep_outliers: bool = Field(
         False, description="Take very heavy edges and hubs as they are, as for decayed weights."
@@ -201,13 +203,15 @@ class Linking(Density):
     """How rows of identifiers become a graph."""
 
     entity: OneColumn[str | None] = Field(
-        None, description="The input is rows of identifiers, and this column says whose they are."
+        None, description="The column that says whose identifiers a row has. Events have none."
     )
     link: Names = Field(
-        [], description="A column of values, or of lists, that entities may share. Repeatable."
+        [],
+        description="The input is rows, and this is a column of identifiers, or of lists. "
+        "Repeatable: for events, the strongest first.",
     )
-    max_shared: int = Field(
-        250, ge=2, description="A value that more entities share links none of them."
+    max_shared: int | None = Field(
+        None, ge=2, description="A value that more entities share links none of them."
     )
     ignore_value: Names = Field(
         [], description="A value that links nothing: VALUE, or COLUMN=VALUE. Repeatable."
@@ -222,7 +226,7 @@ class Linking(Density):
     def _linked_rows_have_a_density(
         cls, values: dict[str, Any], build: Callable[[dict[str, Any]], Self]
     ) -> Self:
-        if values.get("entity") is None or values.get("density") is not None:
+        if not values.get("link") or values.get("density") is not None:
             return build(values)
         made = build(values | {"density": LINKING_DENSITY})
         made.model_fields_set.discard("density")  # the user did not give it
@@ -230,20 +234,25 @@ class Linking(Density):
 
     @model_validator(mode="after")
     def _entities_are_linked(self) -> Self:
-        if self.entity is None and (self.link or self.ignore_value or self.trust):
+        for name in ("entity", "ignore_value", "trust"):
+            if getattr(self, name) not in (None, [], {}) and not self.link:
+                raise ValueError(f'"{name}" needs "link": the columns of identifiers.')
+        if len(self.link) > MAX_LINK_COLUMNS:
             raise ValueError(
-                'Rows of identifiers need "entity": the column that says whose they are.'
+                f'"link" takes up to {MAX_LINK_COLUMNS} columns. More can stand in one of lists.'
             )
-        if self.entity is not None and not 0 < len(self.link) <= MAX_LINK_COLUMNS:
-            raise ValueError(
-                f'"entity" needs "link": 1 to {MAX_LINK_COLUMNS} columns of values that entities '
-                "may share. More can stand in one column of lists."
-            )
+        if self.trust and self.has_events:
+            raise ValueError('"trust" needs "entity". For events, give "link" the strongest first.')
         if self.entity in self.link:
             raise ValueError('"entity" and "link" name the same column. Link by other columns.')
         for name in self.trust.keys() - set(self.link):
             raise ValueError(f'"trust" names "{name}", which is not among "link". Add it there.')
         return self
+
+    @property
+    def has_events(self) -> bool:
+        """Rows of identifiers without an entity. The vertices are then the identifiers."""
+        return bool(self.link) and self.entity is None
 
 
 class Columns(Linking):
@@ -285,8 +294,8 @@ class Columns(Linking):
         if self.unweighted and self.weight is not None:
             raise ValueError('"weight" and "unweighted" contradict each other. Drop one of them.')
         for name in ("src", "dst", "weight", "unweighted", "bipartite"):
-            if self.entity is not None and getattr(self, name):
-                raise ValueError(f'"{name}" is for a list of edges, and "entity" is not. Drop one.')
+            if self.link and getattr(self, name):
+                raise ValueError(f'"{name}" is for a list of edges, and "link" is not. Drop one.')
         return self
 
     @property

@@ -23,6 +23,7 @@ class Constraints:
     distinct: Labels | None = None  # no two members may share one of these, but for LEFT_OUT
     density: float | None = None  # in the graph's integer weights
     signed: Graph | None = None  # the input with its negative edges
+    edges_chain: bool = False  # an edge that reaches the density joins its ends, whatever the rest
 
     def kept_by(self, level: GraphLevel, found: Partition, run: Run) -> Partition:
         """The sizes and the distinct values. `found` itself if it keeps them already."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from dpa_spark._algorithms.arithmetic import MAX_VERTICES
 from dpa_spark._algorithms.constraints import Constraints
-from dpa_spark._algorithms.graph import Limits
+from dpa_spark._algorithms.graph import Graph, Limits
 from dpa_spark._algorithms.joining import join
 from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.levels import GraphLevel
@@ -27,10 +27,7 @@ _TIE_SHARE = 2.0**-36
 
 def regions_of(level: GraphLevel, constraints: Constraints) -> Labels:
     """No community reaches beyond one. All components that have a fixed label are one region."""
-    graph, lightest = level.graph, math.floor(_cost(constraints))
-    if graph.shape.edges and graph.shape.lightest < lightest:
-        with level.work.step("connected components", graph):
-            graph = graph.within(Limits(lightest=lightest))
+    graph = _reaching_the_density(level, constraints)
     whole = Labels.of(np.zeros(graph.shape.vertices, np.int32))
     regions = GraphLevel(graph, level.work).connected_components(whole)
     if graph is not level.graph:
@@ -47,24 +44,51 @@ def by_density(
     """A region that is too large for one task is first cut along the communities of `search`."""
     signed = GraphLevel(constraints.signed or level.graph, level.work)
     given, (least, most) = (constraints.distinct, constraints.pins), constraints.sizes
-    potts = Potts(_cost(constraints), most)
-    rule = MergeRule(MAX_VERTICES, most, potts.density, needs_gain=True, by_size=True)
+    cost = 0.0 if constraints.edges_chain else _cost(constraints)
+    rule = MergeRule(MAX_VERTICES, most, cost, needs_gain=True, by_size=True)
+    if not constraints.edges_chain:
+        found = _divided(level, signed, regions, rule, given, search)
+    elif any(given) or most < MAX_VERTICES:
+        strong = GraphLevel(_reaching_the_density(level, constraints), level.work)
+        found = _divided(level, strong, regions, rule, given, search)
+    else:
+        found = regions
+    if least > 1:
+        found = join(signed, found, rule._replace(below=least, needs_gain=False), *given)
+    return found
+
+
+def _divided(
+    level: GraphLevel,
+    signed: GraphLevel,
+    regions: Labels,
+    rule: MergeRule,
+    given: tuple[Labels | None, Labels | None],
+    search: Callable[[], Labels],
+) -> Labels:
+    """`given` are the distinct values and the fixed labels."""
+    potts = Potts(rule.penalty, rule.most)
 
     def divided(labels: Labels, start: Labels | None = None) -> Labels:
         signed.graph.announce("divide by density")
         with level.work.step("density", signed.graph):
             return signed.graph.split_communities(labels, potts, *given, start).labels
 
-    if giants := giants_among(level, regions):
-        cut = np.where(giants.label == LEFT_OUT, LEFT_OUT, search().label)
-        found = divided(regions.overlaid(Labels.of(cut)))
-        while (merged := join(signed, found, rule, *given)) is not found:
-            found = divided(merged, start=merged)
-    else:
-        found = divided(regions)
-    if least > 1:
-        found = join(signed, found, rule._replace(below=least, needs_gain=False), *given)
+    if not (giants := giants_among(level, regions)):
+        return divided(regions)
+    cut = np.where(giants.label == LEFT_OUT, LEFT_OUT, search().label)
+    found = divided(regions.overlaid(Labels.of(cut)))
+    while (merged := join(signed, found, rule, *given)) is not found:
+        found = divided(merged, start=merged)
     return found
+
+
+def _reaching_the_density(level: GraphLevel, constraints: Constraints) -> Graph:
+    graph, lightest = level.graph, math.floor(_cost(constraints))
+    if not graph.shape.edges or graph.shape.lightest >= lightest:
+        return graph
+    with level.work.step("connected components", graph):
+        return graph.within(Limits(lightest=lightest))
 
 
 def _cost(constraints: Constraints) -> float:

@@ -47,7 +47,7 @@ class GraphArguments(TypedDict, total=False):
 
     entity: str | None
     link: str | Sequence[str]
-    max_shared: int
+    max_shared: int | None
     ignore_value: str | Sequence[str | int]
     trust: Mapping[str, float]
 

@@ -101,11 +101,12 @@ class Backing:
             groups.setdefault(community, set()).add(
                 originals.get(vertex, vertex) if originals else vertex
             )
+        groups.pop(None, None)  # the shared identifiers of events
         return sorted(groups.values(), key=len, reverse=True)
 
     def graphframe(self) -> Any:
         given = self.graph.edges if isinstance(self.graph, GraphTables) else None
-        is_own = given is None or self.platform.settings.entity is not None
+        is_own = given is None or bool(self.platform.settings.link)
         asked = self.platform.settings
         nested = [asked.src, asked.dst, asked.weight]
         edges = None
@@ -137,7 +138,7 @@ class Backing:
         """The run's own if it is still there. Else its input is read again."""
         run = self.tables
         if edges is None and isinstance(run, RunResult) and run.has_graph:
-            holders = run.linked.holders if run.linked else None
+            holders = run.linked and run.linked.holders
             with nullcontext() if self.resources else self.platform:
                 yield LabelledGraph(
                     run.labelled("vertices"), run.labelled("edges"), holders, self.platform

@@ -72,7 +72,7 @@ class Found(NamedTuple):
     hierarchy_levels: Sequence[HierarchyLevel] = ()
     confidence: Labels | None = None  # as `Graph.confidence` gives it
     signed: Graph | None = None  # on which densities are measured, if they are wanted
-    has_representatives: bool = False
+    gaps: Integers | None = None  # what each vertex lacks, if representatives are wanted
 
     def first_ids(self, communities: int) -> list[int]:
         """Of each level of the hierarchy, whose communities are numbered on from those above."""

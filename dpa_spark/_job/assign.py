@@ -45,7 +45,7 @@ def assigned(
     as_text: bool = False,
 ) -> Table:
     """id, community, confidence and runner_up, in the driver. `old` are the result's vertices."""
-    if options.entity is not None:
+    if options.link:
         raise InputError(
             "assign takes edges. New rows of identifiers share values with the old rows, so detect "
             "again on all of them, with previous."

@@ -40,7 +40,7 @@ def with_plain_labels(partition: Named, platform: Platform) -> Named:
 def known_labels(edges: Edges, given: Named | None, platform: Platform) -> Named | None:
     """With the graph's keys: those of a table, or of the column `verified`."""
     column = platform.settings.verified
-    if column is None:
+    if column is None or platform.settings.has_events:  # whose graph keeps them apart
         return given and with_plain_labels(edges.keys.keyed(given), platform)
     if given:
         raise InputError('"fixed" and "verified" both give labels. Drop one of them.')

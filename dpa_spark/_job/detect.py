@@ -22,7 +22,7 @@ from dpa_spark._job.fixed import Fixed
 from dpa_spark._job.identity import identify
 from dpa_spark._job.inputs import Input, extent_of, graph_of, table_of
 from dpa_spark._job.mismatch import check_vertex_table
-from dpa_spark._job.options import LINKS_NEED_AN_ENTITY, Job
+from dpa_spark._job.options import LINKS_NEED_LINKING, Job
 from dpa_spark._job.outliers import name_outliers
 from dpa_spark._job.paths import platform_for, require_whole, subject_of
 from dpa_spark._job.preview import preview
@@ -118,6 +118,7 @@ def find_communities(
             distinct.labels(source, pins) if distinct else None,
             settings.density and as_integer_weight(settings.density, source),
             loaded.signed,
+            edges_chain=linked is not None,
         )
         detection = detect(graph, settings, start, checkpoints, constraints, work)
         warn_if_unconverged(detection, settings)
@@ -137,7 +138,7 @@ def find_communities(
                 hierarchy_levels,
                 detection.confidence,
                 loaded.for_densities,
-                has_representatives=linked is not None,
+                gaps=linked.gaps_in(source) if linked else None,
             )
         )
         labels, remainders = detection.final.labels, detection.remainders
@@ -202,8 +203,8 @@ def _continued(job: Job, platform: Platform) -> tuple[Previous, Job]:
     if job.previous and previous.summary is None:
         previous = previous._replace(summary=_left_at_outputs(job, previous, platform))
     platform.settings = job = with_remembered(job, run, job.input)
-    if job.entity is None and (job.links or job.shared_values):
-        raise InputError(LINKS_NEED_AN_ENTITY)
+    if not job.link and (job.links or job.shared_values):
+        raise InputError(LINKS_NEED_LINKING)
     return previous, job
 
 

@@ -47,7 +47,8 @@ class Distinct:
         clashes = np.flatnonzero((value != LEFT_OUT) & (vertices > 1))
         if clashes.size:
             member = self._keys.labels_of(pa.chunked_array([source.ids_of(pin[clashes[:1]])]))
+            name = shown(self._keys.masked(member[0].as_py()))
             raise InputError(
-                f"The fixed label of {shown(member[0].as_py())} is given to two vertices with the "
+                f"The fixed label of {name} is given to two vertices with the "
                 f"same {shown(self._column)}. Fix only one of them, or drop distinct."
             )

@@ -13,7 +13,7 @@ from dpa_spark._job.labelled_graph import LabelledGraph
 from dpa_spark._job.options import ExplainJob
 from dpa_spark._job.stored_result import opened
 from dpa_spark._messages import counted, printable, shown
-from dpa_spark._tables.compound_keys import CompoundKeys
+from dpa_spark._tables.compound_keys import CompoundKeys, Identifiers
 from dpa_spark._tables.keys import Keys
 from dpa_spark._tables.selecting import having, looked_up
 from dpa_spark._tables.table import Table
@@ -35,8 +35,9 @@ def explained(graph: LabelledGraph, name: str, keys: Keys) -> dict[str, Any]:
     if not len(own):
         first = graph.vertices.head(1)["id"].to_pylist()
         hint = f" with its {keys.qualifier}" if isinstance(keys, CompoundKeys) else ""
-        example = f" Give an id{hint}, such as {shown(first[0])}." if first else ""
-        raise InputError(f"The result has no vertex {shown(name)}.{example}")
+        example = f" Give an id{hint}, such as {shown(keys.masked(first[0]))}." if first else ""
+        shared = " A shared identifier is none." if isinstance(keys, Identifiers) else ""
+        raise InputError(f"The result has no vertex {shown(name)}.{shared}{example}")
     community = own["community"][0].as_py()
     edges = graph.understood(graph.edges.changed(having(name, "src", "dst"))).in_arrow()
     other = pc.if_else(pc.equal(edges["src"].cast(pa.string()), name), edges["dst"], edges["src"])
@@ -64,7 +65,7 @@ def explained(graph: LabelledGraph, name: str, keys: Keys) -> dict[str, Any]:
         "runner_up": next(others, None),
         "communities": communities,
         "links": links.select(["id", "community", "weight"])[:STRONGEST].to_pylist(),
-        "shared": _shared(graph, graph.holders, name, community) if graph.holders else None,
+        "shared": _shared(graph, graph.holders(), name, community) if graph.holders else None,
     }
 
 

@@ -9,7 +9,7 @@ from dpa_spark._engines.interface import Source
 from dpa_spark._errors import InputError
 from dpa_spark._job.mismatch import are_too_few, mismatch, tell_of
 from dpa_spark._messages import counted, masked, shown
-from dpa_spark._report.masking import is_identifier
+from dpa_spark._report.masking import are_named_by_identifiers
 from dpa_spark._settings import Settings
 from dpa_spark._tables.columns import partition_columns
 from dpa_spark._tables.keys import Keys
@@ -37,7 +37,7 @@ class Fixed:
             )
             for row in sizes.slice(0, 1).to_pylist():
                 if row["count"] > settings.max_size:
-                    is_hidden = is_identifier(settings.verified, dict(settings))
+                    is_hidden = are_named_by_identifiers(dict(settings))
                     label = masked(row["known"]) if is_hidden else row["known"]
                     raise InputError(
                         f"{origin} fixes {row['count']:,} vertices to {shown(label)}, which "

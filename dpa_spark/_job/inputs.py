@@ -6,9 +6,13 @@ import os
 from typing import NamedTuple
 
 from dpa_spark._linking import in_arrow
+from dpa_spark._linking.coded import Coded
+from dpa_spark._linking.entities import link_entities
+from dpa_spark._linking.events import link_events
 from dpa_spark._linking.linked import Linked
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.footprint import Extent
+from dpa_spark._platform.threads import default_threads
 from dpa_spark._reading import narrowing
 from dpa_spark._reading.graph_objects import GraphTables
 from dpa_spark._reading.objects import edges_of_objects, named_table, with_unnamed_index
@@ -63,7 +67,7 @@ def graph_of(
 ) -> Input:
     """`vertices` add to the graph's own."""
     linked = None
-    if platform.settings.entity is not None:
+    if platform.settings.link:
         linked = _linked(given, reading, platform)
         edges = linked.edges
     elif isinstance(given, str):
@@ -77,26 +81,32 @@ def graph_of(
 
 
 def extent_of(given: str | GraphTables, reading: Reading, platform: Platform) -> Extent:
-    if isinstance(given, str) and platform.settings.entity is None:
+    if isinstance(given, str) and not platform.settings.link:
         return read_extent(given, reading, platform)
     return graph_of(given, None, reading, platform).edges.extent()
 
 
 def _linked(given: str | GraphTables, reading: Reading, platform: Platform) -> Linked:
-    """Where the rows lie. The edges then go to either engine."""
+    """The rows are coded where they lie, and linked in the driver. The edges suit any engine."""
     if isinstance(given, str):
         table, origin = read_identifiers(given, reading, platform)
     else:
         use = narrowing.of_identifiers(platform.settings)
         table, origin = named_table(given.edges, "The rows", platform, use)
+    coded: Coded
     if table.is_local:
-        linked = in_arrow.link(table.in_arrow(), origin, platform)
+        coded = in_arrow.coded(table.in_arrow(), origin, platform)
     elif platform.cluster.scratch.has_room:
         from dpa_spark._linking import on_spark
 
-        linked = on_spark.link(table.on_spark(platform), origin, platform)
+        coded = on_spark.coded(table.on_spark(platform), origin, platform)
     else:
         rows = platform.cluster.scratch.collect(table.on_spark(platform))
-        linked = in_arrow.link(rows, origin, platform)
+        coded = in_arrow.coded(rows, origin, platform)
+    settings = platform.settings
+    if settings.has_events:
+        linked = link_events(coded, settings)
+    else:
+        linked = link_entities(coded, settings, settings.threads or default_threads())
     linked.tell(origin)
     return linked

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -22,7 +23,7 @@ from dpa_spark._tables.table import ArrowTable, Table
 class LabelledGraph(NamedTuple):
     vertices: Table
     edges: Table
-    holders: Table | None  # as in `Linked`
+    holders: Callable[[], Table] | None  # as in `Linked`
     platform: Platform
     is_as_given: bool = False  # the edges may still repeat, or be too light
 
@@ -32,7 +33,7 @@ class LabelledGraph(NamedTuple):
     ) -> LabelledGraph:
         edges, linked = graph_of(given, None, reading, platform)
         rows, holders = edges.keys.labelled(edges.rows(), "src", "dst"), linked and linked.holders
-        return cls(result.labelled("vertices"), rows, holders or None, platform, is_as_given=True)
+        return cls(result.labelled("vertices"), rows, holders, platform, is_as_given=True)
 
     def understood(self, edges: Table) -> Table:
         """Some of the edges, as the run saw them: src, dst and weight, once for each pair."""

@@ -34,7 +34,10 @@ def mismatch(
     if numbers is None:
         numbers = np.arange(min(_SAMPLE, source.graph.shape.vertices))
     samples = given.table.head(_SAMPLE)["id"], pa.chunked_array([source.ids_of(numbers[:_SAMPLE])])
-    theirs, ours = (listing(keys.labels_of(each).to_pylist()) for each in samples)
+    theirs, ours = (
+        listing([str(keys.masked(label)) for label in keys.labels_of(each).to_pylist()])
+        for each in samples
+    )
     found = f"only {counted(shared, 'vertex')}" if shared else "no vertex"
     return (
         f"{given.origin} names {found} of the edges. It has ids such as {theirs}, and the edges "

@@ -19,7 +19,7 @@ from dpa_spark._settings import (
 from dpa_spark._tables.kinds import FLAGS
 from dpa_spark._writing.options import Replacing, Writing
 
-LINKS_NEED_AN_ENTITY = '"links" and "shared_values" are of rows of identifiers. Add "entity".'
+LINKS_NEED_LINKING = '"links" and "shared_values" are of rows of identifiers. Add "link".'
 
 
 class Outputs(Writing):
@@ -120,9 +120,9 @@ class Job(Outputs, DetectOptions):  # Outputs first: here `hierarchy` is a path,
     def _a_hierarchy_continues_a_result(self) -> Self:
         if self.previous_hierarchy and not (self.previous and self.hierarchy):
             raise ValueError('"previous_hierarchy" needs "previous" and "hierarchy". Add them.')
-        may_be_linked = self.entity is not None or self.previous  # whose run may have been
+        may_be_linked = self.link or self.previous  # whose run may have been
         if (self.links or self.shared_values) and not may_be_linked:
-            raise ValueError(LINKS_NEED_AN_ENTITY)
+            raise ValueError(LINKS_NEED_LINKING)
         return self
 
 

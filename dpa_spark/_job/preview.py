@@ -32,7 +32,8 @@ def preview(given: Input, partitions: list[Named], platform: Platform) -> RunRes
     names = pa.array([], kind)
     confidence = labels if platform.settings.consensus else None
     signed = None if platform.settings.density is None else graph
-    found = Found(labels, confidence=confidence, signed=signed, has_representatives=bool(linked))
+    gaps = labels.label if linked and linked.gaps else None
+    found = Found(labels, confidence=confidence, signed=signed, gaps=gaps)
     description, traits = source.describe(found), Traits(edges, platform)
     return RunResult(
         description,

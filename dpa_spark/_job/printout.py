@@ -2,7 +2,7 @@
 
 from dpa_spark._job.run_result import RunResult
 from dpa_spark._messages import counted, elided, masked, printable
-from dpa_spark._report.masking import is_identifier
+from dpa_spark._report.masking import are_named_by_identifiers
 from dpa_spark._report.verdict import verdict_of
 
 _SHOWN_COMMUNITIES = 10
@@ -22,7 +22,11 @@ def printout(run_result: RunResult) -> str:
     ]
     if dropped:
         lines.append(f"Rows dropped or merged: {', '.join(dropped)}")
-    if summary["objective"] is not None:
+    if linking := summary["shared_values"]:
+        lines += [f"Identifiers without a community: {linking['unplaced']:,}"] * bool(
+            linking["unplaced"]
+        )
+    elif summary["objective"] is not None:
         lines.append(f"Inner weight beyond the density: {summary['objective']:,.6g}")
     if summary["below_min_size"]:
         lines.append(f"Left below min_size, with none to join: {summary['below_min_size']:,}")
@@ -43,10 +47,11 @@ def printout(run_result: RunResult) -> str:
     width = max([7, *(len(row[trait] or "") for row in largest)])
     if largest:
         lines.append(f"{'community':>9} {'size':>11}  {trait:{width}}  most central members")
-    are_identifiers = is_identifier(summary["settings"]["verified"], summary["settings"])
+    are_identifiers = are_named_by_identifiers(summary["settings"])
     for row in largest:
         community = masked(row["community"]) if are_identifiers else row["community"]
-        members = ", ".join(elided(member, 30) for member in row["central_members"])
+        central = map(run_result.keys.masked, row["central_members"])
+        members = ", ".join(elided(member, 30) for member in central)
         lines.append(f"{community:>9} {row['size']:>11,}  {row[trait] or '-':{width}}  {members}")
     if summary["communities"] > len(largest):
         lines.append(f"... and {summary['communities'] - len(largest):,} more")

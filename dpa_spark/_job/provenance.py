@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from dpa_spark._errors import InputError
 from dpa_spark._job.summary import Summary, as_summary
-from dpa_spark._linking.model import digested
+from dpa_spark._linking.placeholders import digested
 from dpa_spark._messages import HIDDEN, redact
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading.options import Reading
@@ -19,6 +19,8 @@ from dpa_spark._tables.table import Table
 from dpa_spark._writing.targets import stored_provenance
 
 FORMAT_VERSION = 1
+#: The default of release 0.4.0, which its summaries list like a user's choice.
+_ITS_MAX_SHARED = 250
 
 #: What later commands may need: the meaning of the input, and the terms of a place in a community.
 _REMEMBERED = (
@@ -53,6 +55,8 @@ class Provenance(NamedTuple):
         settings = _not_default(summary.get("settings", {}))
         if any(HIDDEN in each for each in settings.get("ignore_value", [])):
             del settings["ignore_value"]
+        if summary.get("version") == "0.4.0" and settings.get("max_shared") == _ITS_MAX_SHARED:
+            del settings["max_shared"]
         return cls(summary, settings)
 
     def as_json(self) -> bytes:
@@ -95,10 +99,10 @@ def describes(summary: Summary, vertices: Table, platform: Platform) -> bool:
         return False
     labels = vertices.unordered().changed(by_positions(community=names.index("community")))
     if labels.is_local:
-        sizes = pc.value_counts(labels.in_arrow()["community"]).field("counts")
+        sizes = pc.value_counts(labels.in_arrow()["community"].drop_null()).field("counts")
         counts = [pc.sum(sizes).as_py(), len(sizes), pc.max(sizes).as_py()]
     else:
-        sizes = labels.on_spark(platform).groupBy("community").count()
+        sizes = labels.on_spark(platform).dropna().groupBy("community").count()
         counts = list(sizes.selectExpr("sum(count)", "count(*)", "max(count)").collect()[0])
     expected = [summary.get(key) for key in ("vertices", "communities", "largest_community")]
     return [count or 0 for count in counts] == expected

@@ -27,7 +27,7 @@ from dpa_spark._tables.keys import Keys
 from dpa_spark._tables.kinds import TABLES
 from dpa_spark._tables.results import adding_attributes, adding_traits, renaming
 from dpa_spark._tables.selecting import inside_communities
-from dpa_spark._tables.table import ArrowTable, Table
+from dpa_spark._tables.table import ArrowTable, ExtendedTable, Table
 
 
 @dataclass
@@ -57,12 +57,15 @@ class RunResult:
             needed = f"{name}=True" if TABLES[name].setting == name else TABLES[name].setting
             raise DpaError(f"This result has no {name}. Detect again with {needed}.")
         keys = self.keys.for_text() if as_text else self.keys
-        return keys.unkeyed(self.keyed(name), TABLES[name].vertices)
+        table = self.keyed(name)
+        if name == "vertices" and self.linked and self.linked.unplaced:
+            table = ExtendedTable.of(table, self.linked.unplaced)
+        return keys.unkeyed(table, TABLES[name].vertices)
 
     @property
     def has_graph(self) -> bool:
         """Spark's tables go with the session, once the others have been collected."""
-        is_linked_there = bool(self.linked and not self.linked.holders.is_local)
+        is_linked_there = bool(self.linked and not self.linked.pairs.is_local)
         return not (self._is_collected and (self.summary["engine"] == "spark" or is_linked_there))
 
     def labelled(self, name: str) -> Table:

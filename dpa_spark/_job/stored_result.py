@@ -94,7 +94,7 @@ def run_of(
         return run.summary if run and not run.is_stale else None, run
     summary = read_summary(summary_path, platform)
     rows = table.count(platform)
-    if rows != summary.get("vertices"):
+    if rows - (summary.get("shared_values") or {}).get("unplaced", 0) != summary.get("vertices"):
         raise InputError(
             f"{summary_path} is of another run than {path}, which has "
             f"{counted(rows, 'vertex')}. Give the result's own summary, or none."

@@ -10,6 +10,7 @@ from dpa_spark._job.weights import Loaded
 from dpa_spark._messages import counted, shown
 from dpa_spark._report.verdict import lacks_structure, verdict_of
 from dpa_spark._settings import Settings
+from dpa_spark._tables.compound_keys import Identifiers
 from dpa_spark._tables.keys import Keys
 
 
@@ -19,7 +20,8 @@ def tell_of_graph(loaded: Loaded, keys: Keys) -> None:
         f"Graph: {counted(shape.vertices, 'vertex')}, {counted(shape.edges, 'edge')}"
         + (f" and {counted(negative, 'negative edge')}." if negative else ".")
     )
-    if pair := loaded.source.lookalikes():
+    # The spellings of an identifier are meant to be vertices.
+    if not isinstance(keys, Identifiers) and (pair := loaded.source.lookalikes()):
         first, second = map(shown, keys.labels_of(pa.chunked_array([pair])).to_pylist())
         _progress.warn(
             f"The ids {first} and {second} differ only in case or Unicode form, and are two "

@@ -2,88 +2,161 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from dpa_spark import _progress
-from dpa_spark._errors import InputError
-from dpa_spark._messages import counted, masked, shown
-from dpa_spark._settings import Settings
-from dpa_spark._tables.columns import find_column
+from dpa_spark._engines.interface import Source
+from dpa_spark._engines.kernels.arrays import Array
+from dpa_spark._linking.coded import Coded, Reason
+from dpa_spark._linking.columns import kind_numbers
+from dpa_spark._messages import masked, shown
 from dpa_spark._tables.edges import Edges
-from dpa_spark._tables.table import Table
+from dpa_spark._tables.table import Change, Named, Table
 
-MOST_SHARED = 10
-#: The order of the most shared values.
-BY_ENTITIES = [("entities", "descending"), ("column", "ascending"), ("value", "ascending")]
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+_MOST_SHARED = 10
+_BY_ENTITIES = [("entities", "descending"), ("column", "ascending"), ("value", "ascending")]
+_REASONS = pa.array([each.name.lower().replace("_", " ") if each else None for each in Reason])
 
 
 class Linked(NamedTuple):
     edges: Edges
     pairs: Table  # src < dst, weight, and the names of the columns that they share
-    holders: Table  # id, column, value, entities: of each value that links
+    holders: Callable[[], Table] | None  # id, column, value, entities: of each value that links
     set_aside: Table  # column, value, entities, reason
     most_shared: pa.Table  # the same, of any values; the reason is null for those that link
-    counts: dict[str, tuple[int, int]]  # for each column, the values that link and those set aside
+    columns: list[dict[str, Any]]  # each one's name, the values that link and those set aside
+    learned: Sequence[dict[str, Any]] = ()  # of entities, by column
+    gaps: Table | None = None  # id, and as its community the columns that an entity lacks, if any
+    unplaced: pa.Table | None = None  # id: the identifiers of events that are no vertices
+
+    def gaps_in(self, source: Source) -> Array | None:
+        """By vertex."""
+        if self.gaps is None:
+            return None
+        known = source.match(Named(self.gaps, "The rows"))
+        return np.r_[known.names.to_numpy(), 0].astype(np.int64)[known.code]  # the last if LEFT_OUT
 
     def summary(self) -> dict[str, Any]:
+        learned = self.learned or [{}] * len(self.columns)
         return {
-            "columns": [
-                {"column": name, "linking_values": linking, "set_aside": set_aside}
-                for name, (linking, set_aside) in self.counts.items()
+            "columns": [counts | more for counts, more in zip(self.columns, learned, strict=True)],
+            "most_shared": [
+                row | {"value": masked(row["value"])} for row in self.most_shared.to_pylist()
             ],
-            "most_shared": self._masked(),
+            "unplaced": len(self.unplaced or ()),
         }
 
-    def _masked(self) -> list[dict[str, Any]]:
-        return [row | {"value": masked(row["value"])} for row in self.most_shared.to_pylist()]
-
     def tell(self, origin: str) -> None:
-        for name, (linking, set_aside) in self.counts.items():
-            if not linking:
-                cause = (
-                    "all its shared values were set aside. See --max-shared and --ignore-value"
-                    if set_aside
-                    else "no two entities share one of its values. Check the column, or drop it"
-                )
-                _progress.warn(f"{origin}: the column {shown(name)} links nothing, as {cause}.")
-        values = (
+        summary = self.summary()
+        for column in summary["columns"] if self.learned else ():
+            _tell_of_column(column, origin)
+        values = ", ".join(
             f"{row['column']} {shown(row['value'])} ({row['entities']:,}"
             + (f", {row['reason']})" if row["reason"] else ")")
-            for row in self._masked()[:5]
+            for row in summary["most_shared"][:5]
         )
-        linking, set_aside = map(sum, zip(*self.counts.values(), strict=True))
+        linking, set_aside = (
+            sum(each[count] for each in self.columns) for count in ("linking_values", "set_aside")
+        )
         _progress.note(
             f"Shared values: {linking:,} link, and {set_aside:,} were set aside."
-            + f" Shared by most entities: {', '.join(values)}." * bool(self.most_shared)
+            + (f" Shared by most: {values}." if values else "")
         )
 
 
-def attribute_columns(names: list[str], settings: Settings, origin: str) -> dict[str, int]:
-    """The columns that other settings name. Those that it lacks may be in a table of vertices."""
-    folded = {name.strip().casefold() for name in names}
-    wanted = filter(None, [settings.distinct, settings.verified, *settings.profile])
-    found = (find_column(names, each, origin) for each in wanted if each.casefold() in folded)
-    return {names[at]: at for at in found}
-
-
-def several_values_error(origin: str, entity: object, column: str) -> InputError:
-    return InputError(
-        f"{origin}: the entity {shown(entity)} has several values of {shown(column)}. Keep one, or "
-        "give a row for each entity in --vertices, under another name."
+def _tell_of_column(column: dict[str, Any], origin: str) -> None:
+    name = shown(column["column"])
+    if not column["linking_values"] and not column["agreement_bits"]:
+        cause = (
+            "all its shared values were set aside. See --shared-values"
+            if column["set_aside"]
+            else "no two entities share one of its values. Check the column, or drop it"
+        )
+        _progress.warn(f"{origin}: the column {name} links nothing, as {cause}.")
+        return
+    alone, leaders = column["joins_alone"], ", ".join(map(shown, column["follows_from"]))
+    _progress.note(
+        f"Learned of {name}: agreement {column['agreement_bits']:+.1f} bits, "
+        f"disagreement {column['disagreement_bits']:+.1f}. "
+        + (f"One value alone joins up to {alone}." if alone > 1 else "Alone it joins none.")
+        + (f" It counts once with {leaders}." if leaders else "")
     )
 
 
-def no_entity_error(origin: str, column: str, rows: int) -> InputError:
-    return InputError(
-        f"{origin}: {shown(column)} is missing in {counted(rows, 'row')}. Fix that, or pass "
-        "--on-bad-rows skip to leave such rows out."
+def linked_by(
+    coded: Coded,
+    pairs: pa.Table,
+    bits: Sequence[int],
+    holders: Array,
+    reason: Array,
+    holdings: Callable[[], pa.Table] | None,
+    left_out: Array,
+) -> Linked:
+    """`bits` are those of the columns in the pairs' `shared`. `holders` and `reason` are by value,
+    and `holdings` gives id and value, as numbers."""
+    names, first = [each.name for each in coded.columns], coded.values.first_spelling
+
+    def described(values: Array) -> pa.Table:
+        column = pa.array(names).take(coded.spellings.column[first[values]])
+        rows = {"column": column, "value": first[values], "entities": holders[values]}
+        return pa.table(rows | {"reason": _REASONS.take(reason[values])})
+
+    def with_holders() -> Table:
+        rows = holdings() if holdings else pa.table({})
+        values = described(rows["value"].to_numpy()).drop_columns("reason")
+        return coded.with_text(values.add_column(0, "id", rows["id"]))
+
+    # An identifier of events that has no community is listed, however few have met it.
+    is_listed = (holders > 1) | ((reason != Reason.NONE) & (holdings is None))
+    listed = np.flatnonzero(is_listed)
+    listed = listed[np.argsort(-holders[listed], kind="stable")]
+    is_linking, kinds = reason[listed] == Reason.NONE, np.array(kind_numbers(coded.columns))
+    kind = kinds[coded.spellings.column[first[listed]]]
+    linking, set_aside = (
+        np.bincount(kind[each], minlength=kinds.size)[kinds].tolist()
+        for each in (is_linking, ~is_linking)
+    )
+    edges, rows = coded.graph(pairs, left_out)
+    return Linked(
+        edges,
+        rows.changed(_naming(names, bits)),
+        holdings and with_holders,
+        coded.with_text(described(listed[~is_linking])).changed(_most_shared_first()),
+        coded.with_text(described(listed[:_MOST_SHARED])).in_arrow(0).sort_by(_BY_ENTITIES),
+        [
+            {"column": name, "linking_values": linking[at], "set_aside": set_aside[at]}
+            for at, name in enumerate(names)
+        ],
     )
 
 
-def type_error(origin: str, column: str, kind: object) -> InputError:
-    return InputError(
-        f"{origin}: {shown(column)} holds {kind}. Values that link are integers, text, dates, "
-        "bytes or lists of those. Cast it."
-    )
+def _most_shared_first() -> Change:
+    def on_spark(frame: DataFrame) -> DataFrame:
+        return frame.orderBy(frame["entities"].desc(), "column", "value")
+
+    return Change(lambda rows: rows.sort_by(_BY_ENTITIES), on_spark)
+
+
+def _naming(names: list[str], bits: Sequence[int]) -> Change:
+    """The columns, in place of the bits of `shared`."""
+    columns = list(zip(names, bits, strict=True))
+
+    def in_arrow(rows: pa.Table) -> pa.Table:
+        masks, index = np.unique(rows["shared"].to_numpy(), return_inverse=True)
+        lists = [[name for name, bit in columns if mask >> bit & 1] for mask in masks]
+        return rows.set_column(3, "shared", pa.array(lists, pa.list_(pa.string())).take(index))
+
+    def on_spark(frame: DataFrame) -> DataFrame:
+        from pyspark.sql import functions as F
+
+        named = (F.when(F.getbit("shared", F.lit(bit)) == 1, name) for name, bit in columns)
+        return frame.withColumn("shared", F.array_compact(F.array(*named)))
+
+    return Change(in_arrow, on_spark)

@@ -29,7 +29,7 @@ class GraphTables(NamedTuple):
 
 def tables_of(graph: Any, asked: Columns) -> GraphTables:
     """The edges are a table of any library."""
-    if asked.entity is not None:
+    if asked.link:
         return GraphTables(graph if is_spark_frame(graph) else opened(graph, "The rows"))
     if is_instance(graph, "graphframes", "GraphFrame"):
         return GraphTables(graph.edges, graph.vertices)

@@ -78,7 +78,9 @@ def of_edges(names: Sequence[str], asked: Columns, origin: str) -> tuple[EdgeCol
 
 def of_identifiers(settings: Settings) -> Use:
     """The attributes that it lacks may be in a table of vertices."""
-    linking, attributes = [settings.entity or "", *settings.link], _attributes(settings)
+    whose = settings.verified if settings.has_events else settings.entity
+    linking = settings.link if whose is None else [whose, *settings.link]
+    attributes = _attributes(settings)
 
     def use(names: Sequence[str], origin: str) -> list[Column]:
         columns = offered(names, [*linking, *attributes])

@@ -10,7 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpa_spark._messages import masked
-from dpa_spark._report.digest import OTHERS, Digest, Row
+from dpa_spark._report.digest import OTHERS, Digest, Row, SmallGraph
+from dpa_spark._tables.compound_keys import Identifiers
 
 
 def is_identifier(column: str | None, settings: Mapping[str, Any]) -> bool:
@@ -19,8 +20,13 @@ def is_identifier(column: str | None, settings: Mapping[str, Any]) -> bool:
     return column is not None and column.strip().casefold() in linked
 
 
+def are_named_by_identifiers(settings: Mapping[str, Any]) -> bool:
+    """Whether the ids of a run's communities are values that it linked by."""
+    return settings.get("entity") is not None and is_identifier(settings.get("verified"), settings)
+
+
 def without_identifiers(digest: Digest) -> Digest:
-    """In the profiles, and in the ids of communities if a verified identifier gave those."""
+    """In the profiles, in the vertices of events, and in communities that are named by them."""
     settings = digest.summary.settings if digest.summary else {}
     columns = digest.largest[0] if digest.largest else {}
     tops = [
@@ -33,7 +39,33 @@ def without_identifiers(digest: Digest) -> Digest:
             row | {top: list(map(masked, row[top] or [])) for top in tops} for row in digest.largest
         ]
         digest = replace(digest, largest=rows)
-    return _with_aliases(digest) if is_identifier(settings.get("verified"), settings) else digest
+    if settings.get("link") and settings.get("entity") is None:
+        return _with_masked_vertices(digest)
+    return _with_aliases(digest) if are_named_by_identifiers(settings) else digest
+
+
+def _with_masked_vertices(digest: Digest) -> Digest:
+    """Nobody could look up a mask, so the list of all members goes."""
+    aliases: dict[str, str] = {}
+
+    def alias(vertex: object) -> object:
+        if isinstance(vertex, list):
+            return list(map(alias, vertex))
+        numbered = f"{Identifiers().masked(vertex)} #{len(aliases) + 1}"
+        return vertex and aliases.setdefault(str(vertex), numbered)
+
+    def renamed(rows: list[Row], *keys: str) -> list[Row]:
+        return [row | {key: alias(row[key]) for key in keys if key in row} for row in rows]
+
+    graph = digest.graph
+    return replace(
+        digest,
+        largest=renamed(digest.largest, "central_members", "weakest_pair"),
+        members=None,
+        graph=graph
+        and SmallGraph(renamed(graph.vertices, "id"), renamed(graph.edges, "src", "dst")),
+        bridges=digest.bridges and [renamed(each, "id") for each in digest.bridges],
+    )
 
 
 def _with_aliases(digest: Digest) -> Digest:

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dpa_spark._tables.columns import SIDE, SIDES, id_and_qualifier, named_id_column
+from dpa_spark._messages import masked
+from dpa_spark._tables.columns import KIND, SIDE, SIDES, id_and_qualifier, named_id_column
 from dpa_spark._tables.faults import side_error
 from dpa_spark._tables.id_patterns import KEY_SEPARATOR, MAX_KEYED_INTEGER
 from dpa_spark._tables.id_types import as_ids
@@ -172,6 +173,29 @@ class Datasets(CompoundKeys):
         return SparkDatasets(self.qualifier)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Identifiers(Datasets):
+    """Of events, each with its column. A result also lists the shared ones, without a community."""
+
+    qualifier: str = KIND
+
+    def unkeyed(self, table: Table, columns: Sequence[str] = ("id",)) -> Table:
+        return self.labelled(table, *columns) if "src" in columns else super().unkeyed(table)
+
+    def labelled(self, table: Table, *columns: str) -> Table:
+        if "community" in table.column_names():
+            placed = Change(
+                lambda rows: rows.filter(rows["community"].is_valid()),
+                lambda frame: frame.dropna(subset="community"),
+            )
+            table = table.changed(placed)
+        return super().labelled(table, *columns)
+
+    def masked(self, label: object) -> object:
+        value, mark, kind = str(label).rpartition(" (")
+        return masked(value) + mark + kind if mark else masked(label)
+
+
 def _traded(text: pa.ChunkedArray) -> pa.ChunkedArray:
     return pc.if_else(pc.equal(text, "0"), "", pc.if_else(pc.equal(text, ""), "0", text))
 
@@ -186,4 +210,6 @@ def keys_of_result(names: list[str]) -> Keys:
     if names[:2] == ["id", SIDE]:
         return Sides()
     is_ours = names[:1] == ["id"] and names[2:4] == ["community", "diffusion"]
-    return Datasets(qualifier=names[1]) if is_ours else Keys()
+    if not is_ours:
+        return Keys()
+    return Identifiers() if names[1] == KIND else Datasets(qualifier=names[1])

@@ -103,6 +103,10 @@ class Keys:
     def labels_of(self, keys: pa.ChunkedArray) -> pa.ChunkedArray:
         return keys
 
+    def masked(self, label: object) -> object:
+        """A vertex's single name, as a log or a page may show it."""
+        return label
+
     def for_text(self) -> Self:
         """For a format without types."""
         return (

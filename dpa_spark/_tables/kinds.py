@@ -57,14 +57,14 @@ TABLES = {
     "links": TableKind(
         ["community", "src", "dst", "weight", "shared"],
         vertices=["src", "dst"],
-        setting="entity",
+        setting="link",
         types=_fractions("weight"),
         lists={"shared": "string"},
     ),
     "shared_values": TableKind(
         ["column", "value", "entities", "reason"],
         [],
-        setting="entity",
+        setting="link",
         types=dict.fromkeys(["column", "value", "reason"], "string"),
     ),
 }

@@ -102,18 +102,25 @@ def refuse_rounded(frame: DataFrame, name: str, origin: str) -> None:
 
 def items_of(frame: DataFrame, name: str) -> Column:
     """A row for each value of a column, which may hold lists, typed or as text."""
+    return F.explode(as_items(frame, name))
+
+
+def as_items(frame: DataFrame, name: str) -> Column:
+    """The values of each cell, as an array."""
     kind, value = frame.schema[name].dataType, F.col(name)
     if isinstance(kind, T.ArrayType):
-        return F.explode(value)
-    if not _is_text(kind):
         return value
+    if not _is_text(kind):
+        return F.array(value)
     text = as_text(value)
     inside = F.regexp_replace(text, cells.LIST, "$1$2$3")
     with_commas = F.regexp_replace(inside, cells.NUMBER_GAP, ",")
     inside = F.when(matches(inside, cells.SPACED_NUMBERS), with_commas).otherwise(inside)
     items = F.regexp_replace(inside, cells.ITEM, f"$1$2$3{cells.ITEM_END}")
-    is_written = matches(text, cells.LIST) & ~text.rlike(cells.NESTED)
-    return F.explode(F.when(is_written, F.split(items, cells.ITEM_END)).otherwise(F.array(text)))
+    # The last character costs far less to test than the pattern.
+    is_closed = text.endswith("]") | text.endswith("}") | text.endswith(")")
+    is_written = is_closed & matches(text, cells.LIST) & ~text.rlike(cells.NESTED)
+    return F.when(is_written, F.split(items, cells.ITEM_END)).otherwise(F.array(text))
 
 
 def _is_text(kind: T.DataType) -> bool:

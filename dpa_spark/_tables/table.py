@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import pyarrow as pa
@@ -121,6 +122,56 @@ class PiecewiseTable(Table):
 class ArrowTable(PiecewiseTable):
     def __init__(self, rows: pa.Table) -> None:
         super().__init__([lambda: rows])
+
+
+@dataclass(frozen=True)
+class ExtendedTable(Table):
+    """A table, and after it some more rows in Arrow."""
+
+    first: Table
+    rest: Table
+
+    @classmethod
+    def of(cls, first: Table, rows: pa.Table) -> ExtendedTable:
+        """The columns that the rows lack are null."""
+        schema = first.head(0).schema
+        columns = [
+            rows[each.name].cast(each.type)
+            if each.name in rows.column_names
+            else pa.nulls(len(rows), each.type)
+            for each in schema
+        ]
+        return cls(first, ArrowTable(pa.table(columns, schema.names)))
+
+    @property
+    def is_local(self) -> bool:  # type: ignore[override]
+        return self.first.is_local
+
+    def pieces(self) -> Iterator[pa.Table]:
+        schema = None
+        for piece in chain(self.first.pieces(), self.rest.pieces()):
+            schema = schema or pa.schema(each.with_nullable(True) for each in piece.schema)
+            yield piece.cast(schema)
+
+    def head(self, count: int) -> pa.Table:
+        rows = self.first.head(count)
+        more = self.rest.head(count - len(rows))
+        return pa.concat_tables([rows.cast(more.schema), more])
+
+    def on_spark(self, platform: Platform) -> DataFrame:
+        return self.first.on_spark(platform).union(self.rest.on_spark(platform))
+
+    def changed(self, change: Change) -> Table:
+        return ExtendedTable(self.first.changed(change), self.rest.changed(change))
+
+    def unordered(self) -> Table:
+        return ExtendedTable(self.first.unordered(), self.rest)
+
+    def column_names(self) -> list[str]:
+        return self.first.column_names()
+
+    def bytes_in_arrow(self) -> int:
+        return self.first.bytes_in_arrow() + self.rest.bytes_in_arrow()
 
 
 class Named(NamedTuple):

@@ -18,7 +18,7 @@ from dpa_spark._engines.driver.graph import DriverGraph
 from dpa_spark._engines.driver.normalising import LocalInput
 from dpa_spark._engines.interface import Found
 from dpa_spark._engines.kernels.arrays import Array, Csr, degrees
-from dpa_spark._engines.kernels.communities import are_most_central, sum_by
+from dpa_spark._engines.kernels.communities import are_representative, sum_by
 from dpa_spark._engines.kernels.filling import rows_of, stretches
 from dpa_spark._engines.kernels.links import further_communities
 from dpa_spark._engines.kernels.scattering import reduce_at
@@ -51,7 +51,7 @@ class LocalDescription:
             }
             if self.found.confidence:
                 columns["confidence"] = self.found.confidence.label[part] / CONFIDENCE_STEPS
-            if self.found.has_representatives:
+            if self.found.gaps is not None:
                 columns["representative"] = self._is_representative[part]
             for number, level in enumerate(candidates):
                 columns[candidate_column(number)] = level[part].astype(np.int64)
@@ -158,7 +158,8 @@ class LocalDescription:
 
     @cached_property
     def _is_representative(self) -> Array:
-        return are_most_central(self._community, self._inner)
+        assert self.found.gaps is not None
+        return are_representative(self._community, self.found.gaps, self._inner)
 
     @cached_property
     def _inner_totals(self) -> Array:

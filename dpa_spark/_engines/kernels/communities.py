@@ -76,8 +76,11 @@ def connected_parts(csr: Csr, label: Array, threads: int) -> Array:
     return root
 
 
-def are_most_central(label: Array, inner: Array) -> Array:
-    """Whether each vertex is the first of those with the most weight inside their community."""
+def are_representative(label: Array, gaps: Array, inner: Array) -> Array:
+    """In each community: the fewest gaps, then the most weight inside it, then the first."""
+    fewest = np.full(label.size, gaps.max(initial=0), gaps.dtype)
+    reduce_at(np.minimum, fewest, label, gaps)
+    inner = np.where(gaps == fewest.take(label), inner, -1)
     highest, chosen = np.zeros(label.size, np.int64), np.zeros(label.size, np.bool_)
     reduce_at(np.maximum, highest, label, inner)
     best = np.flatnonzero(inner == highest.take(label))

@@ -53,7 +53,7 @@ class SparkDescription:
             "IF(total > 0, CAST(inner AS DOUBLE) / total, -1D / total) AS diffusion",
             zone("in_whisker"),
             *self._confidence("confidence"),
-            *["representative = 1 AS representative"] * self.found.has_representatives,
+            *["representative = 1 AS representative"] * (self.found.gaps is not None),
             *map(candidate_column, range(len(self.found.candidates))),
             "id AS _number",
         )

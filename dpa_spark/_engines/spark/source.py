@@ -15,7 +15,7 @@ from dpa_spark._algorithms.graph import Graph, Integers
 from dpa_spark._algorithms.labels import LEFT_OUT
 from dpa_spark._engines.interface import Description, Found, Source
 from dpa_spark._engines.kernels.arrays import Array
-from dpa_spark._engines.kernels.communities import are_most_central, sum_by
+from dpa_spark._engines.kernels.communities import are_representative, sum_by
 from dpa_spark._engines.matching import Matched
 from dpa_spark._engines.spark.describing import SparkDescription, hierarchy_column
 from dpa_spark._engines.spark.graph import SparkGraph
@@ -102,8 +102,9 @@ class SparkSource:
             columns[hierarchy_column(number)] = hierarchy_level.labels.label
         if found.confidence:
             columns["confidence"] = found.confidence.label
-        if found.has_representatives:
-            columns["representative"] = are_most_central(community, inner).astype(np.int32)
+        if found.gaps is not None:
+            chosen = are_representative(community, found.gaps, inner)
+            columns["representative"] = chosen.astype(np.int32)
         if found.signed:
             signed = SparkGraph.of(found.signed)
             columns["signed"] = signed.inner_weights(community)
