@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 LARGE ?= $(GRAPHS)/../large
 RECORDS ?= $(GRAPHS)/../records
+MORE ?= $(GRAPHS)/../more
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 export SPARK_LOCAL_IP ?= 127.0.0.1
 # A tiny job ends before the JVM's optimising compiler pays, and it takes a core meanwhile.
@@ -69,6 +70,7 @@ quality: $(VENV)/.dev  ## The default beside Leiden and Infomap: make quality GR
 	$(VENV)/bin/python -m benchmarks.large_quality $(LARGE)
 	$(VENV)/bin/python -m benchmarks.following $(GRAPHS)
 	$(VENV)/bin/python -m benchmarks.entities $(RECORDS)
+	$(VENV)/bin/python -m benchmarks.identifiers $(RECORDS) $(MORE)
 	$(VENV)/bin/python -m benchmarks.answers $(GRAPHS)
 
 paper: $(VENV)/.dev  ## The paper's evaluation: make paper GRAPHS=folder

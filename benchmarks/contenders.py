@@ -19,7 +19,7 @@ import psutil
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from benchmarks.graphs import LOGINS, edges_file
+from benchmarks.graphs import IDENTIFIERS, edges_file
 from dpa_spark import detect_communities
 
 THREADS = len(psutil.Process().cpu_affinity())
@@ -110,14 +110,19 @@ def connected_components(edges: Any, output: str, warming: bool, mode: str) -> N
 
 def linked_on_spark(rows: Any, output: str, warming: bool) -> None:
     entity, *link = rows.columns
-    ours_on_spark(rows, output, warming, engine="spark", entity=entity, link=link)
+    whose = {"verified": link[0]} if entity == "event" else {"entity": entity}
+    ours_on_spark(rows, output, warming, engine="spark", link=link, **whose)
 
 
 def unpivoted_components(rows: Any, output: str, warming: bool, mode: str) -> None:
-    """Entities and values are its vertices, as integers, which spares it the numbering."""
+    """Entities or events, and values, are its vertices, as integers, which spares it the numbering."""
     entity, *link = rows.columns
-    values = ", ".join(f"xxhash64('{name}', {name}) | shiftleft(1L, 63)" for name in link)
-    edges = rows.selectExpr(f"{entity} AS src", f"explode(array({values})) AS dst")
+    lists = (
+        f"transform({name if kind.startswith('array') else f'array_compact(array({name}))'}, "
+        f"value -> xxhash64('{name}', value) | shiftleft(1L, 63))"
+        for name, kind in rows.select(link).dtypes
+    )
+    edges = rows.selectExpr(f"{entity} AS src", f"explode(concat({', '.join(lists)})) AS dst")
     connected_components(edges, output, warming, mode)
 
 
@@ -188,7 +193,7 @@ def run_on_spark(contender: Callable[..., None], graph: str, folder: Path) -> di
     found = jars.resolve(jars.coordinate(pyspark.__version__, scala), None)
     settings = SPARK_SETTINGS | {"spark.jars": ",".join(map(str, found))}
     with SparkSession.builder.master("local[*]").config(map=settings).getOrCreate() as spark:
-        small = edges_file("logins-warm-up" if graph in LOGINS else "warm-up")
+        small = edges_file(f"{graph.split('-')[0]}-warm-up" if graph in IDENTIFIERS else "warm-up")
         contender(spark.read.parquet(str(small)), str(folder / "warm"), True)
         spark.sparkContext.setJobGroup("timed", "timed")
         idle = _idle_memory(spark)

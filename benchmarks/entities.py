@@ -94,26 +94,6 @@ class Records:
         return compare(self.truth, labels)["pairwise_f1"]
 
 
-def identifiers(path: Path, left_out: list[str]) -> list[object]:
-    """The default, and connected components at the best cap on the entities that share a value."""
-    rows = pq.read_table(path).drop_columns(left_out)
-    truth = pq.read_table(path.with_suffix(".truth.parquet")).sort_by("id")
-    entity, *link = rows.column_names
-    found = detect_communities(rows, entity=entity, link=link).vertices["community"]
-    held = rows.to_pandas().melt(entity).dropna().drop_duplicates()
-    values = held.groupby(["variable", "value"], sort=False)
-    ends = np.c_[np.searchsorted(truth["id"], held[entity]), len(truth) + values.ngroup()]
-    shared = values[entity].transform("size").to_numpy()
-
-    def components(cap: int) -> float:
-        labels = igraph.Graph(int(ends.max()) + 1, ends[shared <= cap]).connected_components()
-        return compare(truth["community"], labels.membership[: len(truth)])["pairwise_f1"]
-
-    best, cap = max((components(each), each) for each in (*range(2, 21), 30, 50, 100))
-    name = f"`{path.stem}`" + "".join(f" without `{each}`" for each in left_out)
-    return [name, compare(truth["community"], found)["pairwise_f1"], best, str(cap)]
-
-
 def signed(name: str) -> list[object]:
     scores = []
     for seed in SEEDS:
@@ -129,15 +109,7 @@ def signed(name: str) -> list[object]:
 @click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
 def main(folder: Path) -> None:
     """Print Markdown tables. FOLDER holds NAME.pairs.parquet, NAME.truth.parquet with every record,
-    and any NAME.vertices.parquet with their sources. A NAME.parquet beside NAME.truth.parquet has
-    rows of identifiers, with the entity first."""
-    tables = [
-        each for each in sorted(folder.glob("*")) if each.with_suffix(".truth.parquet").exists()
-    ]
-    cases = [(each, []) for each in tables]
-    cases += [(each, ["shop"]) for each in tables if "shop" in pq.read_schema(each).names]
-    header = ["Rows", "Default", "Components", "Their best cap"]
-    print(markdown(header, (identifiers(*each) for each in cases)), end="\n\n")
+    and any NAME.vertices.parquet with their sources."""
     for records in map(Records, sorted(folder.glob("*.pairs.parquet"))):
         distinct = [f"With `--distinct {each}`" for each in records.vertices.column_names[1:]]
         header = [records.name, "`--density`", *distinct, "CPM Leiden", "Components"]

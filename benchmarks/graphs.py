@@ -5,13 +5,20 @@ from __future__ import annotations
 import os
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from benchmarks.match_graphs import logins, scored_pairs
+from benchmarks.match_graphs import (
+    logins,
+    logins_with_a_giant,
+    logins_with_lists,
+    scored_pairs,
+    visits,
+)
 
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "dpa-spark" / "graphs"
 #: The folder of real graphs, as NAME.parquet. NAME-x10 stands for ten linked copies of one.
@@ -34,7 +41,16 @@ RECIPES = {
 #: The entities, and the share of them in huge components.
 SCORED_PAIRS = {"pairs-10m": (1_250_000, 0.0), "chained-pairs-10m": (1_200_000, 0.3)}
 #: Rows of identifiers.
-LOGINS = {"logins-warm-up": 20_000, "logins-3m": 3_000_000, "logins-30m": 30_000_000}
+IDENTIFIERS = {
+    f"{name}-{size}": partial(make, rows)
+    for name, make in (
+        ("logins", logins),
+        ("lists", logins_with_lists),
+        ("giant", logins_with_a_giant),
+        ("visits", visits),
+    )
+    for size, rows in (("warm-up", 20_000), ("3m", 3_000_000), ("30m", 30_000_000))
+}
 
 
 def real_graphs() -> list[str]:
@@ -47,7 +63,7 @@ def at_ten_million(name: str) -> str:
 
 
 def edges_file(name: str) -> Path:
-    if name in RECIPES | SCORED_PAIRS | LOGINS:
+    if name in RECIPES | SCORED_PAIRS | IDENTIFIERS:
         return graph_files(name)[0]
     if (path := LARGE / f"{name}.parquet").exists():
         return path
@@ -62,9 +78,9 @@ def edges_file(name: str) -> Path:
 def graph_files(name: str) -> tuple[Path, Path]:
     """The edges and the truth, as Parquet. The vertices are 0 to n-1, and none is isolated."""
     edges, truth = CACHE / f"{name}.parquet", CACHE / f"{name}.truth.parquet"
-    if name in SCORED_PAIRS | LOGINS and not truth.exists():
+    if name in SCORED_PAIRS | IDENTIFIERS and not truth.exists():
         CACHE.mkdir(parents=True, exist_ok=True)
-        tables = logins(LOGINS[name]) if name in LOGINS else scored_pairs(*SCORED_PAIRS[name])
+        tables = IDENTIFIERS[name]() if name in IDENTIFIERS else scored_pairs(*SCORED_PAIRS[name])
         for table, path in zip(tables, (edges, truth), strict=True):
             pq.write_table(table, path, use_dictionary=False)
     if not truth.exists():

@@ -74,6 +74,60 @@ def logins(rows: int) -> tuple[pa.Table, pa.Table]:
     ).sort_by("id")
 
 
+def logins_with_lists(rows: int) -> tuple[pa.Table, pa.Table]:
+    """Each row also has the device of the account's next row, in a list."""
+    table, truth = logins(rows)
+    order = np.argsort(table["account"].to_numpy(), kind="stable")
+    accounts, following = table["account"].to_numpy()[order], np.arange(rows)
+    has_next = np.flatnonzero(accounts[1:] == accounts[:-1])
+    following[order[has_next]] = order[has_next + 1]
+    devices = table["device"].take(np.c_[np.arange(rows), following].ravel()).combine_chunks()
+    lists = pa.ListArray.from_arrays(np.arange(0, 2 * rows + 1, 2, dtype=np.int32), devices)
+    return table.set_column(1, "device", lists), truth
+
+
+def logins_with_a_giant(rows: int) -> tuple[pa.Table, pa.Table]:
+    """A fifth of the accounts are one ring on one device and card, and one has a tenth of the rows."""
+    table, truth = logins(rows)
+    groups = truth["community"].to_numpy()
+    groups = np.where(groups % 5 == 0, 0, groups)
+    account = table["account"].to_numpy().copy()
+    in_ring = groups[account] == 0
+    account[np.flatnonzero(in_ring)[::2]] = np.flatnonzero(groups == 0)[0]
+    shared = {name: pc.if_else(in_ring, "ring", table[name]) for name in ("device", "card")}
+    present = np.unique(account)
+    return (
+        pa.table({"account": account} | shared | {"ip": table["ip"]}),
+        pa.table({"id": present, "community": groups[present]}),
+    )
+
+
+def visits(rows: int) -> tuple[pa.Table, pa.Table]:
+    """Events of people with a few cookies on two devices. Most have an account, and log in at times.
+
+    One event in fifty is at a kiosk. The truth is that of each event.
+    """
+    rng, people = np.random.default_rng(0), max(rows // 16, 1)
+    person = rng.integers(0, people, rows)
+    cookie, is_member = 4 * person + rng.integers(0, 4, rows), person % 5 < 3
+    kiosk = -1 - person % (people // 200 + 1)
+
+    def written(prefix: str, numbers: np.ndarray, suffix: str, is_given: np.ndarray) -> pa.Array:
+        digits = pa.array(numbers, mask=~is_given).cast(pa.string())
+        return pc.binary_join_element_wise(prefix, digits, suffix, "")
+
+    always = np.ones(rows, bool)
+    email = written("p", person, "@example.org", rng.random(rows) < 0.2)
+    columns = {
+        "event": np.arange(rows),
+        "user_id": written("u", person, "", is_member & (rng.random(rows) < 0.5)),
+        "email": pc.if_else(rng.random(rows) < 0.1, pc.ascii_upper(email), email),
+        "cookie": written("c", cookie, "", always),
+        "device": written("d", np.where(rng.random(rows) < 0.02, kiosk, cookie // 2), "", always),
+    }
+    return pa.table(columns), pa.table({"id": np.arange(rows), "community": person})
+
+
 def signed_groups(
     seed: int, groups: int, size: int, degree: int, positive_between: float
 ) -> tuple[pa.Table, pa.Table]:

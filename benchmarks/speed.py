@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 
 import click
 import psutil
+import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
@@ -30,7 +31,7 @@ from benchmarks.contenders import (
     OVER_CONNECT,
 )
 from benchmarks.graphs import (
-    LOGINS,
+    IDENTIFIERS,
     RECIPES,
     SCORED_PAIRS,
     at_ten_million,
@@ -38,6 +39,7 @@ from benchmarks.graphs import (
     graph_files,
     real_graphs,
 )
+from benchmarks.identifiers import profiles_of_events
 from benchmarks.paper.runs import compare
 from dpa_spark import evaluate
 
@@ -54,8 +56,10 @@ _QUICK_SECONDS = 30
 #: Only the faster mode of the peer counts, so the second is stopped when it is this far behind.
 _GRACE_SECONDS = 5
 _GENERATED = ("lfr-1m", "lfr-10m", "hubs-10m", "planted-10m", *SCORED_PAIRS)
-_GRAPHS = (*real_graphs(), *map(at_ten_million, real_graphs()), *_GENERATED, "logins-30m")
+_ROWS = ("logins-30m", "visits-30m")
+_GRAPHS = (*real_graphs(), *map(at_ten_million, real_graphs()), *_GENERATED, *_ROWS)
 _PEER_MODES = [name for name in CONTENDERS if name.startswith(("graphframes", "components"))]
+_LABELS = ("id", "kind", "community")
 _CONTENDERS = list(LOCAL | ON_SPARK)
 _LEADERS = ("spark", "spark-small-driver", "spark-density", "spark-linking")
 
@@ -78,7 +82,7 @@ def main(
     for graph in graphs:
         edges, has_truth = (
             pq.read_table(edges_file(graph)),
-            graph in RECIPES | SCORED_PAIRS | LOGINS,
+            graph in RECIPES | SCORED_PAIRS | IDENTIFIERS,
         )
         truth = pq.read_table(graph_files(graph)[1]) if has_truth else None
         print(f"\n{graph}: {len(edges):,} edges\n")
@@ -88,7 +92,13 @@ def main(
             + "|"
         )
         finished, stopped = {}, {}
-        own = FOR_IDENTIFIERS if graph in LOGINS else FOR_ENTITIES if graph in SCORED_PAIRS else ()
+        own = (
+            FOR_IDENTIFIERS
+            if graph in IDENTIFIERS
+            else FOR_ENTITIES
+            if graph in SCORED_PAIRS
+            else ()
+        )
         names = only or list(own or _CONTENDERS)
         for name, row in _results(names, graph, repeats, patience, lead):
             if not isinstance(row, dict):
@@ -96,10 +106,9 @@ def main(
                 fate = f"stopped after {row.seconds:.0f}" if row else "failed"
                 print(f"| {name} | {fate} | | | | | |", flush=True)
                 continue
-            if graph in LOGINS:
+            if graph in IDENTIFIERS:
                 assert truth
-                found = row["labels"].filter(pc.field("id") >= 0).sort_by("id")["community"]
-                row |= compare(truth["community"], found)
+                row |= compare(truth["community"], _of_first_column(edges, row["labels"]))
             else:
                 row |= evaluate(
                     edges, row["labels"], truth, engine="driver", driver_max_edges=len(edges)
@@ -127,6 +136,13 @@ def main(
     if over_plm:
         middle, worst = statistics.geometric_mean(over_plm.values()), max(over_plm.values())
         print(f"\nOver plm on the real graphs: geometric mean {middle:.3f}, worst {worst:.3f}")
+
+
+def _of_first_column(rows: pa.Table, labels: pa.Table) -> pa.ChunkedArray:
+    """The communities of the entities or the events, which a peer's values follow."""
+    if "kind" in labels.column_names:
+        return profiles_of_events(rows, labels)
+    return labels.filter(pc.field("id") >= 0).sort_by("id")["community"]
 
 
 def _results(
@@ -177,7 +193,8 @@ def _run(name: str, graph: str, limit: float | None = None) -> Outcome:
         if process.returncode:
             print(errors[-6000:], file=sys.stderr)
             return None
-        labels = pq.read_table(Path(folder, "labels"), columns=["id", "community"])
+        labels = pq.read_table(Path(folder, "labels"))
+        labels = labels.select([each for each in _LABELS if each in labels.column_names])
         return json.loads(Path(folder, "figures.json").read_text()) | {"labels": labels}
 
 

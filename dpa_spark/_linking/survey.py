@@ -23,10 +23,12 @@ from dpa_spark._linking.pairs import neighbours, unpacked
 
 #: A kind identifies if most of its holdings are of values with at most so many holders.
 _FEW_HOLDERS = 4
+#: With so many of those for each other holding, it can prove a ring.
+_RARE_TO_PROVE = 3
 #: The odds of two entities sink as more hold their values. Beyond so many, all are judged at once.
 _LARGE_RING = 16
 #: Between holding one value of a ring and holding another.
-_RING_CORRELATION = 0.5
+_RING_CORRELATION, _SMALL_RING_CORRELATION = 0.5, 0.9
 #: A kind follows from another if so many of that one's values are seen to fix it, in this share.
 _MIN_WITNESSES, _FIXED_SHARE = 10, 0.95
 _SAMPLED_VALUES = 20_000
@@ -46,28 +48,38 @@ class Survey(NamedTuple):
 
 def survey_of(held: Holdings) -> Survey:
     by_entity, holders = transposed(held.by_value, held.entities), np.diff(held.by_value.offsets)
-    first, second = _correlated(by_entity, holders)
-    is_lone = np.ones(holders.size, np.bool_)
-    is_lone[first] = is_lone[second] = False
+    first, second, correlation = _correlated(by_entity, holders)
+    are_large = np.maximum(holders[first], holders[second]) > min(_LARGE_RING, held.entities // 4)
+    go_together = correlation >= np.where(are_large, _RING_CORRELATION, _SMALL_RING_CORRELATION)
+    in_a_ring = _are_among(holders.size, first[go_together], second[go_together])
+    is_common = (holders > _FEW_HOLDERS) & ~in_a_ring
+    # Where all values come in the same sets, the rows are copies, and no kind is a mere trait.
+    is_sure = held.is_private | (not (held.unshared().any() or is_common.any()))
     rare = held.unshared() + held.count_by_kind(holders <= _FEW_HOLDERS, holders)
-    common = held.count_by_kind(is_lone & (holders > _FEW_HOLDERS), holders)
-    are_all_copies = bool((holders == held.entities).all()) and not held.unshared().any()
-    identifies = held.is_private | (rare > common) | (are_all_copies and holders.size > 1)
+    common = held.count_by_kind(is_common, holders)
+    identifies, proves = (is_sure | (rare > odds * common) for odds in (1, _RARE_TO_PROVE))
 
     survey = Survey(identifies, _dependent(held, by_entity, identifies), np.zeros(0, np.int32))
     of_lists = np.eye(held.kinds, dtype=np.bool_)
-    confirms = np.outer(identifies, identifies) & (survey.are_independent() | of_lists)
-    are_proved = confirms[held.kind[first], held.kind[second]]
-    return survey._replace(rings=_rings(held, np.r_[first[are_proved], second[are_proved]]))
+    confirms = np.outer(proves, proves) & (survey.are_independent() | of_lists)
+    are_proved = are_large & go_together & confirms[held.kind[first], held.kind[second]]
+    is_proved = _are_among(holders.size, first[are_proved], second[are_proved])
+    return survey._replace(rings=_rings(held, is_proved))
 
 
-def _correlated(by_entity: Pools, holders: Array) -> tuple[Array, Array]:
-    """Pairs of common values that mostly the same entities hold.
+def _are_among(values: int, first: Array, second: Array) -> Array:
+    found = np.zeros(values, np.bool_)
+    found[first] = found[second] = True
+    return found
 
-    Those are about equally common, so they lie near each other in an entity's list by that.
+
+def _correlated(by_entity: Pools, holders: Array) -> tuple[Array, Array, Array]:
+    """Pairs of common values that may have the same holders, and how far they have.
+
+    Such values are about equally common, so they lie near each other in an entity's list by that.
     """
     entities = by_entity.offsets.size - 1
-    is_common = holders[by_entity.items] > min(_LARGE_RING, entities // 4)
+    is_common = holders[by_entity.items] > _FEW_HOLDERS
     entity, value = rows_of_items(by_entity)[is_common], by_entity.items[is_common]
     value = value[np.lexsort((holders[value], entity))]
     pairs, both = np.unique(np.concatenate(list(neighbours(entity, value, 2))), return_counts=True)
@@ -75,13 +87,12 @@ def _correlated(by_entity: Pools, holders: Array) -> tuple[Array, Array]:
     # One stranger more defines it for values that everyone holds.
     one, other, two = (each / (entities + 1) for each in (holders[first], holders[second], both))
     correlation = (two - one * other) / np.sqrt(one * (1 - one) * other * (1 - other))
-    return first[correlation >= _RING_CORRELATION], second[correlation >= _RING_CORRELATION]
+    return first, second, correlation
 
 
-def _rings(held: Holdings, values: Array) -> Array:
+def _rings(held: Holdings, is_proved: Array) -> Array:
     value = rows_of_items(held.by_value)
-    is_proved = np.isin(np.arange(held.kind.size), values)[value]
-    (pairs,) = neighbours(value[is_proved], held.by_value.items[is_proved], 1)
+    (pairs,) = neighbours(value[is_proved[value]], held.by_value.items[is_proved[value]], 1)
     return joined(*unpacked(pairs), held.entities)[0]
 
 
@@ -98,7 +109,8 @@ def _dependent(held: Holdings, by_entity: Pools, identifies: Array) -> Array:
         both_have, agree, seem_to_follow = samples[leader]
         if not seem_to_follow[follower] or held.is_private[[leader, follower]].all():
             continue
-        others = is_shared & ~seem_to_follow & (identifies | ~identifies[follower])
+        may_witness = (is_shared | ~identifies[leader]) & (identifies | ~identifies[follower])
+        others = may_witness & ~seem_to_follow
         differ = both_have[:, others].any(axis=1) & ~agree[:, others].any(axis=1)
         witnesses = agree[differ & both_have[:, follower], follower]
         if witnesses.size >= _MIN_WITNESSES and witnesses.mean() >= _FIXED_SHARE:

@@ -26,7 +26,7 @@ _MIN_COINCIDENCE = 1e-5
 #: A factor on that for a kind that is known to identify.
 _PRIVATE_COINCIDENCE = 0.1
 #: The true partners of an entity, as far as they raise the odds. More let large groups flood.
-_MIN_PARTNERS, _MAX_PARTNERS = 0.1, 4.0
+_MIN_PARTNERS, _MAX_PARTNERS = 0.05, 4.0
 #: A factor on the odds, so that the default density is reached where a match is as likely as not.
 _CAUTION = 0.25
 _MAX_STEPS, _ITERATIONS = 2000, 10
@@ -113,9 +113,10 @@ def _coincidence(spectrum: Array, steadiness: Array, held: Holdings, survey: Sur
     confirmable = 1 - np.prod(1 - survey.are_independent() * steadiness, axis=1)
     doubt = np.where(survey.identifies, np.minimum(2 * confirmable, 1), 1)[:, None]
     by_chance = np.where(survey.identifies[:, None], 2 * doubt * (alike - 1).clip(0), 2 * alike + 1)
-    by_chance[held.is_private] *= _PRIVATE_COINCIDENCE
-    share = by_chance / (spectrum[:, 1:2] + 1) + _MIN_COINCIDENCE
-    return np.minimum(share * np.interp(doubt, [0, 1], _CROWD_GROWTH) ** (holders - 2), 1)
+    share = np.minimum(by_chance / (spectrum[:, 1:2] + 1), 1)
+    share[held.is_private] *= _PRIVATE_COINCIDENCE
+    growth = np.interp(doubt, [0, 1], _CROWD_GROWTH) ** (holders - 2)
+    return np.minimum((share + _MIN_COINCIDENCE) * growth, 1)
 
 
 def prior_of(groups: Groups, evidence: Array) -> int:
