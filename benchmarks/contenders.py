@@ -115,7 +115,7 @@ def linked_on_spark(rows: Any, output: str, warming: bool) -> None:
 
 
 def unpivoted_components(rows: Any, output: str, warming: bool, mode: str) -> None:
-    """Entities or events, and values, are its vertices, as integers, which spares it the numbering."""
+    """Its vertices are the entities or events and the values, as integers: it numbers none."""
     entity, *link = rows.columns
     lists = (
         f"transform({name if kind.startswith('array') else f'array_compact(array({name}))'}, "

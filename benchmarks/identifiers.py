@@ -99,8 +99,8 @@ def scores(folders: list[Path]) -> Iterator[list[object]]:
 @click.command()
 @click.argument("folders", nargs=-1, type=click.Path(exists=True, file_okay=False, path_type=Path))
 def main(folders: list[Path]) -> None:
-    """Print a Markdown table. A NAME.parquet beside NAME.truth.parquet has rows of identifiers, with
-    the entity first. Events have `event` first, and a `time`."""
+    """Print a Markdown table. A NAME.parquet beside NAME.truth.parquet has rows of identifiers,
+    with the entity first. Events have `event` first, and a `time`."""
     header = ["Rows", "Precision", "Recall", "F", "Components", "Their best cap"]
     print(markdown(header, scores(folders)))
 

@@ -87,7 +87,7 @@ def logins_with_lists(rows: int) -> tuple[pa.Table, pa.Table]:
 
 
 def logins_with_a_giant(rows: int) -> tuple[pa.Table, pa.Table]:
-    """A fifth of the accounts are one ring on one device and card, and one has a tenth of the rows."""
+    """A fifth of the accounts are a ring on one device and card. One has a tenth of the rows."""
     table, truth = logins(rows)
     groups = truth["community"].to_numpy()
     groups = np.where(groups % 5 == 0, 0, groups)
@@ -103,7 +103,7 @@ def logins_with_a_giant(rows: int) -> tuple[pa.Table, pa.Table]:
 
 
 def visits(rows: int) -> tuple[pa.Table, pa.Table]:
-    """Events of people with a few cookies on two devices. Most have an account, and log in at times.
+    """Events of people with a few cookies on two devices. Most log in at times.
 
     One event in fifty is at a kiosk. The truth is that of each event.
     """

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -40,6 +41,11 @@ def candidates(by_value: Pools, kind: Array, kinds: int, level: int) -> tuple[Ar
     return unpacked(distinct(pairs))
 
 
+def levels_for_all(kinds: int) -> int:
+    """After so many, each kind has had its turn."""
+    return -(-kinds // _KINDS_AT_A_LEVEL)
+
+
 def _shuffled_neighbours(value: Array, group: Array, level: int) -> Iterator[Array]:
     order = np.argsort(packed(value, _bits(level, group, 32)), kind="stable")
     return neighbours(value, group[order], REACH)
@@ -54,15 +60,19 @@ def _sharing_two(
     """
     own, groups = _bits(level, value, _PICK_BITS), int(group.max(initial=0)) + 1
 
+    own_kind = kind[value]
+
+    @lru_cache(_KINDS_AT_A_LEVEL)
     def usual(wanted: int) -> Array:
-        best, is_wanted = np.zeros(groups, np.int64), kind[value] == wanted % kinds
+        best, is_wanted = np.zeros(groups, np.int64), own_kind == wanted
         ranks = np.minimum(count[is_wanted], 1 << 20).astype(np.int64) << _PICK_BITS
         reduce_at(np.maximum, best, group[is_wanted], ranks | own[is_wanted])
         return best[group] & ((1 << _PICK_BITS) - 1)
 
+    ahead = 1 + level // kinds % max(kinds - 1, 1)
     for turn in range(min(kinds, _KINDS_AT_A_LEVEL)):
         second = level * _KINDS_AT_A_LEVEL + turn
-        other, third = usual(second), usual(second + 1 + level // kinds % max(kinds - 1, 1))
+        other, third = usual(second % kinds), usual((second + ahead) % kinds)
         rows = np.flatnonzero((other > 0) & (other != own))
         both = _bits(0, other[rows] + 3 * own[rows], _ALL_BITS - 1 - _TIE_BITS)
         order = np.argsort(both << _TIE_BITS | _bits(0, third[rows], _TIE_BITS), kind="stable")

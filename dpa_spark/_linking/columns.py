@@ -66,7 +66,7 @@ class LinkColumn(NamedTuple):
 
     def seen_in(self, sample: Sequence[str]) -> LinkColumn:
         for kind, pattern in ((EMAIL, EMAIL_ADDRESS), (PHONE, phones.UNMISTAKABLE)):
-            fitting = sum(bool(re.search(pattern, each, re.ASCII)) for each in sample)
+            fitting = sum(bool(re.search(pattern, each.strip(), re.ASCII)) for each in sample)
             if fitting > _MIN_SHARE * len(sample) and self.known_kind in (None, "address"):
                 return self._replace(known_kind=kind)
         return self

@@ -18,18 +18,21 @@ from dpa_spark._engines.kernels.pooling import (
     transposed,
 )
 from dpa_spark._engines.kernels.scattering import reduce_at
-from dpa_spark._linking.candidates import candidates
+from dpa_spark._linking.candidates import candidates, levels_for_all
 from dpa_spark._linking.holdings import Holdings
+from dpa_spark._linking.pairs import distinct, unordered, unpacked
 from dpa_spark._linking.survey import Survey, survey_of
 from dpa_spark._linking.weights import Groups, Weights, learned, prior_of, steps_of
 from dpa_spark._settings import LINKING_DENSITY
 
 #: The first levels ask for so many bits more, so that the weights are learned from sure groups.
-_FIRST_MARGINS = (6, 3)
+_FIRST_MARGINS = {0: 6, 1: 3}
 #: A group waits for its best partner, unless this one has that share of its gain.
 _NEAR_THE_BEST = 0.7
-#: Each level draws other candidates, so one without a merge is not yet the end.
-_IDLE_LEVELS, _MAX_LEVELS = 2, 40
+#: While a level merges this share of the groups, the next draws new candidates. After that, only
+#: those are weighed again that missed by at most so many bits.
+_MANY_MERGES, _NEAR_MISS = 0.002, 5
+_MAX_LEVELS = 60
 
 
 class Grouping(NamedTuple):
@@ -43,23 +46,30 @@ class Grouping(NamedTuple):
 def grouped(held: Holdings, density: float, threads: int) -> Grouping:
     survey = survey_of(held)
     alone = Groups(held.by_value, held.totals.copy(), np.ones(held.entities, np.int32))
-    label, groups, idle = survey.rings, _merged(alone, survey.rings), 0
+    label, groups = survey.rings, _merged(alone, survey.rings)
+    first, second = candidates(groups.by_value, held.kind, held.kinds, level=0)
     for level in range(_MAX_LEVELS):
         weights = learned(held, survey, groups)
-        first, second = candidates(groups.by_value, held.kind, held.kinds, level)
         by_group = transposed(groups.by_value, held.entities)
         scores = scores_of(first, second, by_group, weights.terms(held, survey, groups), threads)
         prior = prior_of(groups, scores.evidence)
         gain = scores.evidence + np.int32(prior - steps_of(density))
-        margin = STEPS_PER_BIT * _FIRST_MARGINS[level] if level < len(_FIRST_MARGINS) else 0
-        may_merge = gain >= margin
-        if density > LINKING_DENSITY:  # close matches: no chain of them
+        may_merge = gain >= STEPS_PER_BIT * _FIRST_MARGINS.get(level, 0)
+        if density > LINKING_DENSITY:  # close matches, and no chain of them
             may_merge &= scores.cohesion >= density
-        if may_merge.any():
-            into = _best_merges(first[may_merge], second[may_merge], gain[may_merge], groups.sizes)
-            label, groups, idle = into[label], _merged(groups, into), 0
-        elif not margin and (idle := idle + 1) == _IDLE_LEVELS:
+        is_early = level < len(_FIRST_MARGINS) + levels_for_all(held.kinds)
+        if not (is_early or may_merge.any()):
             break
+
+        before = groups.filled
+        into = _best_merges(first[may_merge], second[may_merge], gain[may_merge], groups.sizes)
+        label, groups = into[label], _merged(groups, into)
+        if is_early or groups.filled < (1 - _MANY_MERGES) * before:
+            first, second = candidates(groups.by_value, held.kind, held.kinds, level + 1)
+        else:
+            are_near = (gain >= -STEPS_PER_BIT * _NEAR_MISS) & (into[first] != into[second])
+            pairs = unordered(into[first[are_near]], into[second[are_near]])
+            first, second = unpacked(distinct([pairs]))
     return Grouping(label, groups, survey, weights, prior)
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from dpa_spark._engines.kernels.arrays import Array
 from dpa_spark._engines.kernels.pooling import Pools
 
 
-class Holdings(NamedTuple):
+@dataclass(frozen=True)
+class Holdings:
     """Of the values that may link. Columns of one kind count as one."""
 
     by_value: Pools  # the rising entities of each value that several hold
@@ -37,7 +39,13 @@ class Holdings(NamedTuple):
         cells = self.kind.astype(np.int32) * (most + 1) + np.minimum(holders, most)
         return np.bincount(cells, minlength=self.kinds * (most + 1)).reshape(-1, most + 1) * 1.0
 
+    @cached_property
+    def holdings(self) -> Array:
+        """By kind."""
+        return self.totals.sum(axis=0)
+
+    @cached_property
     def unshared(self) -> Array:
         """By kind, the values that one entity alone holds."""
         shared = np.bincount(self.kind, np.diff(self.by_value.offsets), self.kinds)
-        return self.totals.sum(axis=0) - shared
+        return self.holdings - shared

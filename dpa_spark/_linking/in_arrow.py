@@ -95,10 +95,7 @@ class _Column(NamedTuple):
     written: pa.Array  # by spelling
     tidy: pa.Array
     code: Array
-
-    def sample(self) -> list[str]:
-        lowest = pc.bottom_k_unstable(pa.array(self.code), SAMPLE_SIZE) if self.code.size else None
-        return [] if lowest is None else self.tidy.take(lowest).to_pylist()
+    sample: list[str]  # the spellings with the lowest codes
 
 
 def coded(table: pa.Table, origin: str, platform: Platform) -> CodedInArrow:
@@ -111,7 +108,7 @@ def coded(table: pa.Table, origin: str, platform: Platform) -> CodedInArrow:
         return _column(table, number, columns[number], asked, origin)
 
     found = map_threads(read, list(range(len(columns))), threads or default_threads())
-    columns = [column.seen_in(each.sample()) for column, each in zip(columns, found, strict=True)]
+    columns = [column.seen_in(each.sample) for column, each in zip(columns, found, strict=True)]
     numbers = [each.tidy for at, each in enumerate(found) if columns[at].known_kind == PHONE]
     how = spellings_of(columns, phones.shapes_in(numbers) if numbers else {}, asked)
     spellings = Spellings.of(
@@ -139,12 +136,14 @@ def _column(
     plain = as_ids(items, place)
     different = pc.unique(plain).drop_null()
     tidy = cells.compared(pa.chunked_array([different]), asked.literal, place).combine_chunks()
-    different, tidy = different.filter(tidy.is_valid()), tidy.drop_null().cast(TEXT)
-    spelling = pc.index_in(plain, different).fill_null(-1).to_numpy()
-    cell, written = np.flatnonzero(spelling >= 0), different.cast(TEXT)
-    row = (cell if rows is None else rows[cell]).astype(np.int32)
+    written, is_present = different.cast(TEXT), tidy.is_valid()
     code = text_hashes(number, pa.chunked_array([written]))
-    return _Column(row, spelling[cell], written, tidy, code)
+    sample = written.take(np.argsort(code)[:SAMPLE_SIZE]).to_pylist()
+    spelling = pc.index_in(plain, different.filter(is_present)).fill_null(-1).to_numpy()
+    cell = np.flatnonzero(spelling >= 0)
+    row = (cell if rows is None else rows[cell]).astype(np.int32)
+    written, tidy = written.filter(is_present), tidy.drop_null().cast(TEXT)
+    return _Column(row, spelling[cell], written, tidy, code[np.asarray(is_present)], sample)
 
 
 def _spellings(column: _Column, how: Spelling) -> Spellings:

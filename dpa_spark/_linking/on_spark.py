@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from itertools import compress
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.types import ArrayType, MapType, StructType
+from pyspark.sql.types import ArrayType, DataType, MapType, StringType, StructType
 
 from dpa_spark._engines.kernels.arrays import Array
 from dpa_spark._errors import InputError
@@ -28,13 +29,14 @@ from dpa_spark._linking.coded import (
     several_values_error,
     spellings_of,
 )
-from dpa_spark._linking.columns import PHONE, SAMPLE_SIZE, LinkColumn, link_columns
+from dpa_spark._linking.columns import PHONE, SAMPLE_SIZE, link_columns
 from dpa_spark._linking.spark_spellings import code_of
-from dpa_spark._messages import counted, in_bytes
+from dpa_spark._messages import in_bytes
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.spark import jvm, transfer
 from dpa_spark._platform.spark.scratch import Scratch
 from dpa_spark._tables import spark_cells
+from dpa_spark._tables.cells import items_of
 from dpa_spark._tables.columns import find_column
 from dpa_spark._tables.compound_keys import Identifiers
 from dpa_spark._tables.edges import Edges
@@ -48,8 +50,8 @@ from dpa_spark._tables.table import Table
 
 #: A task makes about so many cells distinct. More spill to the disk.
 _CELLS_PER_TASK = 2_000_000
-#: The driver's peak, for each different holding and for each spelling.
-_BYTES_PER_CELL, _BYTES_PER_SPELLING = 40, 60
+#: The driver's peak: in copies of the different rows as hashes, and for each spelling.
+_COPIES_OF_THE_ROWS, _BYTES_PER_SPELLING = 4, 60
 #: So few codes are joined in every task, which spares the shuffle of all text.
 _FEW_CODES = 50_000
 
@@ -57,7 +59,7 @@ _FEW_CODES = 50_000
 @dataclass
 class CodedOnSpark(Coded):
     written: DataFrame  # code and text of each spelling
-    vertices: DataFrame  # id and any attributes
+    vertices: DataFrame | None  # the entities: id and any attributes
     ids: DataFrame  # code and text of each vertex
     codes: Array  # of the vertices, by number
     keys: Keys
@@ -71,14 +73,18 @@ class CodedOnSpark(Coded):
         return self._decoded(rows, {at: names[at] for at in names if at in rows.column_names})
 
     def graph(self, pairs: pa.Table, left_out: Array) -> tuple[Edges, Table]:
-        ends = dict.fromkeys(("src", "dst"), (self.codes, self.ids))
+        named = self.codes, self.ids
         ordered = "least(src, dst) AS src", "greatest(src, dst) AS dst", "weight", "shared"
-        rows = self.scratch.store(self._decoded(pairs, ends).frame.selectExpr(*ordered))
-        vertices = self.vertices
-        if left_out.size:
-            unwanted = self._uploaded(pa.table({"code": self.codes[left_out]}))
-            vertices = self.ids.join(unwanted, "code", "anti").selectExpr("text AS id")
-        count = self.codes.size - left_out.size
+        rows = self.scratch.store(
+            self._decoded(pairs, {"src": named, "dst": named}).frame.selectExpr(*ordered)
+        )
+        vertices, count = self.vertices, self.codes.size - left_out.size
+        if vertices is None:  # those of the edges need no list
+            ends = pairs["src"].to_numpy(), pairs["dst"].to_numpy()
+            alone = np.delete(np.arange(self.codes.size), np.concatenate([*ends, left_out]))
+            vertices = self.scratch.store(
+                self._decoded(pa.table({"id": alone}), {"id": named}).frame
+            )
         edges = SparkEdges(
             rows.drop("shared"),
             self.scratch,
@@ -121,104 +127,129 @@ def coded(table: DataFrame, origin: str, platform: Platform) -> CodedOnSpark:
         name = names[roles["id"]]
         keys = Keys(asked.id_column or name, own_type_of(rows.schema["id"].dataType))
         rows, bad_rows = _with_entities(rows, name, platform, origin)
-    count = rows.count()
+    rows, count = _with_lists_as_arrays(rows, len(columns))
 
-    tidy = [_tidy(rows, count, *each, platform, origin) for each in enumerate(columns)]
-    columns = [column.seen_in(_sample(each)) for column, each in zip(columns, tidy, strict=True)]
+    places = [place_of(origin, each.name) for each in columns]
+    written = [_written(rows, count, *each, scratch) for each in enumerate(places)]
+    columns = [column.seen_in(_sample(each)) for column, each in zip(columns, written, strict=True)]
+    tidy = [_tidy(*each, asked.literal) for each in zip(written, places, strict=True)]
     numbers = [each for at, each in enumerate(tidy) if columns[at].known_kind == PHONE]
-    how = spellings_of(
-        columns, spark_spellings.shapes_in(_united(numbers)) if numbers else {}, asked
-    )
+    shapes = spark_spellings.shapes_in(_united(numbers)) if numbers else {}
+    how = spellings_of(columns, shapes, asked)
     listed = _gathered(_united(list(map(spark_spellings.coded, tidy, how))), scratch)
     spellings = Spellings(*(listed[name].to_numpy() for name in Spellings._fields))
     spellings = spellings._replace(column=spellings.column.view(np.uint8))
-    written = _united([each.select("code", "text") for each in tidy])
 
     if asked.has_events:
-        keys, codes = Identifiers(), spellings.code
+        keys, codes, vertices = Identifiers(), spellings.code, None
         ids = _united(
             [
                 each.select("code", dataset_key(F.col("text"), F.lit(column.name)).alias("text"))
-                for column, each in zip(columns, tidy, strict=True)
+                for column, each in zip(columns, written, strict=True)
             ]
         )
-        vertices = ids.selectExpr("text AS id")
     else:
         vertices = _with_attributes(rows, list(attributes), platform, origin)
         ids = vertices.select(_entity_code().alias("code"), F.col("id").alias("text"))
         codes = np.sort(_gathered(ids.select("code"), scratch)["code"].to_numpy())
-    cells = _cells(rows, count, listed["cell"], None if asked.has_events else codes, platform)
+    different = _different_rows(rows, count, len(listed), platform)
+    cells = _cells(different, listed["cell"].to_numpy(), spellings.column, codes)
+    texts = _united([each.select("code", "text") for each in written])
     return CodedOnSpark(
-        columns, how, spellings, cells, bad_rows, written, vertices, ids, codes, keys, scratch
+        columns, how, spellings, cells, bad_rows, texts, vertices, ids, codes, keys, scratch
     )
 
 
-def _tidy(
-    rows: DataFrame, count: int, number: int, column: LinkColumn, platform: Platform, origin: str
-) -> DataFrame:
-    """The spellings that are not missing: cell, which is a hash in the column's own type, code,
-    text and tidy."""
-    scratch, place = platform.cluster.scratch, place_of(origin, column.name)
-    items = rows.select(spark_cells.items_of(rows, f"link{number}").alias("item"))
-    kind = items.schema["item"].dataType
-    if isinstance(kind, ArrayType | MapType | StructType):
+def _with_lists_as_arrays(rows: DataFrame, links: int) -> tuple[DataFrame, int]:
+    """And the number of rows. A column without lists stays plain, which is far faster."""
+    names = [f"link{number}" for number in range(links)]
+    lists = (F.count_if(spark_cells.holds_a_list(rows, name)) for name in names)
+    count, *with_lists = rows.select(F.count("*"), *lists).collect()[0]
+    arrays = {name: spark_cells.items_of(rows, name) for name in compress(names, with_lists)}
+    return rows.withColumns(arrays), count
+
+
+def _written(rows: DataFrame, count: int, number: int, place: str, scratch: Scratch) -> DataFrame:
+    """The spellings: code, text, plain, and cell, which is a hash in the column's own type."""
+    cell = F.col(f"link{number}")
+    is_list = isinstance(rows.schema[f"link{number}"].dataType, ArrayType)
+    items = rows.select((F.explode(cell) if is_list else cell).alias("item"))
+    if isinstance(kind := items.schema["item"].dataType, ArrayType | MapType | StructType):
         raise value_type_error(place, kind.simpleString())
+    if isinstance(kind, StringType):  # whatever its collation
+        items = items.select(as_text(F.col("item")).alias("item"))
     different = scratch.store(_distinct(items.dropna(), count))
-    plain = with_plain_ids(different.withColumn("text", F.col("item")), ["text"], place)
-    plain = plain.withColumn("tidy", F.col("text"))
-    compared = spark_cells.with_compared(plain, "tidy", platform.settings.literal, place)
-    return compared.select(
-        code_of(number, F.col("item")).alias("cell"),
-        code_of(number, as_text(F.col("text"))).alias("code"),
-        as_text(F.col("text")).alias("text"),
-        as_text(F.col("tidy")).alias("tidy"),
-    ).dropna(subset="tidy")
+    plain = with_plain_ids(different.withColumn("plain", F.col("item")), ["plain"], place)
+    text = as_text(F.col("plain"))
+    return plain.select(
+        code_of(number, text).alias("code"),
+        text.alias("text"),
+        "plain",
+        _cell_code(F.col("item"), kind).alias("cell"),
+    )
 
 
-def _sample(tidy: DataFrame) -> list[str]:
-    return transfer.collect(tidy.orderBy("code").select("tidy").limit(SAMPLE_SIZE))[0].to_pylist()
+def _sample(written: DataFrame) -> list[str]:
+    lowest = written.orderBy("code").select("text").limit(SAMPLE_SIZE)
+    return list(filter(None, transfer.collect(lowest)["text"].to_pylist()))
 
 
-def _cells(
-    rows: DataFrame, count: int, known: pa.ChunkedArray, entities: Array | None, platform: Platform
-) -> Cells:
-    """Each different event, or each different holding of an entity. `known` are the spellings."""
-    links = [name for name in rows.columns if name.startswith("link")]
-    codes = F.concat(*(_cell_codes(rows, *each) for each in enumerate(links)))
-    if entities is None:
-        different = _distinct(rows.select(codes.alias("cell")), count)
-    else:
-        holdings = rows.select(_entity_code().alias("holder"), F.explode(codes).alias("cell"))
-        different = _distinct(holdings, count * len(links))
-    pieces, size = [], 0
-    free = platform.free_memory - _BYTES_PER_SPELLING * len(known)
-    for piece in platform.cluster.scratch.stream(different):
+def _tidy(written: DataFrame, place: str, literal: list[str]) -> DataFrame:
+    """The spellings that are not missing: cell, code and tidy."""
+    compared = spark_cells.with_compared(written, "plain", literal, place)
+    return compared.select("cell", "code", as_text(F.col("plain")).alias("tidy")).dropna()
+
+
+def _different_rows(rows: DataFrame, count: int, spellings: int, platform: Platform) -> pa.Table:
+    """In the driver, with a hash for each cell or item, and the code of any entity as `id`."""
+
+    def hashed(name: str, kind: DataType) -> Column:
+        if name == "id":
+            return _entity_code()
+        if isinstance(kind, ArrayType):
+            return F.transform(name, lambda item: _cell_code(item, kind.elementType))
+        return _cell_code(F.col(name), kind)
+
+    used = [each for each in rows.schema if not each.name.startswith("attribute")]
+    codes = rows.select(*(hashed(each.name, each.dataType).alias(each.name) for each in used))
+    pieces, needed = [], _BYTES_PER_SPELLING * spellings
+    for piece in platform.cluster.scratch.stream(_distinct(codes, count)):
         pieces.append(piece)
-        size += len(pc.list_flatten(piece["cell"]) if entities is None else piece)
-        if _BYTES_PER_CELL * size > free:
-            raise _too_large_error(size, len(known), platform)
-    gathered = pa.concat_tables(pieces)
-    if entities is None:
-        cell, holders = pc.list_flatten(gathered["cell"]), len(gathered)
-        holder = np.arange(holders, dtype=np.int32).repeat(pc.list_value_length(gathered["cell"]))
+        needed += _COPIES_OF_THE_ROWS * piece.nbytes
+        if needed > platform.free_memory:
+            raise _too_large_error(needed, platform)
+    return pa.concat_tables(pieces)
+
+
+def _cell_code(item: Column, kind: DataType) -> Column:
+    plain = as_text(item) if isinstance(kind, StringType) else item
+    return F.when(item.isNotNull(), F.xxhash64(plain))
+
+
+def _cells(rows: pa.Table, known: Array, column: Array, entities: Array) -> Cells:
+    """`known` are the hashes of the spellings, and `column` their columns."""
+    if "id" in rows.column_names:
+        holder, holders = _places(rows["id"], entities), entities.size
+        rows = rows.drop_columns("id")
     else:
-        cell, holders = gathered["cell"], entities.size
-        holder = pc.index_in(gathered["holder"], pa.array(entities)).fill_null(-1).to_numpy()
-    spelling = pc.index_in(cell, known.combine_chunks()).fill_null(-1).to_numpy()
-    is_present = (spelling >= 0) & (holder >= 0)
-    return Cells(holder[is_present], spelling[is_present], holders)
+        holder, holders = np.arange(len(rows), dtype=np.int32), len(rows)
+    found = []
+    for number, given in enumerate(rows.columns):
+        items, row = items_of(given)
+        own = np.flatnonzero(column == number).astype(np.int32)
+        place, whose = _places(items, known[own]), holder if row is None else holder[row]
+        is_present = (place >= 0) & (whose >= 0)
+        found.append((whose[is_present], own[place[is_present]]))
+    return Cells(*map(np.concatenate, zip(*found, strict=True)), holders)
 
 
-def _cell_codes(rows: DataFrame, number: int, name: str) -> Column:
-    items = F.array_compact(spark_cells.as_items(rows, name))
-    codes = F.transform(items, lambda item: code_of(number, item))
-    return F.coalesce(codes, F.array().cast("array<long>"))
+def _places(codes: pa.ChunkedArray, known: Array) -> Array:
+    return np.asarray(pc.index_in(codes, pa.array(known)).fill_null(-1))
 
 
-def _too_large_error(cells: int, spellings: int, platform: Platform) -> InputError:
+def _too_large_error(needed: int, platform: Platform) -> InputError:
     return InputError(
-        f"Linking needs {_BYTES_PER_CELL} bytes in the driver for each of {cells:,} or more "
-        f"holdings, and {_BYTES_PER_SPELLING} for each of {counted(spellings, 'value')}. It has "
+        f"Linking these rows takes over {in_bytes(needed)} in the driver, which has "
         f"{in_bytes(platform.free_memory)} free outside its heap. Give it more memory, or link by "
         "fewer columns."
     )

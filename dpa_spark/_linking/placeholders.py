@@ -33,9 +33,9 @@ _ALGORITHMS = ("md5", "sha1", "sha256", "sha512")
 _RUNS = "|".join(f"{digit}{{9,}}" for digit in "123456789f")
 #: Of a canonical form.
 FILLER = (
-    rf"^(?:0{{4,}}|x{{3,}}|\*+|(?:\+[0-9]{{1,3}})?(?:0{{7,}}|{_RUNS}|0?1234567890?))$"
-    r"|^(?:no[-_.]?reply|do[-_.]?not[-_.]?reply|no[-_.]?e?mail|none|null|unknown|n/a)@"
-    r"|^[^@]*@(?:no-?e?mail|none|null|unknown)\.[a-z]+$"
+    rf"^(?:0{{4,}}|x{{3,}}|\*+|(?:\+[0-9]{{1,3}})?(?:0{{7,}}|{_RUNS}|0?1234567890?)"
+    r"|(?:no[-_.]?reply|do[-_.]?not[-_.]?reply|no[-_.]?e?mail|none|null|unknown|n/a)@.*"
+    r"|[^@]*@(?:no-?e?mail|none|null|unknown)\.[a-z]+)$"
 )
 #: Before the digest that stands for an ignored value, where the value itself must not be stored.
 DIGEST_PREFIX = "sha256:"

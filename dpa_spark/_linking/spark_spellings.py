@@ -13,6 +13,7 @@ from dpa_spark._linking.coded import Reason, Spelling
 from dpa_spark._linking.placeholders import DIGEST_PREFIX, FILLER
 from dpa_spark._linking.spellings import DOTTED_I, FINAL_SIGMA, Rule
 from dpa_spark._platform.spark import transfer
+from dpa_spark._platform.spark.sql import once
 
 
 def code_of(salt: int, value: Column) -> Column:
@@ -25,8 +26,7 @@ def coded(spellings: DataFrame, how: Spelling) -> DataFrame:
     if how.heads is not None:
         spellings = _with_international(spellings, how.heads)
         value = F.coalesce("international", value)
-    # Through a generator, or Spark would work the value out anew for each use.
-    spellings = spellings.withColumn("value", F.explode(F.array(value)))
+    spellings = spellings.withColumn("value", once(value))
     is_ignored = F.lit(False)
     for text in ("tidy", "value") if how.digests else ():
         is_ignored |= F.concat(F.lit(DIGEST_PREFIX), F.sha2(text, 256)).isin(how.digests)
@@ -63,7 +63,7 @@ def _replaced(text: Column, replacements: Sequence[tuple[str, str]]) -> Column:
 
 def _with_dialled(spellings: DataFrame) -> DataFrame:
     dialled = F.when(F.col("tidy").rlike(phones.NUMBER), _replaced(F.col("tidy"), phones.DIALLING))
-    return spellings.withColumn("dialled", F.explode(F.array(dialled))).withColumns(
+    return spellings.withColumn("dialled", once(dialled)).withColumns(
         {
             "head": F.regexp_extract("dialled", phones.HEAD, 1),
             "length": F.length(F.regexp_replace("dialled", phones.EXTENSION, "")),

@@ -54,8 +54,8 @@ def survey_of(held: Holdings) -> Survey:
     in_a_ring = _are_among(holders.size, first[go_together], second[go_together])
     is_common = (holders > _FEW_HOLDERS) & ~in_a_ring
     # Where all values come in the same sets, the rows are copies, and no kind is a mere trait.
-    is_sure = held.is_private | (not (held.unshared().any() or is_common.any()))
-    rare = held.unshared() + held.count_by_kind(holders <= _FEW_HOLDERS, holders)
+    is_sure = held.is_private | (not (held.unshared.any() or is_common.any()))
+    rare = held.unshared + held.count_by_kind(holders <= _FEW_HOLDERS, holders)
     common = held.count_by_kind(is_common, holders)
     identifies, proves = (is_sure | (rare > odds * common) for odds in (1, _RARE_TO_PROVE))
 

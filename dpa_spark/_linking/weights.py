@@ -79,11 +79,11 @@ def learned(held: Holdings, survey: Survey, groups: Groups) -> Weights:
     holders = np.diff(groups.by_value.offsets)
     spectrum = held.spectrum_of(holders.clip(1), 2 * MAX_HOLDERS_ALONE)
     is_shared = spectrum.any(axis=1)
-    spectrum[:, 1] += held.unshared()
-    draws = held.unshared() + np.bincount(held.kind, np.maximum(holders, 1), held.kinds)
+    spectrum[:, 1] += held.unshared
+    draws = held.unshared + np.bincount(held.kind, np.maximum(holders, 1), held.kinds)
 
     joined = groups.totals[groups.sizes > 1]
-    different = draws - (groups.totals.sum(axis=0) - joined.sum(axis=0))
+    different = draws - (held.holdings - joined.sum(axis=0))
     steadiness = is_shared * np.array(list(map(_steadiness, joined.T, different)))
 
     draws = np.maximum(draws, max(groups.filled, 1))

@@ -10,6 +10,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from dpa_spark._platform.access import Platform
+from dpa_spark._platform.spark.sql import once
 from dpa_spark._tables import cells
 from dpa_spark._tables.faults import rounded_error, value_type_error
 from dpa_spark._tables.id_patterns import DIGITS, FLOAT, FRACTION, ROUNDED
@@ -38,7 +39,7 @@ def with_compared(frame: DataFrame, name: str, literal: Sequence[str], origin: s
     """As `cells.compared`, for the types of an id."""
     frame = with_plain_ids(frame, [name], origin)
     if _is_text(frame.schema[name].dataType):
-        frame = frame.withColumn(name, F.trim(F.regexp_replace(name, cells.SPACES, " ")))
+        frame = frame.withColumn(name, once(F.trim(F.regexp_replace(name, cells.SPACES, " "))))
         frame = respelled(frame.withColumn(name, present(frame, name, literal)), [name], origin)
     if str(cells.NO_LABEL) in literal:
         return frame
@@ -72,7 +73,8 @@ def respelled(frame: DataFrame, names: list[str], origin: str) -> DataFrame:
     if not _is_text(frame.schema[names[0]].dataType):
         return frame
     texts, text = frame.select(F.explode(F.array(*names)).alias("text")), F.col("text")
-    if texts.where(matches(text, FLOAT) | matches(text, ROUNDED)).isEmpty():
+    may_be_float = text.contains(".") | text.contains("+")  # far cheaper than the patterns
+    if texts.where(may_be_float & (matches(text, FLOAT) | matches(text, ROUNDED))).isEmpty():
         return frame
     plain = as_whole_number(text)
     rounded, floats, fractions, words = texts.select(
@@ -101,12 +103,7 @@ def refuse_rounded(frame: DataFrame, name: str, origin: str) -> None:
 
 
 def items_of(frame: DataFrame, name: str) -> Column:
-    """A row for each value of a column, which may hold lists, typed or as text."""
-    return F.explode(as_items(frame, name))
-
-
-def as_items(frame: DataFrame, name: str) -> Column:
-    """The values of each cell, as an array."""
+    """An array of each cell's values. The column may hold lists, typed or as text."""
     kind, value = frame.schema[name].dataType, F.col(name)
     if isinstance(kind, T.ArrayType):
         return value
@@ -117,10 +114,18 @@ def as_items(frame: DataFrame, name: str) -> Column:
     with_commas = F.regexp_replace(inside, cells.NUMBER_GAP, ",")
     inside = F.when(matches(inside, cells.SPACED_NUMBERS), with_commas).otherwise(inside)
     items = F.regexp_replace(inside, cells.ITEM, f"$1$2$3{cells.ITEM_END}")
-    # The last character costs far less to test than the pattern.
-    is_closed = text.endswith("]") | text.endswith("}") | text.endswith(")")
-    is_written = is_closed & matches(text, cells.LIST) & ~text.rlike(cells.NESTED)
-    return F.when(is_written, F.split(items, cells.ITEM_END)).otherwise(F.array(text))
+    return F.when(holds_a_list(frame, name), F.split(items, cells.ITEM_END)).otherwise(
+        F.array(text)
+    )
+
+
+def holds_a_list(frame: DataFrame, name: str) -> Column:
+    """Whether a cell is one, typed or as text."""
+    if not _is_text(kind := frame.schema[name].dataType):
+        return F.lit(isinstance(kind, T.ArrayType))
+    text = as_text(F.col(name))
+    is_closed = text.endswith("]") | text.endswith("}") | text.endswith(")")  # cheap, so first
+    return is_closed & matches(text, cells.LIST) & ~text.rlike(cells.NESTED)
 
 
 def _is_text(kind: T.DataType) -> bool:

@@ -9,10 +9,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from dpa_spark._linking.model import digested
 
 from dpa_spark import InputError, detect_communities, evaluate, open_result
 from dpa_spark._linking import in_arrow
-from dpa_spark._linking.model import digested
 from dpa_spark._settings import Settings
 from dpa_spark._tables import cells
 from tests.graphs import ROOT
@@ -251,7 +251,8 @@ def test_spark_reads_cells_as_arrow_does(spark):
 
     for keys in [*(keys for keys, _ in LINKS.values()), [*GAPS, "-1", "Nan"]]:
         frame = spark.createDataFrame([(each,) for each in keys], "key STRING")
-        items = frame.select(spark_cells.items_of(frame, "key").alias("key"))
+        items = frame.withColumn("key", spark_cells.items_of(frame, "key"))
+        items = items.selectExpr("explode(key) AS key")
         found = spark_cells.with_compared(items, "key", ["NA"], "").dropna().collect()
         expected = cells.compared(cells.items_of(pa.chunked_array([keys]))[0], ["NA"], "")
         assert [row.key for row in found] == expected.drop_null().to_pylist()

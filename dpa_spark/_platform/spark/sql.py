@@ -1,6 +1,6 @@
 """SQL text, and steps written in it. No user's value is ever spliced into a query."""
 
-from pyspark.sql import DataFrame, GroupedData
+from pyspark.sql import Column, DataFrame, GroupedData
 from pyspark.sql import functions as F
 
 
@@ -16,6 +16,11 @@ def varying(value: float, key: str = "id") -> str:
     array is passed by reference, and the index from a column keeps it from being folded away.
     """
     return f"array({number(value)}, {number(value)})[CAST({key} & 1 AS INT)]"
+
+
+def once(value: Column) -> Column:
+    """Spark copies a costly expression into each later use of its column, but not a generator."""
+    return F.explode(F.array(value))
 
 
 def quoted(column: str) -> str:

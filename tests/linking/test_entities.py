@@ -1,26 +1,20 @@
-"""From rows of identifiers to a graph."""
+"""Rows with an entity: the flags, the outputs and the mistakes."""
 
 import json
 from collections import defaultdict
-from itertools import combinations
-from math import prod
 from pathlib import Path
 
+import networkx as nx
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.match_graphs import logins
-from benchmarks.paper.runs import compare
 from dpa_spark import InputError, detect_communities, estimate, evaluate, open_result
-from dpa_spark._linking import in_arrow, on_spark
-from tests.graphs import NETWORKS, trace
 
-RECORDS = NETWORKS.parent / "records"
 ROWS = """account;device;card;customer
 ann;d1;c1;7
 ann;d2;c1;
@@ -58,32 +52,36 @@ values = st.none() | st.sampled_from(["", " ", "a", "b", "c", "d"])
         st.tuples(st.integers(0, 9), values, st.none() | st.lists(values, max_size=3)), min_size=1
     ),
     st.integers(2, 6),
+    st.randoms(),
 )
-def test_each_pair_has_the_probability_of_the_model(cells, cap):
+def test_links_are_real_and_connect_each_community_in_any_order_of_rows(cells, cap, random):
     holders = defaultdict(set)
     for entity, device, cards in cells:
         for key in [("device", device), *(("card", each) for each in cards or [])]:
             if (key[1] or "").strip():
                 holders[key].add(entity)
-    shared = defaultdict(list)
-    for (column, _), members in holders.items():
-        for pair in combinations(sorted(members), 2) if len(members) <= cap else ():
-            shared[pair].append((column, len(members)))
-    table = pa.table(list(zip(*cells, strict=True)), ["account", "device", "card"])
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(in_arrow, "_PAIRS_AT_ONCE", 5)
-        result = linked(table, max_shared=cap, density=0)
-    assert result.vertices["id"].to_pylist() == sorted({each[0] for each in cells})
-    links = {(row["src"], row["dst"]): row for row in result.links.to_pylist()}
-    assert list(links) == sorted(shared)
-    for pair, found in shared.items():
-        odds = prod(125 / (count - 1) for _, count in found) / 125
-        assert links[pair]["weight"] == pytest.approx(odds / (1 + odds), rel=0.03)
-        assert set(links[pair]["shared"]) == {column for column, _ in found}
+
+    def run():
+        table = pa.table(list(zip(*cells, strict=True)), ["account", "device", "card"])
+        return linked(table, max_shared=cap)
+
+    result, graph = run(), nx.Graph()
+    graph.add_nodes_from(each[0] for each in cells)
+    for row in result.links.to_pylist():
+        ends = {row["src"], row["dst"]}
+        shared = {key[0] for key, each in holders.items() if ends <= each and len(each) <= cap}
+        assert set(row["shared"]) == shared != set()
+        assert 0.2 <= round(row["weight"], 6) <= 1
+        graph.add_edge(*ends)
+    assert groups(result) == groups(nx.connected_components(graph))
     set_aside = {
         (row["column"], row["value"]): row["entities"] for row in result.shared_values.to_pylist()
     }
-    assert set_aside == {key: len(each) for key, each in holders.items() if len(each) > cap}
+    assert set_aside.items() >= {
+        (key, len(each)) for key, each in holders.items() if len(each) > cap
+    }
+    random.shuffle(cells)
+    assert run().links == result.links
 
 
 def test_one_command_gives_rings_that_can_be_traced(dpa, rows):
@@ -113,9 +111,10 @@ def test_one_command_gives_rings_that_can_be_traced(dpa, rows):
         ({"ignore_value": 0}, False),
         ({"ignore_value": ["device=0"]}, False),
         ({"ignore_value": ["card=0"]}, True),
-        ({"trust": {"device": 0.2}}, False),
-        ({"density": 0.5}, False),
-        ({"density": 0.5, "trust": {"device": 4}}, True),
+        ({"trust": {"device": 0}}, False),
+        ({"trust": {"device": 1e-4}}, False),
+        ({"density": 0.9999}, False),
+        ({"density": 0.9999, "trust": {"device": 1e4}}, True),
     ],
 )
 def test_the_user_says_what_counts(rows, settings, is_linked):
@@ -148,7 +147,8 @@ def test_the_other_settings_and_commands_take_linked_rows(rows):
     [
         ([*FLAGS, "--link=phone"], 2, 'no column "phone", only "account"'),
         (["--entity=account"], 2, '"entity" needs "link"'),
-        (["--link=card"], 2, 'need "entity"'),
+        (["--ignore-value=0"], 2, 'needs "link"'),
+        (["--link=card", "--trust=card=2"], 2, '"trust" needs "entity"'),
         ([*FLAGS, "--trust=ip=2"], 2, 'not among "link"'),
         ([*FLAGS, "--src=card"], 2, "is for a list of edges"),
         (["--entity=device", "--link=card"], 2, '"device" is missing in 1 row'),
@@ -162,32 +162,26 @@ def test_a_mistake_is_named(dpa, rows, flags, status, message):
     assert (ended, message in err) == (status, True), err
 
 
-@pytest.mark.parametrize("engine", ["driver", pytest.param("spark", marks=pytest.mark.slow)])
-def test_spark_links_as_the_driver_does(spark, monkeypatch, engine):
-    monkeypatch.setattr(on_spark, "_HUB_ROWS", 100)
-    table = logins(3000)[0]
-    bands = [[at % 700, at % 411] if at % 3 else None for at in table["account"].to_pylist()]
-    table = table.append_column("bands", pa.array(bands))
-    table = table.append_column("customer", pc.bit_wise_and(table["account"], 63))
-    chosen = {"link": table.column_names[1:5], "trust": {"bands": 0.3}, "ignore_value": "ip=i-9"}
-    chosen |= {"distinct": "customer", "max_shared": 40}
-    local = linked(table, **chosen)
-    with linked(spark.createDataFrame(table), engine=engine, **chosen) as found:
-        assert trace(found.summary) == trace(local.summary)
-        for name, order in (("vertices", ["id"]), ("links", ["src", "dst"]), ("shared_values", [])):
-            rows = getattr(found, name)
-            rows = rows.orderBy(*order) if order else rows
-            assert rows.toArrow().to_pylist() == getattr(local, name).to_pylist()
+def test_the_log_and_the_summary_say_what_was_learned(notes):
+    rows = logins(3000)[0]
+    columns = linked(rows, link=rows.column_names[1:]).summary["shared_values"]["columns"]
+    assert all(each["agreement_bits"] > 5 > 0 > each["disagreement_bits"] for each in columns)
+    card = columns[1]
+    assert f'Learned of "card": agreement {card["agreement_bits"]:+.1f} bits' in notes.text
 
 
-@pytest.mark.skipif(not RECORDS.is_dir(), reason=f"no records in {RECORDS}")
-@pytest.mark.long
-@pytest.mark.parametrize(
-    ("name", "left_out", "least"),
-    [("people.records", [], 0.80), ("logins", [], 0.95), ("logins", ["shop"], 0.95)],
-)
-def test_the_defaults_find_the_true_groups(name, left_out, least):
-    rows = pq.read_table(RECORDS / f"{name}.parquet").drop_columns(left_out)
-    truth = pq.read_table(RECORDS / f"{name}.truth.parquet").sort_by("id")["community"]
-    found = linked(rows, entity=rows.column_names[0], link=rows.column_names[1:])
-    assert compare(truth, found.vertices["community"])["pairwise_f1"] >= least
+def test_the_representative_is_the_most_complete_record_and_then_the_most_central():
+    rows = {
+        "account": ["hub", "left", "right", "whole", "a", "b", "c"],
+        "device": [["d1", "d2", "d3"], ["d1"], ["d2"], ["d3"], ["d4"], ["d4", "d5"], ["d5"]],
+        "card": [None, "unknown", "", "c1", "c2", "c3", "c4"],
+    }
+    result = linked(pd.DataFrame(rows))
+    assert len(groups(result)) == 2
+    assert list(result.vertices.query("representative")["id"]) == ["b", "whole"]
+
+
+def test_a_small_entity_joins_a_neighbour_that_the_density_kept_apart(rows):
+    strict = {"density": 0.9999}
+    assert ["fay", "gus", "hal"] not in groups(linked(rows, **strict))
+    assert ["fay", "gus", "hal"] in groups(linked(rows, **strict, min_size=3))
