@@ -126,7 +126,15 @@ class Density(Options):
     )
 
 
-class Method(Density, Resolution):
+class Verified(Options):
+    verified: OneColumn[str | None] = Field(
+        None,
+        description="A column of the vertices, whose values are fixed labels. Of events, the "
+        "identifier of which no profile has two.",
+    )
+
+
+class Method(Verified, Density, Resolution):
     """The settings that decide which communities are found."""
 
     algorithm: Algorithm = Field("dpa", description="The propagation algorithm.")
@@ -174,11 +182,6 @@ class Method(Density, Resolution):
     distinct: OneColumn[str | None] = Field(
         None, description="A column of the vertices. No community has one of its values twice."
     )
-    verified: OneColumn[str | None] = Field(
-        None,
-        description="A column of the vertices, whose values are fixed labels. Of events, the "
-        "identifier of which no profile has two.",
-    )
     keep_outliers: bool = Field(
         False, description="Take very heavy edges and hubs as they are, as for decayed weights."
     )
@@ -199,7 +202,7 @@ class Method(Density, Resolution):
         return self.refine or ("auto" if self.algorithm == "dpa" else "none")
 
 
-class Linking(Density):
+class Linking(Verified, Density):
     """How rows of identifiers become a graph."""
 
     entity: OneColumn[str | None] = Field(

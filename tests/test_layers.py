@@ -31,7 +31,16 @@ LAYERS = [
 ]
 LAYER_OF = {part: layer for layer, parts in enumerate(LAYERS) for part in parts.split()}
 #: What an import inside a function may spare. Our own modules count by what they import.
-SLOW_OR_OPTIONAL = ("pyspark", "py4j", "delta", "numba", "networkx", "networkit", "plotly")
+SLOW_OR_OPTIONAL = (
+    "pyspark",
+    "py4j",
+    "delta",
+    "numba",
+    "networkx",
+    "networkit",
+    "plotly",
+    "phonenumbers",
+)
 TREES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): ast.parse(path.read_text())
     for path in (ROOT / "dpa_spark").rglob("*.py")

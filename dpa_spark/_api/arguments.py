@@ -47,6 +47,7 @@ class GraphArguments(TypedDict, total=False):
 
     entity: str | None
     link: str | Sequence[str]
+    verified: str | None
     max_shared: int | None
     ignore_value: str | Sequence[str | int]
     trust: Mapping[str, float]
@@ -82,7 +83,6 @@ class RunArguments(GraphArguments, total=False):
     min_size: int | None
     target_count: int | None
     distinct: str | None
-    verified: str | None
     keep_outliers: bool
     consensus: int | None
     restarts: int
@@ -127,4 +127,3 @@ class ResultArguments(GraphArguments, total=False):
 class AssignArguments(ResultArguments, total=False):
     max_size: int | None
     distinct: str | None
-    verified: str | None

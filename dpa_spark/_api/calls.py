@@ -76,7 +76,7 @@ def detect_communities(
         graph: A path, a URL or `table:NAME`; a GraphFrame; edges (src, dst and perhaps weight)
             as a Spark, pandas or Polars frame, a DuckDB relation, a NumPy array, a list or
             anything that exports Arrow; a NetworkX, igraph or SciPy sparse graph; or a square
-            pandas frame with labels. With `entity` and `link`, a table of identifiers. Each
+            pandas frame with labels. With `link`, a table of identifiers. Each
             table below may be a frame or a path too.
         vertices: A table with a column `id`, for isolated vertices and for vertex attributes.
         previous: An earlier Result, or a table of `id` and `community` for all or some vertices.

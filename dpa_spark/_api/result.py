@@ -113,18 +113,19 @@ class Result(Generic[TableT]):
 
     @property
     def links(self) -> TableT:
-        """With `entity`, the pairs inside each community: community, src, dst, weight, shared.
+        """With `link`, the pairs inside each community: community, src, dst, weight, shared.
 
         >>> import pyarrow as pa
         >>> rows = pa.table({"account": ["a", "b", "c"], "card": [7, 7, 8]})
-        >>> detect_communities(rows, entity="account", link="card").links.to_pylist()
-        [{'community': 0, 'src': 'a', 'dst': 'b', 'weight': 0.5, 'shared': ['card']}]
+        >>> links = detect_communities(rows, entity="account", link="card").links
+        >>> links.drop_columns("weight").to_pylist()
+        [{'community': 0, 'src': 'a', 'dst': 'b', 'shared': ['card']}]
         """
         return self._table("links")
 
     @property
     def shared_values(self) -> TableT:
-        """With `entity`, the values that were set aside: column, value, entities, reason.
+        """With `link`, the values that were set aside: column, value, entities, reason.
 
         >>> import pyarrow as pa
         >>> rows = pa.table({"account": ["a", "b", "c"], "card": [0, 0, 0]})

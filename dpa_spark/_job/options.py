@@ -83,9 +83,6 @@ class AssignOptions(ResultOptions):
     distinct: OneColumn[str | None] = Field(
         None, description=Method.model_fields["distinct"].description
     )
-    verified: OneColumn[str | None] = Field(
-        None, description=Method.model_fields["verified"].description
-    )
 
 
 class Job(Outputs, DetectOptions):  # Outputs first: here `hierarchy` is a path, not a switch

@@ -26,10 +26,7 @@ _ITS_MAX_SHARED = 250
 _REMEMBERED = (
     Columns.model_fields
     | Reading.model_fields
-    | {
-        name: Method.model_fields[name]
-        for name in ("distinct", "verified", "max_size", "resolution")
-    }
+    | {name: Method.model_fields[name] for name in ("distinct", "max_size", "resolution")}
 )
 
 

@@ -18,7 +18,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpa_spark._engines.kernels.arrays import Array
-from dpa_spark._engines.kernels.text_hashing import text_hashes
+from dpa_spark._engines.kernels.dictionary import Strings
+from dpa_spark._engines.kernels.text_hashing import string_hashes
 from dpa_spark._errors import InputError
 from dpa_spark._linking import phones
 from dpa_spark._linking.columns import PHONE, LinkColumn, kind_numbers
@@ -30,11 +31,16 @@ from dpa_spark._settings import Settings
 from dpa_spark._tables.columns import find_column
 from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.faults import unless_names
+from dpa_spark._tables.ids import as_bytes
 from dpa_spark._tables.table import Table
 
 TEXT = pa.large_string()
 #: Of the code of an entity. That of a spelling is its column, and that of a value its kind.
 ENTITY_SALT = -1
+
+
+def text_hashes(salt: int, text: pa.Array) -> Array:
+    return string_hashes(salt, Strings(*as_bytes(text.cast(TEXT))))
 
 
 class Reason(IntEnum):
@@ -74,7 +80,7 @@ class Spelling(NamedTuple):
 
     def codes_of(self, texts: Sequence[str]) -> Array:
         """As values of this column."""
-        return text_hashes(self.kind, pa.chunked_array([self.values_of(pa.array(texts, TEXT))]))
+        return text_hashes(self.kind, self.values_of(pa.array(texts, TEXT)))
 
 
 def spellings_of(
@@ -165,7 +171,7 @@ class Coded(ABC):
         for each in (Reason.PLACEHOLDER, Reason.IGNORED):
             reasons[of_spelling[reason == each]] = each
         for how in self.how:
-            listed = text_hashes(how.kind, pa.chunked_array([placeholders(how.is_verified)]))
+            listed = text_hashes(how.kind, placeholders(how.is_verified))
             places = _places_among(codes, listed)
             reasons[places] = np.maximum(reasons[places], Reason.PLACEHOLDER)
         for how in self.how:

@@ -18,7 +18,7 @@ from dpa_spark._linking.linked import Linked, linked_by
 from dpa_spark._linking.pairs import distinct, packed, unpacked
 from dpa_spark._linking.tracing import traced
 from dpa_spark._linking.weights import steps_of
-from dpa_spark._settings import Settings
+from dpa_spark._settings import LINKING_DENSITY, Settings
 
 
 def link_entities(coded: Coded, asked: Settings, threads: int) -> Linked:
@@ -33,8 +33,8 @@ def link_entities(coded: Coded, asked: Settings, threads: int) -> Linked:
 
     density = asked.density or 0.0
     found = grouped(held, density, threads)
-    alone = _most_alone(held, found, density)
-    crowd_begins = np.where(found.survey.identifies, np.maximum(alone, 2), MAX_HOLDERS_ALONE)
+    few = np.maximum(_most_alone(held, found, min(density, LINKING_DENSITY)), 2)
+    crowd_begins = np.where(found.survey.identifies, few, MAX_HOLDERS_ALONE)
     is_crowd = np.diff(found.groups.by_value.offsets) > crowd_begins[held.kind]
     reason[shared[is_crowd]] = Reason.TOO_COMMON
 
@@ -51,7 +51,7 @@ def link_entities(coded: Coded, asked: Settings, threads: int) -> Linked:
     gaps = _gaps(coded)
     incomplete = np.flatnonzero(gaps)
     return linked._replace(
-        learned=_learned(coded, held, found, alone),
+        learned=_learned(coded, held, found, _most_alone(held, found, density)),
         gaps=coded.with_ids(pa.table({"id": incomplete, "community": gaps[incomplete]}), "id"),
     )
 

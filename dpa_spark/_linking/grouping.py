@@ -25,7 +25,7 @@ from dpa_spark._linking.survey import Survey, survey_of
 from dpa_spark._linking.weights import Groups, Weights, learned, prior_of, steps_of
 from dpa_spark._settings import LINKING_DENSITY
 
-#: The first levels ask for so many bits more, so that the weights are learned from sure groups.
+#: The first levels ask for two kinds and so many bits more, to learn from groups that are sure.
 _FIRST_MARGINS = {0: 6, 1: 3}
 #: A group waits for its best partner, unless this one has that share of its gain.
 _NEAR_THE_BEST = 0.7
@@ -44,7 +44,8 @@ class Grouping(NamedTuple):
 
 
 def grouped(held: Holdings, density: float, threads: int) -> Grouping:
-    survey = survey_of(held)
+    may_chain = density <= LINKING_DENSITY  # a higher one asks for close matches
+    survey = survey_of(held, may_chain)
     alone = Groups(held.by_value, held.totals.copy(), np.ones(held.entities, np.int32))
     label, groups = survey.rings, _merged(alone, survey.rings)
     first, second = candidates(groups.by_value, held.kind, held.kinds, level=0)
@@ -55,7 +56,9 @@ def grouped(held: Holdings, density: float, threads: int) -> Grouping:
         prior = prior_of(groups, scores.evidence)
         gain = scores.evidence + np.int32(prior - steps_of(density))
         may_merge = gain >= STEPS_PER_BIT * _FIRST_MARGINS.get(level, 0)
-        if density > LINKING_DENSITY:  # close matches, and no chain of them
+        if level in _FIRST_MARGINS:
+            may_merge &= (scores.kinds & (scores.kinds - 1)) != 0
+        if not may_chain:
             may_merge &= scores.cohesion >= density
         is_early = level < len(_FIRST_MARGINS) + levels_for_all(held.kinds)
         if not (is_early or may_merge.any()):

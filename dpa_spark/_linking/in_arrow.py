@@ -11,7 +11,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpa_spark._engines.kernels.arrays import Array, running_total
-from dpa_spark._engines.kernels.text_hashing import text_hashes
 from dpa_spark._linking import phones
 from dpa_spark._linking.coded import (
     ENTITY_SALT,
@@ -27,6 +26,7 @@ from dpa_spark._linking.coded import (
     place_of,
     several_values_error,
     spellings_of,
+    text_hashes,
 )
 from dpa_spark._linking.columns import PHONE, SAMPLE_SIZE, LinkColumn, link_columns
 from dpa_spark._linking.pairs import packed
@@ -137,7 +137,7 @@ def _column(
     different = pc.unique(plain).drop_null()
     tidy = cells.compared(pa.chunked_array([different]), asked.literal, place).combine_chunks()
     written, is_present = different.cast(TEXT), tidy.is_valid()
-    code = text_hashes(number, pa.chunked_array([written]))
+    code = text_hashes(number, written)
     sample = written.take(np.argsort(code)[:SAMPLE_SIZE]).to_pylist()
     spelling = pc.index_in(plain, different.filter(is_present)).fill_null(-1).to_numpy()
     cell = np.flatnonzero(spelling >= 0)
@@ -152,7 +152,7 @@ def _spellings(column: _Column, how: Spelling) -> Spellings:
     for text in (column.tidy, values) if how.digests else ():
         digests = pa.array(map(digest_of, text.to_pylist()), TEXT)
         reason[np.asarray(pc.is_in(digests, pa.array(how.digests, TEXT)))] = Reason.IGNORED
-    value_code = text_hashes(how.kind, pa.chunked_array([values]))
+    value_code = text_hashes(how.kind, values)
     return Spellings(np.full(reason.size, how.number, np.uint8), column.code, value_code, reason)
 
 
@@ -171,7 +171,7 @@ def _entities(
     if given.null_count:
         table, given = without_views(table).filter(given.is_valid()), given.drop_null()
     ids = pc.unique(given)
-    ids = ids.take(np.argsort(text_hashes(ENTITY_SALT, pa.chunked_array([ids]))))
+    ids = ids.take(np.argsort(text_hashes(ENTITY_SALT, ids)))
     entity = pc.index_in(given, ids).to_numpy()
     vertices = {"id": ids}
     for name, position in attribute_columns(names, asked, origin).items():

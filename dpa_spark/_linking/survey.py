@@ -27,8 +27,8 @@ _FEW_HOLDERS = 4
 _RARE_TO_PROVE = 3
 #: The odds of two entities sink as more hold their values. Beyond so many, all are judged at once.
 _LARGE_RING = 16
-#: Between holding one value of a ring and holding another.
-_RING_CORRELATION, _SMALL_RING_CORRELATION = 0.5, 0.9
+#: The correlation between holding two values of a ring. Fewer holders need a tight one.
+_LOOSE, _TIGHT = 0.5, 0.9
 #: A kind follows from another if so many of that one's values are seen to fix it, in this share.
 _MIN_WITNESSES, _FIXED_SHARE = 10, 0.95
 _SAMPLED_VALUES = 20_000
@@ -46,11 +46,12 @@ class Survey(NamedTuple):
         return table
 
 
-def survey_of(held: Holdings) -> Survey:
+def survey_of(held: Holdings, may_chain: bool) -> Survey:
+    """Unless they `may_chain`, the values of a ring must have nearly the same holders."""
     by_entity, holders = transposed(held.by_value, held.entities), np.diff(held.by_value.offsets)
     first, second, correlation = _correlated(by_entity, holders)
     are_large = np.maximum(holders[first], holders[second]) > min(_LARGE_RING, held.entities // 4)
-    go_together = correlation >= np.where(are_large, _RING_CORRELATION, _SMALL_RING_CORRELATION)
+    go_together = correlation >= np.where(are_large & may_chain, _LOOSE, _TIGHT)
     in_a_ring = _are_among(holders.size, first[go_together], second[go_together])
     is_common = (holders > _FEW_HOLDERS) & ~in_a_ring
     # Where all values come in the same sets, the rows are copies, and no kind is a mere trait.

@@ -114,7 +114,7 @@ def test_one_command_gives_rings_that_can_be_traced(dpa, rows):
         ({"trust": {"device": 0}}, False),
         ({"trust": {"device": 1e-4}}, False),
         ({"density": 0.9999}, False),
-        ({"density": 0.9999, "trust": {"device": 1e4}}, True),
+        ({"density": 0.9999, "trust": {"device": 1e6}}, True),
     ],
 )
 def test_the_user_says_what_counts(rows, settings, is_linked):

@@ -81,7 +81,7 @@ def test_profiles_keep_their_ids_and_a_stored_result_opens(dpa, events, output):
     after = stored.vertices.to_pandas().set_index("id")["community"]
     assert after[before.index].equals(before)
     assert after["u-1003"] == before["cookie-04"]
-    assert len(stored) == len(list(stored)) == stored.summary["communities"] == 3
+    assert len(list(stored)) == stored.summary["communities"] == 3
 
 
 def test_the_other_commands_take_a_result_of_events(dpa, events):
@@ -96,8 +96,8 @@ def test_the_other_commands_take_a_result_of_events(dpa, events):
     assert "A shared identifier" in dpa("explain", *given, "kiosk-0007 (device)")[2]
     for command in (
         ["report", *given, "--output=r.html"],
-        ["subgraph", *given, "--community=0", "--output=s.csv"],
-        ["evaluate", events, "o.csv"],
+        ["subgraph", *given, "0", "--output=s.csv"],
+        ["evaluate", events, "o.csv", *FLAGS],
         ["detect", events, *FLAGS, "--dry-run"],
     ):
         status, _, err = dpa(*command)

@@ -8,8 +8,8 @@ import pytest
 
 from benchmarks.match_graphs import logins
 from dpa_spark import InputError, detect_communities
-from dpa_spark._engines.kernels.text_hashing import text_hashes
 from dpa_spark._linking import on_spark
+from dpa_spark._linking.coded import text_hashes
 from dpa_spark._linking.spark_spellings import code_of
 from tests.graphs import trace
 from tests.linking.test_spellings import PLACEHOLDERS, SPELLINGS
@@ -33,7 +33,7 @@ def test_text_has_sparks_hash(spark):
     texts = pa.table({"text": [("žaba" * 30)[:length] for length in range(100)]})
     frame = spark.createDataFrame(texts)
     expected = [row[0] for row in frame.select(code_of(3, frame["text"])).collect()]
-    assert text_hashes(3, texts["text"]).tolist() == expected
+    assert text_hashes(3, texts["text"].combine_chunks()).tolist() == expected
 
 
 @pytest.mark.parametrize("engine", ENGINES)

@@ -91,7 +91,7 @@ def test_a_placeholder_that_is_declared_a_name_links():
 )
 def test_values_meet_in_columns_of_one_kind(one, other, do_meet):
     rows = pa.table({"row": [1, 2], one: ["2025550143", None], other: [None, "2025550143"]})
-    assert (len(detect_communities(rows, entity="row", link=[one, other])) == 1) == do_meet
+    assert (list(detect_communities(rows, entity="row", link=[one, other])) == [{1, 2}]) == do_meet
 
 
 @pytest.mark.parametrize(
@@ -104,4 +104,4 @@ def test_values_meet_in_columns_of_one_kind(one, other, do_meet):
 def test_an_ignored_value_is_ignored_in_any_spelling_also_when_remembered(column, ignored, written):
     rows = pa.table({"row": [1, 2], column: [written] * 2})
     first = detect_communities(rows, entity="row", link=column, ignore_value=ignored)
-    assert (len(first), len(detect_communities(rows, previous=first))) == (2, 2)
+    assert list(first) == list(detect_communities(rows, previous=first)) == [{1}, {2}]

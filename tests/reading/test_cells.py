@@ -9,10 +9,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from dpa_spark._linking.model import digested
 
 from dpa_spark import InputError, detect_communities, evaluate, open_result
 from dpa_spark._linking import in_arrow
+from dpa_spark._linking.placeholders import digested
 from dpa_spark._settings import Settings
 from dpa_spark._tables import cells
 from tests.graphs import ROOT

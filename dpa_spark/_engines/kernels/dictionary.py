@@ -46,12 +46,12 @@ class Dictionary:
     def look_up(self, given: Strings) -> Array:
         """The codes, with gaps for `complete` to fill. Safe between threads while none adds."""
         codes = np.empty(given.offsets.size - 1, np.int32)
-        _look_up(self._slots, self._known, _read_only(given), codes, np.empty(_GROUP, np.uint64))
+        _look_up(self._slots, self._known, read_only(given), codes, np.empty(_GROUP, np.uint64))
         return codes
 
     def complete(self, given: Strings, codes: Array) -> None:
         """Adds the strings that are new."""
-        rows, given = np.flatnonzero(codes == _UNKNOWN), _read_only(given)
+        rows, given = np.flatnonzero(codes == _UNKNOWN), read_only(given)
         hashes = np.empty(rows.size, np.uint64)
         _hash_rows(given, rows, hashes)
         while rows.size:
@@ -77,7 +77,7 @@ def _grown(values: Array, size: int) -> Array:
     return grown
 
 
-def _read_only(given: Strings) -> Strings:
+def read_only(given: Strings) -> Strings:
     """Numba would compile each kernel again for arrays that differ in this."""
     views = Strings(given.offsets.view(), given.octets.view())
     for each in views:

@@ -160,7 +160,7 @@ def _score(
             room.weights[kind] = _weight(one, other, kind, terms, room)
         _count_once(terms.dependent, room.weights)
         found.evidence[pair] = round(STEPS_PER_BIT * room.weights.sum())
-        found.cohesion[pair] = room.matches.sum() / terms.sizes[one] / terms.sizes[other]
+        found.cohesion[pair] = _cohesion(one, other, terms, room)
 
 
 @step
@@ -210,6 +210,17 @@ def _weight(one: int, other: int, kind: int, terms: Terms, room: _Room) -> float
         shortfall = 1 - matches / (steadiness * pairs)
         weight += (math.sqrt(witnesses) - 1) * shortfall * math.log2(1 - steadiness)
     return weight
+
+
+@step
+def _cohesion(one: int, other: int, terms: Terms, room: _Room) -> float:
+    """Here too, k values of one list count as √k."""
+    pairs, shared = float(terms.sizes[one]) * terms.sizes[other], 0.0
+    for kind in range(room.matches.size):
+        if room.matches[kind] > 0:
+            length = math.sqrt(float(terms.totals[one, kind]) * terms.totals[other, kind] / pairs)
+            shared += room.matches[kind] / math.sqrt(max(length, 1.0))
+    return shared / pairs
 
 
 @step

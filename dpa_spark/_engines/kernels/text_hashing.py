@@ -1,10 +1,10 @@
 """Spark's `xxhash64` of text, which is XXH64, so that both engines give a value the same code."""
 
 import numpy as np
-import pyarrow as pa
 
 from dpa_spark._engines.kernels.arrays import Array
 from dpa_spark._engines.kernels.compiled import kernel, step
+from dpa_spark._engines.kernels.dictionary import Strings, read_only
 from dpa_spark._engines.kernels.hashing import (
     P1,
     P2,
@@ -18,16 +18,10 @@ from dpa_spark._engines.kernels.hashing import (
 )
 
 
-def text_hashes(salt: int, text: pa.ChunkedArray) -> Array:
-    """xxhash64(salt, text), with the salt as a long. A null gives any number."""
-    whole = text.cast(pa.large_string()).combine_chunks()
-    _, offsets, octets = whole.buffers()
-    hashes = np.empty(len(whole), np.int64)
-    if len(whole):
-        starts = np.frombuffer(offsets, np.int64)[whole.offset :].view()
-        content = np.frombuffer(octets or b"", np.uint8).view()
-        starts.flags.writeable = content.flags.writeable = False  # one form to compile
-        _hash_rows(salt, starts, content, hashes)
+def string_hashes(salt: int, strings: Strings) -> Array:
+    """xxhash64(salt, text), with the salt as a long."""
+    hashes = np.empty(strings.offsets.size - 1, np.int64)
+    _hash_rows(salt, *read_only(strings), hashes)
     return hashes
 
 
