@@ -51,6 +51,8 @@ def by_density(
     elif any(given) or most < MAX_VERTICES:
         strong = GraphLevel(_reaching_the_density(level, constraints), level.work)
         found = _divided(level, strong, regions, rule, given, search)
+        if strong.graph is not level.graph:
+            strong.graph.free_edges()
     else:
         found = regions
     if least > 1:

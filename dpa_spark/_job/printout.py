@@ -22,11 +22,10 @@ def printout(run_result: RunResult) -> str:
     ]
     if dropped:
         lines.append(f"Rows dropped or merged: {', '.join(dropped)}")
-    if linking := summary["shared_values"]:
-        lines += [f"Identifiers without a community: {linking['unplaced']:,}"] * bool(
-            linking["unplaced"]
-        )
-    elif summary["objective"] is not None:
+    linking = summary["shared_values"]
+    if linking and linking["unplaced"]:
+        lines.append(f"Identifiers without a community: {linking['unplaced']:,}")
+    if not linking and summary["objective"] is not None:
         lines.append(f"Inner weight beyond the density: {summary['objective']:,.6g}")
     if summary["below_min_size"]:
         lines.append(f"Left below min_size, with none to join: {summary['below_min_size']:,}")

@@ -19,8 +19,6 @@ from dpa_spark._tables.table import Table
 from dpa_spark._writing.targets import stored_provenance
 
 FORMAT_VERSION = 1
-#: The default of release 0.4.0, which its summaries list like a user's choice.
-_ITS_MAX_SHARED = 250
 
 #: What later commands may need: the meaning of the input, and the terms of a place in a community.
 _REMEMBERED = (
@@ -52,8 +50,6 @@ class Provenance(NamedTuple):
         settings = _not_default(summary.get("settings", {}))
         if any(HIDDEN in each for each in settings.get("ignore_value", [])):
             del settings["ignore_value"]
-        if summary.get("version") == "0.4.0" and settings.get("max_shared") == _ITS_MAX_SHARED:
-            del settings["max_shared"]
         return cls(summary, settings)
 
     def as_json(self) -> bytes:

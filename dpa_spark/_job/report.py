@@ -21,7 +21,7 @@ from dpa_spark._report.digest import Digest, with_weakest_pairs
 from dpa_spark._report.page import page_of
 from dpa_spark._report.stored import Stored, with_hierarchy, with_summary
 from dpa_spark._settings import Columns
-from dpa_spark._tables.compound_keys import Sides, keys_of_result
+from dpa_spark._tables.compound_keys import Identifiers, Sides, keys_of_result
 from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.table import Named
 from dpa_spark._writing.outputs import PageOutput
@@ -60,6 +60,7 @@ def run(job: ReportJob) -> str:
             digest = with_summary(digest, summary, job.summary or job.result)
         if job.hierarchy:
             digest = with_hierarchy(digest, read_table(job.hierarchy, platform))
+        digest = replace(digest, of_events=isinstance(keys, Identifiers))
         publish([filled(page, page_of(digest, subject_of(job.edges or job.result)))])
     return f"Wrote {page.path}."
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
 
@@ -107,7 +107,7 @@ class RunResult:
             digest = with_bridges(digest, self.labelled("memberships"))
         if self.changes and self.summary["changes"]:
             digest = with_flow(digest, self.changes.flows(), self.keyed("changes").in_arrow())
-        return digest
+        return replace(digest, of_events=self.platform.settings.has_events)
 
     def delete_checkpoints(self) -> None:
         """For when the result is safe."""

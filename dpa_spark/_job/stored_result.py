@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TypeVar
 
 from dpa_spark._errors import DpaError, InputError
@@ -17,7 +18,7 @@ from dpa_spark._platform.access import Platform
 from dpa_spark._reading.sources import read_table
 from dpa_spark._report.digest import Digest, with_bridges
 from dpa_spark._report.stored import Stored, with_hierarchy, with_summary
-from dpa_spark._tables.compound_keys import keys_of_result
+from dpa_spark._tables.compound_keys import Identifiers, keys_of_result
 from dpa_spark._tables.kinds import TABLES
 from dpa_spark._tables.stored_types import ids_as_text, with_own_types
 from dpa_spark._tables.table import ArrowTable, Change, Named, Table
@@ -76,7 +77,7 @@ class StoredResult:
             digest = with_hierarchy(digest, self._tables["hierarchy"])
         if self.has("memberships"):
             digest = with_bridges(digest, self.labelled("memberships"))
-        return digest
+        return replace(digest, of_events=isinstance(self.keys, Identifiers))
 
     def collect(self) -> None:
         for name, (table, origin) in self._tables.items():

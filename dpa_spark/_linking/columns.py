@@ -22,7 +22,7 @@ _MIN_SHARE = 0.1
 _NAMES = {
     EMAIL: "email mail emailaddress",
     PHONE: "phone phonenumber telephone tel mobile cell cellphone msisdn",
-    "user": "user userid uid username login",
+    "user": "user userid uid username",
     "customer": "customer client member",
     "account": "account iban",
     "card": "card creditcard pan",
@@ -34,12 +34,13 @@ _NAMES = {
     "address": "address",
 }
 _KIND_OF_WORD = {word: kind for kind, words in _NAMES.items() for word in words.split()}
-#: They tell one column of a kind from another, or add nothing.
-_QUALIFIER = re.compile(
-    "id|number|no|nr|hash|hashed|sha|md|credit|debit|contact|home|work|office|personal|billing|"
-    "shipping|main|primary|secondary|alt|alternate|other|old|new|previous|current|first|second|"
-    "last|signup|[a-z]"
+#: These words tell one column of a kind from another.
+_ROLE = re.compile(
+    "home|work|office|personal|contact|billing|shipping|credit|debit|main|primary|secondary|alt|"
+    "alternate|other|old|new|previous|current|first|second|last|signup|[a-z]"
 )
+#: And these say in which form it has its values.
+_FORM = re.compile("id|number|no|nr|hash|hashed|sha|md")
 #: Strangers often share these. The other known kinds are private.
 _PUBLIC = {"ip", "address"}
 #: These stand for a machine or a place, and so do not tell people apart.
@@ -53,8 +54,10 @@ class LinkColumn(NamedTuple):
 
     @property
     def kind(self) -> str:
-        """Values meet in columns of one kind."""
-        return self.known_kind or f"column {self.name}"
+        """Values meet in columns of one kind. Client 7 and member 7 may well be two people."""
+        if self.known_kind in (EMAIL, PHONE):
+            return self.known_kind
+        return " ".join(_words_of(self.name)) if self.known_kind else f"column {self.name}"
 
     @property
     def is_private(self) -> bool:
@@ -93,10 +96,15 @@ def trust_in_bits(columns: Sequence[LinkColumn], asked: Settings) -> float:
     return sum(map(math.log2, factors)) / max(len(factors), 1)
 
 
+def _words_of(name: str) -> list[str]:
+    """Without digits and roles."""
+    words = re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower())
+    return [each for each in words if not _ROLE.fullmatch(each)]
+
+
 def _kind_by_name(name: str) -> str | None:
-    words = re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower())
-    kinds = {_KIND_OF_WORD.get(word) for word in words if not _QUALIFIER.fullmatch(word)}
-    if None in kinds:
+    kinds = {_KIND_OF_WORD.get(word) for word in _words_of(name) if not _FORM.fullmatch(word)}
+    if None in kinds or (PHONE in kinds and "id" in _words_of(name)):  # as of a cell or a handset
         return None
     for owner in ("address", "user", "customer", "account"):  # as in user_email and ip_address
         kinds -= {owner} if len(kinds) > 1 else set()

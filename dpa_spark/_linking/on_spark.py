@@ -23,13 +23,11 @@ from dpa_spark._linking.coded import (
     Coded,
     Spellings,
     attribute_columns,
-    is_compared,
-    no_entity_error,
     place_of,
-    several_values_error,
     spellings_of,
 )
 from dpa_spark._linking.columns import PHONE, SAMPLE_SIZE, link_columns
+from dpa_spark._linking.spark_entities import with_attributes, with_entities
 from dpa_spark._linking.spark_spellings import code_of
 from dpa_spark._messages import in_bytes
 from dpa_spark._platform.access import Platform
@@ -126,7 +124,7 @@ def coded(table: DataFrame, origin: str, platform: Platform) -> CodedOnSpark:
     if not asked.has_events:
         name = names[roles["id"]]
         keys = Keys(asked.id_column or name, own_type_of(rows.schema["id"].dataType))
-        rows, bad_rows = _with_entities(rows, name, platform, origin)
+        rows, bad_rows = with_entities(rows, name, platform, origin)
     rows, count = _with_lists_as_arrays(rows, len(columns))
 
     places = [place_of(origin, each.name) for each in columns]
@@ -149,7 +147,7 @@ def coded(table: DataFrame, origin: str, platform: Platform) -> CodedOnSpark:
             ]
         )
     else:
-        vertices = _with_attributes(rows, list(attributes), platform, origin)
+        vertices = with_attributes(rows, list(attributes), platform, origin)
         ids = vertices.select(_entity_code().alias("code"), F.col("id").alias("text"))
         codes = np.sort(_gathered(ids.select("code"), scratch)["code"].to_numpy())
     different = _different_rows(rows, count, len(listed), platform)
@@ -240,7 +238,8 @@ def _cells(rows: pa.Table, known: Array, column: Array, entities: Array) -> Cell
         place, whose = _places(items, known[own]), holder if row is None else holder[row]
         is_present = (place >= 0) & (whose >= 0)
         found.append((whose[is_present], own[place[is_present]]))
-    return Cells(*map(np.concatenate, zip(*found, strict=True)), holders)
+    holder, spelling = map(np.concatenate, zip(*found, strict=True))
+    return Cells(holder, spelling, holders)
 
 
 def _places(codes: pa.ChunkedArray, known: Array) -> Array:
@@ -270,49 +269,3 @@ def _united(frames: Sequence[DataFrame]) -> DataFrame:
 
 def _gathered(frame: DataFrame, scratch: Scratch) -> pa.Table:
     return pa.concat_tables(scratch.stream(frame))
-
-
-def _with_entities(
-    rows: DataFrame, name: str, platform: Platform, origin: str
-) -> tuple[DataFrame, int]:
-    """The rows that have an id, and how many have none."""
-    asked, written = platform.settings, with_plain_ids(rows, ["id"], origin)
-    rows = written.withColumn("id", spark_cells.present(written, "id", asked.literal))
-    rows = spark_cells.respelled(rows, ["id"], place_of(origin, name))
-    bad_rows = rows.where("id IS NULL").count()
-    if bad_rows and asked.on_bad_rows == "stop":
-        spellings = spark_cells.spellings_among(written, "id", asked.literal)
-        raise no_entity_error(origin, name, bad_rows, spellings)
-    return rows.dropna(subset="id") if bad_rows else rows, bad_rows
-
-
-def _with_attributes(
-    rows: DataFrame, names: list[str], platform: Platform, origin: str
-) -> DataFrame:
-    """id and its attributes."""
-    plain = [f"attribute{number}" for number in range(len(names))]
-    scratch = platform.cluster.scratch
-    if not names:
-        return scratch.store(rows.select("id").distinct())
-    for name, each in zip(names, plain, strict=True):
-        rows = _with_present_attribute(rows, each, name, platform, origin)
-    lowest = (F.min(each).alias(each) for each in plain)
-    highest = (F.max(each).alias(f"{each}_max") for each in plain)
-    stored = scratch.store(rows.groupBy("id").agg(*lowest, *highest))
-    for name, each in zip(names, plain, strict=True):
-        for row in stored.where(f"{each} != {each}_max").orderBy("id").take(1):
-            raise several_values_error(origin, row.id, name)
-    return stored.select("id", *plain).toDF("id", *names)
-
-
-def _with_present_attribute(
-    rows: DataFrame, column: str, name: str, platform: Platform, origin: str
-) -> DataFrame:
-    kind, place = rows.schema[column].dataType, place_of(origin, name)
-    if is_compared(name, platform.settings):
-        return spark_cells.with_labels_of_the_driver(rows, column, place, platform)
-    if isinstance(kind, MapType | StructType):
-        raise value_type_error(place, kind.simpleString())
-    if isinstance(kind, ArrayType):
-        return rows.withColumn(column, F.when(F.size(column) > 0, F.col(column)))
-    return rows.withColumn(column, spark_cells.present(rows, column, platform.settings.literal))

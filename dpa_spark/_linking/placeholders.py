@@ -6,6 +6,7 @@ import base64
 import hashlib
 import re
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 import pyarrow as pa
 
@@ -33,7 +34,7 @@ _ALGORITHMS = ("md5", "sha1", "sha256", "sha512")
 _RUNS = "|".join(f"{digit}{{9,}}" for digit in "123456789f")
 #: Of a canonical form.
 FILLER = (
-    rf"^(?:0{{4,}}|x{{3,}}|\*+|(?:\+[0-9]{{1,3}})?(?:0{{7,}}|{_RUNS}|0?1234567890?)"
+    rf"^(?:0{{4,}}|x{{3,}}|\**|(?:\+[0-9]{{1,3}})?(?:0{{7,}}|{_RUNS}|0?1234567890?)"
     r"|(?:no[-_.]?reply|do[-_.]?not[-_.]?reply|no[-_.]?e?mail|none|null|unknown|n/a)@.*"
     r"|[^@]*@(?:no-?e?mail|none|null|unknown)\.[a-z]+)$"
 )
@@ -41,6 +42,7 @@ FILLER = (
 DIGEST_PREFIX = "sha256:"
 
 
+@cache
 def placeholders(is_verified: bool) -> pa.Array:
     """In canonical form."""
     plain = [*cells.MISSING, *_WORDS, *_HASHED_FILLERS]

@@ -61,11 +61,20 @@ def survey_of(held: Holdings, may_chain: bool) -> Survey:
     identifies, proves = (is_sure | (rare > odds * common) for odds in (1, _RARE_TO_PROVE))
 
     survey = Survey(identifies, _dependent(held, by_entity, identifies), np.zeros(0, np.int32))
-    of_lists = np.eye(held.kinds, dtype=np.bool_)
-    confirms = np.outer(proves, proves) & (survey.are_independent() | of_lists)
-    are_proved = are_large & go_together & confirms[held.kind[first], held.kind[second]]
-    is_proved = _are_among(holders.size, first[are_proved], second[are_proved])
+    confirmed = _confirmed_by(held, survey, proves)
+    first, second = first[are_large & go_together], second[are_large & go_together]
+    one, other = held.kind[first], held.kind[second]
+    is_proved = _are_among(
+        holders.size, first[confirmed[one, other]], second[confirmed[other, one]]
+    )
     return survey._replace(rings=_rings(held, is_proved))
+
+
+def _confirmed_by(held: Holdings, survey: Survey, proves: Array) -> Array:
+    """Whether a value of the row's kind is a ring's, if one of the column's goes with it."""
+    is_trusted, of_one_list = held.trust >= 0, np.eye(held.kinds, dtype=np.bool_)
+    may_witness = (survey.identifies | held.is_private[:, None]) & is_trusted
+    return (proves & is_trusted)[:, None] & may_witness & (survey.are_independent() | of_one_list)
 
 
 def _are_among(values: int, first: Array, second: Array) -> Array:

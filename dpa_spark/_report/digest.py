@@ -130,6 +130,7 @@ class Digest:
     bridges: list[list[Row]] | None = None  # the memberships of some vertices, the primary first
     flow: Flow | None = None
     is_part: bool = False  # of a result: one of its communities
+    of_events: bool = False  # its vertices are identifiers
 
     @property
     def vertices(self) -> int:

@@ -39,7 +39,7 @@ def without_identifiers(digest: Digest) -> Digest:
             row | {top: list(map(masked, row[top] or [])) for top in tops} for row in digest.largest
         ]
         digest = replace(digest, largest=rows)
-    if settings.get("link") and settings.get("entity") is None:
+    if digest.of_events:
         return _with_masked_vertices(digest)
     return _with_aliases(digest) if are_named_by_identifiers(settings) else digest
 

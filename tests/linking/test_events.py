@@ -54,7 +54,8 @@ def test_each_identifier_has_a_row_as_it_is_written_and_a_shared_one_no_communit
 def test_no_identifier_is_in_the_log_the_printout_the_summary_or_the_page(dpa, events):
     outputs = ["--output=o.parquet", "--summary=s.json", "--report=r.html"]
     _, out, err = dpa("detect", events, *FLAGS, *outputs)
-    assert dpa("report", "o.parquet", "--output=again.html")[0] == 0
+    pd.read_parquet("o.parquet").to_csv("copy.csv", index=False)  # it remembers nothing
+    assert dpa("report", "copy.csv", "--output=again.html")[0] == 0
     Path("other.csv").write_text("id,kind,community\nsomeone@example.org,email,1\n")
     status, _, refusal = dpa("detect", events, *FLAGS, "--previous=other.csv")
     assert status == 2

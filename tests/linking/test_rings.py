@@ -31,6 +31,13 @@ def test_a_ring_is_found_at_any_size_in_a_sample_as_in_the_whole(names, others):
     assert sizes({name: column(name, rings, others) for name in names}) == rings
 
 
+def test_a_ring_on_a_device_and_an_address_is_found_among_carriers_unless_distrusted():
+    carriers = [f"carrier{at % 7}" for at in range(2000)]
+    columns = {"device": column("d", [900], 2500), "ip": column("i", [900], 500) + carriers}
+    assert sizes(columns) == [900]
+    assert sizes(columns, trust={"ip": 0.1}) == []
+
+
 def test_a_ring_is_found_in_one_column_of_lists():
     keys = [["k1", "k2", "k3"]] * 700 + [[f"own{at}", f"more{at}"] for at in range(300)]
     assert sizes({"keys": keys}) == [700]

@@ -42,7 +42,7 @@ SPELLINGS = {
 }
 PLACEHOLDERS = [
     *("Unknown", "NOT PROVIDED", "0.0.0.0", "00000000-0000-0000-0000-000000000000"),
-    *("Test@Test.com", "noreply@shop.example", "999999999", "xxx"),
+    *("Test@Test.com", "noreply@shop.example", "999999999", "xxx", "- -"),
     hashlib.md5(b"").hexdigest().upper(),
     hashlib.sha1(b"null").hexdigest(),
     hashlib.sha256(b"test@test.com").hexdigest(),
@@ -86,6 +86,8 @@ def test_a_placeholder_that_is_declared_a_name_links():
         ("card_1", "card_2", True),
         ("card", "card_type", False),
         ("device_id", "user_id", False),
+        ("customer_id", "member_id", False),
+        ("card_id", "card_number", False),
         ("q1", "q2", False),
     ],
 )
