@@ -26,12 +26,12 @@ OF_0_2_0 = FORMAT_1.with_name("release-0.2.0")
 OF_0_3_0 = FORMAT_1.with_name("release-0.3.0")
 
 COLUMNS = """src dst weight unweighted on_bad_rows bipartite density min_weight id_column
-    repeated_edges entity link max_shared ignore_value trust literal"""
+    repeated_edges entity link verified max_shared ignore_value trust literal"""
 PLACEMENT = "engine driver_max_edges threads partitions master jars repository scratch_dir"
 SETTINGS = f"""{COLUMNS} {PLACEMENT} algorithm refine resolution seed restarts schedule shuffle
     colours attenuation max_attenuation max_sweeps tolerance sequential_max_edges rounds levels
     checkpoint_dir min_modularity max_community_share max_size min_size leaf_size hierarchy
-    memberships consensus distinct keep_outliers verified target_count profile
+    memberships consensus distinct keep_outliers target_count profile
     require_significant"""
 READING = (
     "input_format read_option delimiter header skip_rows encoding decimal comment quotes sheet"
@@ -44,7 +44,7 @@ FLAGS = {
         allow_missing_previous links shared_values allow_shrinking forget_settings""",
     "explain": f"result vertex edges format {BESIDE}",
     "subgraph": f"result community edges members {WRITING} {BESIDE}",
-    "assign": f"result edges vertices max_size distinct verified {WRITING} {BESIDE}",
+    "assign": f"result edges vertices max_size distinct {WRITING} {BESIDE}",
     "evaluate": f"input partition truth vertices resolution {COLUMNS} {PLACEMENT} {READING}",
     "report": f"""result output overwrite summary edges community_edges {BESIDE} hierarchy
         communities""",

@@ -77,7 +77,7 @@ def test_a_spool_that_codes_none_some_or_all_of_its_pieces_keeps_the_rows(max_by
 def test_ids_with_the_same_hash_stay_apart():
     ids = pa.array([f"vertex-{each:x}" for each in np.random.default_rng(0).choice(2**50, 300_000)])
     strings, hashes = dictionary.Strings(*as_bytes(ids)), np.empty(len(ids), np.uint64)
-    dictionary._hash_rows(dictionary._read_only(strings), np.arange(len(ids)), hashes)
+    dictionary._hash_rows(dictionary.read_only(strings), np.arange(len(ids)), hashes)
     assert np.unique(hashes).size < len(ids) == len(ids.unique())
 
     known = dictionary.Dictionary()

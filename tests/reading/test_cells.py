@@ -126,7 +126,7 @@ def test_spaces_make_no_other_label():
 LINKS = {
     "floats": (["51", "51.0", "5.1e+01", "5.2E1", "52", "x"], ["pqr", "st", "u"]),
     "versions": (["1", "1.0", "1.10", "1.1"], ["p", "q", "r", "s"]),
-    "spaces": (["a b", "a\u00a0 b ", "ab"], ["pq", "r"]),
+    "spaces": (["a b", "a\u00a0 b ", "a c"], ["pq", "r"]),
     "Python": (["['a', \"it's\"]", '["it\'s"]', "[]", "[]", "[None]", "[None]"], ["pq", *"rstu"]),
     "JSON": (['["a,b","c"]', "c", '["a"]', '["b", null]', "[null]"], ["pq", "r", "s", "t"]),
     "NumPy": (["['a' 'b']", "['b']", "[1 2]", "[2. 3.]"], ["pq", "rs"]),
@@ -183,7 +183,7 @@ def test_the_rows_of_an_entity_agree_however_they_are_written():
 
 
 def test_the_holders_of_values_come_in_pieces(monkeypatch):
-    monkeypatch.setattr(in_arrow, "_HOLDERS_AT_ONCE", 2)
+    monkeypatch.setattr(in_arrow, "ROWS_PER_PIECE", 2)
     shared = linked(["k", "k", "k", "m", "m"]).explain("s")["shared"]
     assert shared == [{"column": "key", "value": "m", "entities": 2, "with": ["t"]}]
 
