@@ -111,9 +111,8 @@ def _learned(coded: Coded, held: Holdings, found: Grouping, alone: Array) -> lis
     numbers, names = kind_numbers(coded.columns), [each.name for each in coded.columns]
     groups = np.maximum(np.diff(found.groups.by_value.offsets), 1)
     bits = found.weights.bits_of_agreement(held.kind, groups) + held.trust[held.kind]
-    holders, all_values = np.diff(held.by_value.offsets), np.ones(bits.size, np.bool_)
-    agreement = held.count_by_kind(all_values, bits * holders)
-    agreement = agreement / np.maximum(held.count_by_kind(all_values, holders), 1)
+    total = np.bincount(held.kind, bits * np.diff(held.by_value.offsets), held.kinds)
+    agreement = total / np.maximum(held.holdings - held.unshared, 1)
     return [
         {
             "agreement_bits": round(float(agreement[kind]), 1),

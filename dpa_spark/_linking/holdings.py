@@ -29,10 +29,9 @@ class Holdings:
     def kinds(self) -> int:
         return int(self.totals.shape[1])
 
-    def count_by_kind(self, are_counted: Array, weights: Array | None = None) -> Array:
+    def count_by_kind(self, are_counted: Array, weights: Array) -> Array:
         """Of some of the shared values."""
-        weights = None if weights is None else weights[are_counted]
-        return np.bincount(self.kind[are_counted], weights, self.kinds)
+        return np.bincount(self.kind[are_counted], weights[are_counted], self.kinds)
 
     def spectrum_of(self, holders: Array, most: int) -> Array:
         """By kind and count, the shared values with so many holders. More count as `most`."""

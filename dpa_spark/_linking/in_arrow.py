@@ -100,20 +100,19 @@ class _Column(NamedTuple):
 
 def coded(table: pa.Table, origin: str, platform: Platform) -> CodedInArrow:
     asked, rows = platform.settings, len(table)
-    columns, threads = link_columns(table.column_names, asked, origin), asked.threads
+    columns = link_columns(table.column_names, asked, origin)
+    threads = asked.threads or default_threads()
     if not asked.has_events:
         table, holder, vertices, keys = _entities(table, asked, origin)
 
     def read(number: int) -> _Column:
         return _column(table, number, columns[number], asked, origin)
 
-    found = map_threads(read, list(range(len(columns))), threads or default_threads())
+    found = map_threads(read, list(range(len(columns))), threads)
     columns = [column.seen_in(each.sample) for column, each in zip(columns, found, strict=True)]
     numbers = [each.tidy for at, each in enumerate(found) if columns[at].known_kind == PHONE]
     how = spellings_of(columns, phones.shapes_in(numbers) if numbers else {}, asked)
-    spellings = Spellings.of(
-        map_threads(lambda at: _spellings(found[at.number], at), how, threads or default_threads())
-    )
+    spellings = Spellings.of(map_threads(lambda at: _spellings(found[at.number], at), how, threads))
     written = pa.concat_arrays([each.written for each in found])
     firsts = running_total(np.array([each.code.size for each in found])).astype(np.int32)
     spelling = np.concatenate([each.spelling + firsts[at] for at, each in enumerate(found)])

@@ -108,8 +108,7 @@ def linked_by(
         rows = {"column": column, "value": first[values], "entities": holders[values]}
         return pa.table(rows | {"reason": _REASONS.take(reason[values])})
 
-    def with_holders() -> Table:
-        rows = holdings() if holdings else pa.table({})
+    def with_holders(rows: pa.Table) -> Table:
         values = described(rows["value"].to_numpy()).drop_columns("reason")
         return coded.with_text(values.add_column(0, "id", rows["id"]))
 
@@ -127,7 +126,7 @@ def linked_by(
     return Linked(
         edges,
         rows.changed(_naming(names, bits)),
-        holdings and with_holders,
+        (lambda: with_holders(holdings())) if holdings else None,
         coded.with_text(described(listed[~is_linking])).changed(_most_shared_first()),
         coded.with_text(described(listed[:_MOST_SHARED])).in_arrow(0).sort_by(_BY_ENTITIES),
         [

@@ -37,7 +37,7 @@ def traced(
     order = np.r_[np.flatnonzero(is_strong), weak[np.argsort(-weight[weak], kind="stable")]]
     is_kept = is_strong | (~is_inside & (weight >= _MIN_WEIGHT) & (density > 0))
     is_kept[order[joined(src[order], dst[order], held.entities)[1]]] = True
-    least, most = max(density, _MIN_WEIGHT * (density == 0)), _BELOW_THE_DENSITY * density
+    least, most = density or _MIN_WEIGHT, _BELOW_THE_DENSITY * density
     weight = np.where(is_inside, np.maximum(weight, least), np.minimum(weight, most))
     columns = {"src": src, "dst": dst, "weight": weight, "shared": scores.kinds}
     return pa.table({name: column[is_kept] for name, column in columns.items()})

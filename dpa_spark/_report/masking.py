@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
@@ -44,6 +45,10 @@ def without_identifiers(digest: Digest) -> Digest:
     return _with_aliases(digest) if are_named_by_identifiers(settings) else digest
 
 
+def _renamed(alias: Callable[[object], object], rows: list[Row], *keys: str) -> list[Row]:
+    return [row | {key: alias(row[key]) for key in keys if key in row} for row in rows]
+
+
 def _with_masked_vertices(digest: Digest) -> Digest:
     """Nobody could look up a mask, so the list of all members goes."""
     aliases: dict[str, str] = {}
@@ -54,10 +59,7 @@ def _with_masked_vertices(digest: Digest) -> Digest:
         numbered = f"{Identifiers().masked(vertex)} #{len(aliases) + 1}"
         return vertex and aliases.setdefault(str(vertex), numbered)
 
-    def renamed(rows: list[Row], *keys: str) -> list[Row]:
-        return [row | {key: alias(row[key]) for key in keys if key in row} for row in rows]
-
-    graph = digest.graph
+    renamed, graph = partial(_renamed, alias), digest.graph
     return replace(
         digest,
         largest=renamed(digest.largest, "central_members", "weakest_pair"),
@@ -77,9 +79,7 @@ def _with_aliases(digest: Digest) -> Digest:
             return community
         return aliases.setdefault(str(community), f"{masked(community)} ({len(aliases) + 1})")
 
-    def renamed(rows: list[Row], *keys: str) -> list[Row]:
-        return [row | {key: alias(row[key]) for key in keys} for row in rows]
-
+    renamed = partial(_renamed, alias)
     largest, graph, members = renamed(digest.largest, "community"), digest.graph, digest.members
     if members is not None:
         coded = pc.dictionary_encode(members["community"].combine_chunks())

@@ -27,8 +27,8 @@ from dpa_spark._tables.scored_pairs import ScoredPairs, scored_pairs
 #: Before the name of a user's column, where one of ours has that name.
 _KEPT_PREFIX = "table_"
 #: In a graph with two sides, the column that tells them, and its values.
-KIND = "kind"  # of an identifier of events: its column
 SIDE, SIDES = "side", ["src", "dst"]
+KIND = "kind"  # of an identifier of events: its column
 
 
 class EdgeColumns(NamedTuple):

@@ -6,8 +6,15 @@ import numpy as np
 
 from dpa_spark._engines.blocks.adjacency import Rows, joined
 from dpa_spark._engines.blocks.layout import Layout
-from dpa_spark._engines.kernels.arrays import NO_WEIGHTS, Array, Csr, edges_of, running_total
-from dpa_spark._engines.kernels.compiled import kernel, step
+from dpa_spark._engines.kernels.arrays import (
+    NO_WEIGHTS,
+    Array,
+    Csr,
+    edges_of,
+    root_of,
+    running_total,
+)
+from dpa_spark._engines.kernels.compiled import kernel
 
 #: So few edges of each vertex join most communities whole. More spare passes, and take more of the
 #: driver's memory.
@@ -32,19 +39,11 @@ def _links(rows: Rows, label: Array, part: Array) -> tuple[Array, Array]:
     return counts, rows.numbers().take(listed[:filled]).astype(np.uint32)
 
 
-@step
-def _find(root: Array, vertex: int) -> int:
-    while root[vertex] != vertex:
-        root[vertex] = root[root[vertex]]
-        vertex = root[vertex]
-    return vertex
-
-
 @kernel
 def _unite(links: Csr, root: Array) -> None:
     for row in range(root.size):
         for link in edges_of(links, row):
-            mine, theirs = _find(root, row), _find(root, np.int64(links.neighbours[link]))
+            mine, theirs = root_of(root, row), root_of(root, np.int64(links.neighbours[link]))
             root[max(mine, theirs)] = min(mine, theirs)
     for vertex in range(root.size):
         root[vertex] = root[root[vertex]]

@@ -115,6 +115,15 @@ def weight_of(csr: Csr, edge: int) -> Any:
 
 
 @step
+def root_of(parent: Array, vertex: int) -> int:
+    """In a forest of united sets. It halves the path on its way."""
+    while parent[vertex] != vertex:
+        parent[vertex] = parent[parent[vertex]]
+        vertex = parent[vertex]
+    return vertex
+
+
+@step
 def slot_mask(table: LabelTable, labels: int) -> np.uint64:
     slots = 256
     while slots < 4 * labels:

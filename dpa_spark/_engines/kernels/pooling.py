@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dpa_spark._engines.kernels.arrays import Array, running_total
+from dpa_spark._engines.kernels.arrays import Array, root_of, running_total
 from dpa_spark._engines.kernels.compiled import kernel, prefetch, step
 from dpa_spark._platform.threads import in_parallel
 
@@ -96,14 +96,6 @@ def take_best(first: Array, second: Array, sizes: Array, into: Array, has_grown:
             smaller, larger = larger, smaller
         if into[smaller] == smaller and into[larger] == larger and not has_grown[smaller]:
             into[smaller], has_grown[larger] = larger, True
-
-
-@step
-def root_of(parent: Array, vertex: int) -> int:
-    while parent[vertex] != vertex:
-        parent[vertex] = parent[parent[vertex]]
-        vertex = parent[vertex]
-    return vertex
 
 
 @kernel

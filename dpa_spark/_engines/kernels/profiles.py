@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from dpa_spark._engines.kernels.arrays import Array
+from dpa_spark._engines.kernels.arrays import Array, root_of
 from dpa_spark._engines.kernels.compiled import kernel, step
-from dpa_spark._engines.kernels.pooling import Pools, root_of
+from dpa_spark._engines.kernels.pooling import Pools
 
 NO_ANCHOR = -1
 ANONYMOUS, KNOWN, VERIFIED = 0, 1, 2
