@@ -26,6 +26,10 @@ LAYERS = [
     "_reading _linking _writing",
     "_evaluation _report",
     "_job",
+    "_explaining",
+    "_continuity",
+    "_results",
+    "_commands",
     "_api _cli",
     "__init__ __main__",
 ]

@@ -11,23 +11,23 @@ from typing import Any
 import pyarrow as pa
 
 from dpa_spark._api.opening import Library, given_graph, library_of, open_platform
+from dpa_spark._commands.assign import assigned
+from dpa_spark._commands.explain import explained
+from dpa_spark._commands.subgraph import subgraph_of, write
+from dpa_spark._continuity.remembered import BesideT, beside_result
 from dpa_spark._errors import DpaError, InputError
-from dpa_spark._job.assign import assigned
-from dpa_spark._job.destinations import Destinations
-from dpa_spark._job.explain import explained
-from dpa_spark._job.labelled_graph import LabelledGraph
 from dpa_spark._job.options import AssignOptions, Outputs, ResultOptions, SubgraphOutputs
 from dpa_spark._job.paths import add_delta_if_needed, subject_of
-from dpa_spark._job.remembered import BesideT, beside_result
-from dpa_spark._job.result_tables import ResultTables
-from dpa_spark._job.run_result import RunResult
-from dpa_spark._job.subgraph import subgraph_of, write
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading.frames import as_pandas, column_of
 from dpa_spark._reading.graph_objects import GraphTables
 from dpa_spark._reading.narrowing import offered
 from dpa_spark._reading.objects import named_table
 from dpa_spark._report.page import framed, page_of
+from dpa_spark._results.destinations import Destinations
+from dpa_spark._results.labelled_graph import LabelledGraph
+from dpa_spark._results.result_tables import ResultTables
+from dpa_spark._results.run_result import RunResult
 from dpa_spark._settings import Launching, Placement
 from dpa_spark._tables.compound_keys import CompoundKeys
 from dpa_spark._tables.id_types import as_ids, for_spark

@@ -21,17 +21,17 @@ from dpa_spark._api.backing import Backing, graphframes
 from dpa_spark._api.opening import given_graph, library_of, open_platform, paths_among
 from dpa_spark._api.result import Result
 from dpa_spark._api.settings_help import with_settings_of
+from dpa_spark._commands.detect import find_communities, fixed_table
+from dpa_spark._commands.estimate import Estimate, estimate_of
+from dpa_spark._commands.evaluate import figures_of
+from dpa_spark._continuity.previous import read_previous, recalled
+from dpa_spark._continuity.remembered import with_remembered
 from dpa_spark._errors import InputError
-from dpa_spark._job.detect import find_communities, fixed_table
-from dpa_spark._job.estimate import Estimate, estimate_of
-from dpa_spark._job.evaluate import figures_of
 from dpa_spark._job.inputs import extent_of, graph_of, path_of
 from dpa_spark._job.options import DetectOptions, EvaluateOptions, Outputs
 from dpa_spark._job.paths import subject_of
-from dpa_spark._job.previous import read_previous, recalled
-from dpa_spark._job.remembered import with_remembered
-from dpa_spark._job.stored_result import StoredResult
 from dpa_spark._reading.frames import is_instance
+from dpa_spark._results.stored_result import StoredResult
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,11 +8,11 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from dpa_spark._errors import DpaError, InputError
-from dpa_spark._job.result_tables import ResultTables
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.spark import jars
 from dpa_spark._platform.spark.scratch import Scratch
 from dpa_spark._platform.spark.sql import quoted
+from dpa_spark._results.result_tables import ResultTables
 from dpa_spark._tables.columns import SIDE, SIDES, choose_columns
 from dpa_spark._tables.compound_keys import CompoundKeys
 from dpa_spark._tables.id_types import for_spark, without_views

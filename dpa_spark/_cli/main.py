@@ -1,4 +1,4 @@
-"""The commands. Each imports its module of `_job` when it runs, so `--help` is instant."""
+"""The commands. Each imports its module when it runs, so `--help` is instant."""
 
 from __future__ import annotations
 
@@ -153,7 +153,7 @@ def _run(model: type[Options], flags: dict[str, Any], job: str) -> None:
             showing_progress(style),
         ):
             settings = settings_from(model, flags)
-            text = importlib.import_module(f"dpa_spark._job.{job}").run(settings)
+            text = importlib.import_module(f"dpa_spark._commands.{job}").run(settings)
     except KeyboardInterrupt as interrupt:
         if os.environ.get("DPA_DEBUG"):
             raise

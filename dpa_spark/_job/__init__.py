@@ -1,1 +1,1 @@
-"""What each command does, from its inputs to its outputs. Start with `detect`."""
+"""What every command starts from: options, inputs, attributes, weights and an engine."""

@@ -9,7 +9,7 @@ import pyarrow.csv as pcsv
 import pytest
 
 from dpa_spark import InputError, detect_communities, evaluate
-from dpa_spark._job import detect
+from dpa_spark._commands import detect
 from tests.graphs import planted, table_of, trace
 from tests.report.pages import column_of
 

@@ -132,7 +132,7 @@ def test_bad_input_is_tried_once_and_the_client_is_told_why(hadoop, arguments, m
     [
         "dpa_spark._writing.file_place.FilePlace.write_record",
         "dpa_spark._writing.file_place.FilePlace.install",
-        "dpa_spark._job.run_result.RunResult.delete_checkpoints",
+        "dpa_spark._results.run_result.RunResult.delete_checkpoints",
     ],
     ids=["before publishing", "during", "after"],
 )

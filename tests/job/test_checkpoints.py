@@ -4,7 +4,7 @@ import networkx as nx
 import pytest
 
 from dpa_spark import _progress, detect_communities
-from dpa_spark._job import checkpoints as _checkpoints
+from dpa_spark._continuity import checkpoints as _checkpoints
 from dpa_spark._platform.storage import LocalFiles
 from tests.graphs import table_of, trace
 

@@ -8,10 +8,10 @@ import pyarrow.csv as pcsv
 import pytest
 
 from dpa_spark import InputError, detect_communities
+from dpa_spark._continuity.changes import Changes
+from dpa_spark._continuity.stable_ids import Naming, Overlaps
 from dpa_spark._evaluation.benchmark_graphs import lfr
 from dpa_spark._evaluation.options import Generation
-from dpa_spark._job.changes import Changes
-from dpa_spark._job.continuity import Naming, Overlaps
 from tests.graphs import assert_engines_agree, needs_networks, network, table_of
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import hypergeom
 
 from dpa_spark import InputError, detect_communities, open_result
-from dpa_spark._job.chance_traits import chance_of_so_many
+from dpa_spark._explaining.chance_traits import chance_of_so_many
 from tests.graphs import needs_networks, network, table_of
 
 PERSON = st.tuples(

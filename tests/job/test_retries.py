@@ -24,12 +24,12 @@ setattr(pkgutil.resolve_name(owner), name, lambda *_, **__: os._exit(137))
 main(sys.argv[2:])
 """
 MOMENTS = {
-    "in the work": "dpa_spark._job.detect.summarise",
+    "in the work": "dpa_spark._commands.detect.summarise",
     "while it stages": "dpa_spark._writing.outputs.flush_file",
     "before the commit": "dpa_spark._writing.file_place.FilePlace.set_committed",
     "after the commit": "dpa_spark._writing.file_place.FilePlace.install",
     "while it tidies": "dpa_spark._writing.file_place.FilePlace.tidy",
-    "after publishing": "dpa_spark._job.run_result.RunResult.delete_checkpoints",
+    "after publishing": "dpa_spark._results.run_result.RunResult.delete_checkpoints",
 }
 
 

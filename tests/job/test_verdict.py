@@ -11,7 +11,6 @@ from benchmarks.answers import WEIGHTS, random_graph, shuffled
 from dpa_spark import detect_communities
 from dpa_spark._algorithms.chance import Sample
 from dpa_spark._algorithms.graph import EdgeArrays
-from dpa_spark._job import significance
 from tests.graphs import NETWORKS, assert_engines_agree, needs_networks, network, planted, table_of
 
 
@@ -39,7 +38,7 @@ def test_real_networks_are_significant_and_their_shuffled_copies_are_not():
 def test_a_small_model_stands_for_a_larger_random_graph(
     monkeypatch, degree, weights, degrees, sided
 ):
-    monkeypatch.setattr(significance, "MAX_EDGES", 15_000)
+    monkeypatch.setattr(verdict, "MAX_EDGES", 15_000)
     edges = random_graph(45_000, degree, weights, sided, degrees)
     summary = detect_communities(edges, bipartite=sided).summary
     # Lower degrees than the graph's may favour chance.
@@ -91,7 +90,7 @@ def test_small_components_and_stars(name):
 
 
 def test_more_components_than_a_model_holds(monkeypatch):
-    monkeypatch.setattr(significance, "MAX_EDGES", 1000)
+    monkeypatch.setattr(verdict, "MAX_EDGES", 1000)
     assert detect_communities(cliques(*[3] * 3000)).summary["significant"] is True
     assert detect_communities(cliques(*[2] * 9000)).summary["significant"] is False
 
@@ -114,7 +113,7 @@ def test_a_copy_is_simple_and_keeps_the_degrees_the_sides_and_the_weights(keeps_
 @pytest.mark.parametrize("rounds", ["rows", "blocks"])
 @pytest.mark.slow
 def test_the_engines_take_the_same_sample(spark, monkeypatch, rounds):
-    monkeypatch.setattr(significance, "MAX_EDGES", 500)
+    monkeypatch.setattr(verdict, "MAX_EDGES", 500)
     edges = random_graph(1500, 8, "lognormal 1", sided=True)
     brief = {"algorithm": "lpa", "max_sweeps": 1}
     assert_engines_agree(edges, bipartite=True, rounds=rounds, partitions=3, **brief)

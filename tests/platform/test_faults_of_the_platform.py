@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from dpa_spark import DpaError, InputError, detect_communities
-from dpa_spark._job import detect
+from dpa_spark._commands import detect
 from dpa_spark._platform.faults import raise_if_known
 from dpa_spark._platform.storage import LocalFiles
 from dpa_spark._writing import outputs

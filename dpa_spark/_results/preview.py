@@ -6,15 +6,15 @@ import numpy as np
 import pyarrow as pa
 
 from dpa_spark._algorithms.evidence import evidence_of_membership
+from dpa_spark._continuity.changes import Changes
+from dpa_spark._continuity.stable_ids import Overlaps, kind_of_names
 from dpa_spark._engines.driver import DriverEngine
 from dpa_spark._engines.interface import Found
+from dpa_spark._explaining.traits import Traits
 from dpa_spark._job.attributes import known_labels, with_plain_labels
-from dpa_spark._job.changes import Changes
-from dpa_spark._job.continuity import Overlaps, kind_of_names
 from dpa_spark._job.inputs import Input
-from dpa_spark._job.run_result import RunResult
-from dpa_spark._job.traits import Traits
 from dpa_spark._platform.access import Platform
+from dpa_spark._results.run_result import RunResult
 from dpa_spark._tables.columns import partition_columns
 from dpa_spark._tables.id_types import as_ids, for_spark
 from dpa_spark._tables.table import ArrowTable, Named

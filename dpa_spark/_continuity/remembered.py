@@ -8,11 +8,11 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from dpa_spark import _progress
+from dpa_spark._continuity.provenance import Provenance
 from dpa_spark._errors import InputError
 from dpa_spark._job.inputs import path_of
 from dpa_spark._job.options import AssignOptions, Remembering, ResultOptions
 from dpa_spark._job.paths import subject_of
-from dpa_spark._job.provenance import Provenance
 from dpa_spark._messages import shortened
 from dpa_spark._reading.options import Reading
 from dpa_spark._tables.compound_keys import Sides

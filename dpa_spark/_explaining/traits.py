@@ -11,8 +11,8 @@ import pyarrow as pa
 from dpa_spark._algorithms.graph import Integers
 from dpa_spark._algorithms.labels import Labels
 from dpa_spark._engines.interface import Description, Source
+from dpa_spark._explaining.profiles import profiles_of
 from dpa_spark._job.attributes import attribute
-from dpa_spark._job.profiles import profiles_of
 from dpa_spark._platform.access import Platform
 from dpa_spark._tables.columns import SIDES
 from dpa_spark._tables.compound_keys import Sides

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from dpa_spark._errors import InputError
-from dpa_spark._job.labelled_graph import LabelledGraph
 from dpa_spark._job.options import SubgraphJob, SubgraphOutputs
-from dpa_spark._job.stored_result import opened
 from dpa_spark._messages import shortened, shown
 from dpa_spark._platform.access import Platform
 from dpa_spark._report.page import page_of
 from dpa_spark._report.stored import digest_of_community
+from dpa_spark._results.labelled_graph import LabelledGraph
+from dpa_spark._results.stored_result import opened
 from dpa_spark._tables.selecting import having, inside_communities, without_first_column
 from dpa_spark._tables.table import Table
 from dpa_spark._writing.graphml import GraphmlOutput

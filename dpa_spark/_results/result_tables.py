@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Protocol
 
-from dpa_spark._job.provenance import Provenance
+from dpa_spark._continuity.provenance import Provenance
 from dpa_spark._job.summary import Summary
 from dpa_spark._report.digest import Digest
 from dpa_spark._tables.keys import Keys

@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeVar
 
+from dpa_spark._continuity.provenance import Provenance, read_provenance
+from dpa_spark._continuity.remembered import beside_result
 from dpa_spark._errors import DpaError, InputError
 from dpa_spark._job.options import ResultJob
 from dpa_spark._job.paths import platform_for, require_whole
-from dpa_spark._job.provenance import Provenance, read_provenance
-from dpa_spark._job.remembered import beside_result
 from dpa_spark._job.summary import Summary, read_summary
 from dpa_spark._messages import counted, listing
 from dpa_spark._platform.access import Platform

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field, replace
 import pyarrow as pa
 
 from dpa_spark._algorithms.rules import Evidence
+from dpa_spark._continuity.changes import Changes
+from dpa_spark._continuity.checkpoints import Checkpoints
+from dpa_spark._continuity.provenance import Provenance
 from dpa_spark._engines.interface import Description
 from dpa_spark._errors import DpaError
-from dpa_spark._job.changes import Changes
-from dpa_spark._job.checkpoints import Checkpoints
-from dpa_spark._job.provenance import Provenance
 from dpa_spark._job.summary import Summary
 from dpa_spark._linking.linked import Linked
 from dpa_spark._platform.access import Platform

@@ -7,18 +7,18 @@ import pyarrow as pa
 
 from dpa_spark import _progress
 from dpa_spark._algorithms.labels import LEFT_OUT
+from dpa_spark._commands.admission import Admission
 from dpa_spark._errors import InputError
-from dpa_spark._job.admission import Admission
 from dpa_spark._job.attributes import with_plain_labels
 from dpa_spark._job.engine_choice import engine_for
 from dpa_spark._job.inputs import graph_of
 from dpa_spark._job.mismatch import mismatch
 from dpa_spark._job.options import AssignJob, AssignOptions
-from dpa_spark._job.stored_result import opened
 from dpa_spark._job.weights import load
 from dpa_spark._messages import counted
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading.graph_objects import GraphTables
+from dpa_spark._results.stored_result import opened
 from dpa_spark._tables.table import ArrowTable, Named, Table
 from dpa_spark._writing.publishing import filled, prepare, publish
 from dpa_spark._writing.targets import table_target

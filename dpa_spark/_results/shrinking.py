@@ -9,15 +9,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from dpa_spark import _progress
+from dpa_spark._continuity.previous import is_missing
+from dpa_spark._continuity.provenance import read_provenance
 from dpa_spark._errors import InputError
-from dpa_spark._job.previous import is_missing
-from dpa_spark._job.provenance import read_provenance
-from dpa_spark._job.result_tables import ResultTables
-from dpa_spark._job.stored_result import StoredResult
 from dpa_spark._job.summary import Summary
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.faults import PlatformError
 from dpa_spark._reading.sources import read_table
+from dpa_spark._results.result_tables import ResultTables
+from dpa_spark._results.stored_result import StoredResult
 from dpa_spark._tables.selecting import looked_up
 
 #: So many vertices tell whether a graph is a part of the earlier one.

@@ -9,10 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpa_spark._errors import InputError
-from dpa_spark._job.labelled_graph import LabelledGraph
 from dpa_spark._job.options import ExplainJob
-from dpa_spark._job.stored_result import opened
 from dpa_spark._messages import counted, printable, shown
+from dpa_spark._results.labelled_graph import LabelledGraph
+from dpa_spark._results.stored_result import opened
 from dpa_spark._tables.compound_keys import CompoundKeys, Identifiers
 from dpa_spark._tables.keys import Keys
 from dpa_spark._tables.selecting import having, looked_up

@@ -1,9 +1,9 @@
 """What `dpa detect` prints: the headline figures, and the largest communities."""
 
-from dpa_spark._job.run_result import RunResult
 from dpa_spark._messages import counted, elided, masked, printable
 from dpa_spark._report.masking import are_named_by_identifiers
 from dpa_spark._report.verdict import verdict_of
+from dpa_spark._results.run_result import RunResult
 
 _SHOWN_COMMUNITIES = 10
 

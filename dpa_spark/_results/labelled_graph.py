@@ -11,11 +11,11 @@ from dpa_spark import _progress
 from dpa_spark._engines.driver import DriverEngine
 from dpa_spark._engines.interface import Found
 from dpa_spark._job.inputs import graph_of
-from dpa_spark._job.result_tables import ResultTables
 from dpa_spark._job.weights import load
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading.graph_objects import GraphTables
 from dpa_spark._reading.options import Reading
+from dpa_spark._results.result_tables import ResultTables
 from dpa_spark._tables.arrow_edges import LocalEdges
 from dpa_spark._tables.table import ArrowTable, Table
 

@@ -9,11 +9,11 @@ import pyarrow as pa
 
 from dpa_spark._algorithms.graph import Score
 from dpa_spark._algorithms.hierarchy import HierarchyLevel
+from dpa_spark._continuity.changes import Changes
+from dpa_spark._continuity.fixed import Fixed
+from dpa_spark._continuity.previous import MatchedPrevious
+from dpa_spark._continuity.stable_ids import Naming, Overlaps, kind_of_names
 from dpa_spark._engines.interface import Description
-from dpa_spark._job.changes import Changes
-from dpa_spark._job.continuity import Naming, Overlaps, kind_of_names
-from dpa_spark._job.fixed import Fixed
-from dpa_spark._job.previous import MatchedPrevious
 
 
 class Identity(NamedTuple):

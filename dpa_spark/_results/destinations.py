@@ -11,14 +11,14 @@ import pyarrow as pa
 from typing_extensions import Never
 
 from dpa_spark import _progress
+from dpa_spark._continuity.retries import Attempt
 from dpa_spark._errors import InputError
 from dpa_spark._job.options import Outputs
-from dpa_spark._job.result_tables import ResultTables
-from dpa_spark._job.retries import Attempt
-from dpa_spark._job.shrinking import refuse_shrinking
 from dpa_spark._job.summary import read_summary
 from dpa_spark._platform.access import Platform
 from dpa_spark._report.page import page_of
+from dpa_spark._results.result_tables import ResultTables
+from dpa_spark._results.shrinking import refuse_shrinking
 from dpa_spark._tables.id_types import for_spark
 from dpa_spark._tables.table import ArrowTable, Table
 from dpa_spark._writing.graphml import GraphmlOutput

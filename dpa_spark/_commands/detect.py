@@ -9,36 +9,36 @@ from dpa_spark._algorithms.constraints import Constraints
 from dpa_spark._algorithms.detection import detect
 from dpa_spark._algorithms.evidence import evidence_of_membership
 from dpa_spark._algorithms.work import Work
+from dpa_spark._commands.estimate import estimate_of, estimate_text
+from dpa_spark._commands.printout import printout
+from dpa_spark._continuity.checkpoints import checkpoints_for, delete_those_of_earlier_attempts
+from dpa_spark._continuity.fixed import Fixed
+from dpa_spark._continuity.identity import identify
+from dpa_spark._continuity.previous import MatchedPrevious, Previous, read_previous, recalled
+from dpa_spark._continuity.provenance import Provenance, describes, read_provenance
+from dpa_spark._continuity.remembered import with_remembered
+from dpa_spark._continuity.retries import attempt_of
 from dpa_spark._engines.interface import Found
 from dpa_spark._errors import InputError
 from dpa_spark._evaluation.measuring import objective
+from dpa_spark._explaining.gates import pass_gates, tell_of_graph, warn_if_unconverged
+from dpa_spark._explaining.outliers import name_outliers
+from dpa_spark._explaining.traits import Traits
+from dpa_spark._explaining.verdict import verdict_on
 from dpa_spark._job.attributes import known_labels
-from dpa_spark._job.checkpoints import checkpoints_for, delete_those_of_earlier_attempts
-from dpa_spark._job.destinations import Destinations
 from dpa_spark._job.distinct import Distinct
 from dpa_spark._job.engine_choice import engine_for
-from dpa_spark._job.estimate import estimate_of, estimate_text
-from dpa_spark._job.fixed import Fixed
-from dpa_spark._job.identity import identify
 from dpa_spark._job.inputs import Input, extent_of, graph_of, table_of
 from dpa_spark._job.mismatch import check_vertex_table
 from dpa_spark._job.options import LINKS_NEED_LINKING, Job
-from dpa_spark._job.outliers import name_outliers
 from dpa_spark._job.paths import platform_for, require_whole, subject_of
-from dpa_spark._job.preview import preview
-from dpa_spark._job.previous import MatchedPrevious, Previous, read_previous, recalled
-from dpa_spark._job.printout import printout
-from dpa_spark._job.provenance import Provenance, describes, read_provenance
-from dpa_spark._job.remembered import with_remembered
-from dpa_spark._job.retries import attempt_of
-from dpa_spark._job.run_result import RunResult
-from dpa_spark._job.significance import verdict_on
 from dpa_spark._job.summary import Summary, read_summary, summarise
-from dpa_spark._job.traits import Traits
-from dpa_spark._job.verdicts import pass_gates, tell_of_graph, warn_if_unconverged
 from dpa_spark._job.weights import as_integer_weight, load
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading.options import Reading
+from dpa_spark._results.destinations import Destinations
+from dpa_spark._results.preview import preview
+from dpa_spark._results.run_result import RunResult
 from dpa_spark._tables.table import Named
 
 

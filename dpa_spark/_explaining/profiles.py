@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from dpa_spark import _progress
 from dpa_spark._engines.kernels.arrays import Array, running_total
-from dpa_spark._job.chance_traits import (
+from dpa_spark._explaining.chance_traits import (
     are_beyond_chance,
     chance_of_so_many,
     chance_of_such_heights,

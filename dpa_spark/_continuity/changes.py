@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dpa_spark._continuity.stable_ids import Overlaps
 from dpa_spark._engines.kernels.arrays import Array, running_total
-from dpa_spark._job.continuity import Overlaps
 
 
 @dataclass

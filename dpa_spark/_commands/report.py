@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from dpa_spark._continuity.remembered import beside_result
 from dpa_spark._engines.interface import Found
 from dpa_spark._evaluation.measuring import covering
 from dpa_spark._job.engine_choice import engine_for
 from dpa_spark._job.inputs import graph_of
 from dpa_spark._job.options import ReportJob
 from dpa_spark._job.paths import platform_for, require_whole, subject_of
-from dpa_spark._job.remembered import beside_result
-from dpa_spark._job.run_result import RunResult
-from dpa_spark._job.stored_result import StoredResult, run_of
 from dpa_spark._job.weights import load
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading.options import Reading
@@ -20,6 +18,8 @@ from dpa_spark._reading.sources import read_edges, read_table
 from dpa_spark._report.digest import Digest, with_weakest_pairs
 from dpa_spark._report.page import page_of
 from dpa_spark._report.stored import Stored, with_hierarchy, with_summary
+from dpa_spark._results.run_result import RunResult
+from dpa_spark._results.stored_result import StoredResult, run_of
 from dpa_spark._settings import Columns
 from dpa_spark._tables.compound_keys import Identifiers, Sides, keys_of_result
 from dpa_spark._tables.edges import Edges

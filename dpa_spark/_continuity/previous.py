@@ -14,14 +14,14 @@ import pyarrow.compute as pc
 from dpa_spark import _progress
 from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.warm_start import WarmStart
+from dpa_spark._continuity.provenance import Provenance, read_provenance
 from dpa_spark._engines.interface import Source
 from dpa_spark._engines.matching import Matched
+from dpa_spark._explaining.verdict import NO_VERDICT
 from dpa_spark._job.attributes import with_plain_labels
 from dpa_spark._job.inputs import path_of, table_of
 from dpa_spark._job.mismatch import are_too_few, mismatch, tell_of
 from dpa_spark._job.options import DetectOptions
-from dpa_spark._job.provenance import Provenance, read_provenance
-from dpa_spark._job.significance import NO_VERDICT
 from dpa_spark._job.summary import Summary, as_summary, read_summary
 from dpa_spark._messages import counted
 from dpa_spark._platform.access import Platform

@@ -1,0 +1,1 @@
+"""What a run says of its communities: the verdict, the gates, profiles and outliers."""
