@@ -11,6 +11,7 @@ from benchmarks.answers import WEIGHTS, random_graph, shuffled
 from dpa_spark import detect_communities
 from dpa_spark._algorithms.chance import Sample
 from dpa_spark._algorithms.graph import EdgeArrays
+from dpa_spark._explaining import verdict
 from tests.graphs import NETWORKS, assert_engines_agree, needs_networks, network, planted, table_of
 
 
