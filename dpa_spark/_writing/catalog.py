@@ -124,12 +124,6 @@ class TablePlace(Place):
             if is_abandoned(token, self.platform.token):
                 self._drop_staged(token)
 
-    def restore_from_0_1(self) -> None:
-        old = self._name("__dpa_old")
-        if self._exists(old) and not self._exists(self._name()):
-            # Within its schema: the session catalog refuses a new name that has a catalog.
-            self._sql(f"ALTER TABLE {old} RENAME TO {quoted_name(table_parts(self.path)[-2:])}")
-
     def _refilled(self, kind: str) -> ExistingTable | None:
         """The table, unless there is none yet, or the user has asked for another format."""
         return self._table() if _provider(self._description(self._name())) == kind else None

@@ -121,26 +121,9 @@ class FilePlace(Place):
             folder, prefix = posixpath.split(self._beside(f"{role}-"))
             delete_abandoned(self.files, folder or ".", prefix, self.platform.token)
 
-    def restore_from_0_1(self) -> None:
-        files, old = self.files, self._beside("old")
-        self.refuse_halves_of_0_1()
-        if files.exists(old) and files.exists(self.path):
-            files.delete(old)  # a single file arrives whole
-        elif files.exists(old):
-            files.rename(old, self.path)
-
-    def refuse_halves_of_0_1(self) -> None:
-        files, old = self.files, self._beside("old")
-        if files.exists(old) and files.is_folder(self.path):
-            raise DpaError(
-                f"Release 0.1.0 was stopped while it replaced {self.path}, which may be partial. "
-                f"The earlier output is in {old}. Put the one that is whole at {self.path}, and "
-                "delete the other."
-            )
-
     def _require_whole(self, path: str) -> None:
         expected = [record.sizes for record in self.records() if record.token == self.token]
-        if not (expected and _of_data(expected[0]).items() <= self.files.sizes(path).items()):
+        if not (expected and expected[0].items() <= self.files.sizes(path).items()):
             raise DpaError(
                 f"{path} lacks files that the run wrote. Take what you need from "
                 f"{self._beside('*')}, then delete those entries beside every output."

@@ -98,7 +98,3 @@ class Place(ABC):
     @abstractmethod
     def delete_abandoned(self) -> None:
         """Delete what killed runs staged and never committed."""
-
-    @abstractmethod
-    def restore_from_0_1(self) -> None:
-        """Release 0.1.0 kept no record, and could leave the old output under another name."""

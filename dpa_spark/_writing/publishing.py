@@ -57,8 +57,6 @@ def settle(outputs: Sequence[Output[Never]], inputs: Iterable[str]) -> bool:
     """Finish or undo what an earlier run left. True if a set was finished."""
     refuse_overlaps(outputs, inputs)
     finished = [_recover(output, record) for output in outputs for record in _left_behind(output)]
-    for output in outputs:
-        output.restore_from_0_1()
     return any(finished)
 
 
@@ -128,8 +126,6 @@ def refuse_unfinished(path: str, platform: Platform) -> None:
             f"{path} is being replaced, or that was cut short, so it may be partial. Wait, or run "
             "the command that writes it again."
         )
-    if isinstance(place, FilePlace):
-        place.refuse_halves_of_0_1()
 
 
 def _left_behind(place: Place) -> list[Record]:

@@ -56,12 +56,6 @@ def test_a_failure_while_writing_leaves_every_earlier_output(dpa, monkeypatch):
     )
 
 
-def test_an_output_caught_between_its_two_renames_is_put_back(dpa):
-    Path(".out.csv.dpa-old").write_text("the last good one")
-    assert dpa("detect", "karate.csv", "--output", "out.csv")[0] == 2
-    assert Path("out.csv").read_text() == "the last good one"
-
-
 @pytest.mark.parametrize("name", ["edges.csv", "edges.parquet"])
 def test_the_default_log_says_what_was_read_what_ran_and_what_was_written(dpa, name):
     dpa("generate", "lfr", "--vertices", 2600, "--output", name)

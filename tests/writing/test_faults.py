@@ -124,13 +124,3 @@ def test_nothing_old_is_deleted_if_the_staged_result_has_gone(cut_short, dpa):
     status, _, err = nightly(dpa)
     assert (status, "lacks files" in err, Path("s.json").exists()) == (1, True, False)
     assert list(Path().glob(".s.json.dpa-old-*"))
-
-
-def test_both_halves_that_release_0_1_left_are_kept(dpa):
-    Path("edges.csv").write_text("src,dst\na,b\n")
-    for name in ("out/part-0", ".out.dpa-old/part-0", ".out.dpa-old/part-1", ".s.json.dpa-old"):
-        Path(name).parent.mkdir(exist_ok=True)
-        Path(name).touch()
-    before = sorted(Path().rglob("*"))
-    status, _, err = dpa("detect", "edges.csv", "--output=out", "--summary=s.json", "--overwrite")
-    assert (status, ".out.dpa-old" in err, sorted(Path().rglob("*"))) == (1, True, before)
