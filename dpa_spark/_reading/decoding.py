@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import codecs
 from collections.abc import Iterable, Iterator
-from itertools import chain, pairwise
 
 from dpa_spark._errors import InputError
+
+_BYTE_ORDER_MARK, _END_OF_A_DOS_FILE = "\ufeff", "\x1a"
 
 
 class EncodingError(InputError):
@@ -17,33 +18,18 @@ class EncodingError(InputError):
         )
 
 
-def as_utf8(
-    chunks: Iterable[bytes], origin: str, encoding: str | None, is_all: bool = True
-) -> Iterator[bytes]:
-    """Unless the chunks are all of a file, the last may end within a character."""
-    decoder, line, is_first = codecs.getincrementaldecoder(encoding or "utf-8")(), 1, True
-    for chunk, following in pairwise(chain(chunks, [b""])):
-        if is_first and chunk.startswith(codecs.BOM_UTF8) and "utf-8" not in (encoding or "utf-8"):
-            raise InputError(f"{origin} is marked as UTF-8, not {encoding}. Pass --encoding utf-8.")
-        try:
-            text = decoder.decode(chunk, is_all and not following).encode()
-        except UnicodeError as error:
-            line += chunk.count(b"\n", 0, getattr(error, "start", 0))
-            raise EncodingError(f"{origin}, line {line}", encoding) from None
-        if 0 in text:  # valid, but only in binary files and in UTF-16
-            line += text.count(b"\n", 0, text.index(0))
-            raise EncodingError(f"{origin}, line {line} (a NUL byte)", encoding)
-        text = text.removeprefix(codecs.BOM_UTF8) if is_first else text
-        yield text if following else text.removesuffix(b"\x1a")  # DOS ends a file so
-        line, is_first = line + text.count(b"\n"), False
-
-
-def in_whole_lines(chunks: Iterable[bytes]) -> Iterator[bytes]:
-    rest = b""
-    for chunk, following in pairwise(chain(filter(None, chunks), [b""])):
-        text = rest + chunk
-        # A last carriage return may be half of a line break.
-        end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1 if following else len(text)
-        rest = text[end:]
-        if end:
-            yield text[:end]
+def as_utf8(chunks: Iterable[bytes], origin: str, encoding: str | None) -> Iterator[bytes]:
+    """A character that is cut in two is a fault only for a caller who reads to the end."""
+    line = 1
+    try:
+        for text in codecs.iterdecode(chunks, encoding or "utf-8"):
+            if "\0" in text:  # valid, but only in binary files and in UTF-16
+                raise EncodingError(f"{origin} (a NUL byte)", encoding)
+            if line == 1:  # as utf-8-sig would, but also for utf-16-le and its like
+                text = text.removeprefix(_BYTE_ORDER_MARK)
+            yield text.removesuffix(_END_OF_A_DOS_FILE).encode()
+            line += text.count("\n")
+    except UnicodeError as error:
+        if isinstance(error, UnicodeDecodeError):
+            line += error.object.count(b"\n", 0, error.start)
+        raise EncodingError(f"{origin}, line {line}", encoding) from None

@@ -53,7 +53,7 @@ class GraphFile(LocalReader):
     def table(self, use: Use) -> pa.Table:
         """Only a result that was written as GraphML is a table too."""
         if self.format == "graphml" and len(self.files) == 1:
-            content = self.first.read(max_file_bytes(), has_lines=False)
+            content = self.first.read(max_file_bytes())
             with self._blaming_the_input():
                 vertices = markup.graphml_vertices(content, self.origin, self.reading.encoding)
             if "community" in vertices.column_names:
@@ -69,7 +69,7 @@ class GraphFile(LocalReader):
     def _graph(self, two_sided: bool) -> FileGraph:
         file, reading, origin = self.files[0], self.reading, self.origin
         if self.format in _XML:  # which declare their own encoding
-            content = file.read(max_file_bytes(), has_lines=False)
+            content = file.read(max_file_bytes())
             return _XML[self.format](content, origin, reading.encoding)
         if self.format == "mtx":
             return matrix_market.read(self._text(file), origin, two_sided)

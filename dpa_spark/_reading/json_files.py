@@ -191,7 +191,7 @@ class JsonFiles(LocalReader):
 
     @cached_property
     def _document(self) -> object:
-        text = self._text(self.files[0], max_file_bytes(), has_lines=False)
+        text = self._text(self.files[0], max_file_bytes())
         return json_graph.parsed(text, self.origin)
 
 

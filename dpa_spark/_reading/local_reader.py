@@ -62,13 +62,12 @@ class LocalReader(ABC):
     @abstractmethod
     def table(self, use: Use) -> pa.Table: ...
 
-    def _text(self, file: LocalFile, max_bytes: int | None = None, has_lines: bool = True) -> bytes:
+    def _text(self, file: LocalFile, max_bytes: int | None = None) -> bytes:
         self._start_of(file)  # refuses a binary file early
-        content = file.read(max_bytes, has_lines)
-        return b"".join(as_utf8([content], file.origin, self.reading.encoding))
+        return b"".join(as_utf8([file.read(max_bytes)], file.origin, self.reading.encoding))
 
     def _start_of(self, file: LocalFile) -> bytes:
-        return b"".join(as_utf8([file.head], file.origin, self.reading.encoding, is_all=False))
+        return next(as_utf8([file.head], file.origin, self.reading.encoding), b"")
 
     def _describe(self, chosen: EdgeColumns, columns: Sequence[Column]) -> None:
         """Of a format whose columns have names."""

@@ -171,7 +171,7 @@ def read_identifiers(path: str, reading: Reading, platform: Platform) -> Named:
 def read_other_table(
     path: str, platform: Platform, use: Use, reading: Reading, has_attributes: bool = False
 ) -> Named:
-    """One beside the input. It is often a result of ours, so UTF-8 goes before `--encoding`."""
+    """One beside the input. UTF-8 goes before `--encoding`, which would garble a result of ours."""
     local = _local(path, Reading(), platform)
     try:
         return _table(path, local, Reading(), platform, use, has_attributes)

@@ -15,7 +15,6 @@ from dpa_spark._errors import InputError
 from dpa_spark._messages import shown
 from dpa_spark._progress import Meter
 from dpa_spark._reading import narrowing, parts, scores
-from dpa_spark._reading.decoding import as_utf8, in_whole_lines
 from dpa_spark._reading.formats import spreadsheet
 from dpa_spark._reading.local_reader import LocalReader, with_integer_ids
 from dpa_spark._reading.narrowing import Use
@@ -281,7 +280,7 @@ class TextFiles(LocalReader):
             if file.path not in self._sheets:
                 self._sheets[file.path] = spreadsheet.sheet_as_csv(file, self.reading.sheet)
             return iter([self._sheets[file.path]])
-        return in_whole_lines(as_utf8(file.chunks(meter), file.origin, self.reading.encoding))
+        return file.blocks(self.reading.encoding, meter)
 
     @cached_property
     def _sheets(self) -> dict[Path, bytes]:

@@ -9,10 +9,12 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain, pairwise
 from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import pyarrow as pa
 
@@ -20,6 +22,7 @@ from dpa_spark._errors import InputError
 from dpa_spark._messages import shown
 from dpa_spark._platform.memory import free_memory
 from dpa_spark._progress import Meter
+from dpa_spark._reading.decoding import as_utf8
 
 MAX_LINE_BYTES = 64 << 20
 #: Of each file, for its format and dialect. More holds more rows to guess from, for every part.
@@ -29,29 +32,18 @@ MEMORY_PER_BYTE = 8
 
 #: Larger chunks cost fewer calls, and several copies of each are in memory.
 CHUNK_BYTES = 8 << 20
-_PACKERS: dict[bytes, tuple[str, Any]] = {
-    b"\x1f\x8b": ("gzip", gzip.open),
-    b"\xfd7zXZ": ("xz", lzma.open),
-    b"\x28\xb5\x2f\xfd": ("zstd", lambda file: _by_arrow(file, "zstd")),
-    b"\x04\x22\x4d\x18": ("lz4", lambda file: _by_arrow(file, "lz4")),
-    **{
-        b"BZh%d%s" % (level, start): ("bzip2", bz2.open)
-        for level in range(1, 10)
-        for start in (b"1AY", b"\x17r")
-    },
+#: By a file's first bytes. Arrow and fsspec go by its name, which a pipe does not have.
+_PACKINGS: dict[bytes, tuple[str, Any]] = {
+    rb"\x1f\x8b": ("gzip", gzip.open),
+    rb"BZh[1-9](1AY|\x17r)": ("bzip2", bz2.open),
+    rb"\xfd7zXZ": ("xz", lzma.open),
+    rb"\x28\xb5\x2f\xfd": ("zstd", partial(pa.CompressedInputStream, compression="zstd")),
+    rb"\x04\x22\x4d\x18": ("lz4", partial(pa.CompressedInputStream, compression="lz4")),
 }
 _PACKED_SUFFIXES = (".gz", ".gzip", ".bz2", ".xz", ".zip", ".zst", ".zstd", ".lz4")
 #: Hidden as Hadoop hides them, which spares a partition; or a note, also of KONECT's.
 _NO_DATA = re.compile(r"\..*|_[^=]*|readme(\..*)?|license(\.(md|txt))?|meta\..*")
-_DAMAGE = (
-    OSError,
-    EOFError,
-    zlib.error,
-    lzma.LZMAError,
-    zipfile.BadZipFile,
-    NotImplementedError,
-    RuntimeError,
-)
+_DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 @dataclass(frozen=True)
@@ -65,47 +57,55 @@ class LocalFile:
 
     @classmethod
     def at(cls, path: Path, origin: str, is_part: bool = False) -> LocalFile:
-        with _opened(path, origin) as (stream, packing, name, _):
-            head = stream.read(HEAD_BYTES)
-        name = name.lower()
+        with _opened(path, origin) as file:
+            unpacked = _unpacked(file, origin)
+            head = unpacked.stream.read(HEAD_BYTES)
+        name = (unpacked.member or path.name).lower()
         if name.endswith(_PACKED_SUFFIXES):
             name = name.rpartition(".")[0]
-        return cls(path, origin, packing, PurePosixPath(name).suffix, head, is_part)
+        return cls(path, origin, unpacked.packing, PurePosixPath(name).suffix, head, is_part)
 
-    def read(self, max_bytes: int | None = None, has_lines: bool = True) -> bytes:
-        limit = min(filter(None, [max_bytes, free_memory() // MEMORY_PER_BYTE]), default=0)
-        chunks, size = [], 0
-        for chunk in self.chunks(has_lines=has_lines):
-            chunks.append(chunk)
-            if (size := size + len(chunk)) > limit:
-                raise too_large_error(self.origin, limit)
-        return b"".join(chunks)
+    def read(self, max_bytes: int | None = None) -> bytes:
+        limit = max_bytes or free_memory() // MEMORY_PER_BYTE
+        with _opened(self.path, self.origin) as file:
+            content = _unpacked(file, self.origin).stream.read(limit + 1)
+        if len(content) > limit:
+            raise too_large_error(self.origin, limit)
+        return content
 
-    def chunks(self, meter: Meter | None = None, has_lines: bool = True) -> Iterator[bytes]:
-        """The meter counts the bytes on the disk."""
-        unbroken = position = 0
-        with _opened(self.path, self.origin) as (stream, _, _, file):
-            while chunk := stream.read(CHUNK_BYTES):
-                last_break = max(chunk.rfind(b"\n"), chunk.rfind(b"\r"))
-                unbroken = len(chunk) - last_break + (unbroken if last_break < 0 else 0)
-                if has_lines and unbroken > MAX_LINE_BYTES:
-                    raise self._long_line_error()
-                yield chunk
-                if meter:
-                    meter.advance(file.tell() - position)
-                    position = file.tell()
+    def blocks(self, encoding: str | None, meter: Meter | None = None) -> Iterator[bytes]:
+        """Whole lines, as UTF-8. The meter counts the bytes on the disk."""
+        chunks, rest = filter(None, as_utf8(self._chunks(meter), self.origin, encoding)), b""
+        for chunk, following in pairwise(chain(chunks, [b""])):
+            text = rest + chunk
+            # A last carriage return may be half of a line break.
+            end = max(text.rfind(b"\n"), text.rfind(b"\r", 0, -1)) + 1 if following else len(text)
+            rest = text[end:]
+            if len(rest) > MAX_LINE_BYTES:
+                raise self._long_line_error()
+            if end:
+                yield text[:end]
 
     def refuse_long_lines(self) -> None:
         """For a file that is left to Spark. Plain files are probed in strides, not read."""
-        with _opened(self.path, self.origin) as (stream, *_):
-            for start in (
-                [0] if self.packing else range(0, self.path.stat().st_size, MAX_LINE_BYTES)
-            ):
+        starts = [0] if self.packing else range(0, self.path.stat().st_size, MAX_LINE_BYTES)
+        with _opened(self.path, self.origin) as file:
+            stream = _unpacked(file, self.origin).stream
+            for start in starts:
                 if start:
                     stream.seek(start)
                 chunks = (stream.read(1 << 16) for _ in range(MAX_LINE_BYTES >> 16))
                 if not any(b"\n" in chunk or b"\r" in chunk or not chunk for chunk in chunks):
                     raise self._long_line_error()
+
+    def _chunks(self, meter: Meter | None) -> Iterator[bytes]:
+        with _opened(self.path, self.origin) as file:
+            stream, position = _unpacked(file, self.origin).stream, 0
+            while chunk := stream.read(CHUNK_BYTES):
+                yield chunk
+                if meter:
+                    meter.advance(file.tell() - position)
+                    position = file.tell()
 
     def _long_line_error(self) -> InputError:
         return InputError(
@@ -122,35 +122,34 @@ def too_large_error(origin: str, limit: int) -> InputError:
 
 
 @contextmanager
-def _opened(path: Path, origin: str) -> Iterator[tuple[IO[bytes], str | None, str, IO[bytes]]]:
-    """The unpacked stream, its packing, its name, and the file itself."""
+def _opened(path: Path, origin: str) -> Iterator[IO[bytes]]:
     try:
-        with ExitStack() as stack:
-            file = stack.enter_context(path.open("rb"))
-            start, _ = file.read(8), file.seek(0)
-            for magic, (packing, unpack) in _PACKERS.items():
-                if start.startswith(magic):
-                    yield stack.enter_context(unpack(file)), packing, path.name, file
-                    return
-            archive = (
-                stack.enter_context(zipfile.ZipFile(file))
-                if start[:4] in (b"PK\3\4", b"PK\5\6")
-                else None
-            )
-            if archive is None or "xl/workbook.xml" in archive.namelist():
-                file.seek(0)
-                yield file, None, path.name, file
-            else:
-                member = _only_member(archive, origin)
-                yield stack.enter_context(archive.open(member)), "zip", member, file
+        with path.open("rb") as file:
+            yield file
     except PermissionError:
         raise InputError(f"{origin} may not be read. Check its permissions.") from None
     except (*_DAMAGE, UnicodeDecodeError) as error:
         raise InputError(f"{origin} is damaged or cut short ({error}). Copy it again.") from None
 
 
-def _by_arrow(file: IO[bytes], codec: str) -> Any:
-    return pa.CompressedInputStream(pa.PythonFile(file, "r"), codec)
+class _Unpacked(NamedTuple):
+    stream: IO[bytes]
+    packing: str | None = None
+    member: str | None = None  # its name in an archive
+
+
+def _unpacked(file: IO[bytes], origin: str) -> _Unpacked:
+    start = file.read(8)
+    if start.startswith((b"PK\3\4", b"PK\5\6")):
+        archive = zipfile.ZipFile(file)
+        if "xl/workbook.xml" not in archive.namelist():
+            member = _only_member(archive, origin)
+            return _Unpacked(archive.open(member), "zip", member)
+    file.seek(0)
+    for first_bytes, (packing, unpack) in _PACKINGS.items():
+        if re.match(first_bytes, start):
+            return _Unpacked(unpack(file), packing)
+    return _Unpacked(file)
 
 
 def is_data_file(name: str) -> bool:

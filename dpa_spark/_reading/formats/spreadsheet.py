@@ -21,7 +21,7 @@ def is_workbook(file: LocalFile) -> bool:
 
 
 def sheet_as_csv(file: LocalFile, wanted: str | None) -> bytes:
-    content, origin = file.read(max_file_bytes(), has_lines=False), file.origin
+    content, origin = file.read(max_file_bytes()), file.origin
     optional("defusedxml", "formats")  # openpyxl refuses entities if it is there
     openpyxl = optional("openpyxl", "formats")
     try:
