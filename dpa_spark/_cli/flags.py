@@ -45,11 +45,11 @@ def settings_from(model: type[OptionsT], flags: dict[str, Any]) -> OptionsT:
     given = {name: value for name, value in flags.items() if value not in (None, ())}
     for name, value in given.items():
         if Trait.ONE_COLUMN in model.model_fields[name].metadata:
-            given[name] = value[-1]
-            if len(set(value)) > 1:
+            if len(set(value)) > 1:  # Click would keep the last, and so drop a constraint
                 raise InputError(
                     f"{flag_of(name)} names one column, and was given {listing(value)}. Keep one."
                 )
+            given[name] = value[0]
         elif get_origin(model.model_fields[name].annotation) is dict:
             if not all("=" in pair for pair in value):
                 raise InputError(f"{flag_of(name)} needs the form KEY=VALUE.")

@@ -27,8 +27,10 @@ def without_glue(arguments: Sequence[str], commands: click.Group) -> list[str]:
         if not has_value and waiting and not waiting[0].startswith("--"):
             value = waiting.pop(0)
         if getattr(ours.get(flag), "is_flag", False):
-            kept += [flag] * (value.strip().lower() != "false")
-            kept += [value] * (value.strip().lower() not in ("", "true", "false"))
+            if value.strip().lower() != "false":
+                kept.append(flag)
+            if value.strip().lower() not in ("", "true", "false"):  # a positional argument
+                kept.append(value)
         elif flag[2:] in ours:  # Glue has no positional arguments, so INPUT is --input
             kept.append(value)
         elif flag == "--JOB_RUN_ID" and "--run-id" in ours:

@@ -47,12 +47,9 @@ class Platform(ExitStack):
         self.settings = settings
         self.token = new_token(run_key)  # in the names of all that we keep for a while
         self.free_memory = free_memory()
-        self.scratch_folder = ScratchFolder(
-            settings.scratch_dir and str(local_path(settings.scratch_dir))
-        )
-        if settings.scratch_dir and not (
-            is_local(settings.scratch_dir) and self.scratch_folder.free
-        ):
+        chosen = settings.scratch_dir
+        self.scratch_folder = ScratchFolder(str(local_path(chosen)) if chosen else None)
+        if chosen and not (is_local(chosen) and self.scratch_folder.free):
             raise InputError(
                 f"scratch_dir {settings.scratch_dir} is not a local folder that can be written. "
                 "Make it, or name another."

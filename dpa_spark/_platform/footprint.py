@@ -50,20 +50,23 @@ class Footprint(NamedTuple):
 
 def footprint(extent: Extent, free: int) -> Footprint:
     rows, vertices, is_weighted, id_bytes, tables = extent
-    weight = _BYTES_PER_WEIGHT * is_weighted
+    weight = _BYTES_PER_WEIGHT if is_weighted else 0
     edges, derived = 2 * rows * (_BYTES_PER_END + weight), rows * _DERIVED_BYTES
     numbered = rows * (2 * _BYTES_PER_END + weight)
     spools = numbered + (rows * (2 * id_bytes + weight) if id_bytes else 0)
-    is_resident = edges <= max(RESIDENT_SHARE * free, LARGE_BYTES)
+    resident_edges = edges if edges <= max(RESIDENT_SHARE * free, LARGE_BYTES) else 0
 
     state = vertices * (_BYTES_PER_VERTEX + id_bytes) + COPIES_OF_A_TABLE * tables
-    hashing = vertices * (_BYTES_PER_HASHED_ID + 4 * id_bytes) if id_bytes else 0
-    batch = min(2 * rows, max(_ENDS_AT_ONCE, vertices)) * (id_bytes + _BYTES_PER_HASHED_END)
-    reading = max(min(spools, LARGE_BYTES), batch * bool(id_bytes)) + min(spools, STREAMED_BYTES)
+    hashing = hashed_ends = 0.0
+    if id_bytes:
+        hashing = vertices * (_BYTES_PER_HASHED_ID + 4 * id_bytes)
+        ends_at_once = min(2 * rows, max(_ENDS_AT_ONCE, vertices))
+        hashed_ends = ends_at_once * (id_bytes + _BYTES_PER_HASHED_END)
+    reading = max(min(spools, LARGE_BYTES), hashed_ends) + min(spools, STREAMED_BYTES)
     numbering = hashing + reading + tables
     building = min(edges, BUILDING_SHARE * free) + vertices * _BYTES_PER_VERTEX_WHILE_BUILDING
-    detecting = state + edges * is_resident + min(derived, LARGE_BYTES)
-    in_files = max(spools, derived) + edges * (not is_resident)
+    detecting = state + resident_edges + min(derived, LARGE_BYTES)
+    in_files = max(spools, derived) + (edges - resident_edges)
     return Footprint(
         memory=int(max(numbering, building, detecting)) + _IDLE_BYTES,
         scratch=int(in_files) if in_files > LARGE_BYTES else 0,

@@ -20,6 +20,7 @@ def converted_mode(mode: int, to_folder: bool) -> int:
 
 
 def copy_access(source: Path, target: Path) -> None:
+    """`shutil.copystat` leaves an inherited ACL, and shuts a folder that replaces a file."""
     status, to_folder = source.stat(), target.is_dir()
     are_alike = source.is_dir() == to_folder
     if hasattr(os, "chown"):
@@ -42,11 +43,8 @@ def require_replaceable(path: Path) -> None:
     if path.is_dir() and not os.access(path, os.R_OK | os.W_OK | os.X_OK):
         raise AccessError(path, "the folder is not writable")
     parent = path.parent.stat()
-    if parent.st_mode & stat.S_ISVTX and os.geteuid() not in (
-        0,
-        parent.st_uid,
-        path.lstat().st_uid,
-    ):
+    who_may_delete = (0, parent.st_uid, path.lstat().st_uid)
+    if parent.st_mode & stat.S_ISVTX and os.geteuid() not in who_may_delete:
         raise AccessError(path, "it is another user's, in a folder with the sticky bit")
 
 

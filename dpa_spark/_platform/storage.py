@@ -79,6 +79,8 @@ def local_path(path: str) -> Path:
 
 
 class LocalFiles:
+    """`pyarrow.fs` has no modes, and no way to flush a write or a rename to the disk."""
+
     def canonical(self, path: str) -> str:
         return str(local_path(path).resolve())
 

@@ -63,9 +63,11 @@ class Reading(Options):
     @field_validator("delimiter")
     @classmethod
     def _one_character(cls, value: str | None) -> str | None:
+        if value is None:
+            return None
         by_name = {name: character for character, name in DELIMITER_NAMES.items()} | _ESCAPES
-        value = value and by_name.get(value.lower(), value)
-        if value is not None and (len(value) != 1 or value in '"\r\n' or not value.isascii()):
+        value = by_name.get(value.lower(), value)
+        if len(value) != 1 or value in '"\r\n' or not value.isascii():
             raise ValueError(f"one ASCII character, or {', '.join(DELIMITER_NAMES.values())}")
         return value
 

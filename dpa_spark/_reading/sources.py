@@ -149,11 +149,11 @@ def _table(
 ) -> Named:
     """In text, only attributes become fractions. A label such as 1.10 stays as it is written."""
     of_vertices = platform.settings if has_attributes else None
-    local = local and replace(local, of_vertices=of_vertices)
-    if local and not (
-        _is_for_spark(local, path, platform, whole=True) and _executors_read(local, platform)
-    ):
-        return Named(ArrowTable(local.table(use)), path)
+    if local:
+        local = replace(local, of_vertices=of_vertices)
+        is_for_spark = _is_for_spark(local, path, platform, whole=True)
+        if not (is_for_spark and _executors_read(local, platform)):
+            return Named(ArrowTable(local.table(use)), path)
     return Named(_on_spark(path, reading, local, platform).table(use, of_vertices), path)
 
 

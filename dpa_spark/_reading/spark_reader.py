@@ -202,7 +202,8 @@ class SparkReader:
 
     def _sample_of_edges(self, lines: DataFrame, headers: dict[str, str]) -> Sample:
         text = self._start(lines, headers)
-        refuse_foreign(text[:8192].encode() * (not self.reading.input_format), "", self.path)
+        if not self.reading.input_format:
+            refuse_foreign(text[:8192].encode(), "", self.path)
         is_all, count = text.count("\n") + 1 < _SAMPLE_LINES, partial(on_spark.count_rows, lines)
         size = 0 if is_all else self._listing.agg(F.sum("length")).collect()[0][0]
         return Sample(text, is_all, count, self.path, size, lines.columns[1:])
@@ -285,9 +286,11 @@ class SparkReader:
     def _format_of_files(self) -> str:
         paths = spark_parts.paths_of(self._listing)
         data = [path for path in paths if is_data_file(posixpath.basename(path))][:20]
-        named = next(filter(None, map(format_of_name, [self.path, *data])), None)
-        if named or not (first := self._load("text", data * (len(paths) > 1)).take(1)):
-            return named or "parquet"
+        if named := next(filter(None, map(format_of_name, [self.path, *data])), None):
+            return named
+        first = self._load("text", data if len(paths) > 1 else []).take(1)
+        if not first:
+            return "parquet"
         starts = {"PAR1": "parquet", "ORC": "orc", "{": "json"}  # Hive gives its files no ending
         return next(
             (kind for start, kind in starts.items() if first[0].value.startswith(start)), "csv"

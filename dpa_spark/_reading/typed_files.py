@@ -91,7 +91,7 @@ class ColumnarFiles(LocalReader):
             batches = (
                 each for group in groups for each in group.to_batches(schema, stored, **scan)
             )
-            empty = [schema.empty_table().select(stored)] * (number == 0)
+            empty = [schema.empty_table().select(stored)] if number == 0 else []
             for batch in chain(batches, empty):
                 found = (
                     batch[name] if name in stored else self._repeated(name, number, batch.num_rows)

@@ -33,9 +33,8 @@ if TYPE_CHECKING:
 _NEW = "__dpa_new_"
 _RECORD, _COMMITTED, _RECEIPT = "dpa.publishing", "dpa.committed", "dpa.run"
 _HAS_ACCESS = "dpa.has-permissions"
-#: With a number for each piece, as an older metastore takes no longer value than this.
-_PROVENANCE, _PIECE_LENGTH = "dpa.result.", 4000
-_PIECE = re.escape(_PROVENANCE) + r"\d+"
+#: It takes several numbered properties, as an older metastore takes no longer value than this.
+_PROVENANCE, _MAX_VALUE_LENGTH = "dpa.result.", 4000
 _TRANSACTIONAL = ("delta", "iceberg")
 _PLAIN = ("parquet", "orc", "json", "csv", "avro", "hive")
 
@@ -73,24 +72,22 @@ class TablePlace(Place):
 
     def install(self) -> None:
         self._install_rows()
-        staged, earlier = (self._pieces(each) for each in (self._staged_name(), self._name()))
-        if pieces := dict.fromkeys(earlier, "") | staged:
+        emptied = dict.fromkeys(self._provenance_of(self._name()), "")
+        if properties := emptied | self._provenance_of(self._staged_name()):
             # One may have the right to fill a table, and not to alter it.
             with courtesy(f"{self.path} will not remember its run"):
-                self._set(pieces, self._name())
+                self._set(properties, self._name())
 
     def provenance(self) -> bytes | None:
-        pieces = self._pieces(self._name())
-        text = "".join(pieces[key] for key in sorted(pieces))
+        text = "".join(self._provenance_of(self._name()).values())
         try:
             return zlib.decompress(bytes.fromhex(text)) if text else None
         except (ValueError, zlib.error):
             return text.encode()  # which its reader refuses
 
-    def _pieces(self, name: str) -> dict[str, str]:
-        """Of the provenance."""
-        properties = self._properties(name).items()
-        return {key: value for key, value in properties if re.fullmatch(_PIECE, key)}
+    def _provenance_of(self, name: str) -> dict[str, str]:
+        properties = sorted(self._properties(name).items())
+        return {key: value for key, value in properties if re.fullmatch(rf"{_PROVENANCE}\d+", key)}
 
     def _install_rows(self) -> None:
         name, staged = self._name(), self._staged_name()
@@ -221,8 +218,8 @@ class CatalogOutput(TablePlace, Output[Table]):
 
     def stage_result(self, content: Table, provenance: bytes) -> None:
         self.stage(content)
-        pieces = textwrap.wrap(zlib.compress(provenance).hex(), _PIECE_LENGTH)
-        self._set({f"{_PROVENANCE}{number:03}": piece for number, piece in enumerate(pieces)})
+        values = textwrap.wrap(zlib.compress(provenance).hex(), _MAX_VALUE_LENGTH)
+        self._set({f"{_PROVENANCE}{number:03}": value for number, value in enumerate(values)})
 
     def check_columns(self, columns: Callable[[], pa.Schema]) -> None:
         if table := self._refilled(self._format):

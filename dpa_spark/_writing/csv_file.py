@@ -1,8 +1,12 @@
-"""One plain CSV file, in which users' text stays text."""
+"""One plain CSV file, in which users' text stays text.
+
+Arrow's writer quotes all text or none, so its ids would not suit `cut` or `grep`. Python's leaves
+outer spaces and a leading # unquoted, so those would not read back.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import pyarrow as pa
@@ -18,21 +22,25 @@ _NEEDS_QUOTES = f'[",;|\t\r\n]|^[{PADDING}#%]|[{PADDING}]$|^(\\\\N)?$'
 _BATCH_ROWS = 1 << 18
 
 
-def write_csv(pieces: Iterable[pa.Table], path: Path, escape_formulas: bool) -> None:
+def write_csv(tables: Iterable[pa.Table], path: Path, escape_formulas: bool) -> None:
     escaped = 0
     with path.open("wb") as file:
-        for number, piece in enumerate(pieces):
-            rows = [batch.columns for batch in piece.to_batches(_BATCH_ROWS) if len(batch)]
-            header = [[pa.array([name]) for name in piece.column_names]] if number == 0 else []
-            for columns in header + rows:
-                cells = [_cells(column, escape_formulas) for column in columns]
-                escaped += sum(count for _, count in cells)
-                file.write(_lines([text for text, _ in cells]))
+        for columns in _header_and_batches(tables):
+            cells, counts = zip(*(_cells(each, escape_formulas) for each in columns), strict=True)
+            file.write(_lines(cells))
+            escaped += sum(counts)
     if escaped:
         _progress.note(
             f"A leading ' was put before {counted(escaped, 'value')}, as sheets run formulas. "
             "--no-escape-formulas turns that off."
         )
+
+
+def _header_and_batches(tables: Iterable[pa.Table]) -> Iterator[list[pa.Array]]:
+    for number, table in enumerate(tables):
+        if number == 0:
+            yield [pa.array([name]) for name in table.column_names]
+        yield from (batch.columns for batch in table.to_batches(_BATCH_ROWS) if len(batch))
 
 
 def _cells(column: pa.Array, escape_formulas: bool) -> tuple[pa.Array, int]:
@@ -54,6 +62,6 @@ def _cells(column: pa.Array, escape_formulas: bool) -> tuple[pa.Array, int]:
     return pc.fill_null(text, ""), escaped
 
 
-def _lines(cells: list[pa.Array]) -> pa.Buffer:
+def _lines(cells: Iterable[pa.Array]) -> pa.Buffer:
     lines = pc.binary_join_element_wise(pc.binary_join_element_wise(*cells, ","), "\n", "")
     return pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "")[0].as_buffer()

@@ -43,7 +43,7 @@ class FilePlace(Place):
 
     def records(self) -> list[Record]:
         path = self._beside("publishing")
-        record = self.files.exists(path) and Record.parse(self.files.read(path), self.path)
+        record = Record.parse(self.files.read(path), self.path) if self.files.exists(path) else None
         return [record] if record else []
 
     def write_record(self, record: Record) -> None:
@@ -160,7 +160,8 @@ def pass_on_access(files: Files, old: str, new: str) -> None:
     """A file or a folder of parts gets the mode and the ACL of the one that it replaces."""
     if not (files.has_permissions(old) and files.exists(old)):
         return
-    if part := first_part(files, old) if files.is_folder(old) else old:
+    part = first_part(files, old) if files.is_folder(old) else old
+    if part:
         for name, size in files.sizes(new).items():
             if name and size >= 0:
                 files.copy_access(part, f"{new}/{name}")

@@ -78,11 +78,15 @@ def refuse_overlaps(outputs: Sequence[Place], inputs: Iterable[str]) -> None:
         own = _steps(output.path, platform)
         for other, role in taken:
             # An input may be a pattern.
-            if all(a == b or fnmatchcase(a, b) for a, b in zip(own, other, strict=False)) and (
-                len(own) <= len(other) or own[: len(other)] == other
-            ):
+            holds_it = len(own) <= len(other) and all(map(_matches, own, other))
+            lies_in_it = own[: len(other)] == other
+            if holds_it or lies_in_it:
                 raise InputError(f"{output.path} overlaps {role}. Choose another place.")
         taken.append((own, f"the output {output.path}"))
+
+
+def _matches(name: str, pattern: str) -> bool:
+    return name == pattern or fnmatchcase(name, pattern)
 
 
 def _steps(path: str, platform: Platform) -> list[str]:

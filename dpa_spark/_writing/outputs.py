@@ -264,12 +264,12 @@ def as_stored(frame: DataFrame, kind: str) -> DataFrame:
     """CSV has no lists."""
     if kind != "csv":
         return frame
-    joined = f"array_join(CAST({{0}} AS array<string>), '{MEMBER_SEPARATOR}') AS {{0}}"
-    return frame.selectExpr(
-        *(
-            joined.format(quoted_name([name]))
-            if kind.startswith("array") and kind.count("<") == 1
-            else quoted_name([name])
-            for name, kind in frame.dtypes
-        )
-    )
+    columns = []
+    for name, type_name in frame.dtypes:
+        column = quoted_name([name])
+        if type_name.startswith("array") and type_name.count("<") == 1:
+            column = (
+                f"array_join(CAST({column} AS array<string>), '{MEMBER_SEPARATOR}') AS {column}"
+            )
+        columns.append(column)
+    return frame.selectExpr(*columns)

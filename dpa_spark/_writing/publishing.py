@@ -77,32 +77,13 @@ def publish(
     outputs = [output for output, _ in everything]
     if not outputs:
         return
-    with ExitStack() as on_failure:
-        for output, stage in everything:
-            output.token = outputs[0].token
-            on_failure.callback(_tidy, [output])
-            with explaining(output.path):
-                stage()
-            output.keep_access()
-        on_failure.pop_all()
+    _stage(everything)
     ends_with_summary = summary is not None and len(outputs) > 1
     try:
-        for output in outputs:
-            if any(_is_committed(each, output) for each in _left_behind(output)):
-                raise DpaError(f"{output.path} is being replaced")
-            output.check()  # hours may have passed
-            listed = [(each.kind, _relative(each.path, output.path)) for each in outputs]
-            record = Record(
-                token=output.token,
-                outputs=listed,
-                ends_with_summary=ends_with_summary,
-                receipt=receipt,
-            )
-            output.write_record(record)
-        outputs[0].set_committed(True)
+        _commit(outputs, ends_with_summary, receipt)
     except Exception as error:
         raise _failure(outputs, error, "Move it into place yourself, or run again") from error
-    _complete(outputs, record)
+    _complete(outputs, ends_with_summary, receipt)
     delete_abandoned(outputs)
 
 
@@ -128,6 +109,30 @@ def refuse_unfinished(path: str, platform: Platform) -> None:
         )
 
 
+def _stage(contents: Sequence[Filled]) -> None:
+    with ExitStack() as on_failure:
+        for output, stage in contents:
+            output.token = contents[0].output.token
+            on_failure.callback(_tidy, [output])
+            with explaining(output.path):
+                stage()
+            output.keep_access()
+        on_failure.pop_all()
+
+
+def _commit(outputs: Sequence[Output[Never]], ends_with_summary: bool, receipt: str | None) -> None:
+    for output in outputs:
+        if any(_is_committed(each, output) for each in _left_behind(output)):
+            raise DpaError(f"{output.path} is being replaced")
+        output.check()  # hours may have passed
+        listed = [(each.kind, _relative(each.path, output.path)) for each in outputs]
+        record = Record(
+            token=output.token, outputs=listed, ends_with_summary=ends_with_summary, receipt=receipt
+        )
+        output.write_record(record)
+    outputs[0].set_committed(True)
+
+
 def _left_behind(place: Place) -> list[Record]:
     """The records here, once any run of this machine has had the time to finish."""
     deadline = time.monotonic() + SECONDS_FOR_ANOTHER_RUN
@@ -148,18 +153,18 @@ def _recover(found_at: Place, record: Record) -> bool:
         _tidy(places)
         return False
     _progress.note(f"Finishing an earlier run's replacement of {found_at.path}.")
-    _complete(places, record)
+    _complete(places, record.ends_with_summary, record.receipt)
     return True
 
 
-def _complete(places: Sequence[Place], record: Record) -> None:
+def _complete(places: Sequence[Place], ends_with_summary: bool, receipt: str | None) -> None:
     try:
-        if record.ends_with_summary and isinstance(places[-1], FilePlace):
+        if ends_with_summary and isinstance(places[-1], FilePlace):
             places[-1].set_aside()
         for place in places:
             place.install()
-        if record.receipt:
-            _leave_receipt(places[-1], record.receipt)
+        if receipt:
+            _leave_receipt(places[-1], receipt)
         places[0].set_committed(False)
     except Exception as error:
         cure = "Remove the cause and run the command again, which first finishes this"
@@ -184,7 +189,7 @@ def _tidy(places: Sequence[Place]) -> None:
 
 
 def _failure(places: Sequence[Place], error: Exception, cure: str) -> DpaError:
-    for place in filter(_has_another_writer, places):
+    if place := next(filter(_has_another_writer, places), None):
         with suppress(Exception):  # without its records, no run would find the mark
             if all(record.token != each.token for each in places for record in each.records()):
                 places[0].set_committed(False)
@@ -193,8 +198,8 @@ def _failure(places: Sequence[Place], error: Exception, cure: str) -> DpaError:
             "end before the next starts, or give each outputs of its own. Then run again."
         )
     cause = str(error) if isinstance(error, DpaError) else root_cause(error)
-    kept = [place.staged for place in places if _may_be_staged(place)]
-    where = f" What is not yet in place of the result is kept in {', '.join(kept)}." * bool(kept)
+    kept = ", ".join(each.staged for each in places if _may_be_staged(each))
+    where = f" What is not yet in place of the result is kept in {kept}." if kept else ""
     return DpaError(f"Publishing failed: {cause.rstrip('.')}.{where} {cure}.")
 
 

@@ -34,11 +34,8 @@ def save(writer: DataFrameWriter, path: str, spark: SparkSession) -> None:
         protocol = spark.conf.get(_PROTOCOL)
         # A platform with a protocol of its own, such as EMR or Databricks, knows better.
         is_plain = protocol in (_CLASSIC, _BINDING[_PROTOCOL])
-        if (
-            is_plain
-            and (chosen := _chosen_committer(path, spark)) != "file"
-            and _has_binding(spark)
-        ):
+        chosen = _chosen_committer(path, spark) if is_plain else "file"
+        if chosen != "file" and _has_binding(spark):
             binding, writer = _BINDING, writer.option(_COMMITTER, chosen)
     with configured(spark, binding):
         writer.save(spark_path(path, spark))

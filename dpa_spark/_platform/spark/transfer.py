@@ -127,13 +127,17 @@ def stream_by_key(stored: DataFrame, key: str, keys: int, step: str) -> Iterator
         return
     width = max(1, keys * limit // size // _RUNS_PER_PIECE)
     runs = stored.groupBy(F.expr(f"{key} DIV {width}")).agg(F.sum(_row_bytes(stored)))
-    ranges: list[list[int]] = []
+    batches: list[list[int]] = []  # the runs of each
+    filled = 0
     for run, size in sorted(runs.collect()):
-        if not ranges or ranges[-1][2] + size > limit:
-            ranges.append([run, run, 0])
-        ranges[-1][1:] = run, ranges[-1][2] + size
-    for first, last, _ in _progress.metered(step, ranges):
-        yield collect(stored.where(f"{key} >= {first * width} AND {key} < {(last + 1) * width}"))
+        if not batches or filled + size > limit:
+            batches.append([])
+            filled = 0
+        batches[-1].append(run)
+        filled += size
+    for batch in _progress.metered(step, batches):
+        start, stop = batch[0] * width, (batch[-1] + 1) * width
+        yield collect(stored.where(f"{key} >= {start} AND {key} < {stop}"))
 
 
 def bytes_of(frame: DataFrame, rows: int | None = None) -> int:
@@ -190,8 +194,6 @@ def _spark_type(kind: pa.DataType) -> pa.DataType:
         return pa.decimal128(kind.precision, kind.scale)
     if pa.types.is_unsigned_integer(kind):
         return pa.decimal128(20, 0) if kind == pa.uint64() else pa.int64()
-    return (
-        pa.string()
-        if pa.types.is_large_string(kind) or pa.types.is_null(kind) or pa.types.is_decimal(kind)
-        else kind
-    )
+    if pa.types.is_large_string(kind) or pa.types.is_null(kind) or pa.types.is_decimal(kind):
+        return pa.string()
+    return kind

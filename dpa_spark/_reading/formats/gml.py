@@ -24,8 +24,8 @@ def read(content: bytes, origin: str) -> FileGraph:
             raise _invalid(origin, "each node needs an id of its own")
         else:
             found.add_vertex(vertex, values)
-    for vertex in found.undeclared()[: bool(found.vertices)]:
-        raise _invalid(origin, f"an edge ends at {shown(vertex)}, which is no node's id")
+    if found.vertices and (unknown := found.undeclared()):
+        raise _invalid(origin, f"an edge ends at {shown(unknown[0])}, which is no node's id")
     found.weigh_by("value")
     return found.graph(("label", "name"))
 
@@ -50,8 +50,11 @@ def _items(text: str, origin: str) -> Iterator[tuple[str, dict[str, str]]]:
             raise _invalid(origin, f"{shown(token)} is out of place in line {line}")
         elif token == "[":
             path.append(key.lower())
-            graphs += path == ["graph"]
-            key, values = None, {} if len(path) <= 2 else values
+            if path == ["graph"]:
+                graphs += 1
+            if len(path) <= 2:
+                values = {}
+            key = None
         else:
             if len(path) == 2:
                 values.setdefault(key, _unquoted(token))

@@ -21,9 +21,8 @@ from dpa_spark._reading.formats.file_graph import (
 def read(content: bytes, origin: str, two_sided: bool = False) -> FileGraph:
     scipy_io, sparse = optional("scipy.io", "formats"), optional("scipy.sparse", "formats")
     # Network Repository's files start with one percent sign.
-    content = (
-        b"%%" + content.lstrip(b"% \t\r\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n") + b"\n"
-    )
+    content = b"%%" + content.lstrip(b"% \t\r\n") + b"\n"
+    content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     try:
         if not re.search(rb"\n[ \t]*[^%\s]", content):  # SciPy 1.11 would look for it for ever
             raise ValueError("It ends before the line with its size.")

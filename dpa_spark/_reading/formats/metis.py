@@ -57,9 +57,9 @@ def read(content: bytes, origin: str) -> FileGraph:
             f"{origin} claims {edges:,} edges, each listed at both ends, and has "
             f"{len(src):,} entries. Check that it is whole."
         )
-    columns = {"src": ends[0], "dst": ends[1]} | (
-        {"weight": pa.array(weights, pa.string())} if weighted else {}
-    )
+    columns = {"src": ends[0], "dst": ends[1]}
+    if weighted:
+        columns["weight"] = pa.array(weights, pa.string())
     return FileGraph(
         pa.table(columns).take(once),
         pa.table({"id": np.arange(1, vertices + 1)}),

@@ -39,16 +39,12 @@ class _Network:
     def begin(self, tokens: list[str]) -> None:
         self.end_matrix()
         self.section = tokens[0].lower()
+        is_title = self.section == "*network" and not self.has_vertices
         if self.section in _VERTICES and not self.has_vertices:
             self.has_vertices = True
             self.count = int(tokens[1]) if tokens[1:] else None
             self.first_mode = int(tokens[2]) if tokens[2:] and tokens[2].isdecimal() else 0
-        elif self.section not in (
-            *_EDGES,
-            *_LISTS,
-            "*matrix",
-            *["*network"] * (not self.has_vertices),
-        ):
+        elif not is_title and self.section not in (*_EDGES, *_LISTS, "*matrix"):
             raise ValueError
 
     def add(self, tokens: list[str], line: int) -> None:
