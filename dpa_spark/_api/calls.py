@@ -21,9 +21,10 @@ from dpa_spark._api.backing import Backing, graphframes
 from dpa_spark._api.opening import given_graph, library_of, open_platform, paths_among
 from dpa_spark._api.result import Result
 from dpa_spark._api.settings_help import with_settings_of
-from dpa_spark._commands.detect import find_communities, fixed_table
+from dpa_spark._commands.detect import fixed_table
 from dpa_spark._commands.estimate import Estimate, estimate_of
 from dpa_spark._commands.evaluate import figures_of
+from dpa_spark._commands.finding import find_communities
 from dpa_spark._continuity.previous import read_previous, recalled
 from dpa_spark._continuity.remembered import with_remembered
 from dpa_spark._errors import InputError

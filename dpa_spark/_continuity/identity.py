@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -11,50 +12,55 @@ from dpa_spark._algorithms.graph import Score
 from dpa_spark._algorithms.hierarchy import HierarchyLevel
 from dpa_spark._continuity.changes import Changes
 from dpa_spark._continuity.fixed import Fixed
-from dpa_spark._continuity.previous import MatchedPrevious
+from dpa_spark._continuity.previous import Earlier
 from dpa_spark._continuity.stable_ids import Naming, Overlaps, kind_of_names
 from dpa_spark._engines.interface import Description
+from dpa_spark._engines.matching import Matched
 
 
 class Identity(NamedTuple):
     names: pa.Array | None  # by rank, and on through the hierarchy; None if they are the ranks
     next_id: int
     changes: Changes
+    remainder: object  # the id of that community, if there is one
 
 
 def identify(
     description: Description,
     score: Score,
     hierarchy_levels: list[HierarchyLevel],
-    earlier: MatchedPrevious | None,
+    earlier: Earlier,
     fixed: Fixed | None,
     remainder: int | None,
-    first_id: int,
 ) -> Identity:
-    """`remainder` is the rank of that community, and `first_id` the lowest that is unused."""
-    deeper = [(each, each.sizes()) for each in earlier.hierarchy_levels] if earlier else []
-    tables = [each.sizes for each in (earlier, fixed) if each] + [sizes for _, sizes in deeper]
-    kind = kind_of_names(tables)
+    """`remainder` is the rank of that community."""
+    fixed_labels = fixed.known if fixed else None
+    given = [each for each in (earlier.known, fixed_labels, *earlier.hierarchy_levels) if each]
+    kind = kind_of_names([each.sizes() for each in given])
     none = Overlaps.none(kind)
-    before, bound = (
-        Overlaps.of(description.overlaps(each.known), each.sizes, kind) if each else none
-        for each in (earlier, fixed)
-    )
-    below = [
-        Overlaps.of(
-            known.overlaps(hierarchy_level.labels if hierarchy_level else known.labels), sizes, kind
-        )
-        for (known, sizes), hierarchy_level in zip(
-            deeper, [*hierarchy_levels, *[None] * len(deeper)], strict=False
-        )
-    ]
-    naming = Naming(kind, first_id, [before, bound, *below])
+
+    def with_communities(known: Matched | None) -> Overlaps:
+        return Overlaps.of(description.overlaps(known), known.sizes(), kind) if known else none
+
+    def with_level(known: Matched | None, level: HierarchyLevel | None) -> Overlaps:
+        if known is None:
+            return none
+        # A level that is gone still has ids, which no other may take.
+        labels = level.labels if level else known.labels
+        return Overlaps.of(known.overlaps(labels), known.sizes(), kind)
+
+    before, bound = with_communities(earlier.known), with_communities(fixed_labels)
+    below = [with_level(*pair) for pair in zip_longest(earlier.hierarchy_levels, hierarchy_levels)]
+    naming = Naming(kind, earlier.next_id, [before, bound, *below])
     top = naming.add_level(score.communities, before, bound, remainder)
-    for hierarchy_level, overlaps in zip(
-        hierarchy_levels, [*below, *[none] * len(hierarchy_levels)], strict=False
-    ):
-        naming.add_level(hierarchy_level.communities, overlaps, none._replace(names=bound.names))
+    for level, overlaps in zip(hierarchy_levels, below, strict=False):
+        naming.add_level(level.communities, overlaps, none._replace(names=bound.names))
+
     sizes, counts = np.array(sorted(score.sizes.items(), reverse=True), np.int64).reshape(-1, 2).T
-    changes = Changes(before, top, np.repeat(sizes, counts))
-    are_ranks = not (earlier or fixed or first_id) and remainder is None
-    return Identity(None if are_ranks else naming.names, naming.next_id, changes)
+    are_ranks = not given and earlier.next_id == 0 and remainder is None
+    return Identity(
+        None if are_ranks else naming.names,
+        naming.next_id,
+        Changes(before, top, np.repeat(sizes, counts)),
+        None if remainder is None else top[remainder].as_py(),
+    )

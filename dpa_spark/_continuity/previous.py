@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import glob
 import math
-from functools import cached_property
 from itertools import count, takewhile
 from typing import NamedTuple
 
@@ -52,12 +51,21 @@ class Previous(NamedTuple):
     def next_id(self) -> int:
         return int(self.summary["next_community_id"]) if self.summary else 0
 
+    @property
+    def tables(self) -> list[Named]:
+        return [each for each in (self.partition, self.hierarchy) if each]
+
     def keyed(self, keys: Keys, platform: Platform) -> Previous:
         partition, hierarchy = (
             each and with_plain_labels(keys.keyed(each), platform)
             for each in (self.partition, self.hierarchy)
         )
         return Previous(partition, self.summary, hierarchy)
+
+    def matched(self, source: Source, keys: Keys, checksum: str, settings: Settings) -> Earlier:
+        if self.partition is None:
+            return Earlier(self.next_id)
+        return MatchedPrevious(self, source, keys, checksum, settings)
 
 
 def read_previous(
@@ -109,69 +117,75 @@ def is_missing(path: str, platform: Platform) -> bool:
     return is_listed and not platform.files(path).sizes(path)
 
 
-class MatchedPrevious:
+class Earlier:
+    """What a run keeps of the one before. A first run has this empty one."""
+
+    def __init__(self, next_id: int) -> None:
+        self.next_id = next_id
+        self.known: Matched | None = None
+        self.hierarchy_levels: list[Matched] = []
+        self.start: WarmStart | None = None
+        self.counts: dict[str, int] | None = None
+
+    @property
+    def deeper_labels(self) -> list[Labels]:
+        return [each.labels for each in self.hierarchy_levels]
+
+    def verdict(self) -> dict[str, object] | None:
+        """The earlier one, if it still holds."""
+        return None
+
+    def keeps_hierarchy(self, found: Labels) -> bool:
+        """Whether the earlier hierarchy is still the right one."""
+        return False
+
+    def core_members(self) -> Labels | None:
+        """All but the earlier whiskers. None if there are no earlier zones."""
+        return None
+
+
+class MatchedPrevious(Earlier):
     """A previous result, matched with this graph."""
 
     def __init__(
         self, previous: Previous, source: Source, keys: Keys, checksum: str, settings: Settings
     ) -> None:
         assert previous.partition is not None
-        self._partition, self._hierarchy = previous.partition, previous.hierarchy
+        super().__init__(previous.next_id)
+        self._partition = previous.partition
         self._source, self._settings = source, settings
         self.known = known = source.match(previous.partition)
-        self.sizes = known.sizes()
-        origin, vertices = previous.partition.origin, source.graph.shape.vertices
-        shared = vertices - known.missing
-        listed = pc.sum(self.sizes["size"]).as_py() or 0
+        self._labels, sizes = known.labels, known.sizes()
+        shared = source.graph.shape.vertices - known.missing
+        listed = pc.sum(sizes["size"]).as_py() or 0
         self.counts = {"vertices": listed, "found": shared}
-        if are_too_few(shared, vertices, listed):
-            tell_of(mismatch(previous.partition, shared, source, keys), is_fatal=not shared)
-        elif 2 * shared < listed:
-            _progress.warn(
-                f"Of the {listed:,} vertices of {origin}, the graph has only {shared:,}, so their "
-                "communities are found anew. Give the whole graph, or place new vertices "
-                "with assign."
-            )
-        _progress.note(f"{origin} has communities for {counted(shared, 'vertex')}.")
+        _tell_of_match(previous.partition, listed, shared, source, keys)
         # The figures of another run, or of the table before an edit, say nothing about this one.
         before = previous.summary or {}
-        is_own = (before.get("vertices"), before.get("communities")) == (listed, len(self.sizes))
+        is_own = (before.get("vertices"), before.get("communities")) == (listed, len(sizes))
         self._before = before if is_own else {}
         modularity = before["modularity"] if is_own and self._is_comparable() else None
-        self.start = WarmStart(
-            known.labels, known.missing, self._is_unchanged(checksum), modularity
-        )
-
-    @cached_property
-    def hierarchy_levels(self) -> list[Matched]:
-        if self._hierarchy is None or not self._settings.hierarchy:
-            return []
-        table, origin = self._hierarchy
-        names = table.column_names()
-        columns, level = partition_columns(names, origin), find_column(names, "level", origin)
-        levels = (table.changed(rows_with(level, str(depth), *columns)) for depth in count(1))
-        found = takewhile(lambda rows: len(rows.head(1)), levels)
-        return [self._source.match(Named(rows, origin)) for rows in found]
+        self._is_unchanged = self._has_the_graph(checksum)
+        self.start = WarmStart(known.labels, known.missing, self._is_unchanged, modularity)
+        if previous.hierarchy and settings.hierarchy:
+            self.hierarchy_levels = _deeper_levels(previous.hierarchy, source)
 
     def verdict(self) -> dict[str, object] | None:
-        """The earlier one, if it still holds. Another release may judge otherwise."""
         before = self._before
-        holds = self.start.is_unchanged and before.get("version") == VERSION
+        holds = self._is_unchanged and before.get("version") == VERSION  # another may judge anew
         return {name: before[name] for name in NO_VERDICT} if holds else None
 
     def keeps_hierarchy(self, found: Labels) -> bool:
-        """Whether the earlier hierarchy is still the right one."""
         before = self._before
-        if not (self.start.is_unchanged and before.get("hierarchy")):
+        if not (self._is_unchanged and before.get("hierarchy")):
             return False
         return (
             [len(each.sizes()) for each in self.hierarchy_levels] == before["hierarchy"][1:]
             and before["settings"].get("leaf_size") == self._settings.leaf_size
-            and np.array_equal(found.ranked().label, self.known.labels.ranked().label)
+            and np.array_equal(found.ranked().label, self._labels.ranked().label)
         )
 
     def core_members(self) -> Labels | None:
-        """All but the earlier whiskers. None if the table knows no zones."""
         table, origin = self._partition
         names = table.column_names()
         if (zone := result_columns(names).get("zone")) is None:
@@ -192,7 +206,8 @@ class MatchedPrevious:
         then = _DECISIVE_SETTINGS | self._before["settings"]  # an earlier release lacks some
         return all(then[name] == now[name] for name in _DECISIVE_SETTINGS)
 
-    def _is_unchanged(self, checksum: str) -> bool | None:
+    def _has_the_graph(self, checksum: str) -> bool | None:
+        """With the same settings and labels. None if the summary cannot tell."""
         before, graph, settings = self._before, self._source.graph, self._settings
         if "checksum" not in before:
             return None
@@ -201,8 +216,30 @@ class MatchedPrevious:
         if not self._has_the_settings():
             return False
         # The table may have been edited since.
-        score = graph.score(self.known.labels)
+        score = graph.score(self._labels)
         modularity = score.modularity(graph.shape.volume, settings.resolution)
         return score.communities == before["communities"] and math.isclose(
             modularity, before["modularity"], abs_tol=1e-12
         )
+
+
+def _tell_of_match(partition: Named, listed: int, shared: int, source: Source, keys: Keys) -> None:
+    """Of the `listed` vertices of the table, the graph has `shared`."""
+    if are_too_few(shared, source.graph.shape.vertices, listed):
+        tell_of(mismatch(partition, shared, source, keys), is_fatal=not shared)
+    elif 2 * shared < listed:
+        _progress.warn(
+            f"Of the {listed:,} vertices of {partition.origin}, the graph has only {shared:,}, so "
+            "their communities are found anew. Give the whole graph, or place new vertices "
+            "with assign."
+        )
+    _progress.note(f"{partition.origin} has communities for {counted(shared, 'vertex')}.")
+
+
+def _deeper_levels(hierarchy: Named, source: Source) -> list[Matched]:
+    table, origin = hierarchy
+    names = table.column_names()
+    columns, level = partition_columns(names, origin), find_column(names, "level", origin)
+    levels = (table.changed(rows_with(level, str(depth), *columns)) for depth in count(1))
+    found = takewhile(lambda rows: len(rows.head(1)), levels)
+    return [source.match(Named(rows, origin)) for rows in found]

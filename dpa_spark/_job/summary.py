@@ -10,6 +10,7 @@ from dpa_spark._algorithms.graph import Shape
 from dpa_spark._algorithms.length import description_length
 from dpa_spark._algorithms.search import Detection
 from dpa_spark._errors import InputError
+from dpa_spark._linking.placeholders import column_and_value
 from dpa_spark._messages import masked, redact
 from dpa_spark._platform.access import Platform
 from dpa_spark._settings import Settings
@@ -20,7 +21,7 @@ Summary = dict[str, Any]
 
 
 def summarise(
-    detection: Detection, shape: Shape, dropped: dict[str, int], settings: Settings, **facts: object
+    detection: Detection, shape: Shape, dropped: dict[str, int], settings: Settings, facts: Summary
 ) -> Summary:
     run, score, troubled = detection.run, detection.final.score, detection.troubled_stages()
     too_small = sum(count for size, count in score.sizes.items() if size < (settings.min_size or 1))
@@ -109,8 +110,8 @@ def as_summary(summary: object, origin: str) -> Summary:
 
 
 def _masked_value(ignored: str, columns: list[str]) -> str:
-    column, _, value = ignored.partition("=")
-    return f"{column}={masked(value)}" if column in columns else masked(ignored)
+    column, value = column_and_value(ignored, columns)
+    return masked(value) if column is None else f"{column}={masked(value)}"
 
 
 def _without_secrets(settings: Settings) -> Summary:

@@ -88,11 +88,16 @@ def _forms_of(value: str) -> Sequence[str]:
     return [value, *canonical(text, rules_for(False)).to_pylist(), *number.drop_null().to_pylist()]
 
 
+def column_and_value(ignored: str, columns: list[str]) -> tuple[str | None, str]:
+    """Of one `ignore_value`. Without a column before it, it is for all."""
+    name, mark, value = ignored.partition("=")
+    return (name, value) if mark and name in columns else (None, ignored)
+
+
 def _ignored(asked: Linking) -> Iterator[tuple[str | None, str]]:
     """Each value as a cell that holds it is read, and its column if it is for only one."""
     for each in asked.ignore_value:
-        name, mark, value = each.partition("=")
-        column, value = (name, value) if mark and name in asked.link else (None, each)
+        column, value = column_and_value(each, asked.link)
         items = cells.tidied(cells.items_of(pa.chunked_array([[value]]))[0])
         spellings = {*items.to_pylist(), *as_whole_numbers(items).to_pylist()} - {""}
         yield from ((column, spelling) for spelling in sorted(spellings))

@@ -9,7 +9,7 @@ import pyarrow.csv as pcsv
 import pytest
 
 from dpa_spark import InputError, detect_communities, evaluate
-from dpa_spark._commands import detect
+from dpa_spark._commands import finding
 from tests.graphs import planted, table_of, trace
 from tests.report.pages import column_of
 
@@ -102,7 +102,7 @@ def test_a_killed_consensus_resumes(tmp_path, monkeypatch, notes):
     settings = {"consensus": 2, "checkpoint_dir": str(tmp_path)}
     unbroken = detect_communities(LES_MISERABLES, **settings)
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(detect, "warn_if_unconverged", lambda *_: 1 / 0)
+        patch.setattr(finding, "warn_if_unconverged", lambda *_: 1 / 0)
         detect_communities(LES_MISERABLES, **settings)
     notes.clear()
     resumed = detect_communities(LES_MISERABLES, **settings)

@@ -24,7 +24,7 @@ setattr(pkgutil.resolve_name(owner), name, lambda *_, **__: os._exit(137))
 main(sys.argv[2:])
 """
 MOMENTS = {
-    "in the work": "dpa_spark._commands.detect.summarise",
+    "in the work": "dpa_spark._commands.finding.summarise",
     "while it stages": "dpa_spark._writing.outputs.flush_file",
     "before the commit": "dpa_spark._writing.file_place.FilePlace.set_committed",
     "after the commit": "dpa_spark._writing.file_place.FilePlace.install",

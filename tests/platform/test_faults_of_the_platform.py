@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from dpa_spark import DpaError, InputError, detect_communities
-from dpa_spark._commands import detect
+from dpa_spark._commands import finding
 from dpa_spark._platform.faults import raise_if_known
 from dpa_spark._platform.storage import LocalFiles
 from dpa_spark._writing import outputs
@@ -72,7 +72,7 @@ def test_a_full_disk_names_the_output_and_keeps_the_old_one(nightly, monkeypatch
 
 
 def test_a_memory_limit_names_the_input_and_the_cure(nightly, monkeypatch):
-    monkeypatch.setattr(detect, "detect", raising(MemoryError()))
+    monkeypatch.setattr(finding, "detect", raising(MemoryError()))
     status, _, err = nightly()
     assert (status, "out of memory for edges.csv. Raise its limit" in err) == (1, True)
     with pytest.raises(MemoryError, match="Raise its limit"):
