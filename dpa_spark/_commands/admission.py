@@ -11,16 +11,15 @@ from dpa_spark._algorithms.graph import HeldValues, Integers, PlaceRule
 from dpa_spark._algorithms.labels import LEFT_OUT
 from dpa_spark._engines.interface import Source
 from dpa_spark._engines.matching import Matched
-from dpa_spark._job.attributes import attribute_labels
+from dpa_spark._job.attributes import VertexValues
 from dpa_spark._job.options import AssignOptions
 from dpa_spark._job.weights import as_integer_weight
 from dpa_spark._platform.access import Platform
 from dpa_spark._tables.columns import find_column, kept_beside, partition_columns, result_columns
-from dpa_spark._tables.compound_keys import CompoundKeys
 from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.results import by_positions, with_labels
 from dpa_spark._tables.selecting import looked_up
-from dpa_spark._tables.table import Named, Table
+from dpa_spark._tables.table import Named
 
 _TEXT = pa.large_string()
 
@@ -65,10 +64,7 @@ class _Column:
     def __init__(
         self, setting: str, name: str, old: Named, edges: Edges, platform: Platform
     ) -> None:
-        self._keys, self._platform = edges.keys, platform
-        self._values: Table | None = None
-        if not (isinstance(edges.keys, CompoundKeys) and name == edges.keys.qualifier):
-            self._values = attribute_labels(edges, setting, name, platform).table
+        self._new, self._platform = VertexValues(edges, setting, name, platform), platform
         table, origin = old
         columns = table.column_names()
         _, community = partition_columns(columns, origin)
@@ -77,11 +73,7 @@ class _Column:
         self._old = with_labels(Named(table.changed(pairs), origin), 1, platform)
 
     def of_new(self, source: Source, new: Integers) -> pa.Array:
-        values = self._values
-        if values is None:
-            assert isinstance(self._keys, CompoundKeys)
-            values = self._keys.with_qualifiers(source.vertex_ids())
-        matched = source.match(Named(values, "The vertices"))
+        matched = self._new.matched(source)
         code = matched.code[new]
         return matched.names.cast(_TEXT).take(pa.array(code, mask=code == LEFT_OUT))
 

@@ -88,7 +88,9 @@ def _shared(graph: LabelledGraph, holders: Table, name: str, community: object) 
         others.to_pylist(), key=lambda row: (row["community"] != community, row["id"])
     ):
         if (value := found.get((row["column"], row["value"]))) and str(row["id"]) != name:
-            value["with"] += [row["id"]] * (len(value["with"]) < STRONGEST)
+            value["with"].append(row["id"])
+    for value in found.values():
+        del value["with"][STRONGEST:]
     return sorted(found.values(), key=lambda row: (row["entities"], row["column"], row["value"]))
 
 
@@ -101,13 +103,17 @@ def _as_text(found: dict[str, Any]) -> str:
         f"in {counted(row['links'], 'link')}"
         for row in found["communities"][:STRONGEST]
     )
-    lines += ["Its strongest links:"] * bool(found["links"])
+    if found["links"]:
+        lines.append("Its strongest links:")
     lines += (
         f"  {row['id']} (in {row['community']}): {row['weight']:,.6g}" for row in found["links"]
     )
-    lines += ["The values that it shares:"] * bool(found["shared"])
+    if found["shared"]:
+        lines.append("The values that it shares:")
     for row in found["shared"] or []:
         more = row["entities"] - 1 - len(row["with"])
-        others = ", ".join(map(str, row["with"])) + f" and {more:,} more" * (more > 0)
+        others = ", ".join(map(str, row["with"]))
+        if more > 0:
+            others += f" and {more:,} more"
         lines.append(f"  {row['column']} {shown(row['value'])} with {others}")
     return "\n".join(map(printable, lines))

@@ -1,5 +1,6 @@
 """What `dpa detect` prints: the headline figures, and the largest communities."""
 
+from dpa_spark._job.summary import Summary
 from dpa_spark._messages import counted, elided, masked, printable
 from dpa_spark._report.masking import are_named_by_identifiers
 from dpa_spark._report.verdict import verdict_of
@@ -9,8 +10,11 @@ _SHOWN_COMMUNITIES = 10
 
 
 def printout(run_result: RunResult) -> str:
-    summary = run_result.summary
-    largest = run_result.labelled("communities").head(_SHOWN_COMMUNITIES).to_pylist()
+    lines = [*_figures(run_result.summary), *_largest_communities(run_result)]
+    return "\n".join(map(printable, lines))
+
+
+def _figures(summary: Summary) -> list[str]:
     lines = [
         f"{counted(summary['communities'], 'community')} among "
         f"{counted(summary['vertices'], 'vertex')} and {counted(summary['edges'], 'edge')}; "
@@ -42,6 +46,12 @@ def printout(run_result: RunResult) -> str:
             "{split:,} split, {merged:,} merged; ".format(**summary["changes"])
             + f"{counted(summary['changes']['moved_vertices'], 'vertex')} moved"
         )
+    return lines
+
+
+def _largest_communities(run_result: RunResult) -> list[str]:
+    summary, lines = run_result.summary, []
+    largest = run_result.labelled("communities").head(_SHOWN_COMMUNITIES).to_pylist()
     trait = "name" if summary["settings"]["profile"] else "zone"
     width = max([7, *(len(row[trait] or "") for row in largest)])
     if largest:
@@ -54,4 +64,4 @@ def printout(run_result: RunResult) -> str:
         lines.append(f"{community:>9} {row['size']:>11,}  {row[trait] or '-':{width}}  {members}")
     if summary["communities"] > len(largest):
         lines.append(f"... and {summary['communities'] - len(largest):,} more")
-    return "\n".join(map(printable, lines))
+    return lines

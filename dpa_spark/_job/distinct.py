@@ -9,29 +9,20 @@ from dpa_spark import _progress
 from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._engines.interface import Source
 from dpa_spark._errors import InputError
-from dpa_spark._job.attributes import attribute_labels
+from dpa_spark._job.attributes import VertexValues
 from dpa_spark._messages import shown
 from dpa_spark._platform.access import Platform
-from dpa_spark._tables.compound_keys import CompoundKeys
 from dpa_spark._tables.edges import Edges
-from dpa_spark._tables.table import Named, Table
 
 
 class Distinct:
     def __init__(self, column: str, edges: Edges, platform: Platform) -> None:
         """It refuses a wrong name before the graph is built."""
         self._column, self._keys = column, edges.keys
-        self._values: Table | None = None
-        if isinstance(edges.keys, CompoundKeys) and column == edges.keys.qualifier:
-            return
-        self._values = attribute_labels(edges, "distinct", column, platform).table
+        self._values = VertexValues(edges, "distinct", column, platform)
 
     def labels(self, source: Source, pins: Labels | None) -> Labels:
-        values = self._values
-        if values is None:
-            assert isinstance(self._keys, CompoundKeys)
-            values = self._keys.with_qualifiers(source.vertex_ids())
-        labels = source.match(Named(values, "The vertices")).labels_where(matched=True)
+        labels = self._values.matched(source).labels_where(matched=True)
         held = labels.label[labels.label != LEFT_OUT]
         if held.size > 1 and np.bincount(held).max() == 1:
             _progress.warn(

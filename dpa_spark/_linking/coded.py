@@ -130,6 +130,7 @@ class Values(NamedTuple):
 
     of_spelling: Array  # int32
     first_spelling: Array  # in its first column, the one with the lowest code
+    column: Array  # that first one
     reason: Array  # uint8
 
 
@@ -178,7 +179,8 @@ class Coded(ABC):
             places = _places_among(codes, how.codes_of(how.literal))
             reasons[places[reasons[places] == Reason.PLACEHOLDER]] = Reason.NONE
             reasons[_places_among(codes, how.codes_of(how.ignored))] = Reason.IGNORED
-        return Values(of_spelling, order[starts], reasons)
+        first = order[starts]
+        return Values(of_spelling, first, column[first], reasons)
 
 
 def _places_among(rising: Array, wanted: Array) -> Array:

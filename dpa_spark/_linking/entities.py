@@ -74,7 +74,7 @@ def _usable(
         [column for column, own in zip(coded.columns, numbers, strict=True) if own == number]
         for number in range(max(numbers) + 1)
     ]
-    kind = np.array(numbers, np.uint8)[coded.spellings.column[coded.values.first_spelling]]
+    kind = np.array(numbers, np.uint8)[coded.values.column]
     kind_held = np.where(is_usable, kind, len(kinds))[value]
     totals = np.zeros((coded.cells.holders, len(kinds)), np.int32)
     for number, column in enumerate(totals.T):

@@ -25,18 +25,18 @@ _MAX_KNOWN = 2
 def link_events(coded: Coded, asked: Settings) -> Linked:
     (event, spelling, events), values = coded.cells, coded.values
     value, holder = unpacked(distinct([packed(values.of_spelling[spelling], event)]))
-    count, column_of = values.reason.size, coded.spellings.column[values.first_spelling]
+    count = values.reason.size
     by_value = Pools(running_total(np.bincount(value, minlength=count)), holder, holder[:0])
     del value
     profiles = Profiles(
         np.arange(count, dtype=np.int32),
-        _standings(coded)[column_of],
+        _standings(coded)[values.column],
         np.full(events, NO_ANCHOR, np.int32),
         np.full(count, -1),
     )
     reason, holders = values.reason.copy(), np.zeros(count, np.int64)
     for column in range(len(coded.columns)):
-        own = np.flatnonzero(column_of == column)
+        own = np.flatnonzero(values.column == column)
         holders[own], reason[own] = _joined(own, reason[own], by_value, profiles, asked.max_shared)
 
     is_vertex = (reason == Reason.NONE)[values.of_spelling]
@@ -75,8 +75,8 @@ def _joined(
 
 def _ties(coded: Coded, profiles: Profiles, is_vertex: Array) -> tuple[Array, Array]:
     """Each value to the anchors of its events, and each spelling to the first of its value."""
-    (event, spelling, _), (of_spelling, first, _) = coded.cells, coded.values
-    is_verified = (_standings(coded) == VERIFIED)[coded.spellings.column[first]]
+    (event, spelling, _), (of_spelling, first, column, _) = coded.cells, coded.values
+    is_verified = (_standings(coded) == VERIFIED)[column]
     # A verified value is an anchor itself, unless a list holds several. Those stay apart.
     is_tied = (is_vertex & ~is_verified[of_spelling])[spelling]
     value, anchor = of_spelling[spelling[is_tied]], profiles.anchor[event[is_tied]]

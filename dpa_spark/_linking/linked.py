@@ -104,7 +104,7 @@ def linked_by(
     names, first = [each.name for each in coded.columns], coded.values.first_spelling
 
     def described(values: Array) -> pa.Table:
-        column = pa.array(names).take(coded.spellings.column[first[values]])
+        column = pa.array(names).take(coded.values.column[values])
         rows = {"column": column, "value": first[values], "entities": holders[values]}
         return pa.table(rows | {"reason": _REASONS.take(reason[values])})
 
@@ -117,7 +117,7 @@ def linked_by(
     listed = np.flatnonzero(is_listed)
     listed = listed[np.argsort(-holders[listed], kind="stable")]
     is_linking, kinds = reason[listed] == Reason.NONE, np.array(kind_numbers(coded.columns))
-    kind = kinds[coded.spellings.column[first[listed]]]
+    kind = kinds[coded.values.column[listed]]
     linking, set_aside = (
         np.bincount(kind[each], minlength=kinds.size)[kinds].tolist()
         for each in (is_linking, ~is_linking)

@@ -41,12 +41,6 @@ def salted_hash(salt: int, value: int) -> np.int64:
 
 
 @kernel
-def _hash_range(salt: int, hashes: NDArray[np.int64]) -> None:
-    for vertex in range(hashes.size):
-        hashes[vertex] = salted_hash(salt, vertex)
-
-
-@kernel
 def edge_checksum(csr: Csr, first: int, numbers: NDArray[np.int32]) -> int:
     """bit_xor(xxhash64(src, dst, weight)) where src < dst.
 
@@ -58,16 +52,13 @@ def edge_checksum(csr: Csr, first: int, numbers: NDArray[np.int32]) -> int:
         prefix = extend_hash(SPARK_SEED, own)
         for edge in edges_of(csr, row):
             other = numbers[csr.neighbours[edge]] if numbers.size else csr.neighbours[edge]
-            checksum ^= extend_hash(extend_hash(prefix, other), weight_of(csr, edge)) * (
-                own < other
-            )
+            hashed = extend_hash(extend_hash(prefix, other), weight_of(csr, edge))
+            checksum ^= hashed * (own < other)  # a branch would be mispredicted half the time
     return checksum
 
 
 def vertex_hashes(salt: int, vertices: int) -> NDArray[np.int64]:
-    hashes = np.empty(vertices, np.int64)
-    _hash_range(salt, hashes)
-    return hashes
+    return hashes_of(salt, np.arange(vertices)).view(np.int64)
 
 
 def hashes_of(salt: int, values: NDArray[np.integer]) -> NDArray[np.uint64]:
