@@ -227,7 +227,8 @@ def _facts(
         "checksum": built.checksum,
     }
     if settings.hierarchy:
-        facts["hierarchy"] = [each.communities for each in (score, *described.hierarchy_levels)]
+        deeper = [each.communities for each in described.hierarchy_levels]
+        facts["hierarchy"] = [score.communities, *deeper]
     if detection.outliers:
         facts["outliers"] = name_outliers(detection.outliers, built.source, request.edges.keys)
     return facts
