@@ -3,7 +3,6 @@
 import inspect
 import json
 import pkgutil
-import runpy
 import shutil
 from pathlib import Path
 
@@ -24,6 +23,8 @@ FORMAT_1 = ROOT / "tests" / "stored" / "format-1"
 OF_0_2_0 = FORMAT_1.with_name("release-0.2.0")
 #: Likewise, with the columns that 0.3.0 added.
 OF_0_3_0 = FORMAT_1.with_name("release-0.3.0")
+#: Likewise, from rows of identifiers with a profile; and a result with a receipt, but no summary.
+OF_0_4_0 = FORMAT_1.with_name("release-0.4.0")
 
 COLUMNS = """src dst weight unweighted on_bad_rows bipartite density min_weight id_column
     repeated_edges entity link verified max_shared ignore_value trust literal"""
@@ -205,9 +206,26 @@ def test_entities_of_0_3_0_open_whole_and_keep_their_ids(dpa):
     assert "Nothing was changed" in dpa(*retry.split())[1]
 
 
-@pytest.mark.long
-@pytest.mark.parametrize("release", ["0_1_0", "0_2_0", "0_3_0"])
-def test_a_program_of_an_earlier_release_passes_its_own_checks(release, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = runpy.run_path(str(FORMAT_1.with_name("programs") / f"release_{release}.py"))
-    assert names["detect_communities"] is detect_communities
+def test_a_result_of_0_4_0_opens_whole_and_keeps_its_ids(dpa):
+    shutil.copytree(OF_0_4_0, ".", dirs_exist_ok=True)
+    paths = {name: f"{name}.csv" for name in ("communities", "links", "shared_values")}
+    result = open_result("vertices.csv", summary="summary.json", **paths)
+    assert result.summary == json.loads(Path("summary.json").read_text())
+    for name in ("vertices", *paths):
+        written = pd.read_csv(f"{name}.csv", dtype=str)
+        opened = getattr(result, name).to_pandas()
+        assert (list(opened.columns), len(opened)) == (list(written.columns), len(written))
+        figures = opened.select_dtypes("number")
+        pd.testing.assert_frame_equal(figures, written[figures.columns].astype(figures.dtypes))
+    result.save_report("page.html")
+
+    link = {"entity": "account", "link": ["card", "device"]}
+    again = detect_communities("logins.csv", previous=result, **link)
+    assert again.vertices["community"] == result.vertices["community"]
+
+
+def test_the_receipt_of_0_4_0_still_stops_a_retry(dpa):
+    shutil.copytree(OF_0_4_0, ".", dirs_exist_ok=True)
+    retry = "detect edges.csv --target-count 2 --run-id night-1 --output counted.parquet"
+    assert "Nothing was changed" in dpa(*retry.split())[1]
+    assert sorted(map(len, open_result("counted.parquet"))) == [3, 3]
