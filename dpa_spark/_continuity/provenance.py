@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import pyarrow.compute as pc
@@ -32,7 +34,12 @@ class Provenance(NamedTuple):
     summary: Summary
     settings: dict[str, Any]  # those that the user chose
     input_name: str | None = None  # the file's name, without its place
-    is_stale: bool = False  # the table has been edited or replaced since
+    fits: Callable[[], bool] | None = None  # whether its table is still as it was written
+
+    @property
+    def is_stale(self) -> bool:
+        """Whether the table has been edited or replaced since. Asking costs a pass, once."""
+        return self.fits is not None and not self.fits()
 
     @classmethod
     def of_run(cls, summary: Summary, settings: Settings, input_name: str | None) -> Provenance:
@@ -61,7 +68,7 @@ class Provenance(NamedTuple):
         return json.dumps(stored | {"summary": self.summary}).encode()
 
     def checked(self, vertices: Table, platform: Platform) -> Provenance:
-        return self._replace(is_stale=not describes(self.summary, vertices, platform))
+        return self._replace(fits=cache(lambda: describes(self.summary, vertices, platform)))
 
 
 def read_provenance(path: str, platform: Platform) -> Provenance | None:

@@ -1,5 +1,6 @@
 import json
 from pathlib import Path
+from unittest.mock import Mock
 
 import networkx as nx
 import numpy as np
@@ -8,6 +9,7 @@ import pyarrow.csv as pcsv
 import pytest
 
 from dpa_spark import InputError, detect_communities
+from dpa_spark._continuity import provenance
 from dpa_spark._continuity.changes import Changes
 from dpa_spark._continuity.stable_ids import Naming, Overlaps
 from dpa_spark._evaluation.benchmark_graphs import lfr
@@ -104,3 +106,14 @@ def test_text_labels_for_a_few_vertices_name_their_communities_on_both_engines(s
 def test_a_previous_result_of_another_graph_is_refused():
     with pytest.raises(InputError, match="names no vertex"):
         detect_communities(table_of([(1, 2)]), previous=pa.table({"id": [7], "community": [0]}))
+
+
+def test_a_previous_table_is_checked_against_its_run_only_for_settings_that_it_passes_on(
+    dpa, monkeypatch
+):
+    monkeypatch.setattr(provenance, "describes", check := Mock(wraps=provenance.describes))
+    Path("edges.csv").write_text("src,dst,weight\na,b,1\nx,y,1\n")
+    again = ["detect", "edges.csv", "--previous=first.csv"]
+    for flags, checks in ([], 0), (["--unweighted"], 1):
+        dpa("detect", "edges.csv", "--output=first.csv", "--overwrite", *flags)
+        assert (dpa(*again)[0], check.call_count) == (0, checks)
