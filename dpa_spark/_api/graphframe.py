@@ -63,7 +63,8 @@ def with_needed_attributes(graph: GraphFrame, has_sides: bool, distinct: str | N
             'With bipartite, the vertices of the GraphFrame need a column "side": src or dst. '
             "Add it, or drop bipartite."
         )
-    needed = graph.vertices if distinct else graph.vertices.select("id", *[SIDE] * has_sides)
+    keys = ["id", SIDE] if has_sides else ["id"]
+    needed = graph.vertices if distinct else graph.vertices.select(*keys)
     return GraphFrame(needed, graph.edges)
 
 

@@ -21,6 +21,7 @@ from dpa_spark._explaining.chance_traits import (
     chance_of_such_heights,
 )
 from dpa_spark._messages import masked, shown
+from dpa_spark._reading.narrowing import position_of
 from dpa_spark._reading.options import Reading
 from dpa_spark._settings import Columns
 from dpa_spark._tables import cells
@@ -67,7 +68,7 @@ def profiles_of(
 
 def _profile(name: str, column: pa.ChunkedArray, everyone: Array, asked: Columns) -> Profile:
     count, origin = int(everyone.max(initial=-1)) + 1, f"profile: {shown(name)}"
-    is_identifier = name.strip().casefold() in (each.strip().casefold() for each in asked.link)
+    is_identifier = position_of(name, asked.link) is not None
     values, rows = cells.items_of(column)
     is_list = rows is not None
     if is_list or is_identifier or not _is_amount_or_flag(value_type(values.type)):

@@ -11,14 +11,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpa_spark._messages import masked
+from dpa_spark._reading.narrowing import position_of
 from dpa_spark._report.digest import OTHERS, Digest, Row, SmallGraph
 from dpa_spark._tables.compound_keys import Identifiers
 
 
 def is_identifier(column: str | None, settings: Mapping[str, Any]) -> bool:
-    """Whether the run linked by it. Columns are found whatever their case."""
-    linked = {name.strip().casefold() for name in settings.get("link") or []}
-    return column is not None and column.strip().casefold() in linked
+    """Whether the run linked by it."""
+    return column is not None and position_of(column, settings.get("link") or []) is not None
 
 
 def are_named_by_identifiers(settings: Mapping[str, Any]) -> bool:

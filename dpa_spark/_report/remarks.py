@@ -37,7 +37,7 @@ _STAGES = {
     "merge": "Communities merge where chance does not explain their link.",
     "regroup": "Pieces of communities change sides.",
     "rival": "Another search of this small graph did better.",
-    "repair": "Communities are split where that raises modularity.",
+    "repair": "Communities are split where that raises modularity.",  # in stored summaries
     "consensus": "The runs of several seeds are combined.",
     "outliers": "Hubs and the ends of very heavy edges are placed.",
     "fixed": "The fixed labels are imposed.",
@@ -63,8 +63,9 @@ def findings(digest: Digest) -> Iterator[str]:
     for row in largest:
         share = percent(digest.share(largest))
         found += f" The largest has {counted(row['size'], 'member')}, or {share}."
-    alone = sum(each.communities for each in digest.sizes if each.size == 1)
-    yield found + f" Vertices that stand alone: {alone:,}." * bool(alone)
+    if alone := sum(each.communities for each in digest.sizes if each.size == 1):
+        found += f" Vertices that stand alone: {alone:,}."
+    yield found
     if summary and summary.objective is not None:
         yield (
             f"Their pairs of members weigh about {shortened(summary.settings.get('density'))} or "

@@ -106,8 +106,10 @@ class LocalEdges(CollectedEdges):
         position = vertices.column_names.index("id")
         own = self.schema.field("src").type
         given = spelled_as(as_ids(vertices.column(position), origin), own)
-        kinds = [own] * bool(self.spool.rows)
-        kind = common_type([*kinds, *([given.type] if len(given) or not kinds else [])])
+        if not self.spool.rows:
+            kind = given.type
+        else:
+            kind = common_type([own, given.type]) if len(given) else own
         ids = given.cast(kind)
         refuse_repeats(ids if vertices.num_columns > 1 else pc.unique(ids), origin)
         vertices = vertices.remove_column(position).add_column(0, "id", ids)
@@ -130,8 +132,9 @@ def spooled(pieces: Iterable[LocalEdges], spool: Spool) -> LocalEdges:
     bad_rows, kinds, keys = 0, [], []
     for piece in pieces:
         bad_rows += piece.bad_rows
-        kinds += [piece.schema.field("src").type] * bool(piece.spool.rows)
-        keys += [piece.keys] * bool(piece.spool.rows)
+        if piece.spool.rows:
+            kinds.append(piece.schema.field("src").type)
+            keys.append(piece.keys)
         for table in piece.spool:
             spool.append(_narrowed(table))
     schema = with_id_type(piece.schema, common_type(kinds)) if kinds else piece.schema

@@ -64,11 +64,7 @@ def choose_columns(names: Sequence[str], asked: Columns, origin: str) -> EdgeCol
     if asked.dst is not None:
         dst = find_column(names, asked.dst, origin)
     if src is None or dst is None:
-        raise InputError(
-            f'{origin} has no columns "src" and "dst", only {listing(names)}. '
-            "Name the two ends with --src and --dst, or for rows of identifiers pass --entity and "
-            "--link." + f" If these are vectors, {FOR_VECTORS}" * _may_be_vectors(names)
-        )
+        raise _no_ends_error(names, origin)
     weight = None
     if asked.weight is not None:
         weight = find_column(names, asked.weight, origin)
@@ -91,10 +87,16 @@ def choose_columns(names: Sequence[str], asked: Columns, origin: str) -> EdgeCol
     return chosen._replace(id_name=asked.id_column or chosen.id_name)
 
 
-def _may_be_vectors(names: Sequence[str]) -> bool:
-    """One column of them, or a column for each dimension."""
-    is_named = any(re.search("embedding|vector|features", name, re.I) for name in names)
-    return is_named or sum(name[-1:].isdigit() for name in names) >= 4
+def _no_ends_error(names: Sequence[str], origin: str) -> InputError:
+    message = (
+        f'{origin} has no columns "src" and "dst", only {listing(names)}. Name the two ends with '
+        "--src and --dst, or for rows of identifiers pass --entity and --link."
+    )
+    has_vectors = any(re.search("embedding|vector|features", name, re.I) for name in names)
+    has_dimensions = sum(name[-1:].isdigit() for name in names) >= 4
+    if has_vectors or has_dimensions:
+        message += f" If these are vectors, {FOR_VECTORS}"
+    return InputError(message)
 
 
 def _of_scored_pairs(

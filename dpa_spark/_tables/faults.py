@@ -22,7 +22,9 @@ def bad_rows_error(
     where: str, fault: str, count: int, checked: int, spellings: Sequence[str] = ()
 ) -> InputError:
     """`spellings` are those of missing ids, which might be names."""
-    others = f" It is the first of {count:,} bad rows among {checked:,} checked." * (count > 1)
+    others = ""
+    if count > 1:
+        others = f" It is the first of {count:,} bad rows among {checked:,} checked."
     if count > 1 and 2 * count >= checked and not spellings:
         cure = "Check that this is an edge list, and that its columns are those that you mean."
     else:
@@ -61,11 +63,10 @@ def row_fault(src: object, dst: object, weight: object) -> str:
 
 
 def id_type_error(origin: str, kind: object) -> InputError:
-    may_be_vectors = re.search("fractions|list|array|vector", str(kind), re.I)
-    return InputError(
-        f"{origin}: ids cannot be of the type {kind}. Cast them to integers or text."
-        + f" If these are vectors, {FOR_VECTORS}" * bool(may_be_vectors)
-    )
+    message = f"{origin}: ids cannot be of the type {kind}. Cast them to integers or text."
+    if re.search("fractions|list|array|vector", str(kind), re.I):
+        message += f" If these are vectors, {FOR_VECTORS}"
+    return InputError(message)
 
 
 def lost_digits_error(origin: str, cause: str) -> InputError:

@@ -44,8 +44,11 @@ def extent_of(pieces: Iterable[pa.Table]) -> Extent:
             shift += 1
             sample = sample[sample <= (2**64 - 1) >> shift]
         bounds = bounds and [min(bounds), max(bounds)]
-    is_dense = not bounds or are_dense(bounds[1] - bounds[0] + 1, 2 * rows)
-    id_bytes = text_bytes / (2 * rows) if text_bytes else 0 if is_dense else 8
+    if text_bytes:
+        id_bytes = text_bytes / (2 * rows)
+    else:
+        is_dense = not bounds or are_dense(bounds[1] - bounds[0] + 1, 2 * rows)
+        id_bytes = 0 if is_dense else 8
     return Extent(rows, sample.size << shift, is_weighted, id_bytes)
 
 

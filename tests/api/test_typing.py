@@ -29,7 +29,7 @@ EVERY_SETTING = {
     "repository": "https://example.org", "conf": {"spark.ui.enabled": "false"}, "seed": 7,
     "max_size": 50, "min_size": 2, "distinct": "source", "consensus": 8, "restarts": 2,
     "hierarchy": True, "leaf_size": 10, "memberships": True, "levels": True, "algorithm": "bdpa",
-    "refine": "repair", "schedule": "coloured", "shuffle": "sweep", "colours": 3,
+    "refine": "modularity", "schedule": "coloured", "shuffle": "sweep", "colours": 3,
     "attenuation": 0.1, "max_attenuation": 0.4, "max_sweeps": 20, "tolerance": 0.01,
     "sequential_max_edges": 0, "rounds": "blocks", "checkpoint_dir": "saved",
     "allow_missing_previous": True,
