@@ -21,7 +21,8 @@ from dpa_spark._continuity.fixed import Fixed
 from dpa_spark._continuity.identity import Identity, identify
 from dpa_spark._continuity.previous import Earlier, Previous
 from dpa_spark._continuity.provenance import Provenance
-from dpa_spark._engines.interface import Description, Engine, Found, Source
+from dpa_spark._engines.describing import Description, Found
+from dpa_spark._engines.interface import Engine, Source
 from dpa_spark._evaluation.measuring import objective
 from dpa_spark._explaining.gates import pass_gates, tell_of_graph, warn_if_unconverged
 from dpa_spark._explaining.outliers import name_outliers

@@ -51,7 +51,7 @@ def _figures(summary: Summary) -> list[str]:
 
 def _largest_communities(run_result: RunResult) -> list[str]:
     summary, lines = run_result.summary, []
-    largest = run_result.labelled("communities").head(_SHOWN_COMMUNITIES).to_pylist()
+    largest = run_result.largest(_SHOWN_COMMUNITIES).to_pylist()
     trait = "name" if summary["settings"]["profile"] else "zone"
     width = max([7, *(len(row[trait] or "") for row in largest)])
     if largest:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from dpa_spark._continuity.remembered import beside_result
-from dpa_spark._engines.interface import Found
+from dpa_spark._engines.describing import Found
 from dpa_spark._evaluation.measuring import covering
 from dpa_spark._job.engine_choice import engine_for
 from dpa_spark._job.inputs import graph_of

@@ -13,15 +13,17 @@ from dpa_spark._report.masking import are_named_by_identifiers
 from dpa_spark._settings import Settings
 from dpa_spark._tables.columns import partition_columns
 from dpa_spark._tables.keys import Keys
-from dpa_spark._tables.results import distinct_rows
+from dpa_spark._tables.results import pairs_of
+from dpa_spark._tables.selecting import distinct_rows, present
 from dpa_spark._tables.table import Named
 
 
 class Fixed:
     def __init__(self, given: Named, source: Source, keys: Keys, settings: Settings) -> None:
         table, origin = given
-        columns = partition_columns(table.column_names(), origin)
-        self.known = known = source.match(Named(table.changed(distinct_rows(*columns)), origin))
+        pairs = table.changed(pairs_of(*partition_columns(table.column_names(), origin)))
+        pairs = distinct_rows(pairs.changed(present("community")))
+        self.known = known = source.match(Named(pairs, origin))
         self.sizes, self.pins = known.sizes(), known.labels_where(matched=True)
         matched = source.graph.shape.vertices - known.missing
         rows = pc.sum(self.sizes["size"]).as_py() or 0

@@ -14,7 +14,7 @@ from dpa_spark._continuity.changes import Changes
 from dpa_spark._continuity.fixed import Fixed
 from dpa_spark._continuity.previous import Earlier
 from dpa_spark._continuity.stable_ids import Naming, Overlaps, kind_of_names
-from dpa_spark._engines.interface import Description
+from dpa_spark._engines.describing import Description
 from dpa_spark._engines.matching import Matched
 
 

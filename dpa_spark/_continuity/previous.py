@@ -26,9 +26,10 @@ from dpa_spark._messages import counted
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.storage import TABLE_PREFIX
 from dpa_spark._settings import Method, Settings, Trait
-from dpa_spark._tables.columns import find_column, partition_columns, result_columns
+from dpa_spark._tables.columns import find_column, result_columns
 from dpa_spark._tables.keys import Keys
-from dpa_spark._tables.results import WHISKER, rows_with
+from dpa_spark._tables.results import WHISKER
+from dpa_spark._tables.selecting import pairs_where
 from dpa_spark._tables.table import Named
 from dpa_spark._version import VERSION
 
@@ -186,14 +187,13 @@ class MatchedPrevious(Earlier):
         )
 
     def core_members(self) -> Labels | None:
-        table, origin = self._partition
-        names = table.column_names()
-        if (zone := result_columns(names).get("zone")) is None:
+        zone = result_columns(self._partition.table.column_names()).get("zone")
+        if zone is None:
             return None
-        whiskers = table.changed(rows_with(zone, WHISKER, *partition_columns(names, origin)))
-        if not len(whiskers.head(1)):
+        whiskers = pairs_where(self._partition, zone, WHISKER)
+        if not len(whiskers.table.head(1)):
             return self._source.graph.singletons()
-        return self._source.match(Named(whiskers, origin)).labels_where(matched=False)
+        return self._source.match(whiskers).labels_where(matched=False)
 
     def _is_comparable(self) -> bool:
         """Whether the earlier modularity is what this run should reach, or it chose otherwise."""
@@ -237,9 +237,7 @@ def _tell_of_match(partition: Named, listed: int, shared: int, source: Source, k
 
 
 def _deeper_levels(hierarchy: Named, source: Source) -> list[Matched]:
-    table, origin = hierarchy
-    names = table.column_names()
-    columns, level = partition_columns(names, origin), find_column(names, "level", origin)
-    levels = (table.changed(rows_with(level, str(depth), *columns)) for depth in count(1))
-    found = takewhile(lambda rows: len(rows.head(1)), levels)
-    return [source.match(Named(rows, origin)) for rows in found]
+    level = find_column(hierarchy.table.column_names(), "level", hierarchy.origin)
+    levels = (pairs_where(hierarchy, level, str(depth)) for depth in count(1))
+    found = takewhile(lambda pairs: len(pairs.table.head(1)), levels)
+    return [source.match(pairs) for pairs in found]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
@@ -22,7 +23,7 @@ class Matched:
         """Each vertex has the place of its community among the names, or LEFT_OUT."""
         self.code, self.names, self._is_matched = code, names, code != LEFT_OUT
         #: known, size: every community of the table, matched or not.
-        self.sizes = sizes
+        self.sizes = cache(sizes)
         #: A vertex that the table lacks is on its own.
         key = np.where(self._is_matched, code + np.int64(code.size), np.arange(code.size))
         self.labels = Labels(lowest_member(key, 2 * code.size))

@@ -13,6 +13,7 @@ from dpa_spark._engines.blocks.packing import pack
 from dpa_spark._engines.blocks.runner import in_own_workers
 from dpa_spark._engines.interface import Engine, Source
 from dpa_spark._engines.rows.normalising import normalise
+from dpa_spark._engines.spark.ids import Ids
 from dpa_spark._engines.spark.source import SparkSource
 from dpa_spark._engines.spark.workspace import Workspace
 from dpa_spark._errors import DpaError, InputError, root_cause
@@ -41,9 +42,10 @@ class SparkEngine:
 
     def normalise(self, edges: Edges) -> Source:
         build, workspace = pack if self.rounds == "blocks" else normalise, self.workspace
-        built = build(on_spark(edges, workspace.scratch), workspace)
-        _warn_of_a_small_driver(built.graph.shape.vertices, self.platform.free_memory)
-        return SparkSource(*built, workspace, self.platform)
+        graph, given, exponent, dropped = build(on_spark(edges, workspace.scratch), workspace)
+        _warn_of_a_small_driver(graph.shape.vertices, self.platform.free_memory)
+        ids = Ids(given, graph.shape.vertices, workspace)
+        return SparkSource(graph, ids, exponent, dropped, workspace, self.platform)
 
 
 @contextmanager

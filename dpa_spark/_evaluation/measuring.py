@@ -6,7 +6,8 @@ import pyarrow.compute as pc
 
 from dpa_spark import _progress
 from dpa_spark._algorithms.graph import Graph, Score
-from dpa_spark._engines.interface import Description, Found, Source
+from dpa_spark._engines.describing import Description, Found
+from dpa_spark._engines.interface import Source
 from dpa_spark._engines.matching import Matched
 from dpa_spark._errors import InputError
 from dpa_spark._evaluation.agreement import agreement, pairs_within

@@ -10,14 +10,16 @@ import pyarrow as pa
 
 from dpa_spark._algorithms.graph import Integers
 from dpa_spark._algorithms.labels import Labels
-from dpa_spark._engines.interface import Description, Source
+from dpa_spark._engines.describing import Description
+from dpa_spark._engines.interface import Source
 from dpa_spark._explaining.profiles import profiles_of
 from dpa_spark._job.attributes import attribute
 from dpa_spark._platform.access import Platform
 from dpa_spark._tables.columns import SIDES
 from dpa_spark._tables.compound_keys import Sides
 from dpa_spark._tables.edges import Edges
-from dpa_spark._tables.results import adding_attributes, by_positions
+from dpa_spark._tables.results import by_positions
+from dpa_spark._tables.selecting import joining
 from dpa_spark._tables.table import Named
 
 
@@ -50,7 +52,7 @@ class Traits:
             return None
         community = labels.ranked().label
         ranks = np.arange(community.max(initial=-1) + 1)
-        columns: dict[str, Any] = {"community": ranks}
+        columns: dict[str, Any] = {}
         if has_count:
             columns["remainder"] = np.isin(ranks, community[list(remainders)])
         for at, name in enumerate(SIDES if side is not None else ()):
@@ -58,7 +60,8 @@ class Traits:
         if self._attributes and self._profiled:
             plain = {f"_profiled{at}": at for at in self._profiled.values()}
             wanted = self._attributes.changed(by_positions(id=0, **plain))
-            rows = description.vertices().changed(adding_attributes(wanted, self._platform))
+            adding = joining("id", wanted, self._platform, keeps_all=True)
+            rows = description.vertices().changed(adding)
             values = pa.concat_tables(each.select(list(plain)) for each in rows.pieces())
             profiled = dict(zip(self._profiled, values.columns, strict=True))
             columns |= profiles_of(community, profiled, self._platform.settings)

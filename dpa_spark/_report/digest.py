@@ -4,19 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pydantic import BaseModel, field_validator
 
 from dpa_spark._messages import masked
-from dpa_spark._report.in_arrow import LINK_ORDER, ArrowAggregates
-from dpa_spark._tables.results import WHISKER, by_positions
+from dpa_spark._tables.aggregates import DOWN, UP, first_rows, sums_by, totals
+from dpa_spark._tables.columns import find_column
+from dpa_spark._tables.results import BRANCH, CENTRAL_MEMBERS, WHISKER, by_positions
+from dpa_spark._tables.selecting import among, columns_of, present
 from dpa_spark._tables.table import ArrowTable, Table
-
-if TYPE_CHECKING:
-    from dpa_spark._report.on_spark import SparkAggregates
 
 #: Higher limits show more, in a heavier page that takes longer to lay out.
 LISTED_COMMUNITIES, LISTED_NEIGHBOURS = 30_000, 5
@@ -31,6 +31,8 @@ MAX_MEMBERS, MAX_MEMBER_BYTES = 2_000_000, 128 << 20
 _DOUBTS = ("weakest_link", "density", "confidence")
 #: In a flow, for all communities that are not drawn.
 OTHERS = ""
+_BY_SIZE = [("size", DOWN), ("community", UP)]
+BY_CENTRALITY = [("diffusion", DOWN), ("id", UP)]
 
 Row = dict[str, Any]
 #: before, after, count, has_moved. A null stands for the vertices that only one run has.
@@ -160,12 +162,11 @@ def digest_of(
     figures: Sequence[Table] = (),
 ) -> Digest:
     """The `figures` are other tables of the same communities, with more columns."""
-    aggregates = aggregates_of(communities)
-    counts = aggregates.size_counts().to_pylist()
-    sizes = sorted(
-        (SizeCount(**row) for row in counts), key=lambda each: (each.size, each.zone or "")
-    )
-    rows = _listed(communities, count := sum(each.communities for each in sizes))
+    counts = totals(communities, ["size", "zone"], are_few=True).to_pylist()
+    sizes = [SizeCount(row["size"], row["zone"], row["count"]) for row in counts]
+    sizes.sort(key=lambda each: (each.size, each.zone or ""))
+    count = sum(each.communities for each in sizes)
+    rows = _listed(communities, count)
     for table in figures:
         more = _listed(table, count)
         rows |= _by_name(rows_about(list(more.values()), communities, "community"))
@@ -176,8 +177,20 @@ def digest_of(
     if links is None:
         return Digest(summary, sizes, largest, None, graph)
     drawn = rows_about(largest[:DRAWN_COMMUNITIES], links, "src", "dst")
-    neighbours = aggregates_of(links).heaviest_links(list(rows), LISTED_NEIGHBOURS)
-    return Digest(summary, sizes, largest, drawn, graph, neighbours.sort_by(LINK_ORDER).to_pylist())
+    return Digest(summary, sizes, largest, drawn, graph, _heaviest_links(links, list(rows)))
+
+
+def _heaviest_links(links: Table, names: list[str]) -> list[Row]:
+    """Of each of these communities, which may be either end. It becomes the src."""
+    by_weight = [("weight", DOWN)] if "weight" in links.column_names() else []
+    found = []
+    for own, other in (("src", "dst"), ("dst", "src")):
+        theirs = links.changed(among(names, own))
+        rows = first_rows(theirs, [*by_weight, (other, UP)], LISTED_NEIGHBOURS, of_each=own)
+        weight = rows["weight"] if by_weight else np.ones(len(rows))
+        found.append(pa.table({"src": rows[own], "dst": rows[other], "weight": weight}))
+    both, order = ArrowTable(pa.concat_tables(found)), [("weight", DOWN), ("dst", UP)]
+    return first_rows(both, order, LISTED_NEIGHBOURS, of_each="src").to_pylist()
 
 
 def digest_of_run(values: Mapping[str, object], table: Callable[[str], Table]) -> Digest:
@@ -192,38 +205,54 @@ def digest_of_run(values: Mapping[str, object], table: Callable[[str], Table]) -
 
 
 def with_members(digest: Digest, vertices: Table) -> Digest:
-    names = vertices.column_names()
-    wanted = {name: names.index(name) for name in ("id", "community", "diffusion")}
-    members = vertices.unordered().changed(by_positions(**wanted))
+    members = columns_of(vertices, "id", "community", "diffusion")
     if digest.vertices > MAX_MEMBERS or (size := members.bytes_in_arrow()) > MAX_MEMBER_BYTES:
         return digest
     return replace(digest, members=members.in_arrow(size))
 
 
-def with_weakest_pairs(digest: Digest, inside: Table) -> Digest:
-    """From the edges inside the communities."""
-    names = [str(row["community"]) for row in digest.largest]
-    pairs = _by_name(aggregates_of(inside).lightest_edges(names).to_pylist())
-    ends = {name: [row["src"], row["dst"]] for name, row in pairs.items()}
+def with_central_members(digest: Digest, vertices: Table) -> Digest:
+    central = _first_of_listed(digest, vertices, BY_CENTRALITY, CENTRAL_MEMBERS)
     rows = [
-        row | {"weakest_pair": ends.get(name)}
-        for name, row in zip(names, digest.largest, strict=True)
+        row | {"central_members": [each["id"] for each in members]}
+        for row, members in zip(digest.largest, central, strict=True)
     ]
     return replace(digest, largest=rows)
 
 
+def with_weakest_pairs(digest: Digest, inside: Table) -> Digest:
+    """From the edges inside the communities."""
+    lightest = _first_of_listed(digest, inside, [("weight", UP), ("src", UP), ("dst", UP)], 1)
+    rows = [
+        row | {"weakest_pair": [edges[0]["src"], edges[0]["dst"]] if edges else None}
+        for row, edges in zip(digest.largest, lightest, strict=True)
+    ]
+    return replace(digest, largest=rows)
+
+
+def _first_of_listed(
+    digest: Digest, table: Table, order: list[tuple[str, str]], count: int
+) -> list[list[Row]]:
+    """For each listed community, its first rows of a table."""
+    found: dict[str, list[Row]] = {name: [] for name in _by_name(digest.largest)}
+    theirs = table.changed(among(list(found), "community"))
+    for row in first_rows(theirs, order, count, of_each="community").to_pylist():
+        found[str(row["community"])].append(row)
+    return list(found.values())
+
+
 def _listed(communities: Table, count: int) -> dict[str, Row]:
     """All, if they are few enough. Else the largest, and the most doubtful."""
-    names, aggregates = communities.column_names(), aggregates_of(communities)
+    names = communities.column_names()
     doubts = [each for each in names if each in _DOUBTS or each.endswith("_rank")]
     if count <= LISTED_COMMUNITIES or not doubts:
-        return _by_name(aggregates.largest(LISTED_COMMUNITIES).to_pylist())
+        return _by_name(first_rows(communities, _BY_SIZE, LISTED_COMMUNITIES).to_pylist())
     half = LISTED_COMMUNITIES // 2
-    parts = [
-        aggregates.largest(half),
-        *(aggregates.lowest(each, half // len(doubts)) for each in doubts),
-    ]
-    return _by_name([row for part in parts for row in part.to_pylist()])
+    rows = first_rows(communities, _BY_SIZE, half).to_pylist()
+    for doubt in doubts:
+        known, order = communities.changed(present(doubt)), [(doubt, UP), ("community", UP)]
+        rows += first_rows(known, order, half // len(doubts)).to_pylist()
+    return _by_name(rows)
 
 
 def _by_name(rows: list[Row]) -> dict[str, Row]:
@@ -232,15 +261,20 @@ def _by_name(rows: list[Row]) -> dict[str, Row]:
 
 def with_tree(digest: Digest, hierarchy: Table, origin: str = "The hierarchy") -> Digest:
     """A part is smaller than its parent, so the largest branches form a tree."""
-    branches = aggregates_of(hierarchy).branches(DRAWN_BRANCHES, origin)
-    return replace(digest, tree=branches.to_pylist())
+    names = hierarchy.column_names()
+    positions = {name: find_column(names, name, origin) for name in BRANCH}
+    sizes = totals(hierarchy.unordered().changed(by_positions(**positions)), BRANCH)
+    columns = {name: sizes[name].cast(pa.string()) for name in BRANCH}
+    branches = ArrowTable(pa.table(columns | {"size": sizes["count"]}))
+    return replace(digest, tree=first_rows(branches, _BY_SIZE, DRAWN_BRANCHES).to_pylist())
 
 
 def with_bridges(digest: Digest, memberships: Table) -> Digest:
     """The vertices that have the largest share in a further community."""
-    aggregates = aggregates_of(memberships)
-    ids = aggregates.bridges(LISTED_BRIDGES)["id"].cast(pa.string()).to_pylist()
-    rows = aggregates.naming(["id"], ids).to_pylist()
+    further = memberships.changed(among(["false"], "primary"))
+    first = first_rows(further, [("share", DOWN), ("id", UP)], LISTED_BRIDGES)
+    ids = first["id"].cast(pa.string()).to_pylist()
+    rows = rows_naming(ids, memberships, "id").to_pylist()
     rows.sort(key=lambda row: (not row["primary"], -row["share"], row["community"]))
     bridges = [[row for row in rows if str(row["id"]) == each] for each in dict.fromkeys(ids)]
     return replace(digest, bridges=bridges)
@@ -255,9 +289,8 @@ def with_flow(digest: Digest, flows: pa.Table, changes: pa.Table) -> Digest:
     for side in ("before", "after"):
         is_kept = pc.or_(pc.is_in(flows[side], drawn), flows[side].is_null())
         columns[side] = pc.if_else(is_kept, flows[side].cast(pa.string()), OTHERS)
-    sums = pa.table(columns | {"count": flows["count"]}).group_by(list(columns), use_threads=False)
-    rows = sums.aggregate([("count", "sum")]).sort_by([("count_sum", "descending")]).to_pylist()
-    return replace(digest, flow=[row | {"count": row["count_sum"]} for row in rows])
+    sums = sums_by(pa.table(columns | {"count": flows["count"]}), list(columns), ["count"])
+    return replace(digest, flow=sums.sort_by([("count", DOWN)]).to_pylist())
 
 
 def is_small(vertices: int, edges: int) -> bool:
@@ -272,15 +305,15 @@ def small_graph(vertices: Table, edges: Table) -> SmallGraph:
 def rows_about(communities: Sequence[Row], table: Table, *columns: str) -> list[Row]:
     """The rows that name one of these communities in each of the columns."""
     names = [str(row["community"]) for row in communities]
-    return _sorted_rows(aggregates_of(table).naming(columns, names))
+    return _sorted_rows(rows_naming(names, table, *columns))
 
 
-def aggregates_of(table: Table) -> ArrowAggregates | SparkAggregates:
-    if table.is_local:
-        return ArrowAggregates(table.in_arrow())
-    from dpa_spark._report.on_spark import SparkAggregates
-
-    return SparkAggregates(table)
+def rows_naming(names: list[str], table: Table, *columns: str) -> pa.Table:
+    """The few rows that have one of the names in each of the columns."""
+    table = table.unordered()
+    for column in columns:
+        table = table.changed(among(names, column))
+    return table.in_arrow(known_bytes=0)
 
 
 def _sorted_rows(table: pa.Table) -> list[Row]:

@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpa_spark._report.digest import Digest, Row
+from dpa_spark._tables.aggregates import places_in_runs
 
 #: Each figure of a community: its title, its form, and what it means.
 _FIGURES = {
@@ -78,8 +79,7 @@ def _by_centrality(members: pa.Table | None) -> pa.Table:
     order = [("community", "ascending"), ("diffusion", "descending"), ("id", "ascending")]
     members = members.sort_by(order)
     text = {name: members[name].cast(pa.large_string()) for name in ("community", "id")}
-    code = pc.dictionary_encode(text["community"].combine_chunks()).indices.to_numpy()
-    return pa.table(text | {"place": np.arange(code.size) - np.searchsorted(code, code)})
+    return pa.table(text | {"place": places_in_runs(text["community"])})
 
 
 def _content(digest: Digest, rows: Sequence[Row], members: pa.Table) -> dict[str, Any]:

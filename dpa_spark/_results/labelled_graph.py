@@ -8,8 +8,8 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from dpa_spark import _progress
+from dpa_spark._engines.describing import Found
 from dpa_spark._engines.driver import DriverEngine
-from dpa_spark._engines.interface import Found
 from dpa_spark._job.inputs import graph_of
 from dpa_spark._job.weights import load
 from dpa_spark._platform.access import Platform

@@ -8,8 +8,8 @@ import pyarrow as pa
 from dpa_spark._algorithms.evidence import evidence_of_membership
 from dpa_spark._continuity.changes import Changes
 from dpa_spark._continuity.stable_ids import Overlaps, kind_of_names
+from dpa_spark._engines.describing import Found
 from dpa_spark._engines.driver import DriverEngine
-from dpa_spark._engines.interface import Found
 from dpa_spark._explaining.traits import Traits
 from dpa_spark._job.attributes import known_labels, with_plain_labels
 from dpa_spark._job.inputs import Input

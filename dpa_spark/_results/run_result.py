@@ -10,7 +10,7 @@ from dpa_spark._algorithms.rules import Evidence
 from dpa_spark._continuity.changes import Changes
 from dpa_spark._continuity.checkpoints import Checkpoints
 from dpa_spark._continuity.provenance import Provenance
-from dpa_spark._engines.interface import Description
+from dpa_spark._engines.describing import Description
 from dpa_spark._errors import DpaError
 from dpa_spark._job.summary import Summary
 from dpa_spark._linking.linked import Linked
@@ -25,8 +25,8 @@ from dpa_spark._report.digest import (
 )
 from dpa_spark._tables.keys import Keys
 from dpa_spark._tables.kinds import TABLES
-from dpa_spark._tables.results import adding_attributes, adding_traits, renaming
-from dpa_spark._tables.selecting import inside_communities
+from dpa_spark._tables.results import renaming
+from dpa_spark._tables.selecting import inside_communities, joining
 from dpa_spark._tables.table import ArrowTable, ExtendedTable, Table
 
 
@@ -77,6 +77,11 @@ class RunResult:
             )
         return self.keys.labelled(getattr(self.description, name)(), "src", "dst")
 
+    def largest(self, count: int) -> pa.Table:
+        """The first few of the labelled communities."""
+        rows = ArrowTable(self.description.largest(count, self.traits))
+        return self.keys.labelled(self._with_names(rows, "communities")).in_arrow()
+
     def inner_edges(self) -> Table:
         """Labelled, with their community, and with the negative ones."""
         edges, vertices = self.labelled("signed_edges"), self.labelled("vertices")
@@ -119,18 +124,23 @@ class RunResult:
             return ArrowTable(self.changes.table())
         if name == "shared_values" and self.linked:
             return self.linked.set_aside
-        table: Table
+        table = self._with_names(self._by_rank(name), name)
+        if name == "vertices" and self.attributes:
+            return table.changed(joining("id", self.attributes, self.platform, keeps_all=True))
+        return table
+
+    def _by_rank(self, name: str) -> Table:
+        description = self.description
         if name == "links" and self.linked:
-            table = inside_communities(
-                self.linked.pairs, self.description.vertices(), self.platform
-            )
-        else:
-            table = getattr(self.description, name)(*[self.overlap] * (name == "memberships"))
-        if name == "communities" and self.traits is not None:
-            table = table.changed(adding_traits(self.traits, self.platform))
+            return inside_communities(self.linked.pairs, description.vertices(), self.platform)
+        if name == "communities":
+            return description.communities(self.traits)
+        if name == "memberships" and self.overlap:
+            return description.memberships(self.overlap)
+        return getattr(description, name)()
+
+    def _with_names(self, table: Table, name: str) -> Table:
         if self.names is not None:
             for column in TABLES[name].communities:
                 table = table.changed(renaming(column, self.names, self.platform))
-        if self.attributes and name == "vertices":
-            table = table.changed(adding_attributes(self.attributes, self.platform))
         return table

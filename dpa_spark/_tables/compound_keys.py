@@ -17,6 +17,7 @@ from dpa_spark._tables.faults import side_error
 from dpa_spark._tables.id_patterns import KEY_SEPARATOR, MAX_KEYED_INTEGER
 from dpa_spark._tables.id_types import as_ids
 from dpa_spark._tables.keys import Keys, mapped
+from dpa_spark._tables.selecting import present
 from dpa_spark._tables.table import Change, Named, Table
 
 if TYPE_CHECKING:
@@ -184,11 +185,7 @@ class Identifiers(Datasets):
 
     def labelled(self, table: Table, *columns: str) -> Table:
         if "community" in table.column_names():
-            placed = Change(
-                lambda rows: rows.filter(rows["community"].is_valid()),
-                lambda frame: frame.dropna(subset="community"),
-            )
-            table = table.changed(placed)
+            table = table.changed(present("community"))
         return super().labelled(table, *columns)
 
     def masked(self, label: object) -> object:

@@ -14,8 +14,8 @@ from dpa_spark._tables import cells, id_types
 from dpa_spark._tables.columns import id_column, kept_beside
 from dpa_spark._tables.faults import missing_id_error
 from dpa_spark._tables.ids import common_type, is_plain
-from dpa_spark._tables.results import pairs_of
-from dpa_spark._tables.table import ArrowTable, Change, Named, Table
+from dpa_spark._tables.results import numbered_columns, pairs_of
+from dpa_spark._tables.table import Change, Named, Table
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -35,17 +35,17 @@ class Keys:
         vertex = self._id_column(names, origin, is_partition)
         others = kept_beside(names[:vertex] + names[vertex + 1 :], ["id"])
         names = [*others[:vertex], "id", *others[vertex:]]
-        if table.is_local:  # at once, as Spark may lack the type
-            rows = table.in_arrow().rename_columns(names)
+
+        def in_arrow(rows: pa.Table) -> pa.Table:
             ids = id_types.as_ids(rows.column(vertex), origin, self.id_type)
-            rows = id_types.without_views(rows.set_column(vertex, "id", ids))
-            return Named(ArrowTable(rows), origin)
-        from dpa_spark._tables.spark_id_types import with_plain_ids
+            return id_types.without_views(rows.rename_columns(names).set_column(vertex, "id", ids))
 
         def on_spark(frame: DataFrame) -> DataFrame:
+            from dpa_spark._tables.spark_id_types import with_plain_ids
+
             return with_plain_ids(frame.toDF(*names), ["id"], origin, self.id_type)
 
-        return Named(table.changed(Change(lambda rows: rows, on_spark)), origin)
+        return Named(table.changed_whole(Change(in_arrow, on_spark)), origin)
 
     def with_present_ids(self, vertices: Named, asked: Columns) -> Named:
         """A row of a table of vertices is bad if its id is missing, as that of an edge is."""
@@ -65,8 +65,7 @@ class Keys:
         def on_spark(frame: DataFrame) -> DataFrame:
             from dpa_spark._tables import spark_cells
 
-            plain = frame.toDF(*(f"_{at}" for at in range(len(frame.columns))))
-            name = f"_{vertex}"
+            plain, name = numbered_columns(frame), f"_{vertex}"
             spark_cells.refuse_rounded(plain, name, origin)
             is_known = spark_cells.present(plain, name, asked.literal).isNotNull()
             if asked.on_bad_rows == "stop" and not plain.where(~is_known).isEmpty():
@@ -74,9 +73,7 @@ class Keys:
                 raise missing_id_error(origin, spellings)
             return plain.where(is_known).toDF(*frame.columns)
 
-        if table.is_local:
-            return Named(ArrowTable(in_arrow(table.in_arrow())), origin)
-        return Named(table.changed(Change(in_arrow, on_spark)), origin)
+        return Named(table.changed_whole(Change(in_arrow, on_spark)), origin)
 
     def unkeyed(self, table: Table, columns: Sequence[str] = ("id",)) -> Table:
         """A table of the result, as the user gets it."""

@@ -10,12 +10,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpa_spark._platform.access import Platform
+from dpa_spark._platform.storage import quoted_name
+from dpa_spark._tables.columns import kept_beside, partition_columns
 from dpa_spark._tables.ids import of_one_type
 from dpa_spark._tables.results import by_positions, pairs_of
-from dpa_spark._tables.table import ArrowTable, Change, Table
+from dpa_spark._tables.table import ArrowTable, Change, Named, Table
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
+
+_KEY = "_dpa_key"
 
 
 def having(text: str, *columns: str) -> Change:
@@ -31,26 +35,77 @@ def having(text: str, *columns: str) -> Change:
     return Change(in_arrow, on_spark)
 
 
-def with_community(end: str, name: str, vertices: Table, platform: Platform) -> Change:
-    """Adds that of the vertex in a column, under this name. Rows of other vertices are dropped."""
-    names = vertices.column_names()
-    known = vertices.unordered().changed(pairs_of(names.index("id"), names.index("community")))
-    collected = cache(known.in_arrow)
+def among(texts: Sequence[str], column: str) -> Change:
+    """The rows in which the column, as text, is one of these few."""
+    known = pa.array(texts, pa.string())
 
     def in_arrow(rows: pa.Table) -> pa.Table:
-        members = collected() if len(rows) else known.head(0)
-        wanted, ids = of_one_type(rows[end], members["id"])
-        places = pc.index_in(wanted, ids.combine_chunks())
-        return rows.append_column(name, members["community"].take(places)).filter(places.is_valid())
+        return rows.filter(pc.is_in(rows[column].cast(pa.string()), known))
 
     def on_spark(frame: DataFrame) -> DataFrame:
-        members = known.on_spark(platform).toDF("_member", name)
-        mine, theirs = frame[end], members["_member"]
-        if "string" in (dict(frame.dtypes)[end], members.dtypes[0][1]):
-            mine, theirs = mine.cast("string"), theirs.cast("string")
-        return frame.join(members, mine == theirs).drop("_member")
+        from dpa_spark._platform.spark.transfer import upload
+
+        listed = upload(frame.sparkSession, pa.table({"_text": known})).hint("broadcast")
+        return frame.join(listed, frame[column].cast("string") == listed["_text"], "semi")
 
     return Change(in_arrow, on_spark)
+
+
+def pairs_where(partition: Named, column: int, text: str) -> Named:
+    """id and community of the rows that have this text in the column at this position."""
+    table, origin = partition
+    vertex, community = partition_columns(table.column_names(), origin)
+    rows = table.changed(by_positions(id=vertex, community=community, value=column))
+    return Named(rows.changed(among([text], "value")).changed(pairs_of(0, 1)), origin)
+
+
+def present(column: str) -> Change:
+    """The rows that have a value there."""
+    name = quoted_name([column])
+    return Change(
+        lambda rows: rows.filter(rows[column].is_valid()),
+        lambda frame: frame.where(f"{name} IS NOT NULL"),
+    )
+
+
+def distinct_rows(table: Table) -> Table:
+    def in_arrow(rows: pa.Table) -> pa.Table:
+        return rows.group_by(rows.column_names, use_threads=False).aggregate([])
+
+    return table.changed_whole(Change(in_arrow, lambda frame: frame.distinct()))
+
+
+def joining(column: str, other: Table, platform: Platform, keeps_all: bool = False) -> Change:
+    """Adds the further columns of `other`, whose first has each value of this column once at most.
+
+    Unless it `keeps_all`, the rows that `other` lacks are dropped.
+    """
+    collected = cache(other.in_arrow)
+
+    def in_arrow(rows: pa.Table) -> pa.Table:
+        given = collected() if len(rows) else other.head(0)
+        wanted, known = of_one_type(rows[column], given.column(0))
+        places = pc.index_in(wanted, known.combine_chunks())
+        added = [each.take(places) for each in given.columns[1:]]
+        names = kept_beside(given.column_names[1:], rows.column_names)
+        joined = pa.table(rows.columns + added, rows.column_names + names)
+        return joined if keeps_all else joined.filter(places.is_valid())
+
+    def on_spark(frame: DataFrame) -> DataFrame:
+        given = other.on_spark(platform)
+        given = given.toDF(_KEY, *kept_beside(given.columns[1:], frame.columns))
+        wanted, known = frame[column], given[_KEY]
+        if "string" in (dict(frame.dtypes)[column], given.dtypes[0][1]):
+            wanted, known = wanted.cast("string"), known.cast("string")
+        return frame.join(given, wanted == known, "left" if keeps_all else "inner").drop(_KEY)
+
+    return Change(in_arrow, on_spark)
+
+
+def columns_of(table: Table, *names: str) -> Table:
+    """In no order."""
+    known = table.column_names()
+    return table.unordered().changed(by_positions(**{each: known.index(each) for each in names}))
 
 
 def inside_communities(edges: Table, vertices: Table, platform: Platform) -> Table:
@@ -63,9 +118,9 @@ def inside_communities(edges: Table, vertices: Table, platform: Platform) -> Tab
     def on_spark(frame: DataFrame) -> DataFrame:
         return frame.where("community = _other").select("community", *frame.columns[:-2])
 
-    edges = edges.unordered()
-    for end, name in (("src", "community"), ("dst", "_other")):
-        edges = edges.changed(with_community(end, name, vertices, platform))
+    members = columns_of(vertices, "id", "community")
+    edges = edges.unordered().changed(joining("src", members, platform))
+    edges = edges.changed(joining("dst", members.changed(by_positions(id=0, _other=1)), platform))
     return edges.changed(Change(in_arrow, on_spark))
 
 
@@ -77,21 +132,8 @@ def looked_up(
     rows: pa.Table, table: Table, key: str, platform: Platform, columns: Sequence[str]
 ) -> pa.Table:
     """A few rows, each with these columns of every row of a large table that has its key."""
-    names = table.column_names()
-    narrow = table.unordered().changed(
-        by_positions(**{each: names.index(each) for each in (key, *columns)})
-    )
-    wanted = pc.unique(rows[key])
-
-    def in_arrow(piece: pa.Table) -> pa.Table:
-        keys, known = of_one_type(piece[key], pa.chunked_array([wanted]))
-        return piece.filter(pc.is_in(keys, known.combine_chunks()))
-
-    def on_spark(frame: DataFrame) -> DataFrame:
-        known = ArrowTable(pa.table({"_key": wanted.cast(pa.string())})).on_spark(platform)
-        return frame.join(known, frame[key].cast("string") == known["_key"], "semi")
-
-    found = narrow.changed(Change(in_arrow, on_spark)).in_arrow()
+    wanted = ArrowTable(pa.table({key: pc.unique(rows[key])}))
+    found = columns_of(table, key, *columns).changed(joining(key, wanted, platform)).in_arrow()
     mine, theirs = of_one_type(rows[key], found[key])
     rows = rows.set_column(rows.column_names.index(key), key, mine)
     return rows.join(found.set_column(0, key, theirs), key, join_type="inner")

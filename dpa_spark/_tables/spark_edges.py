@@ -1,4 +1,8 @@
-"""A checked edge list on Spark."""
+"""A checked edge list on Spark.
+
+The checks repeat those of `arrow_edges` in SQL, and do not call them through `mapInArrow`: the row
+form, and the driver engine on a table's rows, run where the executors have no Python.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import Column, DataFrame, Row
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import to_arrow_schema, to_arrow_type
 from pyspark.sql.types import (
@@ -33,9 +37,11 @@ from dpa_spark._tables.faults import bad_rows_error, row_fault, weight_type_erro
 from dpa_spark._tables.id_patterns import DECIMAL_NUMBER, KEY_SEPARATOR
 from dpa_spark._tables.keys import Keys
 from dpa_spark._tables.repeats import Merged, Merging, Span
+from dpa_spark._tables.results import by_positions
 from dpa_spark._tables.spark_id_types import SURVEYED, cast_ids, own_type_of, with_plain_ids
 from dpa_spark._tables.spark_ids import (
     common_id_type,
+    matches,
     refuse_repeats,
     spelled_as,
 )
@@ -98,11 +104,13 @@ class SparkEdges:
 
     def extent(self) -> Extent:
         ends = self.frame.selectExpr("explode(array(src, dst)) AS id")
-        is_integer = isinstance(ends.schema["id"].dataType, IntegralType)
-        span = "CAST(max(id) AS DOUBLE) - min(id)"
-        measure = span if is_integer else "avg(octet_length(CAST(id AS STRING)))"
-        vertices, size = ends.selectExpr("approx_count_distinct(id)", measure).collect()[0]
-        id_bytes = 8 * (not are_dense(size or 0, 2 * self.size)) if is_integer else (size or 0) + 4
+        id_bytes: float
+        if isinstance(ends.schema["id"].dataType, IntegralType):
+            vertices, span = _counted_with(ends, "CAST(max(id) AS DOUBLE) - min(id)")
+            id_bytes = 0 if are_dense(span, 2 * self.size) else 8
+        else:
+            vertices, length = _counted_with(ends, "avg(octet_length(CAST(id AS STRING)))")
+            id_bytes = length + 4
         return Extent(self.size, max(vertices, self.vertex_rows), self.is_weighted, id_bytes)
 
     def with_other_ends(self, frame: DataFrame) -> SparkEdges:
@@ -203,9 +211,7 @@ def edges_of_frame(frame: DataFrame, asked: Columns, origin: str, scratch: Scrat
 
 
 def by_position(frame: DataFrame, **positions: int) -> DataFrame:
-    """Users' column names may hold dots or backticks, or differ only in case."""
-    plain = frame.toDF(*(f"_{at}" for at in range(len(frame.columns))))
-    return plain.selectExpr(*(f"_{at} AS {name}" for name, at in positions.items()))
+    return by_positions(**positions).on_spark(frame)
 
 
 def checked_edges(
@@ -217,14 +223,17 @@ def checked_edges(
     is_stored: bool = False,
 ) -> SparkEdges:
     """From a column for each role, in any types. Unless stored, it is copied."""
-    copies, kinds = [], [frame.schema[end].dataType for end in ("src", "dst")]
+    kinds = [frame.schema[end].dataType for end in ("src", "dst")]
+    copies = []
     if not is_stored and any(isinstance(each, SURVEYED) for each in kinds):
-        copies = [frame := scratch.store(frame, is_input=True)]
+        frame = scratch.store(frame, is_input=True)
+        copies.append(frame)
     frame = with_plain_ids(frame, ["src", "dst"], origin)
     kind = common_id_type([frame.schema[end].dataType for end in ("src", "dst")])
     frame = frame.withColumns({end: cast_ids(F.col(end), kind) for end in ("src", "dst")})
     if not (is_stored or copies):
-        copies = [frame := scratch.store(frame, is_input=True)]
+        frame = scratch.store(frame, is_input=True)
+        copies.append(frame)
     written = frame
     ends = {end: spark_cells.present(frame, end, asked.literal) for end in ("src", "dst")}
     keys = Keys(chosen.id_name, own_type_of(*kinds))
@@ -235,7 +244,9 @@ def checked_edges(
     frame = frame.withColumns(ends).drop("src_dataset", "dst_dataset")
     is_weighted = "weight" in frame.columns
     weight = _as_weight(frame.schema["weight"].dataType, origin) if is_weighted else F.lit(1.0)
-    columns = [F.col("src"), F.col("dst"), *[weight.alias("weight")] * is_weighted]
+    columns = [F.col("src"), F.col("dst")]
+    if is_weighted:
+        columns.append(weight.alias("weight"))
     row_counts = RowCounts.of(frame.select(*columns), asked.allows_negative_weights)
     if bad_rows := row_counts.rows - row_counts.good_rows:
         is_good = _is_good(weight, asked.allows_negative_weights)
@@ -262,6 +273,11 @@ def checked_edges(
     )
 
 
+def _counted_with(ids: DataFrame, measure: str) -> Row:
+    """About how many different ones there are, and the measure."""
+    return ids.selectExpr("approx_count_distinct(id)", f"coalesce({measure}, 0D)").collect()[0]
+
+
 def _is_good(weight: Column, allows_negative: bool) -> Column:
     is_usable = (F.abs(weight) < float("inf")) & ((weight >= 0) | F.lit(allows_negative))
     return F.col("src").isNotNull() & F.col("dst").isNotNull() & F.coalesce(is_usable, F.lit(False))
@@ -269,7 +285,7 @@ def _is_good(weight: Column, allows_negative: bool) -> Column:
 
 def _as_weight(kind: DataType, origin: str) -> Column:
     if isinstance(kind, StringType):
-        is_number = F.trim("weight").rlike(DECIMAL_NUMBER.replace("$", r"\z"))
+        is_number = matches(F.trim("weight"), DECIMAL_NUMBER)
         return F.when(is_number, F.expr("try_cast(weight AS DOUBLE)"))
     if not isinstance(kind, NumericType | NullType):
         raise weight_type_error(origin, kind.simpleString())

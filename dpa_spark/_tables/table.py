@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class Change(NamedTuple):
-    """One change to each row of a table, in both forms."""
+    """One change to the rows of a table, in both forms. In Arrow it gets a part at a time."""
 
     in_arrow: Callable[[pa.Table], pa.Table]
     on_spark: Callable[[DataFrame], DataFrame]
@@ -41,6 +41,12 @@ class Table(ABC):
 
     @abstractmethod
     def changed(self, change: Change) -> Table: ...
+
+    def changed_whole(self, change: Change) -> Table:
+        """For a change that must see all rows together. In Arrow it is made at once."""
+        if self.is_local:
+            return ArrowTable(change.in_arrow(self.in_arrow()))
+        return self.unordered().changed(change)
 
     def unordered(self) -> Table:
         """For a change that chooses columns, and so would drop any that only keep the order."""

@@ -214,3 +214,12 @@ def test_a_table_without_rows_opens_too():
     result.publish("found.csv", shared_values="aside.csv")
     stored = open_result("found.csv", shared_values="aside.csv").shared_values
     assert (stored.column_names, len(stored)) == (["column", "value", "entities", "reason"], 0)
+
+
+@pytest.mark.parametrize("engine", ["driver", "spark"])
+def test_a_frame_is_checked_and_described_by_executors_without_python(spark, monkeypatch, engine):
+    monkeypatch.setattr(spark.sparkContext, "pythonExec", "/nowhere/python")
+    rows = "VALUES ('a', 'b', '1'), ('x', 'y', '2.5'), ('NULL', 'y', '1'), ('a', 'x', 'heavy')"
+    frame = spark.sql(rows).toDF("src", "dst", "weight")
+    with detect_communities(frame, engine=engine, algorithm="lpa", on_bad_rows="skip") as result:
+        assert (list(result), result.summary["dropped"]["bad_rows"]) == ([{*"ab"}, {*"xy"}], 2)

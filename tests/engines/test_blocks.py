@@ -39,7 +39,7 @@ from dpa_spark._settings import Settings
 
 
 class Loop(Runner):
-    as_rows = stored_rows = None
+    stored_rows = None
 
     def __init__(self, blocks, max_shared_bytes=math.inf, encodes=False, piece_bytes=100):
         self.blocks, self.max_shared_bytes, self.encodes = blocks, max_shared_bytes, encodes

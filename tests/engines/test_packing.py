@@ -14,8 +14,8 @@ from dpa_spark._algorithms.labels import Labels
 from dpa_spark._engines.blocks import text_ids
 from dpa_spark._engines.blocks.flow import local
 from dpa_spark._engines.blocks.runner import SparkRunner
+from dpa_spark._engines.describing import Found
 from dpa_spark._engines.driver import DriverEngine
-from dpa_spark._engines.interface import Found
 from dpa_spark._engines.spark import source as spark_source
 from dpa_spark._engines.spark.workspace import Workspace
 from dpa_spark._job.engine_choice import engine_for
@@ -78,7 +78,7 @@ def test_ids_get_the_drivers_numbers(platform, spark, kind):
 )
 def test_a_table_is_matched_alike_wherever_it_fits(spark, monkeypatch, ids, limit, joins):
     monkeypatch.setattr(
-        spark_source, "matched_on_spark", join := Mock(wraps=spark_source.matched_on_spark)
+        spark_source, "matched_by_join", join := Mock(wraps=spark_source.matched_by_join)
     )
     edges = pa.table({"src": ids.take(ENDS[0]), "dst": ids.take(ENDS[1])})
     names = [None, *"aabcbca" * 7]

@@ -15,7 +15,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from dpa_spark import _progress, detect_communities
-from dpa_spark._engines.driver import describing, id_codes, rounds
+from dpa_spark._engines import describing
+from dpa_spark._engines.driver import id_codes, rounds
 from dpa_spark._engines.kernels import building, communities, loading
 from dpa_spark._engines.kernels.arrays import NO_WEIGHTS, Csr, running_total
 from dpa_spark._platform import access, scratch_files, threads
@@ -46,7 +47,7 @@ def in_small_pieces(monkeypatch):
         monkeypatch.setattr(loading, "free_memory", lambda: 20_000)
         monkeypatch.setattr(spool, "ROWS_PER_PIECE", 500)
         monkeypatch.setattr(id_codes, "_IDS_PER_TASK", 130)
-        monkeypatch.setattr(describing, "_ROWS_PER_PIECE", 70)
+        monkeypatch.setattr(describing, "_ROWS_AT_ONCE", 70)
         monkeypatch.setattr(threads, "_MAX_EDGES_PER_TASK", 300)
         monkeypatch.setattr(unpacking, "CHUNK_BYTES", 3001)
         # From Python 3.12 on, gzip would take the whole file in its first read.

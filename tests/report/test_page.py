@@ -10,6 +10,7 @@ import pyarrow.csv as pcsv
 import pytest
 
 from dpa_spark import DpaError, InputError, detect_communities
+from dpa_spark._engines import describing
 from dpa_spark._platform.spark.transfer import upload
 from dpa_spark._reading.objects import named_table
 from dpa_spark._report import digest
@@ -18,7 +19,7 @@ from dpa_spark._report.layout import place, radii_of
 from dpa_spark._report.page import page_of
 from dpa_spark._report.stored import Stored
 from dpa_spark._tables.table import ArrowTable
-from tests.graphs import table_of
+from tests.graphs import assert_engines_agree, table_of
 from tests.report.pages import column_of, figures_of, lookup_of
 
 SMALL = nx.les_miserables_graph()
@@ -193,6 +194,19 @@ def test_spark_aggregates_a_stored_result_as_arrow_does(spark):
         return [lookup_of(page_of(each)) for each in both], figures_of(page_of(both[1]))
 
     assert digests(lambda table: upload(spark, table)) == digests(lambda table: table)
+
+
+@pytest.mark.parametrize("spell", [int, "v{}".format])
+def test_tables_that_reach_spark_in_several_uploads_are_the_drivers(spark, monkeypatch, spell):
+    """The block form has integer ids in the driver, and joins text."""
+    monkeypatch.setattr(describing, "_ROWS_AT_ONCE", 5)
+    ring = nx.relabel_nodes(nx.ring_of_cliques(6, 3), spell)
+    vertices = pa.table({"id": list(ring), "a.b": [at // 3 for at in range(18)]})
+    earlier = pa.table({"id": list(ring)[:3], "community": ["first"] * 3})
+    given = {"vertices": vertices, "previous": earlier, "profile": "a.b", "algorithm": "lpa"}
+    result = assert_engines_agree(table_of(ring), rounds="blocks", memberships=True, **given)
+    assert result.communities["size"].to_pylist() == [3] * 6
+    assert result.communities["community"][0].as_py() == "first"
 
 
 def test_a_result_on_spark_has_a_report_until_it_is_closed(spark, report, tmp_path):

@@ -180,12 +180,8 @@ class Runner(ABC):
         return node.kept()
 
     @abstractmethod
-    def as_rows(self, columns: Node[Any], schema: pa.Schema) -> DataFrame:
-        """Use the frame at once: it does not hold the nodes that it reads."""
-
-    @abstractmethod
     def stored_rows(self, columns: Node[Any], schema: pa.Schema) -> DataFrame:
-        """The same to keep, also when the run is over."""
+        """The blocks' columns as a frame, also when the run is over."""
 
     @abstractmethod
     def announce(self, step: str) -> None: ...

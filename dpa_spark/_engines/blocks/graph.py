@@ -30,7 +30,6 @@ from dpa_spark._engines.blocks.colouring import Colouring
 from dpa_spark._engines.blocks.components import lowest_reached
 from dpa_spark._engines.blocks.flow import HERE, Node, Runner, exchange, local
 from dpa_spark._engines.blocks.layout import Layout
-from dpa_spark._engines.blocks.lookup import Lookup
 from dpa_spark._engines.blocks.one_task import OneTask
 from dpa_spark._engines.blocks.rounds import BlockRounds
 from dpa_spark._engines.blocks.splitting import parts_of
@@ -129,12 +128,6 @@ class BlockGraph(SparkGraph):
         (known,) = self.layout.own(is_marked.astype(np.int32))
         return LooseRows.joined(self.layout.collect(steps.marked_rows, known, size=size)).csr()
 
-    def vertex_rows(self, **columns: Array) -> DataFrame:
-        runner = self.layout.runner
-        own = self.shape.vertices, runner.blocks, HERE
-        found = Lookup(runner, list(columns.values())).at(local(steps.vertex_range, *own))
-        return runner.as_rows(local(steps.vertex_columns, *own, found), _longs("id", *columns))
-
     def edge_rows(self) -> DataFrame:
         return self._stored(self.layout.rows)
 
@@ -161,7 +154,8 @@ class BlockGraph(SparkGraph):
 
     def _stored(self, rows: Node[Rows]) -> DataFrame:
         columns = local(steps.edge_columns, rows)
-        return self.layout.runner.stored_rows(columns, _longs(*EdgeArrays._fields))
+        schema = pa.schema((name, pa.int64()) for name in EdgeArrays._fields)
+        return self.layout.runner.stored_rows(columns, schema)
 
     def _as_input(self, step: Callable[..., Rows], *arguments: object) -> BlockGraph:
         rows, runner = local(step, self.layout.rows, *arguments), self.layout.runner
@@ -197,7 +191,3 @@ def input_graph(
     degree = volume if np.array_equal(degree, volume) else degree
     members = Members.of_input(volume)
     return BlockGraph(shape, members, handover.threads, degree, volume, layout, handover)
-
-
-def _longs(*names: str) -> pa.Schema:
-    return pa.schema((name, pa.int64()) for name in names)

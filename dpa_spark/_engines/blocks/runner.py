@@ -117,15 +117,12 @@ class SparkRunner(Runner):
         node.stored = _StoredMessages(sent.union(self._to_all(node, empty)), is_posted=True)
         return node
 
-    def as_rows(self, columns: Node[Any], schema: pa.Schema) -> DataFrame:
-        made = plan([columns], self.blocks, keeps=False)
-        received, _ = self._before_last(made, routes_all=True)
-        unpack = partial(messages.run_to_rows, made.stages[-1], schema)
-        return in_own_workers(received, unpack, from_arrow_schema(schema))
-
     def stored_rows(self, columns: Node[Any], schema: pa.Schema) -> DataFrame:
         with self.workspace.tuned():
-            return self._scratch.store(self.as_rows(columns, schema))
+            made = plan([columns], self.blocks, keeps=False)
+            received, _ = self._before_last(made, routes_all=True)
+            unpack = partial(messages.run_to_rows, made.stages[-1], schema)
+            return self._scratch.store(in_own_workers(received, unpack, from_arrow_schema(schema)))
 
     def _run(self, made: Plan, wanted: Node[Any], size: int) -> Iterable[BlockMessage]:
         while self._unused:

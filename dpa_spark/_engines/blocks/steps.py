@@ -88,14 +88,6 @@ def marked_rows(rows: Rows, is_marked: Array) -> LooseRows:
     return rows.exported(np.flatnonzero(is_marked))
 
 
-def vertex_range(count: int, blocks: int, block: int) -> Array:
-    return np.arange(count * block // blocks, count * (block + 1) // blocks)
-
-
-def vertex_columns(count: int, blocks: int, block: int, columns: list[Array]) -> list[Array]:
-    return [each.astype(np.int64) for each in (vertex_range(count, blocks, block), *columns)]
-
-
 def edge_columns(rows: Rows) -> tuple[Array, ...]:
     """src, dst and weight, with src < dst."""
     vertices, lengths, dst, weights = rows.exported()

@@ -7,11 +7,12 @@ from dataclasses import dataclass, field, replace
 import pyarrow as pa
 
 from dpa_spark._algorithms.graph import Graph, Integers
+from dpa_spark._engines.describing import Description, Found
 from dpa_spark._engines.driver.describing import LocalDescription
 from dpa_spark._engines.driver.graph import DriverGraph
 from dpa_spark._engines.driver.id_codes import CodingSpool
 from dpa_spark._engines.driver.normalising import LocalInput, normalise
-from dpa_spark._engines.interface import Description, Found, Source
+from dpa_spark._engines.interface import Source
 from dpa_spark._engines.matching import Matched
 from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._tables.edges import Edges
@@ -61,4 +62,4 @@ class _DriverSource(LocalInput):
         return Matched.in_driver(self.ids, partition.table.in_arrow(), partition.origin)
 
     def describe(self, found: Found) -> Description:
-        return LocalDescription(self, found)
+        return LocalDescription(found, self)

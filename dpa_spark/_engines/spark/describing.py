@@ -1,175 +1,133 @@
-"""The tables of a result, on Spark. They equal those of `driver.describing`."""
+"""The tables of a result on Spark, which joins the ids to the driver's figures."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from itertools import pairwise
 
+import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from dpa_spark._algorithms.arithmetic import CONFIDENCE_STEPS, scale_factors
-from dpa_spark._algorithms.graph import NO_LINK, Shape
-from dpa_spark._algorithms.labels import LEFT_OUT, Labels
+from dpa_spark._algorithms.graph import Graph
 from dpa_spark._algorithms.rules import Evidence
-from dpa_spark._engines.interface import Found
-from dpa_spark._engines.matching import Matched
+from dpa_spark._engines.describing import Description, Found, NumberedRows, ranges
 from dpa_spark._engines.spark.evidence import is_significant
 from dpa_spark._engines.spark.graph import SparkGraph
-from dpa_spark._engines.spark.workspace import Workspace
-from dpa_spark._platform.spark.sql import aggregate, number
-from dpa_spark._tables.results import NO_PARENT, candidate_column
-from dpa_spark._tables.spark_members import central_members, zone
-from dpa_spark._tables.spark_table import OrderedTable, SparkTable
+from dpa_spark._engines.spark.ids import Ids
+from dpa_spark._platform.spark.sql import aggregate, quoted
+from dpa_spark._tables.spark_table import OrderedTable
+from dpa_spark._tables.table import Table
 
 
-def hierarchy_column(number: int) -> str:
-    return f"tier_{number}"
+class SparkDescription(Description):
+    def __init__(self, found: Found, graph: SparkGraph, weight_exponent: int, ids: Ids) -> None:
+        super().__init__(found, graph, weight_exponent, ids.take)
+        self._ids, self._scratch = ids, ids.workspace.scratch
+        self._vertices: Table | None = None
 
+    def vertices(self) -> Table:
+        self._vertices = self._vertices or super().vertices()
+        return self._vertices
 
-@dataclass(frozen=True)
-class SparkDescription:
-    """Lazy views of one stored frame of the members, and of the graph's edges."""
+    def community_edges(self) -> Table:
+        count = self._sizes.size
+        between = SparkGraph.of(self._graph).rows_between(self._community, count)
+        return OrderedTable.by(self._weighed(between), ["src", "dst"], count, self._scratch)
 
-    #: id, given, community, volume, inner, its community's total (or minus its size, if that is 0),
-    #: in_whisker, and as found the confidence, candidates and hierarchy, and the sum and the
-    #: weakest of its signed edges.
-    members: DataFrame
-    ranks: Labels  # the same communities
-    count: int  # of the communities
-    found: Found
-    shape: Shape
-    weight_exponent: int
-    workspace: Workspace
-    numbered_edges: Callable[[], DataFrame]  # both give src < dst and an integer weight
-    edges_between: Callable[[], DataFrame]
-
-    def vertices(self) -> SparkTable:
-        rows = self.members.selectExpr(
-            "given AS id",
-            "community",
-            "IF(total > 0, CAST(inner AS DOUBLE) / total, -1D / total) AS diffusion",
-            zone("in_whisker"),
-            *self._confidence("confidence"),
-            *["representative = 1 AS representative"] * (self.found.gaps is not None),
-            *map(candidate_column, range(len(self.found.candidates))),
-            "id AS _number",
+    def memberships(self, evidence: Evidence) -> Table:
+        members = self._uploaded(self._member_rows)
+        arcs = (
+            SparkGraph.of(self._graph)
+            .edge_rows()
+            .selectExpr(
+                "inline(array(struct(src AS id, dst AS other), struct(dst AS id, src AS other)))",
+                "weight",
+            )
         )
-        return self._ordered(rows, ["_number"], self.shape.vertices)
-
-    def communities(self) -> SparkTable:
-        totals = aggregate(
-            self.members.groupBy("community"),
-            size="count(*)",
-            volume="sum(volume)",
-            total="sum(inner)",
-            whiskers="sum(CAST(in_whisker AS INT))",
-            confidence="sum(confidence)" if self.found.confidence else "sum(0)",
-            signed="sum(signed)" if self.found.signed else "sum(0)",
-            weakest=f"nullif(min(weakest), {number(NO_LINK)})" if self.found.signed else "sum(0)",
+        others = members.selectExpr("id AS other", "community AS joined", "total AS joined_total")
+        links = aggregate(
+            arcs.join(others, "other").groupBy("id", "joined", "joined_total"),
+            weight="sum(weight)",
+            links="count(*)",
         )
-        central = central_members(self.members, "given", order="inner DESC, id")
-        smaller = f"least(volume, {number(self.shape.volume)} - volume)"
-        densities = [
-            f"{self._as_given('signed')} / nullif(size * (size - 1), 0) AS density",
-            f"{self._as_given('weakest')} AS weakest_link",
-        ]
-        rows = totals.join(central, "community").selectExpr(
-            "community",
-            "size",
-            f"{self._as_given('total DIV 2')} AS internal_weight",
-            f"{self._as_given('volume - total')} AS cut_weight",
-            f"IF({smaller} > 0, CAST(volume - total AS DOUBLE) / {smaller}, 0D) AS conductance",
-            zone("2 * whiskers > size"),
-            "central_members",
-            *self._confidence("CAST(confidence AS DOUBLE) / size"),
-            *densities * bool(self.found.signed),
-        )
-        return self._ordered(rows, ["community"], self.count)
-
-    def community_edges(self) -> SparkTable:
-        rows = self.edges_between().selectExpr(
-            "src", "dst", f"{self._as_given('weight')} AS weight"
-        )
-        return self._ordered(rows, ["src", "dst"], self.count)
-
-    def edges(self) -> SparkTable:
-        return self._with_ids(self.numbered_edges())
-
-    def signed_edges(self) -> SparkTable:
-        signed = self.found.signed
-        return self._with_ids(SparkGraph.of(signed).edge_rows()) if signed else self.edges()
-
-    def _with_ids(self, ends: DataFrame) -> SparkTable:
-        for end in ("src", "dst"):
-            ends = ends.join(self.members.selectExpr(f"id AS {end}", f"given AS {end}_id"), end)
-        weight = f"{self._as_given('weight')} AS weight"
-        rows = ends.selectExpr("src_id AS src", "dst_id AS dst", weight, "src AS _a", "dst AS _b")
-        return self._ordered(rows, ["_a", "_b"], self.shape.vertices)
-
-    def hierarchy(self) -> SparkTable:
-        path = [number(NO_PARENT), "community"]
-        for depth, first in enumerate(self.found.first_ids(self.count)):
-            path.append(f"nullif({hierarchy_column(depth)}, {LEFT_OUT}) + {number(first)}")
-        steps = (
-            f"struct({level} AS level, {community} AS community, {parent} AS parent)"
-            for level, (parent, community) in enumerate(pairwise(path))
-        )
-        rows = self.members.selectExpr(
-            "given AS id", f"inline(array({', '.join(steps)}))", "id AS _number"
-        )
-        return self._ordered(
-            rows.dropna(subset="community"), ["_number", "level"], self.shape.vertices
-        )
-
-    def memberships(self, evidence: Evidence) -> SparkTable:
-        members, ends = self.members, self.numbered_edges()
-        arcs = ends.selectExpr(
-            "inline(array(struct(src AS id, dst AS other), struct(dst AS id, src AS other)))",
-            "weight",
-        )
-        reached = arcs.join(members.selectExpr("id AS other", "community AS joined"), "other")
-        links = aggregate(reached.groupBy("id", "joined"), weight="sum(weight)", links="count(*)")
-        volumes = aggregate(
-            members.selectExpr("community AS joined", "volume").groupBy("joined"),
-            community_volume="sum(volume)",
-        )
-        candidates = links.where("links > 1").join(members, "id").where("joined != community")
-        is_strong = is_significant("weight", ("volume", "community_volume"), evidence)
         further = (
-            candidates.join(volumes, "joined")
-            .where(is_strong)
-            .selectExpr("id", "given", "joined", "weight", "volume", "1")
+            links.where("links > 1")
+            .join(members, "id")
+            .where("joined != community")
+            .where(is_significant("weight", ("volume", "joined_total"), evidence))
+            .selectExpr("id", "joined", "weight", "volume", "1")
         )
-        own = members.selectExpr("id", "given", "community", "inner", "volume", "0 AS _further")
-        rows = own.union(further).selectExpr(
-            "given AS id",
+        own = members.selectExpr("id AS _number", "community", "inner", "volume", "0 AS _further")
+        rows = self._ids.joined(own.union(further), "_number", "id").selectExpr(
+            "id",
             "community",
             "IF(volume > 0, CAST(inner AS DOUBLE) / volume, 1D) AS share",
             "_further = 0 AS primary",
-            "id AS _number",
+            "_number",
             "_further",
         )
-        return self._ordered(rows, ["_number", "_further", "community"], self.shape.vertices)
+        order = ["_number", "_further", "community"]
+        return OrderedTable.by(rows, order, self._ids.count, self._scratch)
 
-    def signed_weight(self) -> float:
-        return self.members.selectExpr(self._as_given("sum(signed) DIV 2")).collect()[0][0] or 0.0
+    def _by_vertex(self, rows: NumberedRows, *then_by: str) -> Table:
+        def with_numbers(part: slice) -> pa.Table:
+            numbered = rows(part)
+            table = numbered.append_column("_number", numbered["id"])
+            return self._with_ids(table) if self._ids.are_in_driver else table.drop_columns("id")
 
-    def mean_conductance(self) -> float:
-        return self.communities().frame.agg(F.avg("conductance")).collect()[0][0] or 0.0
+        with self._ids.workspace.tuned():
+            frame = uploaded = self._uploaded(with_numbers)
+            if not self._ids.are_in_driver:
+                joined = self._ids.joined(uploaded, "_number", "id")
+                frame = self._scratch.store(joined.select("id", *uploaded.columns))
+                self._scratch.release(uploaded)
+        return OrderedTable.by(frame, ["_number", *then_by], self._ids.count, self._scratch)
 
-    def overlaps(self, matched: Matched) -> pa.Table:
-        return matched.overlaps(self.ranks)
+    def _by_community(self, rows: NumberedRows) -> Table:
+        tables = map(rows, self._community_ranges())
+        if self._ids.are_in_driver:
+            frame = self._scratch.upload(map(self._with_ids, tables))
+        else:
+            frame = self._with_central_ids(self._scratch.upload(tables))
+        return OrderedTable.by(frame, ["community"], self._sizes.size, self._scratch)
 
-    def _confidence(self, steps: str) -> list[str]:
-        column = f"{steps} / {number(float(CONFIDENCE_STEPS))} AS confidence"
-        return [column] if self.found.confidence else []
+    def _with_central_ids(self, frame: DataFrame) -> DataFrame:
+        central = frame.selectExpr("community", "posexplode(central_members) AS (place, number)")
+        lists = aggregate(
+            self._ids.joined(central, "number", "id").groupBy("community"),
+            central_members="sort_array(collect_list(struct(place, id))).id",
+        )
+        joined = frame.drop("central_members").join(lists, "community")
+        return joined.select(*map(quoted, frame.columns))
 
-    def _ordered(self, rows: DataFrame, order: list[str], keys: int) -> SparkTable:
-        return OrderedTable.by(rows, order, keys, self.workspace.scratch)
+    def _edges_of(self, graph: Graph) -> Table:
+        ends = SparkGraph.of(graph).edge_rows().selectExpr("src AS _src", "dst AS _dst", "weight")
+        for end in ("src", "dst"):
+            ends = self._ids.joined(ends, f"_{end}", end)
+        rows = self._weighed(ends).select("src", "dst", "weight", "_src", "_dst")
+        return OrderedTable.by(rows, ["_src", "_dst"], self._ids.count, self._scratch)
 
-    def _as_given(self, weight: str) -> str:
-        first, second = scale_factors(-self.weight_exponent)
-        return f"CAST({weight} AS DOUBLE) * {number(first)} * {number(second)}"
+    def _member_rows(self, part: slice) -> pa.Table:
+        community = self._community[part]
+        columns = {
+            "id": np.arange(part.start, part.stop),
+            "community": community.astype(np.int64),
+            "inner": self._inner[part],
+            "volume": self._graph.volume[part],
+            "total": self._volumes[community],
+        }
+        return pa.table(columns)
+
+    def _uploaded(self, rows: NumberedRows) -> DataFrame:
+        """Those of all vertices."""
+        return self._scratch.upload(map(rows, ranges(self._ids.count)))
+
+    def _community_ranges(self) -> list[slice]:
+        """With about as many members each, as those take the driver's memory."""
+        starts = [part.start for part in ranges(self._ids.count)]
+        firsts = np.unique(np.searchsorted(np.cumsum(self._sizes), starts, "right")).tolist()
+        return [slice(*each) for each in pairwise([*firsts, self._sizes.size])]
+
+    def _weighed(self, edges: DataFrame) -> DataFrame:
+        return edges.withColumn("weight", self._as_given(F.col("weight").cast("double")))

@@ -20,10 +20,6 @@ class SparkGraph(EngineGraph):
     cut: Array
 
     @abstractmethod
-    def vertex_rows(self, **columns: Array) -> DataFrame:
-        """id, and these columns as longs. Store the frame at once."""
-
-    @abstractmethod
     def edge_rows(self) -> DataFrame:
         """src < dst, and weight."""
 
