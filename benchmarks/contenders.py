@@ -129,7 +129,6 @@ def unpivoted_components(rows: Any, output: str, warming: bool, mode: str) -> No
 LOCAL: dict[str, Callable[..., np.ndarray]] = {
     "driver": driver,
     "driver-1-thread": partial(driver, threads=1),
-    "driver-repair": partial(driver, refine="repair"),
     "driver-hierarchy": partial(driver, hierarchy=True),
     "driver-consensus": partial(driver, consensus=8),
     "plm": partial(in_networkit, method="PLM"),

@@ -61,13 +61,9 @@ def planted(name: str) -> list[object]:
     for seed in SEEDS:
         pairs, truth = PLANTED[name](seed)
         edges = pa.table({"src": pairs[:, 0], "dst": pairs[:, 1]})
-        found = (
-            detect_communities(edges, seed=seed, refine=each, threads=1).vertices
-            for each in ("auto", "repair")
-        )
-        scores.append([compare(truth[each["id"]], each["community"])["ami"] for each in found])
-    default, repair = np.transpose(scores)
-    return [name, float(default.mean()), float(default.min()), float(repair.mean())]
+        found = detect_communities(edges, seed=seed, threads=1).vertices
+        scores.append(compare(truth[found["id"]], found["community"])["ami"])
+    return [name, mean(scores), min(scores)]
 
 
 @click.command()
@@ -79,7 +75,7 @@ def main(folder: Path) -> None:
     print_tables(
         [
             (real, sorted(folder.glob("*.parquet")), of_real),
-            (planted, PLANTED, ["Graph", "Default", "Its worst", "`repair`"]),
+            (planted, PLANTED, ["Graph", "Default", "Its worst"]),
         ]
     )
 

@@ -211,8 +211,7 @@ def _print_ratios(finished: dict[str, float], stopped: dict[str, float]) -> None
     modes = [name for name in seconds if name in _PEER_MODES]
     peer = min(modes, key=seconds.__getitem__, default="")
     pairs = [("driver", other) for other in ("plm", "plp", "leiden")]
-    pairs += [(ours, "driver") for ours in ("driver-1-thread", "driver-consensus")]
-    pairs += [(ours, "driver-repair") for ours in ("driver", "driver-hierarchy")]
+    pairs += [(f"driver-{each}", "driver") for each in ("1-thread", "hierarchy", "consensus")]
     pairs += [(ours, peer) for ours in ("auto", *_LEADERS, "spark-32", "spark-rows")]
     pairs += [(ours, "spark") for ours in OVER_CONNECT]
     print()

@@ -24,7 +24,7 @@ from dpa_spark._errors import InputError
 from dpa_spark._messages import remember_secrets
 
 Algorithm = Literal["dpa", "bdpa", "ddalpa", "odalpa", "lpa", "lpad", "lpaq"]
-Refinement = Literal["auto", "none", "repair", "modularity"]
+Refinement = Literal["auto", "none", "modularity"]
 RepeatedEdges = Literal["sum", "mean", "max", "min"]
 T = TypeVar("T")
 Share = Annotated[float, Field(ge=0, le=1)]

@@ -16,7 +16,7 @@ from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.packing import packings
 from dpa_spark._algorithms.propagation import Run
-from dpa_spark._algorithms.rules import Louvain, MergeRule
+from dpa_spark._algorithms.rules import MergeRule, SearchRule
 from dpa_spark._algorithms.splitting import split
 from dpa_spark._errors import InputError
 
@@ -99,7 +99,9 @@ class Counting:
 
     def _parts(self, labels: Labels, run: Run) -> Labels:
         terms = run.settings.resolution, salt(run.seed, "count"), run.penalty
-        rule = Louvain(*terms, as_own_graph=False, by_structure=False, max_size=1, recurses=False)
+        rule = SearchRule(
+            *terms, as_own_graph=False, by_structure=False, max_size=1, recurses=False
+        )
         return self.level.connected_components(split(self.level, labels, rule, run))
 
     def _within_constraints(self, parts: Labels) -> Labels:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from dpa_spark._algorithms.graph import Integers, Score, Shape, VertexTotals
 from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.levels import DerivedLevel
-from dpa_spark._algorithms.rules import Evidence, Louvain
+from dpa_spark._algorithms.rules import Evidence, SearchRule
 
 #: A community with less internal weight than this for each vertex is little more than a tree, and
 #: merges without evidence. Higher joins more fragments, and also real sparse groups.
@@ -54,13 +54,15 @@ class PartTotals(NamedTuple):
     largest: float  # the volume of a part
 
 
-def split_test(length: Callable[..., float]) -> Callable[[PartTotals, Louvain], tuple[bool, bool]]:
+def split_test(
+    length: Callable[..., float],
+) -> Callable[[PartTotals, SearchRule], tuple[bool, bool]]:
     """For Python or for a kernel, given its `length_formula`.
 
     The test tells whether the parts are the community's structure, and whether to split it.
     """
 
-    def judge(totals: PartTotals, rule: Louvain) -> tuple[bool, bool]:
+    def judge(totals: PartTotals, rule: SearchRule) -> tuple[bool, bool]:
         parts, vertices, edges, spread, internal, inner, inner_squares = totals[:7]
         if parts < 2:
             return False, False

@@ -302,7 +302,7 @@ class Graph(ABC):
     def split_communities(self, labels: Labels, rule: SplitRule, *given: Labels | None) -> Parts:
         """The parts of each community that is not LEFT_OUT, found in one thread or task.
 
-        `Louvain` may be given labels to start from. `Potts` is given values, of which no part has
+        A search may be given labels to start from. `Potts` is given values, of which no part has
         one twice; pins, of which no part has two; and a start. The vertices of a pin stay together.
         """
 

@@ -13,7 +13,7 @@ from dpa_spark._algorithms.joining import join
 from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.propagation import Run
-from dpa_spark._algorithms.rules import Louvain, MergeRule
+from dpa_spark._algorithms.rules import MergeRule, SearchRule
 from dpa_spark._algorithms.splitting import split
 
 
@@ -46,7 +46,7 @@ def hierarchy_levels(
             return
         parents, start = Labels.of(np.where(is_due, parent, LEFT_OUT)), next(starts, None)
         if not keeps:
-            rule = Louvain(
+            rule = SearchRule(
                 run.settings.resolution,
                 salt(run.seed, "parts", depth),
                 penalty=0.0,

@@ -1,4 +1,4 @@
-"""Louvain on the communities. Under the default, only along links that chance does not explain."""
+"""Merges communities. Under the default, only along links that chance does not explain."""
 
 from __future__ import annotations
 
@@ -24,57 +24,61 @@ class Merging:
         """The strict merges, and then all. A step that merges nothing is left out."""
         if found.score.internal == self.shape.volume:
             return []
-        coarse, steps = level.contract(found.labels), []
-        components = Components.of(coarse) if self.run.needs_evidence else None
-        if components and (strict := replace(self, is_strict=True)._of(coarse, found, components)):
+        coarse = level.contract(found.labels)
+        components = strict = None
+        if self.run.needs_evidence:
+            components = Components.of(coarse)
+            strict = replace(self, is_strict=True)._of(coarse, found, components)
+        if strict:
             steps = [strict, self.merged(coarse, strict, components)]
-        elif merged := self._of(coarse, found, components):
-            steps = [merged]
+        else:
+            steps = [self._of(coarse, found, components)]
         coarse.graph.free_edges()
-        return list(map(coarse.prolonged, steps))
+        return [coarse.prolonged(each) for each in steps if each]
 
     def merged(
         self, level: GraphLevel, found: Partition, components: Components | None = None
-    ) -> Partition:
-        """`found` itself if nothing merges. Any `components` are those of the level's vertices."""
+    ) -> Partition | None:
+        """None if nothing merges. Any `components` are those of the level's vertices."""
         if found.score.internal == self.shape.volume:
-            return found
+            return None
         coarse = level.contract(found.labels)
         if self.run.needs_evidence:
             components = components.contracted(coarse) if components else Components.of(coarse)
         merged = self._of(coarse, found, components)
         coarse.graph.free_edges()
-        return coarse.prolonged(merged) if merged else found
+        return coarse.prolonged(merged) if merged else None
 
     def _of(
         self, coarse: DerivedLevel, found: Partition, components: Components | None
     ) -> Partition | None:
         """Merges the vertices of `coarse`, which are the communities of `found`."""
-        run, merged = self.run, replace(found, fetch=coarse.graph.singletons)
+        run, alone = self.run, replace(found, fetch=coarse.graph.singletons)
         if components:
-            merged = self._on_evidence(coarse, merged, components)
+            merged = self._on_evidence(coarse, alone, components)
         else:
-            merged = run.move("merge", coarse, merged)
+            merged = run.move("merge", coarse, alone)
         if merged.score.communities == found.score.communities:
             return None
-        shape = coarse.graph.shape
-        is_last = not run.is_small(shape) and run.gain(merged, found) < MIN_GAIN
-        return merged if is_last else self.merged(coarse, merged, components)
+        if not run.is_small(coarse.graph.shape) and run.gain(merged, found) < MIN_GAIN:
+            return merged
+        return self.merged(coarse, merged, components) or merged
 
     def _on_evidence(
-        self, coarse: DerivedLevel, merged: Partition, components: Components
+        self, coarse: DerivedLevel, alone: Partition, components: Components
     ) -> Partition:
         """A tree-like community holds no evidence, and goes where it gains most. It moves last,
         and alone, or else it would bridge two others."""
-        run, totals = self.run, coarse.graph.vertex_totals()
-        factor = fitted_resolution(merged.score, self.shape) if self.is_strict else 1.0
+        run, totals, merged = self.run, coarse.graph.vertex_totals(), alone
+        factor = fitted_resolution(alone.score, self.shape) if self.is_strict else 1.0
         evidence = components.evidence(totals, run.settings.resolution, factor)
-        linked = coarse.significant(evidence)
-        if linked.graph.shape.edges:
-            alone = replace(merged, fetch=linked.graph.singletons)
-            merged = linked.prolonged(run.move("merge", linked, alone))
-        linked.graph.free_edges()
-        if (may_move := components.tree_like(totals) & (totals.cut > 0)).any():
+        significant = coarse.significant(evidence)
+        if significant.graph.shape.edges:
+            start = replace(alone, fetch=significant.graph.singletons)
+            merged = significant.prolonged(run.move("merge", significant, start))
+        significant.graph.free_edges()
+        may_move = components.tree_like(totals) & (totals.cut > 0)
+        if may_move.any():
             pins = Labels.of(np.where(may_move, LEFT_OUT, 0))
             merged = run.move("merge", coarse, merged, pins)
         return merged

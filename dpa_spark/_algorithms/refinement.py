@@ -7,17 +7,16 @@ Those inputs act in three places: `Run.move`, the rule of a split, and the test 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
-
-import numpy as np
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from dpa_spark._algorithms.graph import Shape
-from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.length import description_length, fitted_resolution
 from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.merging import Merging
 from dpa_spark._algorithms.propagation import MIN_GAIN, Run
-from dpa_spark._algorithms.rules import Louvain, Pieces
+from dpa_spark._algorithms.regrouping import regrouped
+from dpa_spark._algorithms.rules import SearchRule
 from dpa_spark._algorithms.splitting import split
 
 #: A longer description wins if its modularity is higher by this share. Lower suits real networks,
@@ -28,36 +27,55 @@ DECISIVE_GAIN = 0.02
 LARGE_GAIN = 0.05
 
 
-def refine(level: GraphLevel, start: Partition, run: Run) -> list[Partition]:
-    """Move, search each community, merge, iterate. The partitions on the way, and the result."""
-    shape, is_repair = level.graph.shape, run.settings.refinement == "repair"
-    is_brief = not (is_repair or run.inertia or run.is_small(shape))
-    before_merges = run.ending_early() if is_brief else run
-    found = before_merges.move("move", level, start)
-    # In a graph that is changing, inertia alone judges merges: none of a night's would be decisive.
-    takes_any = bool(run.inertia) and run.gain(found, start) >= MIN_GAIN
-    for _ in range(2):
-        finest, parts = _search(level, found, run)
-        # In a large graph, moves would slowly undo a split that costs modularity. Merges do that.
-        is_idle = parts is found or (is_brief and run.gain(parts, found) < MIN_GAIN)
-        fine = parts if is_idle else before_merges.move("move", level, parts)
-        tried = [finest, fine, *([] if is_repair else Merging(run, shape).stepwise(level, fine))]
-        merged = tried[-1] if takes_any else preferred(tried, shape, run)
-        merged = preferred(tried[1:], shape, run) if run.inertia and merged is finest else merged
-        found = fine if merged is fine and not is_brief else run.move("move", level, merged)
-        if run.gain(fine, parts) + run.gain(found, merged) < LARGE_GAIN:
-            break
-    if is_repair:
-        return [replace(found, name="repair")]
+@dataclass(frozen=True)
+class _Terms:
+    """All that decides how the steps go."""
 
-    last, shortest = found, _shortest([*tried, found], shape)
-    # Communities far below the resolution limit would only be merged by the iterations.
-    is_shortest = shortest is found or shortest is merged
-    is_fine = is_shortest and fitted_resolution(found.score, shape) > 2
-    if run.is_small(shape) or not (is_fine and run.needs_evidence):
-        last = _iterated(level, found, None if takes_any else shortest, run)
-    steps = {"split": (None, fine), "merge": (fine, found), "regroup": (found, last)}
-    return [replace(new, name=name) for name, (old, new) in steps.items() if new is not old]
+    level: GraphLevel
+    run: Run
+    #: Then inertia alone judges the merges, as one night's changes seldom gain decisively.
+    graph_is_changing: bool = False
+
+    @property
+    def shape(self) -> Shape:
+        return self.level.graph.shape
+
+    @property
+    def is_warm(self) -> bool:
+        return self.run.inertia > 0
+
+    @property
+    def is_small(self) -> bool:
+        return self.run.is_small(self.shape)
+
+    @property
+    def is_brief(self) -> bool:
+        """The moves before the merges end early."""
+        return not (self.is_warm or self.is_small)
+
+
+class _Outcome(NamedTuple):
+    """Of the search or of the merges."""
+
+    tried: list[Partition]
+    chosen: Partition
+    settled: Partition  # the chosen one, after single vertices have moved again
+
+
+def refine(level: GraphLevel, start: Partition, run: Run) -> list[Partition]:
+    """The partitions on the way. The last is the result."""
+    terms = _Terms(level, run)
+    found = _move(terms, start)
+    if terms.is_warm and run.gain(found, start) >= MIN_GAIN:
+        terms = replace(terms, graph_is_changing=True)
+    for _ in range(2):
+        searched = _search(terms, found)
+        merged = _merge(terms, searched)
+        found = merged.settled
+        if not _shows_a_flood(run, searched, merged):
+            break
+    iterated = _iterate(terms, merged)
+    return _named(split=searched.settled, merge=merged.settled, regroup=iterated)
 
 
 def preferred(partitions: Sequence[Partition], shape: Shape, run: Run) -> Partition:
@@ -78,77 +96,104 @@ def connected(level: GraphLevel, found: Partition) -> Partition:
     return replace(found, score=score, fetch=lambda: labels)
 
 
-def _shortest(partitions: Sequence[Partition], shape: Shape) -> Partition:
-    return min(reversed(partitions), key=lambda each: description_length(each.score, shape))
+def _move(terms: _Terms, start: Partition) -> Partition:
+    """Step 1: single vertices go where modularity gains most."""
+    run = terms.run.ending_early() if terms.is_brief else terms.run
+    return run.move("move", terms.level, start)
 
 
-def _search(level: GraphLevel, found: Partition, run: Run) -> tuple[Partition, Partition]:
-    """All the parts that the communities hide, and those to go on from."""
-    shape, as_own_graph = level.graph.shape, run.settings.refinement != "repair"
+def _search(terms: _Terms, found: Partition) -> _Outcome:
+    """Step 2: split the communities that hide parts."""
+    finest = parts = _parts(terms, found, by_structure=True)
+    if terms.is_warm:  # merges would not bring the earlier communities back as they were
+        is_free = terms.run.gain(found, finest) < MIN_GAIN
+        is_shorter = _shortest([found, finest], terms.shape).score == finest.score
+        if not (is_free and is_shorter):
+            parts = _parts(terms, found, by_structure=False)
 
-    def parts(by_structure: bool) -> Partition:
-        terms = run.settings.resolution, run.salt("search"), run.penalty, as_own_graph, by_structure
-        rule = Louvain(*terms, recurses=not run.inertia, inertia=run.inertia)
-        labels = split(level, found.labels, rule, run)
-        return found if (new := level.partition("", labels)).score == found.score else new
-
-    finest = parts(by_structure=as_own_graph)
-    if not (run.inertia and as_own_graph):
-        return finest, finest
-    # Merges would not bring the earlier communities back as they were.
-    is_free = run.gain(found, finest) < MIN_GAIN
-    is_kept = is_free and _shortest([found, finest], shape) is finest
-    return finest, finest if is_kept else parts(by_structure=False)
+    is_unsplit = parts.score == found.score
+    # In a large graph, moves would slowly undo a split that costs modularity. Merges do that.
+    is_left_to_merges = terms.is_brief and terms.run.gain(parts, found) < MIN_GAIN
+    settled = parts if is_unsplit or is_left_to_merges else _move(terms, parts)
+    return _Outcome([finest, settled], parts, settled)
 
 
-def _iterated(
-    level: GraphLevel, found: Partition, shortest: Partition | None, run: Run
-) -> Partition:
-    """Leiden's iterations, for as long as they gain and are preferred to `shortest`."""
-    shape = level.graph.shape
-    while (moved := _regrouped(level, found, Merging(run, shape))) is not found:
-        moved = run.move("move", level, moved)
-        if shortest and preferred([shortest, moved], shape, run) is not moved:
+def _merge(terms: _Terms, searched: _Outcome) -> _Outcome:
+    """Step 3: merge the communities, as far as the refinement's measure prefers that."""
+    level, run, shape = terms.level, terms.run, terms.shape
+    finest, unmerged = searched.tried
+    candidates = [unmerged, *Merging(run, shape).stepwise(level, unmerged)]
+    if terms.graph_is_changing:
+        chosen = candidates[-1]
+    else:
+        chosen = preferred([finest, *candidates], shape, run)
+        if terms.is_warm and chosen.score == finest.score:  # which may not have paid its inertia
+            chosen = preferred(candidates, shape, run)
+
+    is_settled = chosen.score == unmerged.score and not terms.is_brief
+    settled = chosen if is_settled else run.move("move", level, chosen)
+    return _Outcome([finest, *candidates], chosen, settled)
+
+
+def _iterate(terms: _Terms, merged: _Outcome) -> Partition:
+    """Step 4: Leiden's iterations, while they gain and are preferred to the shortest so far."""
+    level, run, shape, found = terms.level, terms.run, terms.shape, merged.settled
+    shortest = _shortest([*merged.tried, found], shape)
+    # Communities far below the resolution limit would only be merged by the iterations.
+    is_shortest = shortest.score in (merged.chosen.score, found.score)
+    is_fine = is_shortest and fitted_resolution(found.score, shape) > 2
+    if is_fine and run.needs_evidence and not terms.is_small:
+        return found
+
+    while changed := regrouped(level, found, Merging(run, shape)):
+        moved = run.move("move", level, changed)
+        is_preferred = preferred([shortest, moved], shape, run).score == moved.score
+        if not (is_preferred or terms.graph_is_changing):
             break
-        before, found = found, connected(level, moved) if run.is_small(shape) else moved
+        before = found
+        found = connected(level, moved) if terms.is_small else moved
         has_fragments = found.score != moved.score and run.gain(found, before) > 0
-        if not (has_fragments or _is_worth_repeating(found, before, shape, run)):
+        if not (has_fragments or _is_worth_repeating(terms, found, before)):
             break
     return found
 
 
-def _is_worth_repeating(new: Partition, old: Partition, shape: Shape, run: Run) -> bool:
+def _parts(terms: _Terms, found: Partition, by_structure: bool) -> Partition:
+    run = terms.run
+    rule = SearchRule(
+        run.settings.resolution,
+        run.salt("search"),
+        run.penalty,
+        by_structure=by_structure,
+        recurses=not terms.is_warm,
+        inertia=run.inertia,
+    )
+    parts = terms.level.partition("", split(terms.level, found.labels, rule, run))
+    return found if parts.score == found.score else parts
+
+
+def _shows_a_flood(run: Run, *outcomes: _Outcome) -> bool:
+    return sum(run.gain(each.settled, each.chosen) for each in outcomes) >= LARGE_GAIN
+
+
+def _is_worth_repeating(terms: _Terms, new: Partition, old: Partition) -> bool:
     """The next iteration would gain a fraction of this one, for a fifth of a run."""
+    run = terms.run
     if not run.needs_evidence:
         return run.gain(new, old) > MIN_GAIN / 10
-    decisive = 0.0 if run.is_small(shape) else DECISIVE_GAIN * run.modularity(old)
+    decisive = 0.0 if terms.is_small else DECISIVE_GAIN * run.modularity(old)
     return run.gain(new, old) > max(MIN_GAIN, decisive)
 
 
-def _regrouped(level: GraphLevel, found: Partition, merging: Merging) -> Partition:
-    """Contracts the pieces of each community, which can then change sides, and so on upwards."""
-    run = merging.run
-    pieces = split(level, found.labels, Pieces(run.penalty, run.salt("pieces")), run)
-    coarse = level.contract(pieces)
-    start = coarse.restricted(found)
-    if coarse.graph.shape.vertices in (level.graph.shape.vertices, found.score.communities):
-        # Pieces that no longer join each other are better apart, as are those that are not linked.
-        is_stuck = coarse.graph.shape.vertices > found.score.communities and not run.inertia
-        apart = coarse.partition("", coarse.graph.singletons()) if is_stuck else start
-        further = merging.merged(coarse, apart)
-    else:
-        moved = _pieces_moved(coarse, start, run)
-        further = _regrouped(coarse, moved, merging)
-        if further is not moved and run.is_small(coarse.graph.shape):
-            further = _pieces_moved(coarse, further, run)  # so that no piece's move is final
-    coarse.graph.free_edges()
-    return found if further is start else coarse.prolonged(further)
+def _shortest(partitions: Sequence[Partition], shape: Shape) -> Partition:
+    return min(reversed(partitions), key=lambda each: description_length(each.score, shape))
 
 
-def _pieces_moved(level: GraphLevel, start: Partition, run: Run) -> Partition:
-    """A piece that is a whole community waits for the merges, if those ask for evidence."""
-    pins = None
-    if run.needs_evidence:
-        label = start.labels.label
-        pins = Labels.of(np.where(np.bincount(label)[label] == 1, 0, LEFT_OUT))
-    return run.move("regroup", level, start, pins)
+def _named(**steps: Partition) -> list[Partition]:
+    """A step that left the score as it was counts as part of the one before."""
+    named: list[Partition] = []
+    for name, partition in steps.items():
+        if named and named[-1].score == partition.score:
+            name = named.pop().name
+        named.append(replace(partition, name=name))
+    return named

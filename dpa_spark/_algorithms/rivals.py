@@ -10,7 +10,7 @@ from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.propagation import Run
 from dpa_spark._algorithms.refinement import refine
-from dpa_spark._algorithms.rules import Louvain
+from dpa_spark._algorithms.rules import SearchRule
 from dpa_spark._algorithms.splitting import split
 
 #: A graph with up to so many edges and vertices has rivals. In a larger one, luck evens out.
@@ -23,7 +23,7 @@ def louvain(level: GraphLevel, run: Run) -> Partition:
     """One compiled search of the whole graph, in a new order each time."""
     whole = Labels.of(np.zeros(level.graph.shape.vertices))
     terms = run.settings.resolution, run.salt("louvain"), 0.0
-    rule = Louvain(*terms, by_structure=False, max_size=1, recurses=False)
+    rule = SearchRule(*terms, by_structure=False, max_size=1, recurses=False)
     return level.partition("", split(level, whole, rule, run))
 
 

@@ -106,7 +106,7 @@ class Pieces(NamedTuple):
     salt: int
 
 
-class Louvain(NamedTuple):
+class SearchRule(NamedTuple):
     """How a community is searched for parts, and when those take its place. See `split_test`."""
 
     resolution: float
@@ -119,4 +119,4 @@ class Louvain(NamedTuple):
     inertia: float = 0.0  # as in `Sweep`, for a split that only modularity asks for
 
 
-SplitRule = Pieces | Louvain | Potts
+SplitRule = Pieces | SearchRule | Potts

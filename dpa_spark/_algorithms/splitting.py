@@ -11,7 +11,7 @@ from dpa_spark._algorithms.labels import LEFT_OUT, Labels, lowest_member
 from dpa_spark._algorithms.length import length_formula
 from dpa_spark._algorithms.levels import DerivedLevel, GraphLevel, Partition
 from dpa_spark._algorithms.propagation import Run
-from dpa_spark._algorithms.rules import LOCAL_MOVING, Louvain, Pieces
+from dpa_spark._algorithms.rules import LOCAL_MOVING, Pieces, SearchRule
 
 #: One thread or task takes a community whose members have up to so many edges. Higher spares
 #: rounds, and needs more memory in that task.
@@ -19,7 +19,11 @@ MAX_TASK_EDGES = 5_000_000
 
 
 def split(
-    level: GraphLevel, labels: Labels, rule: Louvain | Pieces, run: Run, start: Labels | None = None
+    level: GraphLevel,
+    labels: Labels,
+    rule: SearchRule | Pieces,
+    run: Run,
+    start: Labels | None = None,
 ) -> Labels:
     """The parts of the communities that are not LEFT_OUT."""
     graph, name = level.graph, "pieces" if isinstance(rule, Pieces) else "search"
@@ -53,12 +57,12 @@ def giants_among(level: GraphLevel, labels: Labels) -> Labels | None:
 
 
 def _by_rounds(
-    level: GraphLevel, giants: Labels, rule: Louvain | Pieces, run: Run, start: Labels | None
+    level: GraphLevel, giants: Labels, rule: SearchRule | Pieces, run: Run, start: Labels | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each vertex, the lowest one of its part, and whether that part is to be searched."""
     own = run.ending_early().settings
     run = Run(own, rule.salt, run.volume, run.checkpointer, scores_the_input=False)
-    within = level.community_subgraphs(giants, isinstance(rule, Louvain) and rule.as_own_graph)
+    within = level.community_subgraphs(giants, isinstance(rule, SearchRule) and rule.as_own_graph)
     if isinstance(rule, Pieces):
         found = run.propagate("pieces", within, LOCAL_MOVING)
         is_split, goes_on = np.ones(1, np.bool_), np.zeros(1, np.bool_)
@@ -87,7 +91,7 @@ def _louvain(level: GraphLevel, run: Run, start: Labels | None = None) -> Partit
 
 
 def _judged(
-    level: GraphLevel, coarse: DerivedLevel, part: np.ndarray, label: np.ndarray, rule: Louvain
+    level: GraphLevel, coarse: DerivedLevel, part: np.ndarray, label: np.ndarray, rule: SearchRule
 ) -> np.ndarray:
     """`split_test` for each part, which is a vertex of `coarse`."""
     members, totals = np.flatnonzero(part != LEFT_OUT), coarse.graph.vertex_totals()

@@ -39,7 +39,7 @@ def test_reported_modularity_is_networkxs(name):
 @given(
     edge_lists,
     st.sampled_from(ALGORITHMS),
-    st.sampled_from(["auto", "none", "repair", "modularity"]),
+    st.sampled_from(["auto", "none", "modularity"]),
     st.sampled_from([0, 1000]),
     st.integers(),
 )
@@ -119,9 +119,10 @@ def test_each_level_has_the_modularity_that_the_summary_gives_it():
     (kept,) = (level for level in levels if level["kept"])
     assert levels.index(winner) < levels.index(kept)
     assert kept["description_length"] < winner["description_length"]
-    repaired = detect_communities(table_of(graph), refine="repair").summary["levels"]
-    (winner,) = (level for level in repaired if level["winner"])
-    assert winner["modularity"] == max(level["modularity"] for level in repaired[:-1])
+    by_modularity = detect_communities(table_of(graph), refine="modularity").summary["levels"]
+    (winner,) = (level for level in by_modularity if level["winner"])
+    candidates = by_modularity[: [level["name"] for level in by_modularity].index("split")]
+    assert winner["modularity"] == max(level["modularity"] for level in candidates)
 
 
 def test_restarts_keep_the_best_of_consecutive_seeds():

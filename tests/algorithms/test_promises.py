@@ -25,7 +25,7 @@ class Case:
         self.count = count = draw.choice([6, 15, 40, 70])
         choices = {
             "algorithm": ["bdpa", "ddalpa", "odalpa", "lpa", "lpad", "lpaq"],
-            "refine": ["none", "repair", "modularity", "auto"],
+            "refine": ["none", "modularity", "auto"],
             "resolution": [0.3, 2.5],
             "density": [0, 0.0625, 0.25, 0.5],
             "min_weight": [0.25],

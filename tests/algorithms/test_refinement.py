@@ -10,7 +10,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from benchmarks.quality import ring_of_cliques
-from dpa_spark import detect_communities, evaluate
+from dpa_spark import InputError, detect_communities, evaluate
 from dpa_spark._algorithms import splitting
 from dpa_spark._algorithms.evidence import link_test
 from dpa_spark._algorithms.graph import Shape
@@ -183,7 +183,7 @@ def test_a_lower_resolution_gives_coarser_communities():
     assert 1 < counts[2] < counts[1] < 15
 
 
-@pytest.mark.parametrize("refine", ["auto", "repair", "modularity"])
+@pytest.mark.parametrize("refine", ["auto", "modularity"])
 def test_a_flood_too_large_for_one_task_is_split_by_rounds(monkeypatch, refine):
     edges, truth = planted(groups=12, size=60, draws=8, mu=0.15), np.arange(720) // 60
     flood = pa.table({"id": np.arange(720), "community": np.zeros(720, int)})
@@ -206,10 +206,9 @@ def test_restarts_choose_by_the_measure_of_the_refinement():
     assert shortest != highest
     assert detect_communities(edges, restarts=6).summary["seed"] == shortest
 
-    by_modularity = [run["modularity"] for run in summaries(edges, 3, refine="repair")]
-    assert detect_communities(edges, restarts=3, refine="repair").summary["seed"] == np.argmax(
-        by_modularity
-    )
+    by_modularity = [run["modularity"] for run in summaries(edges, 3, refine="modularity")]
+    best = detect_communities(edges, restarts=3, refine="modularity")
+    assert best.summary["seed"] == np.argmax(by_modularity)
 
 
 @pytest.mark.slow
@@ -226,3 +225,8 @@ def test_the_link_test_is_the_poisson_surprise(found, expected, threshold):
     assert link_test(sqrt)(found, expected, threshold) == (
         found > expected and surprise > threshold
     )
+
+
+def test_an_unknown_refinement_is_refused():
+    with pytest.raises(InputError, match="It must be 'auto', 'none' or 'modularity'"):
+        detect_communities([(1, 2)], refine="repair")

@@ -275,11 +275,12 @@ def test_an_empty_graph_gives_an_empty_result(rounds):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("refine", ["auto", "none", "repair", "modularity"])
+@pytest.mark.parametrize(
+    ("refine", "rounds"),
+    [("auto", "blocks"), ("none", "blocks"), ("modularity", "blocks"), ("modularity", "rows")],
+)
 @pytest.mark.parametrize("algorithm", ["dpa", "bdpa", "ddalpa", "odalpa", "lpa", "lpad", "lpaq"])
-def test_each_algorithm_and_refinement(algorithm, refine):
-    # So each vote rule runs in both forms.
-    rounds = "rows" if refine == "repair" else "blocks"
+def test_each_algorithm_and_refinement(algorithm, refine, rounds):
     edges = table_of(LES_MISERABLES)
     assert_engines_agree(edges, algorithm=algorithm, refine=refine, rounds=rounds, seed=3)
 

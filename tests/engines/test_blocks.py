@@ -125,7 +125,7 @@ weighted_rows = st.lists(st.tuples(ids, ids, st.integers(1, 2**40)), min_size=1,
 methods = st.fixed_dictionaries(
     {
         "algorithm": st.sampled_from(["dpa", "dpa", "bdpa", "odalpa", "lpa", "lpad", "lpaq"]),
-        "refine": st.sampled_from(["auto", "auto", "none", "repair", "modularity"]),
+        "refine": st.sampled_from(["auto", "auto", "none", "modularity"]),
         "seed": st.integers(0, 99),
         "consensus": st.sampled_from([None, None, None, 2]),
         "colours": st.integers(2, 4),
@@ -173,7 +173,7 @@ def test_any_signed_graph_is_divided_as_in_the_driver(rows, density, blocks, mos
 
 
 @pytest.mark.parametrize("most_edges", [0, 3000])
-@pytest.mark.parametrize("refine", ["auto", "repair"])
+@pytest.mark.parametrize("refine", ["auto", "modularity"])
 @pytest.mark.long
 def test_communities_too_large_for_one_task(monkeypatch, refine, most_edges):
     monkeypatch.setattr(splitting, "MAX_TASK_EDGES", 150)

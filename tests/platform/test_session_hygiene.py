@@ -69,7 +69,7 @@ def test_a_graphframe_keeps_its_attributes_and_the_session_is_left_as_it_was(spa
     before, start = footprint(spark), last_execution(spark)
 
     placement = {"engine": "spark", "rounds": rounds, "partitions": 2, **ALL_ON_SPARK}
-    with detect_communities(graph, colours=2, refine="repair", **placement) as result:
+    with detect_communities(graph, colours=2, refine="modularity", **placement) as result:
         rows = [(n, n // 5, f"v{n}", -1) for n in range(11)]
         expected = spark.createDataFrame(
             rows, "id int, community long, name string, table_zone int"

@@ -11,7 +11,7 @@ import numpy as np
 from dpa_spark._algorithms.evidence import PartTotals, split_test
 from dpa_spark._algorithms.labels import LEFT_OUT
 from dpa_spark._algorithms.length import length_formula
-from dpa_spark._algorithms.rules import Louvain, Pieces, Potts, SplitRule
+from dpa_spark._algorithms.rules import Pieces, Potts, SearchRule, SplitRule
 from dpa_spark._engines.kernels import louvain, potts
 from dpa_spark._engines.kernels.arrays import (
     Array,
@@ -158,7 +158,7 @@ def _search_all(
     start: Array,
     communities: _Communities,
     bounds: Array,
-    rule: Louvain,
+    rule: SearchRule,
     room: Workspace,
 ) -> int:
     """A community that is split on its structure becomes runs, which are searched in turn."""
@@ -223,7 +223,7 @@ def _begin(
     communities: _Communities,
     first: int,
     members: Array,
-    rule: Louvain,
+    rule: SearchRule,
     graph: SmallGraph,
 ) -> int:
     """Sets the volumes and the first labels, and returns twice the inner weight."""
