@@ -64,8 +64,9 @@ def choices_of(field: FieldInfo) -> list[str]:
 
 
 def help_of(field: FieldInfo) -> str:
-    has_default = field.default not in (None, {}, []) and not field.is_required()
-    return f"{field.description}{f' Default: {field.default}.' * has_default}"
+    if field.is_required() or field.default in (None, {}, []):
+        return str(field.description)
+    return f"{field.description} Default: {field.default}."
 
 
 class Options(BaseModel):
@@ -80,11 +81,9 @@ class Options(BaseModel):
             for name, value in values.items()
         }
         for name in values.keys() & cls.model_fields.keys():
-            if (
-                str(values[name]).lower() in choices_of(cls.model_fields[name])
-                and values[name] is not None
-            ):
-                values[name] = str(values[name]).lower()
+            spelling = str(values[name]).lower()
+            if values[name] is not None and spelling in choices_of(cls.model_fields[name]):
+                values[name] = spelling
         try:
             return cls(**values)
         except ValidationError as error:

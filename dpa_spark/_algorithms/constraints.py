@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dpa_spark._algorithms.arithmetic import MAX_VERTICES
-from dpa_spark._algorithms.graph import Graph
+from dpa_spark._algorithms.graph import Given, Graph
 from dpa_spark._algorithms.hierarchy import hierarchy_levels
 from dpa_spark._algorithms.joining import join
-from dpa_spark._algorithms.labels import LEFT_OUT, Labels
+from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.propagation import Run
 from dpa_spark._algorithms.rules import MergeRule, Potts
@@ -25,20 +25,23 @@ class Constraints:
     signed: Graph | None = None  # the input with its negative edges
     edges_chain: bool = False  # an edge that reaches the density joins its ends, whatever the rest
 
+    @property
+    def given(self) -> Given:
+        return Given(distinct=self.distinct, pins=self.pins)
+
     def kept_by(self, level: GraphLevel, found: Partition, run: Run) -> Partition:
         """The sizes and the distinct values. `found` itself if it keeps them already."""
-        (least, most), labels = self.sizes, found.labels
+        least, most = self.sizes
+        labels, name = found.labels, None
         if found.score.largest > most:
-            labels = self._at_most(level, found, run)
-        bounded = labels
-        if self.distinct:
-            labels = self._without_repeats(level, labels, self.distinct)
-        name = "bounds" if labels is bounded else "distinct"
+            labels, name = self._at_most(level, found, run), "bounds"
+        if parts := self._without_repeats(level, labels):
+            labels, name = labels.overlaid(parts), "distinct"
         if least > 1:
-            rule = MergeRule(least, most, run.penalty, needs_gain=False)
-            labels = join(level, labels, rule, self.distinct, self.pins)
-        is_same = labels is found.labels
-        return found if is_same else replace(level.partition(name, labels), stage=found.stage)
+            joined = join(level, labels, MergeRule(least, most, run.penalty), self.given)
+            if joined.communities < labels.communities:
+                labels, name = joined, name or "bounds"
+        return replace(level.partition(name, labels), stage=found.stage) if name else found
 
     def _at_most(self, level: GraphLevel, found: Partition, run: Run) -> Labels:
         """Split until all parts fit, then let those of one community join as far as they may."""
@@ -48,19 +51,19 @@ class Constraints:
         if pins := self.pins:  # one label stays together, and what it leaves may fall apart
             labels = level.connected_components(labels.overlaid(pins)).overlaid(pins)
         within = level.community_subgraphs(found.labels, as_own_graphs=False)
-        labels = join(within, labels, MergeRule(most, most, run.penalty, needs_gain=True))
+        labels = join(within, labels, MergeRule(most, most, run.penalty, needs_gain=True), Given())
         within.graph.free_edges()
         return labels
 
-    def _without_repeats(self, level: GraphLevel, labels: Labels, distinct: Labels) -> Labels:
-        """Only a community with a value twice is divided. The weakest links give way."""
-        graph, pairs = level.graph, labels.pairs(distinct)
+    def _without_repeats(self, level: GraphLevel, labels: Labels) -> Labels | None:
+        """The parts of the communities that have a value twice. The lightest edges give way."""
+        if not self.distinct:
+            return None
+        pairs = labels.pairs(self.distinct)
         has_repeat = np.isin(labels.label, pairs.first[pairs.vertices > 1])
         if not has_repeat.any():
-            return labels
-        due = graph.singletons().overlaid(Labels.of(np.where(has_repeat, labels.label, LEFT_OUT)))
-        graph.announce("part the repeated values")
-        with level.work.step("distinct", graph):
-            rule = Potts(0.0, self.sizes[1])
-            parts = graph.split_communities(due, rule, distinct, self.pins, None).labels
-        return labels.overlaid(Labels.of(np.where(has_repeat, parts.label, LEFT_OUT)))
+            return None
+        due, potts = labels.only(has_repeat), Potts(0.0, self.sizes[1])
+        level.graph.announce("part the repeated values")
+        with level.work.step("distinct", level.graph):
+            return level.graph.split_communities(due, potts, self.given).labels

@@ -10,10 +10,10 @@ import numpy as np
 from dpa_spark._algorithms.arithmetic import salt
 from dpa_spark._algorithms.constraints import Constraints
 from dpa_spark._algorithms.gathering import balanced, pairs_to_gather
-from dpa_spark._algorithms.graph import HeldValues, Integers
+from dpa_spark._algorithms.graph import Integers
 from dpa_spark._algorithms.joining import join
-from dpa_spark._algorithms.labels import LEFT_OUT, Labels
-from dpa_spark._algorithms.levels import GraphLevel, Partition
+from dpa_spark._algorithms.labels import Labels
+from dpa_spark._algorithms.levels import DerivedLevel, GraphLevel, Partition, merge_upwards
 from dpa_spark._algorithms.packing import packings
 from dpa_spark._algorithms.propagation import Run
 from dpa_spark._algorithms.rules import MergeRule, SearchRule
@@ -61,8 +61,8 @@ class Counting:
 
     def _fewer(self, found: Partition) -> Partition:
         labels = self._merged(found.labels)
-        if _count(labels) > self.target:
-            return self._packed(labels, f"the other settings keep {_count(labels):,} apart")
+        if labels.communities > self.target:
+            return self._packed(labels, f"the other settings keep {labels.communities:,} apart")
         return self._settled(self.level.partition("", labels))
 
     def _more(self, found: Partition) -> Partition:
@@ -70,10 +70,10 @@ class Counting:
         factor, labels = self._enough_parts(found.labels)
         finer = replace(self, run=self._run_at(factor**_EVENNESS), gathers=False)
         labels = finer._merged(labels)
-        if _count(labels) == self.target:
+        if labels.communities == self.target:
             return finer._settled(self.level.partition("", labels))
         even = replace(self.constraints, sizes=(1, labels.label.size // self.target))
-        cause = f"min_size and the fixed labels leave {_count(labels):,} at most"
+        cause = f"min_size and the fixed labels leave {labels.communities:,} at most"
         return self._packed(even.kept_by(self.level, found, self.run).labels, cause)
 
     def _enough_parts(self, labels: Labels) -> tuple[float, Labels]:
@@ -84,9 +84,9 @@ class Counting:
             factor = min(_GROWTH * low, math.sqrt(low * high))
             parts = self._parts(labels, self._run_at(factor))
             allowed = self._within_constraints(parts)
-            if _count(allowed) >= self.target:
+            if allowed.communities >= self.target:
                 high, enough = factor, allowed
-            elif _count(parts) == parts.label.size:
+            elif parts.communities == parts.label.size:
                 return factor, allowed
             else:
                 low = factor
@@ -98,9 +98,14 @@ class Counting:
         return replace(self.run, settings=settings, scores_the_input=False)
 
     def _parts(self, labels: Labels, run: Run) -> Labels:
-        terms = run.settings.resolution, salt(run.seed, "count"), run.penalty
         rule = SearchRule(
-            *terms, as_own_graph=False, by_structure=False, max_size=1, recurses=False
+            run.settings.resolution,
+            salt(run.seed, "count"),
+            run.penalty,
+            as_own_graph=False,
+            by_structure=False,
+            max_size=1,
+            recurses=False,
         )
         return self.level.connected_components(split(self.level, labels, rule, run))
 
@@ -109,32 +114,28 @@ class Counting:
         if pins := constraints.pins:
             parts = level.connected_components(parts.overlaid(pins)).overlaid(pins)
         small = MergeRule(*constraints.sizes, penalty=self.run.penalty)
-        return join(level, parts, small, constraints.distinct, pins) if small.below > 1 else parts
+        return join(level, parts, small, constraints.given) if small.below > 1 else parts
 
     def _merged(self, labels: Labels) -> Labels:
         """Down to the target, or as far as the constraints allow."""
         rule = MergeRule(most=self.constraints.sizes[1], penalty=self.run.penalty)
-        distinct, pins = self.constraints.distinct, self.constraints.pins
-        network = self.level.contract(labels)
-        held = HeldValues.of(distinct and distinct.label, pins and pins.label)
-        held, place = held.moved_to(network.mapping.label), network.mapping.label
-        while (excess := network.graph.shape.vertices - self.target) > 0:
-            graph, merges = network.graph, math.ceil(_SHARE_OF_A_ROUND * excess)
-            pairs = pairs_to_gather(
-                graph, self.level.graph.shape, held, rule, merges * self.gathers
-            )
-            if pairs.size:
-                step = graph.singletons().label
-                step[pairs[:, 1]] = pairs[:, 0]
-            else:
-                step = graph.join_neighbours(rule, held, merges).label
-            network = network.contract(Labels(step))
-            graph.free_edges()
-            held, place = held.moved_to(network.mapping.label), network.mapping.label[place]
-            if network.graph.shape.vertices == graph.shape.vertices:
-                break
-        network.graph.free_edges()
-        return Labels(place)
+        held_by_input = self.constraints.given.held()
+
+        def merge(network: DerivedLevel, mapping: Labels) -> Labels | None:
+            graph, held = network.graph, held_by_input.moved_to(mapping.label)
+            merges = math.ceil(_SHARE_OF_A_ROUND * (graph.shape.vertices - self.target))
+            if merges <= 0:
+                return None
+            if self.gathers:
+                pairs = pairs_to_gather(graph, self.level.graph.shape, held, rule, merges)
+                if pairs.size:
+                    gathered = graph.singletons()
+                    gathered.label[pairs[:, 1]] = pairs[:, 0]
+                    return gathered
+            joined = graph.join_neighbours(rule, held, merges)
+            return joined if joined.communities < graph.shape.vertices else None
+
+        return merge_upwards(self.level, labels, merge)
 
     def _packed(self, labels: Labels, cause: str) -> Partition:
         level, (least, most) = self.level, self.constraints.sizes
@@ -170,24 +171,21 @@ class Counting:
     def _is_allowed(self, found: Partition) -> bool:
         """But for min_size, which a community with no neighbour to join need not keep."""
         distinct, pins, labels = self.constraints.distinct, self.constraints.pins, found.labels
-        if (
-            found.score.communities != self.target
-            or found.score.largest > self.constraints.sizes[1]
-        ):
+        is_too_large = found.score.largest > self.constraints.sizes[1]
+        if found.score.communities != self.target or is_too_large:
             return False
         if distinct and labels.pairs(distinct).vertices.max(initial=1) > 1:
             return False
-        return not pins or all(np.unique(each).size == each.size for each in labels.pairs(pins)[:2])
+        if not pins:
+            return True
+        communities, fixed, _ = labels.pairs(pins)
+        return np.unique(communities).size == np.unique(fixed).size == fixed.size
 
     @staticmethod
     def _with_labels_whole(parts: Labels, labels: Labels, pins: Labels) -> Labels:
         """The parts of one community that have a fixed vertex become one."""
         is_fixed = np.isin(parts.label, parts.pairs(pins).first)
-        return parts.overlaid(Labels.of(np.where(is_fixed, labels.label, LEFT_OUT)))
+        return parts.overlaid(labels.only(is_fixed))
 
     def _refusal(self, cause: str) -> InputError:
         return InputError(f"target_count is {self.target:,}, but {cause}. Change it, or drop it.")
-
-
-def _count(labels: Labels) -> int:
-    return int(np.count_nonzero(np.bincount(labels.label)))

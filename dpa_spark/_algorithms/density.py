@@ -14,7 +14,7 @@ import numpy as np
 
 from dpa_spark._algorithms.arithmetic import MAX_VERTICES
 from dpa_spark._algorithms.constraints import Constraints
-from dpa_spark._algorithms.graph import Graph, Limits
+from dpa_spark._algorithms.graph import Given, Graph, Limits
 from dpa_spark._algorithms.joining import join
 from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.levels import GraphLevel
@@ -43,20 +43,20 @@ def by_density(
 ) -> Labels:
     """A region that is too large for one task is first cut along the communities of `search`."""
     signed = GraphLevel(constraints.signed or level.graph, level.work)
-    given, (least, most) = (constraints.distinct, constraints.pins), constraints.sizes
+    least, most = constraints.sizes
     cost = 0.0 if constraints.edges_chain else _cost(constraints)
-    rule = MergeRule(MAX_VERTICES, most, cost, needs_gain=True, by_size=True)
+    potts = Potts(cost, most)
     if not constraints.edges_chain:
-        found = _divided(level, signed, regions, rule, given, search)
-    elif any(given) or most < MAX_VERTICES:
+        found = _divided(level, signed, regions, potts, constraints.given, search)
+    elif constraints.distinct or constraints.pins or most < MAX_VERTICES:
         strong = GraphLevel(_reaching_the_density(level, constraints), level.work)
-        found = _divided(level, strong, regions, rule, given, search)
+        found = _divided(level, strong, regions, potts, constraints.given, search)
         if strong.graph is not level.graph:
             strong.graph.free_edges()
     else:
         found = regions
     if least > 1:
-        found = join(signed, found, rule._replace(below=least, needs_gain=False), *given)
+        found = join(signed, found, MergeRule(least, most, cost, by_size=True), constraints.given)
     return found
 
 
@@ -64,23 +64,21 @@ def _divided(
     level: GraphLevel,
     signed: GraphLevel,
     regions: Labels,
-    rule: MergeRule,
-    given: tuple[Labels | None, Labels | None],
+    potts: Potts,
+    given: Given,
     search: Callable[[], Labels],
 ) -> Labels:
-    """`given` are the distinct values and the fixed labels."""
-    potts = Potts(rule.penalty, rule.most)
-
     def divided(labels: Labels, start: Labels | None = None) -> Labels:
         signed.graph.announce("divide by density")
         with level.work.step("density", signed.graph):
-            return signed.graph.split_communities(labels, potts, *given, start).labels
+            return signed.graph.split_communities(labels, potts, given._replace(start=start)).labels
 
-    if not (giants := giants_among(level, regions)):
+    giants = giants_among(level, regions)
+    if not giants:
         return divided(regions)
-    cut = np.where(giants.label == LEFT_OUT, LEFT_OUT, search().label)
-    found = divided(regions.overlaid(Labels.of(cut)))
-    while (merged := join(signed, found, rule, *given)) is not found:
+    found = divided(regions.overlaid(search().only(giants.label != LEFT_OUT)))
+    rule = MergeRule(MAX_VERTICES, potts.max_size, potts.density, needs_gain=True, by_size=True)
+    while (merged := join(signed, found, rule, given)).communities < found.communities:
         found = divided(merged, start=merged)
     return found
 

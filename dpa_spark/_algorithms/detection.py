@@ -28,10 +28,8 @@ def detect(
     constraints: Constraints | None = None,
     work: Work | None = None,
 ) -> Detection:
-    search, constraints = (
-        Search(settings, checkpointer, work or Work()),
-        constraints or Constraints(),
-    )
+    search = Search(settings, checkpointer, work or Work())
+    constraints = constraints or Constraints()
     if constraints.density is None:
         return _by_structure(graph, search, start, constraints)
     return _by_density(graph, search, constraints)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from dpa_spark._algorithms.graph import Graph, Integers
+from dpa_spark._algorithms.graph import Given, Graph, Integers
 from dpa_spark._algorithms.joining import join
 from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.levels import DerivedLevel, GraphLevel, Partition
@@ -27,7 +27,7 @@ def bind(
     labels = found.labels
     count = np.bincount(labels.pairs(pins).first, minlength=labels.label.size)
     if (is_contested := count[labels.label] > 1).any():
-        contested = Labels.of(np.where(is_contested, labels.label, LEFT_OUT))
+        contested = labels.only(is_contested)
         labels = labels.overlaid(_shared_out(level, contested, pins, run))
     bound = _gathered(level, labels, pins)
     if is_settled and not is_contested.any():
@@ -55,9 +55,9 @@ def _shared_out(level: GraphLevel, contested: Labels, pins: Labels, run: Run) ->
     within = level.community_subgraphs(contested, as_own_graphs=False)
     community, pin = (each.label[contested.label != LEFT_OUT] for each in (contested, pins))
     part = np.unique(community.astype(np.int64) << 32 | pin + 1, return_inverse=True)[1]
-    seeds = Labels.of(np.where(pin == LEFT_OUT, LEFT_OUT, part))
+    seeds = Labels(part).only(pin != LEFT_OUT)
     start = within.graph.singletons().overlaid(seeds)
-    parts = join(within, start, MergeRule(penalty=run.penalty), pins=seeds)
+    parts = join(within, start, MergeRule(penalty=run.penalty), Given(pins=seeds))
     within.graph.free_edges()
     return within.prolong(parts)
 

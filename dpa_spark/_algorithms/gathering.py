@@ -21,18 +21,18 @@ def pairs_to_gather(
 
     Each row is a vertex, and the whole component that joins it. `shape` is the input's.
     """
-    totals, is_linked = graph.vertex_totals(), graph.degrees() > 0
-    if is_linked.all() or not merges:
+    totals, has_edges = graph.vertex_totals(), graph.degrees() > 0
+    if has_edges.all():
         return np.empty((0, 2), np.int64)
     pairs = _lightest_pairs(graph, held, rule.most)
     # Modularity alone would sooner merge two small, clear groups than take in a stray vertex.
     score = graph.score(graph.singletons(), int(totals.internal.sum()))
     penalty = rule.penalty * fitted_resolution(score, shape)
-    vertex, neighbour, weight = graph.merge_offers(rule, np.flatnonzero(is_linked))
+    vertex, neighbour, weight = graph.merge_offers(rule, np.flatnonzero(has_edges))
     others = penalty * totals.volume[vertex] * totals.volume[neighbour] - weight
     if held.value.size:  # which may bar those offers
         joined = graph.join_neighbours(rule, held, 1)
-        if np.array_equal(joined.label, graph.singletons().label):
+        if joined.communities == graph.shape.vertices:
             others = others[:0]
     costs = penalty * totals.volume[pairs[:, 0]] * totals.volume[pairs[:, 1]]
     best = np.argsort(np.r_[costs, others], kind="stable")[:merges]
@@ -41,12 +41,12 @@ def pairs_to_gather(
 
 def _lightest_pairs(graph: Graph, held: HeldValues, most: int) -> Integers:
     """Of the whole components and the lightest other vertex, each with the next in volume."""
-    totals, is_linked = graph.vertex_totals(), graph.degrees() > 0
+    totals, has_edges = graph.vertex_totals(), graph.degrees() > 0
     order = np.argsort(totals.volume, kind="stable")
-    order = np.delete(order, np.flatnonzero(is_linked[order])[1:])
+    order = np.delete(order, np.flatnonzero(has_edges[order])[1:])
     pairs = order[: order.size // 2 * 2].reshape(-1, 2)
-    pairs = np.where(is_linked[pairs[:, 1:]], pairs[:, ::-1], pairs)
-    pair_of = np.arange(len(pairs), len(pairs) + is_linked.size)
+    pairs = np.where(has_edges[pairs[:, 1:]], pairs[:, ::-1], pairs)
+    pair_of = np.arange(len(pairs), len(pairs) + has_edges.size)
     pair_of[pairs] = np.arange(len(pairs))[:, None]
     holdings = np.column_stack([pair_of[held.holder], held.value])
     holdings, times = np.unique(holdings, axis=0, return_counts=True)

@@ -118,6 +118,18 @@ class HeldValues(NamedTuple):
         return self._replace(holder=place[self.holder])
 
 
+class Given(NamedTuple):
+    """What a split is told of each vertex. A search takes only a start."""
+
+    start: Labels | None = None
+    distinct: Labels | None = None  # no part has one of these twice
+    pins: Labels | None = None  # the vertices of a pin stay together, and no part has two pins
+
+    def held(self) -> HeldValues:
+        distinct, pins = (each.label if each else None for each in (self.distinct, self.pins))
+        return HeldValues.of(distinct, pins)
+
+
 class PlaceRule(NamedTuple):
     """A new vertex scores its weight to a label, less that label's cost."""
 
@@ -299,12 +311,8 @@ class Graph(ABC):
         its weight to its community, over that and its weight to the heaviest other."""
 
     @abstractmethod
-    def split_communities(self, labels: Labels, rule: SplitRule, *given: Labels | None) -> Parts:
-        """The parts of each community that is not LEFT_OUT, found in one thread or task.
-
-        A search may be given labels to start from. `Potts` is given values, of which no part has
-        one twice; pins, of which no part has two; and a start. The vertices of a pin stay together.
-        """
+    def split_communities(self, labels: Labels, rule: SplitRule, given: Given) -> Parts:
+        """The parts of each community that is not LEFT_OUT, found in one thread or task."""
 
     @abstractmethod
     def vertex_totals(self) -> VertexTotals: ...

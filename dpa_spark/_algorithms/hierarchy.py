@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dpa_spark._algorithms.arithmetic import MAX_VERTICES, salt
+from dpa_spark._algorithms.graph import Given
 from dpa_spark._algorithms.joining import join
 from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.levels import GraphLevel, Partition
@@ -44,7 +45,7 @@ def hierarchy_levels(
         is_due = size > (1 if by_structure else limit)
         if not is_due.any():
             return
-        parents, start = Labels.of(np.where(is_due, parent, LEFT_OUT)), next(starts, None)
+        parents, start = Labels(parent).only(is_due), next(starts, None)
         if not keeps:
             rule = SearchRule(
                 run.settings.resolution,
@@ -67,7 +68,7 @@ def hierarchy_levels(
         is_split = is_due & (_sizes(part) < size) & (has_parts | (size > limit))
         if not is_split.any():
             return
-        ranks = Labels.of(np.where(is_split, part, LEFT_OUT)).ranked()
+        ranks = Labels(part).only(is_split).ranked()
         parent = ranks.label
         yield HierarchyLevel(ranks, int(parent.max()) + 1)
 
@@ -82,7 +83,7 @@ def _packed(
 ) -> np.ndarray:
     """A clique or a star has no structure to follow, so its vertices are packed up to the limit."""
     graph = level.graph
-    stuck = level.community_subgraphs(Labels.of(np.where(is_stuck, part, LEFT_OUT)), True)
+    stuck = level.community_subgraphs(Labels(part).only(is_stuck), True)
     rule = MergeRule(limit, limit, run.penalty)
-    packed = join(stuck, stuck.graph.singletons(), rule)
+    packed = join(stuck, stuck.graph.singletons(), rule, Given())
     return graph.singletons().overlaid(stuck.prolong(packed)).label

@@ -51,6 +51,14 @@ class Labels(NamedTuple):
         np.savez(content, **self.columns())
         return content.getvalue()
 
+    @property
+    def communities(self) -> int:
+        return int(np.count_nonzero(np.bincount(self.label)))
+
+    def only(self, is_kept: Array) -> Labels:
+        """The other vertices are LEFT_OUT."""
+        return Labels.of(np.where(is_kept, self.label, LEFT_OUT))
+
     def checksum(self) -> str:
         digest = hashlib.blake2b()
         for column in self.columns().values():

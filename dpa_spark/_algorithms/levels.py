@@ -109,3 +109,20 @@ class FilteredLevel(DerivedLevel):
 
     def partition(self, name: str, labels: Labels) -> Partition:
         return replace(self.parent.partition(name, self.prolong(labels)), fetch=lambda: labels)
+
+
+def merge_upwards(
+    level: GraphLevel, labels: Labels, merge: Callable[[DerivedLevel, Labels], Labels | None]
+) -> Labels:
+    """Louvain's outer loop on an engine's graph: contract, and merge, until `merge` gives None.
+
+    It is given each community graph, and the mapping from `level` to that. The last is returned.
+    """
+    network = level.contract(labels)
+    mapping = network.mapping
+    while merged := merge(network, mapping):
+        finer, network = network, network.contract(merged)
+        finer.graph.free_edges()
+        mapping = network.mapping.prolonged(mapping)
+    network.graph.free_edges()
+    return mapping

@@ -61,7 +61,8 @@ class Outliers:
         graph.announce("look for outliers")
         found, is_unweighted = cls.none(graph), graph.shape.is_unweighted
         with work.step("outliers", None if is_unweighted else graph):
-            weights, degrees = {} if is_unweighted else graph.weight_counts(), graph.degree_counts()
+            weights = {} if is_unweighted else graph.weight_counts()
+            degrees = graph.degree_counts()
 
         def within(limits: Limits) -> Graph:
             with work.step("outliers", graph):
@@ -131,7 +132,9 @@ def _heavy_weights(counts: Mapping[int, int]) -> tuple[int, int] | None:
     before_gap = np.where(weights <= end, weights * edges.astype(float), 0)
     if (before_gap * (1 - np.minimum(cap / weights, 1))).sum() > MAX_EXCESS * before_gap.sum():
         return cap, cap
-    return (cap if end == cap else 2 * end, high) if gaps.size else None
+    if not gaps.size:
+        return None
+    return cap if end == cap else 2 * end, high
 
 
 def _max_degree(vertices_by_degree: Mapping[int, int]) -> int | None:
@@ -142,8 +145,10 @@ def _max_degree(vertices_by_degree: Mapping[int, int]) -> int | None:
     for degree, below in pairwise(sorted(vertices_by_degree, reverse=True)):
         hubs += vertices_by_degree[degree]
         of_hubs += degree * vertices_by_degree[degree]
-        # Below √2m, chance would not link two such vertices. The others must still be a graph.
-        if degree**2 < ends or degree < EDGES_PER_HUB * hubs or ends // 2 - of_hubs < vertices:
+        # Below √2m, chance would put no edge between two such vertices.
+        is_ordinary = degree**2 < ends or degree < EDGES_PER_HUB * hubs
+        leaves_a_graph = ends // 2 - of_hubs >= vertices
+        if is_ordinary or not leaves_a_graph:
             break
         if degree >= HUB_GAP * below:
             limit = below

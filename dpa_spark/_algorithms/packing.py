@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dpa_spark._algorithms.constraints import Constraints
-from dpa_spark._algorithms.graph import HeldValues, Integers, PlaceRule
+from dpa_spark._algorithms.graph import Given, Integers, PlaceRule
 from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.levels import GraphLevel
 
@@ -22,12 +22,12 @@ def packings(
     rank = labels.ranked().label
     ranks = np.arange(rank.max() + 1)
     excess = ranks.size - count
-    free = (
-        np.setdiff1d(ranks, Labels(rank).pairs(constraints.pins).first)
-        if constraints.pins
-        else ranks
-    )
-    for first in range(min(CHOICES, free.size - excess + 1) if excess >= 0 else 0):
+    if excess < 0:
+        return
+    free = ranks
+    if constraints.pins:
+        free = np.setdiff1d(ranks, Labels(rank).pairs(constraints.pins).first)
+    for first in range(min(CHOICES, free.size - excess + 1)):
         is_kept = ~np.isin(ranks, free[::-1][first : first + excess])
         label = np.where(is_kept, np.cumsum(is_kept) - 1, LEFT_OUT)[rank]
         for size in constraints.sizes:  # first up to the least, and then up to the most
@@ -46,7 +46,7 @@ def _grown(
         cost = penalty * np.bincount(label + 1, volume)[1:]
         holder = label.copy()
         holder[new] = room.size + np.arange(new.size)
-        held = HeldValues.of(distinct and distinct.label).moved_to(holder)
+        held = Given(distinct=distinct).held().moved_to(holder)
         rule = PlaceRule(cost, None, np.minimum(room, turn), held, np.full(new.size, LEFT_OUT))
         label[new], turn = level.graph.placed(label, rule).label, min(2 * turn, size)
         if (label[new] == LEFT_OUT).all():

@@ -22,8 +22,8 @@ RIVALS = 16
 def louvain(level: GraphLevel, run: Run) -> Partition:
     """One compiled search of the whole graph, in a new order each time."""
     whole = Labels.of(np.zeros(level.graph.shape.vertices))
-    terms = run.settings.resolution, run.salt("louvain"), 0.0
-    rule = SearchRule(*terms, by_structure=False, max_size=1, recurses=False)
+    resolution, salt = run.settings.resolution, run.salt("louvain")
+    rule = SearchRule(resolution, salt, 0.0, by_structure=False, max_size=1, recurses=False)
     return level.partition("", split(level, whole, rule, run))
 
 
@@ -39,7 +39,7 @@ def better_than(found: Partition, level: GraphLevel, run: Run) -> list[Partition
     # Louvain merges without evidence, and would gain by joining small, clear groups.
     fewest = found.score.communities if run.needs_evidence else 0
     best = run.best([found, *(each for each in rivals if each.score.communities >= fewest)])
-    if best is not found:
-        best = run.best([found, [best, *refine(copy, best, run)][-1]])
+    if best.score != found.score:
+        best = run.best([found, refine(copy, best, run)[-1]])
     copy.graph.free_edges()
-    return [] if best is found else [replace(copy.prolonged(best), name="rival")]
+    return [] if best.score == found.score else [replace(copy.prolonged(best), name="rival")]

@@ -94,12 +94,12 @@ class Detection:
         """Those whose failure to converge bears on the result."""
         run, troubled = self.run, []
         for number, stage in enumerate(run.stages):
+            if stage.converged:
+                continue
             is_cut_short = len(stage.moves) >= run.settings.max_sweeps
-            in_doubt = stage.unsettled and stage.unsettled[-1] > EARLY_END_SHARE * stage.vertices
-            if not stage.converged and (
-                (is_cut_short and number in (self.winner.stage, self.kept.stage))
-                or (in_doubt and number == self.kept.stage)
-            ):
+            is_restless = stage.unsettled[-1] > EARLY_END_SHARE * stage.vertices
+            is_of_winner, is_of_result = number == self.winner.stage, number == self.kept.stage
+            if (is_of_winner and is_cut_short) or (is_of_result and (is_cut_short or is_restless)):
                 troubled.append(number)
         return troubled
 

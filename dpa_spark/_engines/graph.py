@@ -97,7 +97,7 @@ class EngineGraph(Graph):
     def without_borders(self, labels: Labels) -> Labels:
         assert labels.diffusion is not None and labels.hops is not None
         central = above_median(labels.label, labels.diffusion, self.threads)
-        cores = self.singletons().overlaid(Labels.of(np.where(central, labels.label, LEFT_OUT)))
+        cores = self.singletons().overlaid(labels.only(central))
         return Labels(cores.label, labels.diffusion * central, labels.hops * central)
 
     def contract(self, labels: Labels) -> tuple[EngineGraph, Labels]:
@@ -114,7 +114,8 @@ class EngineGraph(Graph):
     def community_subgraphs(
         self, labels: Labels, as_own_graphs: bool
     ) -> tuple[EngineGraph, Labels]:
-        graph, mapping = self._of_kept(labels, kept := labels.label != LEFT_OUT)
+        kept = labels.label != LEFT_OUT
+        graph, mapping = self._of_kept(labels, kept)
         if as_own_graphs:
             inner, label = graph.members.internal + graph.cuts(), labels.label[kept]
             totals = sum_by(label, inner, self.shape.vertices).take(label)
@@ -133,32 +134,27 @@ class EngineGraph(Graph):
         return VertexTotals(*self.members, self.cuts())
 
     def merge_offers(self, rule: MergeRule, vertices: Array) -> MergeOffers:
-        return self._choose(vertices, self._joining(rule, HeldValues.of()), rule, moves=False)
+        joining = Joining.of(rule, self.members.size, self.volume, HeldValues.of())
+        return self._choose(vertices, joining, moves=False)
 
     def join_neighbours(self, rule: MergeRule, held: HeldValues, most: int | None = None) -> Labels:
-        joining, size = self._joining(rule, held), self.members.size
+        size = self.members.size
+        joining = Joining.of(rule, size, self.volume, held)
         small = np.flatnonzero((size < rule.below) & (self.degrees() > 0))
-        vertex, neighbour, weight = self._choose(small, joining, rule, moves=False)
-        cost = rule.penalty * joining.mass[vertex] * joining.mass[neighbour]
-        order = np.argsort((cost - weight) / (size[vertex] if most is None else 1), kind="stable")
-        self._choose(vertex[order[:most]], joining, rule, moves=True)
-        return Labels(joining.holdings.label)
+        vertex, neighbour, weight = self._choose(small, joining, moves=False)
+        loss = rule.penalty * joining.mass[vertex] * joining.mass[neighbour] - weight
+        if most is None:
+            loss /= size[vertex]
+        self._choose(vertex[np.argsort(loss, kind="stable")[:most]], joining, moves=True)
+        return Labels(joining.label)
 
     def placed(self, label: Array, rule: PlaceRule) -> Placed:
         new = np.flatnonzero(label == LEFT_OUT)
         mass = self.volume[new].astype(float) if rule.density is None else np.ones(new.size)
         return place_new(self.rows_of(new), new, label, mass, rule)
 
-    def _joining(self, rule: MergeRule, held: HeldValues) -> Joining:
-        size = self.members.size
-        return Joining.of(size, size if rule.by_size else self.volume, held)
-
-    def _choose(
-        self, vertices: Array, joining: Joining, rule: MergeRule, moves: bool
-    ) -> MergeOffers:
-        offers = [
-            choose(rows, batch, joining, rule, moves) for batch, rows in self._batches(vertices)
-        ]
+    def _choose(self, vertices: Array, joining: Joining, moves: bool) -> MergeOffers:
+        offers = [choose(rows, batch, joining, moves) for batch, rows in self._batches(vertices)]
         return MergeOffers(*np.concatenate([np.empty((3, 0), np.int64), *offers], axis=1))
 
     def _batches(self, vertices: Array) -> Iterator[tuple[Array, Csr]]:

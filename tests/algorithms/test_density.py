@@ -137,8 +137,9 @@ def test_negative_weights_recover_groups_that_the_positive_edges_do_not():
     assert recovery(edges.filter(pc.field("weight") > 0)) < 0.6
 
 
-def test_ties_between_unit_weights_do_not_stall_the_search():
-    edges, truth = signed_groups(2, groups=10, size=100, degree=100, positive_between=0.2)
+@pytest.mark.parametrize("seed", [1, 2, 15])
+def test_ties_between_unit_weights_do_not_stall_the_search(seed):
+    edges, truth = signed_groups(seed, groups=10, size=100, degree=100, positive_between=0.2)
     planted = evaluate(edges, truth, density=0)["objective"]
     assert detect_communities(edges, density=0).summary["objective"] >= planted
 
@@ -151,6 +152,13 @@ def test_the_weaker_of_two_rivals_gives_way(density, strong):
     table = sources(a="crm", z="crm", m="shop", n=None)
     found = groups(rows, vertices=table, distinct="source", density=density)
     assert found == sorted([sorted([strong, "m", "n"]), [weak]])
+
+
+def test_a_vertex_takes_the_place_of_a_rival_that_chose_first():
+    """a has the heavier edges, and z more weight in all."""
+    rows = [*clique("mno", 5.0), *[("a", v, 1.0) for v in "mn"], *[("z", v, 0.9) for v in "mno"]]
+    found = groups(rows, vertices=sources(a="crm", z="crm"), distinct="source", density=0.1)
+    assert found == [["a"], ["m", "n", "o", "z"]]
 
 
 @pytest.mark.parametrize("missing", [[None] * 3, [""] * 3, [float("nan")] * 3])

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from dpa_spark._algorithms.graph import Given
 from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.rules import Pieces, SearchRule
 from dpa_spark._engines.driver.normalising import normalise
@@ -18,7 +19,7 @@ from tests.graphs import table_of
 
 def parts(graph, label, rule):
     ours = normalise(LocalEdges.of(table_of(graph)), 1).graph
-    return ours.split_communities(Labels.of(np.array(label)), rule).labels.label
+    return ours.split_communities(Labels.of(np.array(label)), rule, Given()).labels.label
 
 
 @given(st.floats(1e-300, 1e300))

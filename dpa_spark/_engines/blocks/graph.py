@@ -15,6 +15,7 @@ from dpa_spark._algorithms.graph import (
     NO_LINK,
     Agreement,
     EdgeArrays,
+    Given,
     Graph,
     Limits,
     Parts,
@@ -120,7 +121,7 @@ class BlockGraph(SparkGraph):
         known = self.layout.around(*(each.label for each in (labels, *runs)))
         return Labels(self._by_vertex(steps.confidence, divisor, *known, size=4))
 
-    def split_communities(self, labels: Labels, rule: SplitRule, *given: Labels | None) -> Parts:
+    def split_communities(self, labels: Labels, rule: SplitRule, given: Given) -> Parts:
         return parts_of(self.layout, labels.label, self.volume, self.degree, rule, given)
 
     def marked_rows(self, is_marked: Array) -> Csr:

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from dpa_spark._algorithms.graph import Parts
+from dpa_spark._algorithms.graph import Given, Parts
 from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.rules import SplitRule
 from dpa_spark._engines.blocks.adjacency import Rows, cut, joined
@@ -27,7 +25,7 @@ def parts_of(
     volume: Array,
     degree: Array,
     rule: SplitRule,
-    given: Sequence[Labels | None],
+    given: Given,
 ) -> Parts:
     """As `Graph.split_communities`."""
     blocks = layout.runner.blocks
@@ -59,8 +57,8 @@ def _split(
     received: list[Columns], rule: SplitRule, is_given: list[bool]
 ) -> tuple[Array, Array, int]:
     """The senders are in order, and so the vertices are."""
-    lengths, neighbours, weights, vertices, label, volume, *given = joined(received)
+    lengths, neighbours, weights, vertices, label, volume, *columns = joined(received)
     place = distinct(np.concatenate([vertices, neighbours.view(vertices.dtype)]))[1]
     csr = Csr(running_total(lengths), place[vertices.size :].view(np.uint32), weights)
-    columns = [given.pop(0) if each else None for each in is_given]
-    return vertices, *split_among(vertices, csr, label, volume, rule, columns, threads=1)
+    given = Given(*(Labels(columns.pop(0)) if each else None for each in is_given))
+    return vertices, *split_among(vertices, csr, label, volume, rule, given, threads=1)

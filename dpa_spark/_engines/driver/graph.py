@@ -13,6 +13,7 @@ import numpy as np
 from dpa_spark._algorithms.graph import (
     Agreement,
     EdgeArrays,
+    Given,
     Limits,
     Parts,
     Rounds,
@@ -126,9 +127,8 @@ class DriverGraph(EngineGraph):
         )
         return Labels(steps)
 
-    def split_communities(self, labels: Labels, rule: SplitRule, *given: Labels | None) -> Parts:
-        columns = [each.label if each else None for each in given]
-        found, visits = split(self.csr, labels.label, self.volume, rule, columns, self.threads)
+    def split_communities(self, labels: Labels, rule: SplitRule, given: Given) -> Parts:
+        found, visits = split(self.csr, labels.label, self.volume, rule, given, self.threads)
         return Parts(Labels(found), visits)
 
     def rows_of(self, vertices: Array) -> Csr:

@@ -12,7 +12,7 @@ from dpa_spark._algorithms.arithmetic import refuse_too_many, scale_factors, wei
 from dpa_spark._engines.driver.graph import DriverGraph, input_graph
 from dpa_spark._engines.driver.numbering import number_ids
 from dpa_spark._engines.kernels.arrays import NO_WEIGHTS
-from dpa_spark._engines.kernels.loading import EdgeList, Piece, load_graph
+from dpa_spark._engines.kernels.loading import Batch, EdgeList, load_graph
 from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._platform.threads import in_waves
 from dpa_spark._tables.columns import Dropped
@@ -37,7 +37,7 @@ def normalise(
     self_loops, counted = sum(loops), sum(counts)
     exponent = weight_exponent(max(heaviest), counted) if weighted else 0
 
-    def load(number: int) -> Piece:
+    def load(number: int) -> Batch:
         piece = spool.piece(number)
         src, dst = map(numbering.numbers, piece.columns[:2])
         if not weighted:

@@ -59,23 +59,26 @@ def fill_in_place(room: Csr, fill: Fill, parts: list[slice], threads: int) -> li
     return map_threads(fill_stretch, parts, threads)
 
 
-def closed_up(room: Csr, pieces: list[Csr]) -> Csr:
-    """Moves the pieces that lie in `room` to its start."""
-    offsets, end = running_total(np.concatenate([degrees(piece) for piece in pieces])), 0
-    for piece in pieces if offsets[-1] < room.neighbours.size else []:
-        for source, target in zip(piece[1:], room[1:], strict=True):
-            target[end : end + source.size] = source
-        end += piece.neighbours.size
+def closed_up(room: Csr, filled_rows: list[Csr]) -> Csr:
+    """Moves the rows that lie in `room` to its start."""
+    offsets = running_total(np.concatenate([degrees(rows) for rows in filled_rows]))
+    if offsets[-1] < room.neighbours.size:
+        end = 0
+        for rows in filled_rows:
+            room.neighbours[end : end + rows.neighbours.size] = rows.neighbours
+            if rows.weights.size:
+                room.weights[end : end + rows.weights.size] = rows.weights
+            end += rows.neighbours.size
     return _trimmed(room._replace(offsets=offsets))
 
 
-def in_scratch_file(pieces: Iterable[Csr], scratch_folder: ScratchFolder) -> Csr:
+def in_scratch_file(filled_rows: Iterable[Csr], scratch_folder: ScratchFolder) -> Csr:
     neighbours, weights, lengths = ScratchFile(scratch_folder), ScratchFile(scratch_folder), []
-    for piece in pieces:
-        neighbours.append(piece.neighbours.data)
-        weights.append(piece.weights.data)
-        lengths.append(degrees(piece))
-        del piece  # which may keep much more alive while the next is made
+    for rows in filled_rows:
+        neighbours.append(rows.neighbours.data)
+        weights.append(rows.weights.data)
+        lengths.append(degrees(rows))
+        del rows  # which may keep much more alive while the next is made
     offsets = running_total(np.concatenate(lengths))
     return Csr(offsets, neighbours.as_array(np.uint32), weights.as_array(np.int64))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from dpa_spark._algorithms.graph import HeldValues
 from dpa_spark._engines.kernels.arrays import Array
-from dpa_spark._engines.kernels.building import Groups, group_by
+from dpa_spark._engines.kernels.building import Groups
 from dpa_spark._engines.kernels.compiled import kernel, step
 
 NONE, SEVERAL = -1, -2
@@ -27,21 +27,55 @@ class Holdings(NamedTuple):
     after: Array
 
 
-def holdings_of(held: HeldValues, label: Array) -> Holdings:
-    entries = held.value.size
-    holdings = Holdings(
-        label.astype(np.int32),
-        held.value.astype(np.int32),
-        group_by(held.holder.astype(np.int32), label.size),
-        np.full(2 << entries.bit_length(), NONE, np.int32),
-        np.empty(entries, np.int32),
-        np.zeros(label.size, np.int32),
-        np.full(label.size, NONE, np.int32),
-        np.empty(entries, np.int32),
-        np.empty(entries, np.int32),
-    )
-    _enter_all(holdings)
+def new_holdings(vertices: int, entries: int) -> Holdings:
+    """Room for so many. The caller fills in the values, and then calls `hold_anew`."""
+    label, count, head = np.empty((3, vertices), np.int32)
+    value, holder, chained, before, after = np.empty((5, entries), np.int32)
+    holders = Groups(np.empty(vertices + 1, np.int64), np.empty(entries, np.uint32), holder)
+    buckets = np.empty(2 << entries.bit_length(), np.int32)
+    return Holdings(label, value, holders, buckets, chained, count, head, before, after)
+
+
+def holdings_of(held: HeldValues, vertices: int) -> Holdings:
+    """Each vertex is alone."""
+    holdings = new_holdings(vertices, held.value.size)
+    holdings.value[:] = held.value
+    alone = np.arange(vertices, dtype=np.uint32)
+    hold_anew(holdings, held.holder.astype(np.uint32), alone, vertices)
     return holdings
+
+
+@step
+def first_entries(holdings: Holdings, entries: int) -> Holdings:
+    """A view, which costs only so many to fill."""
+    label, value, holders, buckets, chained, count, head, before, after = holdings
+    slots = 2
+    while slots <= 2 * entries:
+        slots *= 2
+    return Holdings(
+        label, value[:entries], holders, buckets[:slots], chained, count, head, before, after
+    )
+
+
+@kernel
+def hold_anew(holdings: Holdings, holder: Array, label: Array, vertices: int) -> None:
+    """The values stay. They now belong to these holders, and the vertices have these labels."""
+    offsets, members, holder_of = holdings.holders
+    for vertex in range(vertices):
+        holdings.label[vertex], holdings.head[vertex] = label[vertex], NONE
+        holdings.entries[vertex] = offsets[vertex] = 0
+    for bucket in range(holdings.buckets.size):
+        holdings.buckets[bucket] = NONE
+    for entry in range(holdings.value.size):
+        holder_of[entry] = holder[entry]
+        offsets[holder[entry]] += 1
+        _enter(holdings, entry, label[holder[entry]])
+    for vertex in range(1, vertices):
+        offsets[vertex] += offsets[vertex - 1]
+    offsets[vertices] = holdings.value.size
+    for entry in range(holdings.value.size):  # which takes each offset from its end to its start
+        offsets[holder[entry]] -= 1
+        members[offsets[holder[entry]]] = entry
 
 
 @step
@@ -82,12 +116,6 @@ def _find_rival(holdings: Holdings, vertex: int, label: int) -> int:
                 return SEVERAL
             found = member
     return found
-
-
-@kernel
-def _enter_all(holdings: Holdings) -> None:
-    for entry, vertex in enumerate(holdings.holders.group_of):
-        _enter(holdings, entry, holdings.label[vertex])
 
 
 @step

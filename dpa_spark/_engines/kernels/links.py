@@ -81,21 +81,19 @@ def _test_communities(
     table: LabelTable,
     found: Csr,
 ) -> None:
-    filled, links = 0, table.notes
+    filled, edges = 0, table.notes
     for row in range(own.size):
         mask, count = slot_mask(table, degree_of(csr, row)), 0
         for edge in edges_of(csr, row):
             other = community[csr.neighbours[edge]]
             slot = find_slot(table, mask, other)
-            links[slot] = links[slot] + 1 if table.keys[slot] == other else 1
+            edges[slot] = edges[slot] + 1 if table.keys[slot] == other else 1
             count = add_to(table, count, slot, other, weight_of(csr, edge))
         for slot in table.used[:count]:
             other, weight = table.keys[slot], table.sums[slot]
             expected = float(volume[row]) * float(volumes[other]) * evidence.chance
-            is_candidate, amount = (
-                other != own[row] and links[slot] > 1,
-                float(weight) * evidence.unit,
-            )
+            is_candidate = other != own[row] and edges[slot] > 1
+            amount = float(weight) * evidence.unit
             if is_candidate and _is_significant(amount, expected, evidence.threshold):
                 found.neighbours[filled], found.weights[filled] = other, weight
                 filled += 1

@@ -1,4 +1,4 @@
-"""Builds a CSR from an edge list in pieces, in two passes: count, then fill."""
+"""Builds a CSR from an edge list in batches, in two passes: count, then fill."""
 
 from collections.abc import Callable, Iterator
 from itertools import pairwise
@@ -31,21 +31,21 @@ _MAX_LANES = 4
 #: The distance of prefetching, as in `arrays`.
 _EDGES_AHEAD = 16
 
-Piece = tuple[Array, Array, Array]  # src and dst as uint32; weights, or NO_WEIGHTS
+Batch = tuple[Array, Array, Array]  # src and dst as uint32; weights, or NO_WEIGHTS
 
 
 class EdgeList(NamedTuple):
-    load: Callable[[int], Piece]  # by its number, from any thread
-    pieces: int
+    load: Callable[[int], Batch]  # by its number, from any thread
+    batches: int
     vertices: int
     weighted: bool
 
     @classmethod
     def of(
-        cls, src: Array, dst: Array, weights: Array, vertices: int, pieces: int = 1
+        cls, src: Array, dst: Array, weights: Array, vertices: int, batches: int = 1
     ) -> "EdgeList":
-        parts = [(src[each], dst[each], weights[each]) for each in slices(src.size, pieces)]
-        return cls(parts.__getitem__, pieces, vertices, weights.size > 0)
+        parts = [(src[each], dst[each], weights[each]) for each in slices(src.size, batches)]
+        return cls(parts.__getitem__, batches, vertices, weights.size > 0)
 
 
 def load_graph(edges: EdgeList, threads: int, scratch_folder: ScratchFolder | None = None) -> Csr:
@@ -53,24 +53,23 @@ def load_graph(edges: EdgeList, threads: int, scratch_folder: ScratchFolder | No
 
     What is too large for memory is built in ranges of vertices, with a pass for each.
     """
-    cursors = np.zeros((max(1, min(threads, edges.pieces, _MAX_LANES)), edges.vertices), np.int64)
-    _each_piece("Counting", edges, cursors, lambda src, dst, _, own: _count_ends(src, dst, own))
+    cursors = np.zeros((max(1, min(threads, edges.batches, _MAX_LANES)), edges.vertices), np.int64)
+    _each_batch("Counting", edges, cursors, lambda src, dst, _, own: _count_ends(src, dst, own))
     offsets = np.empty(edges.vertices + 1, np.int64)
     _counts_to_cursors(cursors, offsets)
 
     def build(first: int, last: int) -> tuple[Csr, list[Csr]]:
         room = filling.empty_csr(offsets[first : last + 1] - offsets[first], edges.weighted)
         cursors[:, first:last] -= offsets[first]
-        _each_piece("Building", edges, cursors, lambda *piece: _scatter(*piece, first, room))
+        _each_batch("Building", edges, cursors, lambda *batch: _scatter(*batch, first, room))
         parts = filling.stretches(room.offsets, threads)
         return room, filling.fill_in_place(room, _merge_repeats, parts, threads)
 
     size = filling.csr_bytes(offsets[-1], edges.weighted)
-    if not (
-        scratch_folder
-        and scratch_folder.takes(size)
-        and size > RESIDENT_SHARE * (free := free_memory())
-    ):
+    if not (scratch_folder and scratch_folder.takes(size)):
+        return filling.closed_up(*build(0, edges.vertices))
+    free = free_memory()
+    if size <= RESIDENT_SHARE * free:
         return filling.closed_up(*build(0, edges.vertices))
 
     def in_ranges() -> Iterator[Csr]:
@@ -81,11 +80,11 @@ def load_graph(edges: EdgeList, threads: int, scratch_folder: ScratchFolder | No
     return filling.in_scratch_file(in_ranges(), scratch_folder)
 
 
-def _each_piece(step: str, edges: EdgeList, cursors: Array, task: Callable[..., None]) -> None:
-    """In both passes a piece meets the same lane of cursors."""
+def _each_batch(step: str, edges: EdgeList, cursors: Array, task: Callable[..., None]) -> None:
+    """In both passes a batch meets the same lane of cursors."""
     lanes = len(cursors)
-    for first in _progress.metered(step, range(0, edges.pieces, lanes)):
-        wave = list(range(first, min(first + lanes, edges.pieces)))
+    for first in _progress.metered(step, range(0, edges.batches, lanes)):
+        wave = list(range(first, min(first + lanes, edges.batches)))
         map_threads(lambda number: task(*edges.load(number), cursors[number % lanes]), wave, lanes)
 
 

@@ -1,158 +1,245 @@
-"""Louvain on one community, copied into arrays that fit the cache. Ties go to the lower label."""
+"""Louvain on one community, copied into arrays that fit the cache.
+
+It maximises the weight inside the parts, less penalty × mass × mass for each pair of their members.
+That is modularity if a vertex's mass is its volume, and the constant Potts model if it is its size.
+With bounds, no move breaks them, weights may be negative, and a vertex may leave to stand alone.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dpa_spark._algorithms.rules import LOCAL_MOVING, SEARCH_GAIN
-from dpa_spark._engines.kernels.arrays import Array, edges_of
+from dpa_spark._algorithms.rules import LOCAL_MOVING
+from dpa_spark._engines.kernels.arrays import Array, degree_of, edges_of
+from dpa_spark._engines.kernels.choosing import Bounds, Mover, Tally, best_of, weigh
 from dpa_spark._engines.kernels.compiled import kernel, step
+from dpa_spark._engines.kernels.holdings import hand_over, hold_anew
 
 _LEAD_SHARE = LOCAL_MOVING.lead_share
+_AWAKE = -1
 
 
 class SmallGraph(NamedTuple):
-    """A `Csr` with room to spare, and the state of its vertices."""
+    """A `Csr` with room to spare, and the state of its vertices. Only bounds read the last two."""
 
     offsets: Array
     neighbours: Array
     weights: Array
-    volume: Array
+    mass: Array
     label: Array
+    size: Array  # in input vertices
+    holder: Array  # the vertex of each entry of the holdings
+
+
+class Terms(NamedTuple):
+    penalty: float
+    least_gain: float  # the moves on a level end with the sweep that gains no more
+
+
+class Moving(NamedTuple):
+    """The state of the moves on one level."""
+
+    tally: Tally
+    community_mass: Array
+    lead: Array  # as in `PropagationState`
+    unused: Array  # a stack of the labels that nobody has, below its height in entry 0
 
 
 class Workspace(NamedTuple):
-    """A thread's room for one community. The others have an entry for each vertex or label."""
+    """A thread's room for one community."""
 
     graph: SmallGraph
     coarse: SmallGraph
     coarser: SmallGraph
-    community_volume: Array
-    lead: Array
-    sums: Array  # all 0 between two uses
-    seen: Array
-    number: Array
-    following: Array
-    lengths: Array
+    moving: Moving
+    number: Array  # the new one of each label
+    first_member: Array  # with `next_member`, a list for each label
+    next_member: Array
 
 
 def new_workspace(vertices: int, ends: int) -> Workspace:
     """Memory that is never written takes no room."""
 
     def small_graph() -> SmallGraph:
-        offsets, volume = np.zeros((2, vertices + 1), np.int64)
-        edges = np.empty(ends + 1, np.uint32), np.empty(ends + 1, np.int64)
-        return SmallGraph(offsets, *edges, volume, np.empty(vertices, np.uint32))
+        return SmallGraph(
+            offsets=np.zeros(vertices + 1, np.int64),
+            neighbours=np.empty(ends + 1, np.uint32),
+            weights=np.empty(ends + 1, np.int64),
+            mass=np.empty(vertices, np.int64),
+            label=np.empty(vertices, np.uint32),
+            size=np.empty(vertices, np.int64),
+            holder=np.empty(2 * vertices, np.uint32),
+        )
 
-    graphs, sums = [small_graph() for _ in range(3)], np.zeros((3, vertices), np.int64)
-    seen = np.empty(vertices + 1, np.uint32)
-    return Workspace._make([*graphs, *sums, seen, *np.empty((3, vertices), np.int32)])
+    moving = Moving(
+        Tally(np.zeros(vertices, np.int64), np.empty(max(vertices, ends) + 1, np.uint32)),
+        community_mass=np.empty(vertices, np.int64),
+        lead=np.empty(vertices, np.int64),
+        unused=np.empty(vertices + 1, np.uint32),
+    )
+    graphs = small_graph(), small_graph(), small_graph()
+    return Workspace(*graphs, moving, *np.empty((3, vertices), np.int32))
 
 
 @step
-def search(vertices: int, penalty: float, total: int, room: Workspace) -> tuple[Any, Any]:
+def optimise(
+    vertices: int, terms: Terms, room: Workspace, bounds: Bounds | None
+) -> tuple[int, int]:
     """From the labels of `room.graph` to its parts. The number of those, and of edge visits."""
-    least, part = SEARCH_GAIN * total / 2, room.graph.label
-    level, size, depth, visits = room.graph, vertices, 0, 0
+    part = room.graph.label
+    level, level_vertices, depth, visits = room.graph, vertices, 0, 0
     while True:
-        visits += _move(level, size, penalty, least, room)
-        count = _renumber(level.label, size, room.number)
-        for vertex in range(vertices * (depth > 0)):
-            part[vertex] = level.label[part[vertex]]
-        if count == size or count == 1:
+        visits += _move(level, level_vertices, terms, room.moving, bounds)
+        parts = renumber(level.label, level_vertices, room.number)
+        if depth > 0:
+            for vertex in range(vertices):
+                part[vertex] = level.label[part[vertex]]
+        if parts == level_vertices or parts == 1:
             break
         coarse = room.coarser if depth % 2 else room.coarse
-        visits += _contract(level, size, count, coarse, room)
-        level, size, depth = coarse, count, depth + 1
-    if depth > 1 and count > 1:  # a merge has taken along vertices that lie better elsewhere
-        visits += _move(room.graph, vertices, penalty, least, room)
-        count = _renumber(part, vertices, room.number)
-    return count, visits
-
-
-@step
-def best_of(room: Workspace, count: int, own: int, own_score: float, rate: float) -> Any:
-    """Of the labels seen: the best, its score, and the next best score. It clears the sums."""
-    best, best_score, second = own, own_score, 0.0
-    for entry in range(count):
-        label = room.seen[entry]
-        score = float(room.sums[label]) - rate * float(room.community_volume[label])
-        room.sums[label] = 0
-        score = score if label != own else -np.inf
-        wins = (score > best_score) | ((score == best_score) & (best != own) & (label < best))
-        second = max(second, min(score, best_score))
-        best, best_score = (label if wins else best), max(score, best_score)
-    return best, best_score, second
+        contract(level, level_vertices, coarse, parts, room, bounds)
+        visits += level.offsets[level_vertices]
+        level, level_vertices, depth = coarse, parts, depth + 1
+    if depth > 1 and parts > 1:  # a merge has taken along vertices that lie better elsewhere
+        visits += _move(room.graph, vertices, terms, room.moving, bounds)
+        parts = renumber(part, vertices, room.number)
+    return parts, visits
 
 
 @kernel
-def _move(graph: SmallGraph, vertices: int, penalty: float, least: float, room: Workspace) -> int:
-    label, community_volume, lead, sums = graph.label, room.community_volume, room.lead, room.sums
-    for vertex in range(vertices):
-        community_volume[vertex], lead[vertex] = 0, -1
-    for vertex in range(vertices):
-        community_volume[label[vertex]] += graph.volume[vertex]
+def _move(
+    graph: SmallGraph, vertices: int, terms: Terms, moving: Moving, bounds: Bounds | None
+) -> int:
+    begin_moves(graph, vertices, moving, bounds)
     visits, gain = 0, np.inf
-    while gain > least:
+    while gain > terms.least_gain:
         gain = 0.0
         for vertex in range(vertices):
-            if lead[vertex] >= 0:
+            # A lead says nothing of bounds, or of negative weights.
+            if bounds is None and moving.lead[vertex] >= 0:
                 continue
-            own, volume, count = label[vertex], graph.volume[vertex], np.uint64(0)
-            visits += graph.offsets[vertex + 1] - graph.offsets[vertex]
+            visits += degree_of(graph, vertex)
+            mover, count = weighed(graph, vertex, terms.penalty, moving)
+            best = best_of(moving.tally, count, mover, moving.community_mass, bounds)
+            label, score = best.label, best.score
+            if bounds is not None and score < 0.0:
+                label, score = unused_label(moving), 0.0
+            moving.lead[vertex] = _LEAD_SHARE * max(0.0, score - best.next_score)
+            if label == mover.label:
+                continue
+            gain += score - mover.score
+            relabel(graph, vertex, label, moving, bounds)
             for edge in edges_of(graph, vertex):
-                room.seen[count] = theirs = label[graph.neighbours[edge]]
-                count += np.uint64(sums[theirs] == 0)
-                sums[theirs] += graph.weights[edge]
-            rate = penalty * float(volume)
-            own_score = float(sums[own]) - rate * float(community_volume[own] - volume)
-            best, score, second = best_of(room, count, own, own_score, rate)
-            lead[vertex] = _LEAD_SHARE * max(0.0, score - second)
-            if best != own:
-                gain += score - own_score
-                label[vertex] = best
-                community_volume[own] -= volume
-                community_volume[best] += volume
-                for edge in edges_of(graph, vertex):
-                    other = graph.neighbours[edge]
-                    lead[other] -= graph.weights[edge] * (label[other] != best)
+                other = graph.neighbours[edge]
+                moving.lead[other] -= graph.weights[edge] * (graph.label[other] != label)
     return visits
 
 
+@step
+def begin_moves(graph: SmallGraph, vertices: int, moving: Moving, bounds: Bounds | None) -> None:
+    for vertex in range(vertices):
+        moving.lead[vertex] = _AWAKE
+    _sum_by(graph.label, vertices, graph.mass, moving.community_mass, vertices)
+    if bounds is not None:
+        _sum_by(graph.label, vertices, graph.size, bounds.size, vertices)
+        hold_anew(bounds.holdings, graph.holder, graph.label, vertices)
+        moving.unused[0] = 0
+        for label in range(vertices):
+            _note_if_unused(label, moving, bounds)
+
+
+@step
+def weighed(graph: SmallGraph, vertex: int, penalty: float, moving: Moving) -> tuple[Mover, Any]:
+    """Tallies a vertex's edges, for `best_of`."""
+    count = weigh(graph, vertex, graph.label, moving.tally, np.uint64(0))
+    own, mass = graph.label[vertex], graph.mass[vertex]
+    rate = penalty * float(mass)
+    score = float(moving.tally.weight[own]) - rate * float(moving.community_mass[own] - mass)
+    return Mover(vertex, graph.size[vertex], rate, own, score), count
+
+
+@step
+def relabel(
+    graph: SmallGraph, vertex: int, label: int, moving: Moving, bounds: Bounds | None
+) -> None:
+    old, graph.label[vertex] = graph.label[vertex], label
+    moving.community_mass[old] -= graph.mass[vertex]
+    moving.community_mass[label] += graph.mass[vertex]
+    if bounds is not None:
+        bounds.size[old] -= graph.size[vertex]
+        bounds.size[label] += graph.size[vertex]
+        hand_over(bounds.holdings, vertex, label)
+        _note_if_unused(old, moving, bounds)
+
+
+@step
+def unused_label(moving: Moving) -> Any:
+    label = moving.unused[moving.unused[0]]
+    moving.unused[0] -= 1
+    return label
+
+
+@step
+def _note_if_unused(label: int, moving: Moving, bounds: Bounds) -> None:
+    if bounds.size[label] == 0:
+        moving.unused[0] += 1
+        moving.unused[moving.unused[0]] = label
+
+
 @kernel
-def _renumber(label: Array, vertices: int, number: Array) -> int:
-    """From 0, in the order of their first members."""
+def renumber(label: Array, vertices: int, number: Array) -> int:
+    """From 0, in the order of their first members. It returns how many there are."""
     count = 0
     for vertex in range(vertices):
         number[vertex] = -1
     for vertex in range(vertices):
         if number[label[vertex]] < 0:
-            number[label[vertex]], count = count, count + 1
+            number[label[vertex]] = count
+            count += 1
         label[vertex] = number[label[vertex]]
     return count
 
 
 @step
-def _contract(
-    graph: SmallGraph, vertices: int, count: int, coarse: SmallGraph, room: Workspace
-) -> Any:
-    head, label, sums, filled = room.number, graph.label, room.sums, np.uint64(0)
-    for part in range(count):
-        head[part], coarse.volume[part], coarse.label[part] = -1, 0, part
+def contract(
+    graph: SmallGraph,
+    vertices: int,
+    coarse: SmallGraph,
+    parts: int,
+    room: Workspace,
+    bounds: Bounds | None,
+) -> None:
+    """Gives `coarse` a vertex for each label, which is alone."""
+    label, tally = graph.label, room.moving.tally
+    _sum_by(label, vertices, graph.mass, coarse.mass, parts)
+    if bounds is not None:
+        _sum_by(label, vertices, graph.size, coarse.size, parts)
+        for entry in range(bounds.holdings.value.size):
+            coarse.holder[entry] = label[graph.holder[entry]]
+
+    for part in range(parts):
+        room.first_member[part] = -1
+        coarse.label[part] = part
     for vertex in range(vertices):
-        room.following[vertex], head[label[vertex]] = head[label[vertex]], vertex
-        coarse.volume[label[vertex]] += graph.volume[vertex]
-    for part in range(count):
-        member, seen = head[part], np.uint64(0)
+        room.next_member[vertex] = room.first_member[label[vertex]]
+        room.first_member[label[vertex]] = vertex
+
+    filled = np.uint64(0)
+    for part in range(parts):
+        member, count = room.first_member[part], np.uint64(0)
         while member >= 0:
-            for edge in edges_of(graph, member):
-                room.seen[seen] = theirs = label[graph.neighbours[edge]]
-                seen += np.uint64(sums[theirs] == 0)
-                sums[theirs] += graph.weights[edge]
-            member = room.following[member]
-        for theirs in room.seen[:seen]:
-            coarse.neighbours[filled], coarse.weights[filled] = theirs, sums[theirs]
+            count = weigh(graph, member, label, tally, count)
+            member = room.next_member[member]
+        for theirs in tally.seen[:count]:
+            coarse.neighbours[filled], coarse.weights[filled] = theirs, tally.weight[theirs]
             filled += np.uint64(theirs != part)
-            sums[theirs] = 0
+            tally.weight[theirs] = 0
         coarse.offsets[part + 1] = filled
-    return graph.offsets[vertices]
+
+
+@step
+def _sum_by(label: Array, vertices: int, values: Array, sums: Array, labels: int) -> None:
+    for each in range(labels):
+        sums[each] = 0
+    for vertex in range(vertices):
+        sums[label[vertex]] += values[vertex]

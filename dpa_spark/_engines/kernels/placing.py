@@ -4,24 +4,17 @@ They settle one after the other, the surest first, so that each sees those befor
 the room that they took, and their values.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from dpa_spark._algorithms.arithmetic import MAX_VERTICES
 from dpa_spark._algorithms.graph import Placed, PlaceRule
 from dpa_spark._algorithms.labels import LEFT_OUT
-from dpa_spark._engines.kernels.arrays import (
-    Array,
-    Csr,
-    LabelTable,
-    clear,
-    degrees,
-    edges_of,
-    new_label_table,
-)
+from dpa_spark._engines.kernels.arrays import Array, Csr, degrees, edges_of
+from dpa_spark._engines.kernels.choosing import Bounds, Choice, Mover, Tally, admits, best_of, weigh
 from dpa_spark._engines.kernels.compiled import kernel, step
-from dpa_spark._engines.kernels.holdings import NONE, Holdings, hand_over, holdings_of, rival
-from dpa_spark._engines.kernels.potts_moves import weigh_others
+from dpa_spark._engines.kernels.holdings import hand_over, holdings_of
 
 #: A vertex that has moved so often is not asked again, so that none goes back and forth for ever.
 _MOST_MOVES = 8
@@ -30,8 +23,10 @@ _MOST_MOVES = 8
 class _Newcomers(NamedTuple):
     """One entry a row, but for `row_of`."""
 
+    rows: Csr
     vertex: Array
     row_of: Array  # of every vertex; LEFT_OUT for an old one
+    holder: Array  # its number in the holdings
     mass: Array
     pin: Array
     moves: Array
@@ -39,68 +34,68 @@ class _Newcomers(NamedTuple):
 
 
 class _Communities(NamedTuple):
+    """A last entry stands for LEFT_OUT, and has no room."""
+
     label: Array  # of every vertex
-    cost: Array
     joined: Array  # how many new vertices each has
-    room: Array
-    holdings: Holdings
+    first_cost: Array  # without those
+    cost: Array
+    bounds: Bounds
+    tally: Tally
     density: float
     needs_gain: bool
 
 
 def place_new(rows: Csr, new: Array, label: Array, mass: Array, rule: PlaceRule) -> Placed:
     """A vertex scores its weight to a community, less its mass times that community's cost."""
-    row_of = np.full(label.size, LEFT_OUT, np.int32)
-    row_of[new] = np.arange(new.size)
-    moves, is_due = np.zeros(new.size, np.int8), np.ones(new.size, np.bool_)
-    newcomers = _Newcomers(new, row_of, mass, rule.pins.astype(np.int64), moves, is_due)
-    communities = _Communities(
-        label.astype(np.int32),
-        rule.cost.astype(np.float64),
-        np.zeros(rule.cost.size, np.int64),
-        rule.room.astype(np.int64),
-        holdings_of(rule.held, np.arange(rule.cost.size + new.size)),
-        float(rule.density or 0),
-        rule.density is not None,
-    )
+    newcomers = _newcomers(rows, new, label.size, mass, rule)
+    communities = _communities(rows, label, rule)
     nowhere = np.full(new.size, LEFT_OUT, np.int64)
     placed = Placed(nowhere, nowhere.copy(), np.zeros(new.size))
-    table = new_label_table(int(degrees(rows).max(initial=0)))
     due, next_due = np.arange(new.size), np.empty(new.size, np.int64)
     while due.size:
         scores = np.empty(due.size)
-        _rate(rows, due, newcomers, communities, table, scores)
+        _rate(due, newcomers, communities, scores)
         due = due[np.lexsort((due, -scores))]
-        count = _settle(rows, due, newcomers, communities, table, placed, next_due)
+        count = _settle(due, newcomers, communities, placed, next_due)
         due = next_due[:count].copy()
     return placed
 
 
+def _newcomers(rows: Csr, new: Array, vertices: int, mass: Array, rule: PlaceRule) -> _Newcomers:
+    row_of = np.full(vertices, LEFT_OUT, np.int32)
+    row_of[new] = np.arange(new.size)
+    holder = rule.cost.size + np.arange(new.size)
+    moves, is_due = np.zeros(new.size, np.int8), np.ones(new.size, np.bool_)
+    return _Newcomers(rows, new, row_of, holder, mass, rule.pins.astype(np.int64), moves, is_due)
+
+
+def _communities(rows: Csr, label: Array, rule: PlaceRule) -> _Communities:
+    cost, room = np.r_[rule.cost, 0.0], np.r_[rule.room, 0].astype(np.int64)
+    holdings = holdings_of(rule.held, rule.cost.size + rule.pins.size)
+    seen = np.empty(degrees(rows).max(initial=0) + 1, np.int32)
+    return _Communities(
+        label=label.astype(np.int32),
+        joined=np.zeros(cost.size, np.int64),
+        first_cost=cost,
+        cost=cost.copy(),
+        bounds=Bounds(MAX_VERTICES, MAX_VERTICES - room, holdings),
+        tally=Tally(np.zeros(cost.size, np.int64), seen),
+        density=float(rule.density or 0),
+        needs_gain=rule.density is not None,
+    )
+
+
 @kernel
-def _rate(
-    rows: Csr,
-    due: Array,
-    newcomers: _Newcomers,
-    communities: _Communities,
-    table: LabelTable,
-    scores: Array,
-) -> None:
+def _rate(due: Array, newcomers: _Newcomers, communities: _Communities, scores: Array) -> None:
     for at, row in enumerate(due):
-        count, _ = weigh_others(rows, row, communities.label, LEFT_OUT, table)
-        _, _, score = _best_but(LEFT_OUT, row, newcomers, communities, table, count)
-        clear(table, count)
-        scores[at] = score if newcomers.pin[row] == LEFT_OUT else np.inf
+        best = _best_but(LEFT_OUT, row, newcomers, communities)
+        scores[at] = best.score if newcomers.pin[row] == LEFT_OUT else np.inf
 
 
 @kernel
 def _settle(
-    rows: Csr,
-    due: Array,
-    newcomers: _Newcomers,
-    communities: _Communities,
-    table: LabelTable,
-    placed: Placed,
-    next_due: Array,
+    due: Array, newcomers: _Newcomers, communities: _Communities, placed: Placed, next_due: Array
 ) -> int:
     """Lists and counts those who must be asked again, as a neighbour has moved."""
     count = 0
@@ -108,13 +103,13 @@ def _settle(
         newcomers.is_due[row] = False
         before = placed.label[row]
         _seat(row, LEFT_OUT, newcomers, communities)
-        _vote(rows, row, newcomers, communities, table, placed)
+        _vote(row, newcomers, communities, placed)
         _seat(row, placed.label[row], newcomers, communities)
         if placed.label[row] == before:
             continue
         newcomers.moves[row] += 1
-        for edge in edges_of(rows, row):
-            other = newcomers.row_of[rows.neighbours[edge]]
+        for edge in edges_of(newcomers.rows, row):
+            other = newcomers.row_of[newcomers.rows.neighbours[edge]]
             if other == LEFT_OUT or newcomers.is_due[other]:
                 continue
             if newcomers.moves[other] < _MOST_MOVES:
@@ -126,61 +121,47 @@ def _settle(
 
 @step
 def _seat(row: int, label: int, newcomers: _Newcomers, communities: _Communities) -> None:
-    vertex, holder = newcomers.vertex[row], communities.cost.size + row
-    if communities.label[vertex] != LEFT_OUT:
-        communities.joined[communities.label[vertex]] -= 1
-    if label != LEFT_OUT:
-        communities.joined[label] += 1
+    vertex, holder = newcomers.vertex[row], newcomers.holder[row]
+    _add_members(communities, communities.label[vertex], -1)
+    _add_members(communities, label, 1)
     communities.label[vertex] = label
-    hand_over(communities.holdings, holder, holder if label == LEFT_OUT else label)
+    hand_over(communities.bounds.holdings, holder, holder if label == LEFT_OUT else label)
 
 
 @step
-def _vote(
-    rows: Csr,
-    row: int,
-    newcomers: _Newcomers,
-    communities: _Communities,
-    table: LabelTable,
-    placed: Placed,
-) -> None:
+def _add_members(communities: _Communities, label: int, count: int) -> None:
+    if label != LEFT_OUT:
+        communities.bounds.size[label] += count
+        communities.joined[label] += count
+        added = communities.density * communities.joined[label]
+        communities.cost[label] = communities.first_cost[label] + added
+
+
+@step
+def _vote(row: int, newcomers: _Newcomers, communities: _Communities, placed: Placed) -> None:
     placed.label[row] = placed.runner_up[row] = LEFT_OUT
     pin = newcomers.pin[row]
     if pin != LEFT_OUT:
-        if _admits(pin, row, communities):
+        if admits(communities.bounds, _mover(LEFT_OUT, row, newcomers), pin):
             placed.label[row], placed.confidence[row] = pin, 1.0
         return
-    count, _ = weigh_others(rows, row, communities.label, LEFT_OUT, table)
-    best, weight, score = _best_but(LEFT_OUT, row, newcomers, communities, table, count)
-    second, its_weight, _ = _best_but(best, row, newcomers, communities, table, count)
-    clear(table, count)
-    if best != LEFT_OUT and (score >= 0 or not communities.needs_gain):
-        placed.label[row], placed.runner_up[row] = best, second
-        placed.confidence[row] = float(weight) / float(weight + its_weight)
+    best = _best_but(LEFT_OUT, row, newcomers, communities)
+    if best.label == LEFT_OUT or (communities.needs_gain and best.score < 0):
+        return
+    second = _best_but(best.label, row, newcomers, communities)
+    placed.label[row] = best.label
+    placed.runner_up[row] = LEFT_OUT if second.label == best.label else second.label
+    placed.confidence[row] = float(best.weight) / float(best.weight + second.weight)
 
 
 @step
-def _best_but(
-    barred: int,
-    row: int,
-    newcomers: _Newcomers,
-    communities: _Communities,
-    table: LabelTable,
-    count: int,
-) -> Any:
-    """Ties go to the lowest neighbour."""
-    best, best_weight, best_score, best_tie = LEFT_OUT, 0, -np.inf, 0
-    for slot in table.used[:count]:
-        label, weight, tie = table.keys[slot], table.sums[slot], table.notes[slot]
-        cost = communities.cost[label] + communities.density * communities.joined[label]
-        score = float(weight) - newcomers.mass[row] * cost
-        is_better = score > best_score or (score == best_score and tie < best_tie)
-        if is_better and label != barred and weight > 0 and _admits(label, row, communities):
-            best, best_weight, best_score, best_tie = label, weight, score, tie
-    return best, best_weight, best_score
+def _best_but(barred: int, row: int, newcomers: _Newcomers, communities: _Communities) -> Choice:
+    """The barred label itself, if no other admits the vertex."""
+    count = weigh(newcomers.rows, row, communities.label, communities.tally, np.uint64(0))
+    mover = _mover(barred, row, newcomers)
+    return best_of(communities.tally, count, mover, communities.cost, communities.bounds)
 
 
 @step
-def _admits(label: int, row: int, communities: _Communities) -> Any:
-    has_room = communities.joined[label] < communities.room[label]
-    return has_room and rival(communities.holdings, communities.cost.size + row, label) == NONE
+def _mover(label: int, row: int, newcomers: _Newcomers) -> Mover:
+    return Mover(newcomers.holder[row], 1, newcomers.mass[row], label, -np.inf)

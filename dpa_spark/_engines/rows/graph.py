@@ -15,6 +15,7 @@ from dpa_spark._algorithms.graph import (
     NO_LINK,
     Agreement,
     EdgeArrays,
+    Given,
     Graph,
     Limits,
     Parts,
@@ -136,7 +137,7 @@ class RowGraph(SparkGraph):
             steps = reweighting.confidence(vertices, self.edges, divisor)
             return Labels.of(by_vertex(steps, self.shape.vertices, self.workspace, 0)[0])
 
-    def split_communities(self, labels: Labels, rule: SplitRule, *given: Labels | None) -> Parts:
+    def split_communities(self, labels: Labels, rule: SplitRule, given: Given) -> Parts:
         with self.workspace.scratch.scope():
             inner = self._inner_edges(labels.label, "src.label")
             return parts_of(labels.label, self.volume, inner, rule, given, self.workspace)

@@ -41,13 +41,13 @@ def confidence(known: DataFrame, edges: DataFrame, divisor: int) -> DataFrame:
         "src.label = dst.label AS is_inside",
         "dst.label AS theirs",
     )
-    links = aggregate(
+    by_label = aggregate(
         arcs.groupBy("id", "theirs", "is_inside"),
         weight="sum(weight)",
         agreed="sum(weight * together)",
     )
     sums = aggregate(
-        links.groupBy("id"),
+        by_label.groupBy("id"),
         in_both="sum(IF(is_inside, agreed, 0L))",
         in_either=f"sum(IF(is_inside, weight * {len(runs.columns) - 1}, agreed))",
         own="max(IF(is_inside, weight, 0L))",

@@ -1,0 +1,250 @@
+"""Divides each community by Louvain, under the constant Potts model and the user's bounds.
+
+The vertices with one fixed label are contracted first, and hold the value FIXED, so that they
+neither part nor meet another label.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dpa_spark._algorithms.arithmetic import MAX_VERTICES
+from dpa_spark._algorithms.graph import FIXED, Given
+from dpa_spark._algorithms.labels import LEFT_OUT, Labels
+from dpa_spark._algorithms.rules import Potts
+from dpa_spark._engines.kernels import louvain
+from dpa_spark._engines.kernels.arrays import Array, Csr, edges_of, root_of, weight_of
+from dpa_spark._engines.kernels.choosing import Bounds, best_of
+from dpa_spark._engines.kernels.compiled import kernel, step
+from dpa_spark._engines.kernels.grouping import (
+    Grouped,
+    gather,
+    lowest_alike,
+    name_parts,
+    split_each,
+)
+from dpa_spark._engines.kernels.holdings import Holdings, first_entries, new_holdings, rival
+from dpa_spark._engines.kernels.louvain import Moving, SmallGraph, Terms, Workspace
+
+#: Louvain starts again from its own result until that stays. This only guards against a circle.
+_MAX_PASSES = 100
+#: A gain must exceed this share of all positive weight, so that no rounding makes moves circle.
+_ROUNDING = 2.0**-46
+#: Without a density, a pair of members costs or gains this share of the pairs' mean weight.
+_TIE_SHARE = 2.0**-24
+
+
+class _Vertices(NamedTuple):
+    value: Array  # or LEFT_OUT
+    is_fixed: Array
+    host: Array  # the lowest vertex with its fixed label, or itself
+    start: Array  # a vertex of the part in which it begins
+
+
+class _Dividing(NamedTuple):
+    """A thread's room, beside Louvain's."""
+
+    holdings: Holdings
+    community_size: Array
+    vertex_of: Array  # each member's in the small graph
+    inner: Array  # each vertex's weight to its own community
+    parent: Array  # a forest of the connected parts
+    last_label: Array  # after the pass before
+
+
+def divide(csr: Csr, label: Array, potts: Potts, given: Given, threads: int) -> tuple[Array, int]:
+    none = Labels(np.full(label.size, LEFT_OUT, np.int32))
+    start, distinct, pins = (each or none for each in given)
+    vertices = _Vertices(
+        value=distinct.label.astype(np.int32),
+        is_fixed=pins.label != LEFT_OUT,
+        host=lowest_alike(label, pins),
+        start=lowest_alike(label, start),
+    )
+
+    def divide_some(grouped: Grouped, room: Workspace) -> int:
+        _put_strongest_first(csr, label, grouped)
+        count = room.number.size
+        dividing = _Dividing(new_holdings(count, 2 * count), *np.empty((5, count), np.int64))
+        _divide_all(csr, vertices, grouped, potts, room, dividing)
+        return 0
+
+    return split_each(csr, label, divide_some, threads)
+
+
+def _put_strongest_first(csr: Csr, label: Array, grouped: Grouped) -> None:
+    """The members with the heaviest inner edge choose first."""
+    first, last = grouped.starts[0], grouped.starts[-1]
+    members = grouped.members[first:last]
+    if csr.weights.size:
+        heaviest = np.zeros(members.size, np.int64)
+        _find_heaviest(csr, label, members, heaviest)
+        community = np.arange(grouped.starts.size - 1).repeat(np.diff(grouped.starts))
+        members[:] = members[np.lexsort((-heaviest, community))]
+    grouped.place[members] = np.arange(first, last)
+
+
+@kernel
+def _find_heaviest(csr: Csr, label: Array, members: Array, heaviest: Array) -> None:
+    for at, vertex in enumerate(members):
+        for edge in edges_of(csr, vertex):
+            if label[csr.neighbours[edge]] == label[vertex]:
+                heaviest[at] = max(heaviest[at], weight_of(csr, edge))
+
+
+@kernel
+def _divide_all(
+    csr: Csr,
+    vertices: _Vertices,
+    grouped: Grouped,
+    potts: Potts,
+    room: Workspace,
+    dividing: _Dividing,
+) -> None:
+    graph, loose, vertex_of = room.graph, room.coarse, dividing.vertex_of
+    for index in range(grouped.starts.size - 1):
+        first = grouped.starts[index]
+        members = grouped.members[first : grouped.starts[index + 1]]
+        gather(csr, grouped, first, members, loose)
+        entries = _describe(vertices, grouped, first, members, loose, dividing.holdings.value)
+        holdings = first_entries(dividing.holdings, entries)
+        bounds = Bounds(potts.max_size, dividing.community_size, holdings, MAX_VERTICES)
+
+        count = louvain.renumber(loose.label, members.size, room.number)
+        louvain.contract(loose, members.size, graph, count, room, bounds)
+        for at, vertex in enumerate(members):
+            vertex_of[at] = loose.label[at]
+            start = loose.label[grouped.place[vertices.start[vertex]] - first]
+            graph.label[vertex_of[at]] = dividing.last_label[vertex_of[at]] = start
+
+        weight = _positive_weight(graph, count)
+        for number in range(_MAX_PASSES):
+            terms = Terms(_penalty(potts, weight, members.size, number), _ROUNDING * weight)
+            if entries:
+                _displace_rivals(graph, count, terms, room.moving, bounds, dividing.inner)
+            louvain.optimise(count, terms, room, bounds)
+            _connect(graph, count, dividing.parent)
+            if not _has_changed(graph.label, count, dividing.last_label):
+                break
+        for at in range(members.size):
+            vertex_of[at] = graph.label[vertex_of[at]]
+        name_parts(grouped, members, vertex_of, room)
+
+
+@step
+def _describe(
+    vertices: _Vertices,
+    grouped: Grouped,
+    first: int,
+    members: Array,
+    graph: SmallGraph,
+    values: Array,
+) -> int:
+    """Gives each member its host for a label. It lists and counts the values that they hold."""
+    entries = 0
+    for at, vertex in enumerate(members):
+        graph.mass[at] = graph.size[at] = 1
+        graph.label[at] = grouped.place[vertices.host[vertex]] - first
+        if vertices.value[vertex] != LEFT_OUT:
+            graph.holder[entries], values[entries] = at, vertices.value[vertex]
+            entries += 1
+        if vertices.is_fixed[vertex] and vertices.host[vertex] == vertex:
+            graph.holder[entries], values[entries] = at, FIXED
+            entries += 1
+    return entries
+
+
+@step
+def _positive_weight(graph: SmallGraph, vertices: int) -> float:
+    weight = 0
+    for edge in range(graph.offsets[vertices]):
+        weight += max(graph.weights[edge], 0)
+    return float(weight)
+
+
+@step
+def _penalty(potts: Potts, weight: float, members: int, passes_made: int) -> float:
+    """Weights of 1 and -1 tie very often. At first the smaller community wins, lest one label flood
+    the graph. Then the larger one does, lest many small ones block each other."""
+    if potts.density > 0.0:
+        return potts.density
+    tiny = _TIE_SHARE * weight / float(members) ** 2
+    return tiny if passes_made == 0 else -tiny
+
+
+@kernel
+def _displace_rivals(
+    graph: SmallGraph, vertices: int, terms: Terms, moving: Moving, bounds: Bounds, inner: Array
+) -> None:
+    """A vertex takes the place of the member that bars its best community, if that gains."""
+    louvain.begin_moves(graph, vertices, moving, bounds)
+    for vertex in range(vertices):
+        inner[vertex] = 0
+        for edge in edges_of(graph, vertex):
+            is_inner = graph.label[graph.neighbours[edge]] == graph.label[vertex]
+            inner[vertex] += graph.weights[edge] * is_inner
+
+    for vertex in range(vertices):
+        mover, count = louvain.weighed(graph, vertex, terms.penalty, moving)
+        best = best_of(moving.tally, count, mover, moving.community_mass, None)
+        if best.label == mover.label:
+            continue
+        other = rival(bounds.holdings, vertex, best.label)
+        if other < 0 or bounds.size[best.label] - graph.size[other] + mover.size > bounds.most:
+            continue
+        mass = graph.mass[other]
+        with_other = _weight_between(graph, vertex, other) - mover.rate * mass
+        others = moving.community_mass[best.label] - mass
+        loss = max(inner[other] - terms.penalty * mass * others, 0.0)
+        if best.score - with_other - loss > mover.score + terms.least_gain:
+            _relabel(graph, vertex, best.label, moving, bounds, inner)
+            _relabel(graph, other, louvain.unused_label(moving), moving, bounds, inner)
+
+
+@step
+def _weight_between(graph: SmallGraph, vertex: int, other: int) -> Any:
+    weight = 0
+    for edge in edges_of(graph, vertex):
+        weight += graph.weights[edge] * (graph.neighbours[edge] == other)
+    return weight
+
+
+@step
+def _relabel(
+    graph: SmallGraph, vertex: int, label: int, moving: Moving, bounds: Bounds, inner: Array
+) -> None:
+    """It keeps `inner` true. Counting a hub's anew for each rival would take quadratic time."""
+    inner[vertex] = 0
+    for edge in edges_of(graph, vertex):
+        other, weight = graph.neighbours[edge], graph.weights[edge]
+        if graph.label[other] == label:
+            inner[other] += weight
+            inner[vertex] += weight
+        elif graph.label[other] == graph.label[vertex]:
+            inner[other] -= weight
+    louvain.relabel(graph, vertex, label, moving, bounds)
+
+
+@kernel
+def _connect(graph: SmallGraph, vertices: int, parent: Array) -> None:
+    """Labels each vertex with the first that it reaches in its part, along positive edges."""
+    for vertex in range(vertices):
+        parent[vertex] = vertex
+    for vertex in range(vertices):
+        for edge in edges_of(graph, vertex):
+            other = np.int64(graph.neighbours[edge])
+            is_inner = graph.label[other] == graph.label[vertex]
+            if other < vertex and is_inner and graph.weights[edge] > 0:
+                ours, theirs = root_of(parent, vertex), root_of(parent, other)
+                parent[max(ours, theirs)] = min(ours, theirs)
+    for vertex in range(vertices):
+        graph.label[vertex] = root_of(parent, vertex)
+
+
+@step
+def _has_changed(label: Array, vertices: int, last_label: Array) -> bool:
+    has_changed = False
+    for vertex in range(vertices):
+        has_changed |= label[vertex] != last_label[vertex]
+        last_label[vertex] = label[vertex]
+    return has_changed
