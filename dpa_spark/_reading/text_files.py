@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ from dpa_spark._reading.formats import spreadsheet
 from dpa_spark._reading.local_reader import LocalReader, with_integer_ids
 from dpa_spark._reading.narrowing import Use
 from dpa_spark._reading.options import Reading
-from dpa_spark._reading.text import conventions, in_arrow, numbers, spelling
+from dpa_spark._reading.text import conventions, fields, in_arrow, numbers, spelling
 from dpa_spark._reading.text.dialect import Dialect, Sample, TextStructure
 from dpa_spark._reading.text.layout import (
     TextLayout,
@@ -147,8 +148,7 @@ class TextFiles(LocalReader):
         return [file for file in files if file.head.strip()] or files
 
     def _count_rows(self, dialect: Dialect) -> int:
-        is_no_row = f"{dialect.comment}|{dialect.grammar.blank}"
-        return sum(in_arrow.count_lines(block, is_no_row) for block in self._blocks(self._parts[0]))
+        return fields.count_rows(self._blocks(self._parts[0]), dialect)
 
     def _attribute_of_weights(self, head: bytes, asked: Columns) -> str | None:
         """In NetworkX's dictionaries."""
@@ -183,19 +183,19 @@ class TextFiles(LocalReader):
     def _pieces_of(self, file: LocalFile, asked: Columns, meter: Meter) -> Iterator[LocalEdges]:
         if not (head := self._head(file, asked)):
             return
-        layout, blocks = self._layout(head), map(head.clean, self._blocks(file, meter))
+        layout = self._layout(head)
+        blocks: Iterator[bytes] = map(head.clean, self._blocks(file, meter))
         is_first, self._first = self._first is None, self._first or layout
         has_letters = conventions.is_two_sided(layout) and not asked.bipartite
         dialect = replace(layout.dialect, preamble=layout.dialect.preamble[head.has_lent_header :])
-        positions = list(layout.fields.values()) or [0]
-        for fields in in_arrow.read_fields(blocks, dialect, positions, file.origin):
-            if is_first:  # only now, as a damaged start makes the guesses worthless
-                several, is_first = f"{len(self.files)} files" * (len(self.files) > 1), False
-                encoding = "xlsx" if self.format == "xlsx" else self.reading.encoding or "utf-8"
-                layout.describe(self.origin, [several, file.packing, encoding])
-            edges = in_arrow.edges_of_fields(
-                fields, layout, _partition_of(file), head.asked, file.origin
-            )
+        if is_first:
+            several = f"{len(self.files)} files" if len(self.files) > 1 else None
+            encoding = "xlsx" if self.format == "xlsx" else self.reading.encoding or "utf-8"
+            # A damaged start makes the guesses worthless, so it is refused before they are told.
+            blocks = chain(list(islice(blocks, 1)), blocks)
+            layout.describe(self.origin, [several, file.packing, encoding])
+        own, partition = replace(layout, dialect=dialect), _partition_of(file)
+        for edges in in_arrow.read_edges(blocks, own, partition, head.asked, file.origin):
             yield conventions.with_letters(edges) if has_letters else with_integer_ids(edges)
 
     def _layout(self, head: _Head) -> TextLayout:
@@ -261,9 +261,7 @@ class TextFiles(LocalReader):
     ) -> list[pa.ChunkedArray]:
         """One that is not in the file is in the name of its folder, or missing."""
         inside = [at for at in positions if at is not None and at < len(dialect.names)]
-        rows = pa.concat_tables(
-            in_arrow.columns_of_table(self._blocks(file), dialect, inside, self.asked, file.origin)
-        )
+        rows = in_arrow.read_table(self._blocks(file), dialect, inside, self.asked, file.origin)
         columns = []
         for at in positions:
             if at in inside:

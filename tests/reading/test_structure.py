@@ -46,12 +46,14 @@ CLEAR = {
     "four by four": ("1,2,5,99\n2,3,1,98\n3,4,2,97\n4,1,1,96\n", "12 23 34 14"),
     "a kind of edge": ("a b knows\nb c likes\n", "ab bc"),
     "ratings": ("a,x,5\na,y,3\nb,x,4\n", "ax ay bx"),
+    "an index and many scores": (",gene1,gene2,p,q,r,s\n0,5,6,90,0,3,1\n1,6,7,80,2,0,1\n", "56 67"),
 }
 DOUBTFUL = {
     "0 1 5\n2 0 3\n1 2 0\n": ("01 02 12", "01 02 12"),
     "3 2\n1 2\n1 3\n": ("23 12 13", "12 13"),
     "a,r,x\nb,r,y\n": ("ar br", "ax by"),
     "0,1\n5,6\n6,7\n7,5\n": ("01 56 67 57", "56 67 57"),
+    "a,b,x\nb,c\nc,d,y\n": ("ab bc cd", "ab ax bc cd cy"),
 }
 FOREIGN = {
     "strict digraph G {\na -> b\n}": "DOT",

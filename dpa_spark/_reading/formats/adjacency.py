@@ -15,7 +15,7 @@ from dpa_spark._reading.formats.file_graph import FileGraph, listed_once, two_si
 from dpa_spark._reading.options import Reading
 from dpa_spark._reading.text import lists, matrices
 from dpa_spark._reading.text.cells import is_number
-from dpa_spark._reading.text.dialect import Row
+from dpa_spark._reading.text.grammar import Row
 from dpa_spark._reading.text.sniffing import all_rows
 from dpa_spark._tables.column_names import known_ends
 

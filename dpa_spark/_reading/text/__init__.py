@@ -1,1 +1,1 @@
-"""Delimited text. One dialect gives one set of patterns, which Arrow and Spark apply alike."""
+"""Delimited text. Its first lines give a dialect, which the driver and Spark apply alike."""

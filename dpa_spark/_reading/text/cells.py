@@ -16,14 +16,18 @@ class Guess(NamedTuple):
     """A reading other than that of an edge list in the first two columns."""
 
     what: str
-    flags: str
-    is_clear: bool
+    is_clear: bool  # else the user is asked
     format: str = "csv"
-    ends: tuple[int, int] = (0, 1)
+    ends: tuple[int, int] | None = None
 
 
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
+
+
+def are_numbers(cells: Iterable[str]) -> bool:
+    """Some may be missing or mistyped."""
+    return mostly(map(is_number, cells))
 
 
 def value_of(cell: str) -> float | None:
@@ -33,10 +37,6 @@ def value_of(cell: str) -> float | None:
         return None
 
 
-def is_whole(cell: str) -> bool:
-    return is_number(cell) and (value := value_of(cell)) is not None and value.is_integer()
-
-
 def mostly(verdicts: Iterable[object]) -> bool:
     listed = list(verdicts)
     return sum(map(bool, listed)) > 0.75 * len(listed)
@@ -44,6 +44,11 @@ def mostly(verdicts: Iterable[object]) -> bool:
 
 def column(rows: Rows, position: int) -> list[str]:
     return [row[position] for row in rows if position < len(row)]
+
+
+def ends_of(rows: Rows) -> list[str]:
+    """The first two cells of each row."""
+    return [cell for row in rows for cell in row[:2]]
 
 
 def are_distinct(cells: Sequence[str]) -> bool:
@@ -66,3 +71,8 @@ def are_default_names(cells: Sequence[str]) -> bool:
 def usual_width(rows: Iterable[Sequence[str]]) -> int:
     widths = Counter(len(values) for values in rows if len(values) > 1)
     return max(widths, key=lambda width: (widths[width], width), default=1)
+
+
+def positions_as_names(rows: Rows) -> list[str]:
+    """For the columns of a file that names none."""
+    return [str(at + 1) for at in range(max(usual_width(rows), 2))]

@@ -7,37 +7,38 @@ either, the readers ask.
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 from dpa_spark._errors import InputError
-from dpa_spark._reading.options import DELIMITER_NAMES, Reading
-from dpa_spark._reading.text.cells import column, is_number, mostly
-from dpa_spark._reading.text.dialect import PADDING, Dialect, Grammar, escaped
+from dpa_spark._reading.options import Reading
+from dpa_spark._reading.text.cells import are_numbers, column, mostly
+from dpa_spark._reading.text.dialect import Dialect
+from dpa_spark._reading.text.grammar import Grammar, Row, escaped
+from dpa_spark._tables.csv_text import PADDING
 from dpa_spark._tables.id_patterns import SPREADSHEET_ERRORS
 
 COMMENT_MARKS = "#%"
-#: The delimiter is not yet known when comments are told from rows.
-_SPLITTERS: list[Callable[[str], list[str] | None]] = [
-    lambda line: re.split(r'[,;|\t "]+', line.strip('"')),
-    *(Grammar(each).split for each in DELIMITER_NAMES),
-]
-#: RE2 counts no further.
-_MAX_REPEATS = 200
+#: The delimiter is not yet known when the marks are looked for.
+_ANY_DELIMITER = r"[,;|\t ]"
+_NOTHING = r"[^\s\S]"
 
 
 class Marks(NamedTuple):
     always: str
     before_a_space: str = ""  # those that also start ids, as in hashtags
 
+    def start(self, after_any: str = "", after_a_tag: str = "(?:[ \t]|$)") -> str:
+        """A pattern for the start of a marked line, with what must follow each kind of mark."""
+        kinds = zip(self, (after_any, after_a_tag), strict=True)
+        starts = [f"[{escaped(marks)}]{after}" for marks, after in kinds if marks]
+        return f"^[{PADDING}]*(?:{'|'.join(starts)})" if starts else _NOTHING
+
     @property
-    def pattern(self) -> str:
-        """Of the lines that they start."""
-        always, spaced = map(escaped, self)
-        starts = [f"[{always}]{_none_of(SPREADSHEET_ERRORS)}"] if always else []
-        starts += [f"[{spaced}](?:[ \t]|$)"] if spaced else []
-        return f"^[{PADDING}]*(?:{'|'.join(starts)})" if starts else "^$"
+    def comment(self) -> str:
+        """Any marked line, unless it starts with a value such as #N/A."""
+        return self.start(f"(?!{'|'.join(map(escaped, SPREADSHEET_ERRORS))})")
 
 
 def marks_of(lines: list[str], reading: Reading) -> Marks:
@@ -45,46 +46,41 @@ def marks_of(lines: list[str], reading: Reading) -> Marks:
     if reading.comment is not None:
         return Marks("" if reading.comment.lower() == "none" else reading.comment)
     lines = [line.strip(PADDING)[:1000] for line in lines]
-    in_ids = ""
-    for marker in COMMENT_MARKS:
-        tagged = [line for line in lines if re.match(rf"{marker}\w.*[,;|\t ]", line)]
-        later = [
-            line for line in lines if re.search(rf'^(?![#%]+(?:\W|$)).*[,;|\t ]"?{marker}\w', line)
-        ]
-        unmarked = [line for line in lines if line and line[0] not in COMMENT_MARKS]
-        is_numeric = any(re.match(r"[0-9]+[,;|\t ]+[0-9]", line) for line in unmarked)
-        is_common = later or len(tagged) > max(2, len(unmarked) / 4)
-        if (tagged and any(_start_edges(tagged, unmarked, each) for each in _SPLITTERS)) or (
-            is_common and not is_numeric
-        ):
-            in_ids += marker
-    return Marks("".join(each for each in COMMENT_MARKS if each not in in_ids), in_ids)
+    tags = [mark for mark in COMMENT_MARKS if _starts_ids(mark, lines)]
+    return Marks("".join(mark for mark in COMMENT_MARKS if mark not in tags), "".join(tags))
 
 
 def with_marked_rows(dialect: Dialect, marks: Marks) -> Dialect:
     """So far, the dialect takes every marked line for a comment."""
-    grammar, width = dialect.grammar, len(dialect.names)
-    is_below_header = bool(dialect.rows) and dialect.rows[0].start < len(dialect.preamble)
-    is_below_header &= dialect.has_header
-    are_numbers = [mostly(map(is_number, column(dialect.sample, at))) for at in (0, 1)]
-    if all(are_numbers) and not dialect.has_header:  # as in SNAP's files
+    grammar, width, preamble = dialect.grammar, len(dialect.names), dialect.preamble
+    are_numbered = [are_numbers(column(dialect.sample, at)) for at in (0, 1)]
+    if all(are_numbered) and not dialect.has_header:  # as in SNAP's files
         return dialect
-    other_widths = [f"{{{min(width, _MAX_REPEATS)},}}"]
-    other_widths += [f"{{0,{min(width - 2, _MAX_REPEATS)}}}"] if width > 1 else []
-    comment = "|".join(_prose(marks, grammar, each) for each in other_widths)
+    comment = _prose(marks, grammar, f"{{{width},}}")
+    if width > 1:
+        comment += "|" + _prose(marks, grammar, f"{{0,{width - 2}}}")
     like_rows = [
-        at
-        for at, line in enumerate(dialect.preamble)
-        if re.match(marks.pattern, line) and not re.match(comment, line)
+        line for line in preamble if re.match(marks.comment, line) and not re.match(comment, line)
     ]
-    doubtful, preamble, prose = marks.pattern, dialect.preamble, _prose(marks, grammar, "*")
-    has_such_comments = any(not re.match(prose, preamble[at]) for at in like_rows)
-    if is_below_header and not (are_numbers[0] or has_such_comments or grammar.delimiter == " "):
-        doubtful = prose
-    elif not dialect.has_header:
-        first = next((at for at in like_rows if _is_first_row(preamble[at], dialect)), None)
-        preamble = preamble[:first]
+    doubtful, prose = marks.comment, _prose(marks, grammar, "*")
+    if dialect.has_header:
+        is_below_header = bool(dialect.rows) and dialect.rows[0].start < len(preamble)
+        has_such_comments = any(not re.match(prose, line) for line in like_rows)
+        may_be_comments = are_numbered[0] or has_such_comments or grammar.delimiter == " "
+        if is_below_header and not may_be_comments:
+            doubtful = prose
+    elif first_rows := [line for line in like_rows if _is_first_row(line, dialect)]:
+        preamble = preamble[: preamble.index(first_rows[0])]
     return replace(dialect, comment=comment, doubtful=doubtful, preamble=preamble)
+
+
+def undoubted(rows: Iterable[Row], dialect: Dialect, origin: str, first_line: int) -> Iterator[Row]:
+    """Asks about the first that may be a comment."""
+    is_doubtful = re.compile(dialect.doubtful or _NOTHING).match
+    for row in rows:
+        if is_doubtful(row.text):
+            raise doubt_error(f"{origin}, line {first_line + row.start}", row.text)
+        yield row
 
 
 def doubt_error(where: str, line: str) -> InputError:
@@ -96,42 +92,28 @@ def doubt_error(where: str, line: str) -> InputError:
     )
 
 
+def _starts_ids(mark: str, lines: list[str]) -> bool:
+    """Whether a word with this mark starts a later field, or starts many lines."""
+    unmarked = [line for line in lines if line and line[0] not in COMMENT_MARKS]
+    if mostly(re.match(f"[0-9]+{_ANY_DELIMITER}+[0-9]", line) for line in unmarked):
+        return False
+    if any(re.match(rf'(?![#%]+(?:\W|$)).*{_ANY_DELIMITER}"?{mark}\w', line) for line in lines):
+        return True
+    tagged = [line for line in lines if re.match(rf"{mark}\w.*{_ANY_DELIMITER}", line)]
+    return len(tagged) > max(2, len(unmarked) / 4)
+
+
 def _prose(marks: Marks, grammar: Grammar, times: str) -> str:
     """A marked line in which the delimiter occurs so many times, and always before a space."""
     if grammar.delimiter == " ":
-        word, after_a_space, more = "[-=*#%!]*", "", "[ \t]+[^ \t]+"
+        start, more = marks.start("[-=*#%!]*", ""), "[ \t]+[^ \t]+"
     else:
-        word = f"[^{escaped(grammar.delimiter)}]*"
-        after_a_space, more = f"(?: {word})?", f"{grammar.separator} {word}"
-    always, spaced = map(escaped, marks)
-    starts = [f"[{always}]{word}"] * bool(always) + [f"[{spaced}]{after_a_space}"] * bool(spaced)
-    return f"^[{PADDING}]*(?:{'|'.join(starts)})(?:{more}){times}[{PADDING}]*$"
+        words = f"[^{escaped(grammar.delimiter)}]*"
+        start, more = marks.start(words, f"(?: {words})?"), f"{grammar.separator} {words}"
+    return f"{start}(?:{more}){times}[{PADDING}]*$"
 
 
 def _is_first_row(line: str, dialect: Dialect) -> bool:
     """Comments are usual at the top, so there it must look just like the other rows."""
     is_prose = re.match(r"\s*\W+\s" if dialect.grammar.delimiter == " " else r".*[,;|] ", line)
     return not is_prose and len(dialect.grammar.split(line) or ()) == len(dialect.names)
-
-
-def _start_edges(
-    tagged: list[str], unmarked: list[str], split: Callable[[str], list[str] | None]
-) -> bool:
-    """Whether a marked word is an id: it comes again, or is new and stands beside a known id.
-
-    An edge that was commented out starts with a known id instead.
-    """
-    rows = [split(line) or [line] for line in unmarked]
-    words, widths = {word for row in rows for word in row}, set(map(len, rows))
-    for first, second, *rest in (row for row in map(split, tagged) if row and len(row) > 1):
-        is_new = first[1:] not in words and not is_number(first[1:])
-        if first in words or (is_new and second in words and len(rest) + 2 in widths):
-            return not mostly(is_number(row[0]) for row in rows) or first in words
-    return False
-
-
-def _none_of(words: Sequence[str]) -> str:
-    """Matches text that starts with none of them. Arrow's patterns cannot look ahead."""
-    rests = {word[0]: [each[1:] for each in words if each[0] == word[0]] for word in words}
-    longer = (escaped(first) + _none_of(rest) for first, rest in rests.items() if all(rest))
-    return f"(?:{'|'.join(['$', '[^' + escaped(''.join(rests)) + ']', *longer])})"

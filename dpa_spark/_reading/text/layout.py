@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -11,26 +10,17 @@ from dpa_spark._errors import InputError
 from dpa_spark._messages import counted, listing, shown
 from dpa_spark._reading import narrowing, scores
 from dpa_spark._reading.options import DELIMITER_NAMES, Reading
-from dpa_spark._reading.text import lists
+from dpa_spark._reading.text import decimals, numbers
 from dpa_spark._reading.text.cells import column, is_number
 from dpa_spark._reading.text.comments import COMMENT_MARKS
-from dpa_spark._reading.text.dialect import (
-    CLEAR_COMMA,
-    CLEAR_POINT,
-    UNCLEAR,
-    Dialect,
-    Sample,
-    TextStructure,
-)
+from dpa_spark._reading.text.dialect import Dialect, Sample, TextStructure
 from dpa_spark._reading.text.header import may_have_header
 from dpa_spark._reading.text.sniffing import sniff
+from dpa_spark._reading.text.structure import neighbours_advice
 from dpa_spark._settings import Columns
-from dpa_spark._tables.column_names import (
-    id_spaces,
-    known_ends,
-    names_vertices,
-)
+from dpa_spark._tables.column_names import id_spaces, known_ends, names_vertices
 from dpa_spark._tables.columns import EdgeColumns, choose_columns
+from dpa_spark._tables.id_patterns import NULL_FIELD
 
 _KONECT_WEIGHTED = {
     "positive",
@@ -89,9 +79,8 @@ class TextLayout:
             raise InputError(
                 f"{origin}: only some parts have weights. Add them, or pass --unweighted."
             )
-        if chosen.roles.keys() != roles.keys() or id_spaces(chosen.end_names) != id_spaces(
-            self.chosen.end_names
-        ):
+        has_other_spaces = id_spaces(chosen.end_names) != id_spaces(self.chosen.end_names)
+        if chosen.roles.keys() != roles.keys() or has_other_spaces:
             raise InputError(
                 f"{origin}: its ids are of another kind than those of the first part. Give the "
                 "parts of one kind, as a quoted pattern."
@@ -106,22 +95,25 @@ class TextLayout:
         roles = {role: names[at] for role, at in self.chosen.roles.items()}
         weight, datasets = roles.get("weight"), self.chosen.dataset_name
         above = sum(bool(line.strip()) for line in dialect.preamble) - dialect.has_header
-        parts = [
-            *filter(None, traits),
-            f"separated by {DELIMITER_NAMES.get(delimiter, repr(delimiter))}",
-            f"{'a' if dialect.has_header else 'no'} header ({dialect.reason})",
-            *([f"{counted(above, 'line')} above it skipped"] if above > 0 else []),
-            f"edges from {roles['src']} to {roles['dst']}",
-            *([f"with {shown(datasets)} as part of the ids"] if datasets else []),
-            f"weights in {weight}" if weight else "no weights",
-            *(["decimal commas"] if self.decimal == "," else []),
-        ]
-        unused = [name for at, name in enumerate(names) if at not in self.chosen.roles.values()]
-        hint = "" if weight else " (--weight would use one)"
-        ignored = (
-            f"; ignored: {', '.join(unused[:5])}{', …' * (len(unused) > 5)}{hint}" if unused else ""
-        )
-        _progress.note(f"{origin}: {', '.join(parts)}{ignored}.")
+        facts = [*filter(None, traits)]
+        facts.append(f"separated by {DELIMITER_NAMES.get(delimiter, repr(delimiter))}")
+        facts.append(f"{'a' if dialect.has_header else 'no'} header ({dialect.reason})")
+        if above > 0:
+            facts.append(f"{counted(above, 'line')} above it skipped")
+        facts.append(f"edges from {roles['src']} to {roles['dst']}")
+        if datasets:
+            facts.append(f"with {shown(datasets)} as part of the ids")
+        facts.append(f"weights in {weight}" if weight else "no weights")
+        if self.decimal == ",":
+            facts.append("decimal commas")
+        line = f"{origin}: {', '.join(facts)}"
+        if unused := [
+            name for at, name in enumerate(names) if at not in self.chosen.roles.values()
+        ]:
+            line += f"; ignored: {', '.join(unused[:5])}"
+            line += ", …" if len(unused) > 5 else ""
+            line += "" if weight else " (--weight would use one)"
+        _progress.note(f"{line}.")
 
 
 def edge_layout(
@@ -144,16 +136,16 @@ def edge_layout(
     except InputError as error:
         if reading.header is not None or not dialect.has_header:
             raise
-        lists_neighbours = lists.may_be_neighbours(dialect.sample)
+        advice = neighbours_advice(dialect)
         raise InputError(
             f"{error} Its first row was taken for a header, as {dialect.reason}. If it is an "
-            "edge, pass --no-header." + f" {lists.NEIGHBOURS_ADVICE} --header." * lists_neighbours
+            f"edge, pass --no-header.{advice}"
         ) from None
     chosen = chosen if dialect.has_header else chosen._replace(end_names=())
     _refuse_ignored_scores(dialect, chosen, asked, origin)
     at = chosen.roles.get("weight")
     weights = [row[at] for row in dialect.sample if at is not None and at < len(row)]
-    decimal = reading.decimal or _decimal_mark(weights, dialect, origin)
+    decimal = reading.decimal or decimals.mark_of(weights, dialect.grammar.delimiter, origin)
     return TextLayout(dialect, chosen, decimal, structure.vertices, partitions, asked)
 
 
@@ -220,36 +212,17 @@ def _refuse_possible_header(dialect: Dialect, reading: Reading, origin: str) -> 
         )
 
 
-def _decimal_mark(weights: list[str], dialect: Dialect, origin: str) -> str | None:
-    commas, points, unclear = (
-        [each for each in weights if re.match(form, each)]
-        for form in (CLEAR_COMMA, CLEAR_POINT, UNCLEAR)
-    )
-    if commas and points:
-        raise InputError(
-            f"{origin} has weights with a decimal comma ({commas[0]}) and with a point "
-            f"({points[0]}). Write them alike, or pass --decimal."
-        )
-    if commas or points or not unclear:
-        return "," if commas else "." if points else None
-    # Spreadsheets separate by semicolons where the comma is the decimal mark.
-    has_comma, usual = (
-        any("," in each for each in unclear),
-        "," if dialect.grammar.delimiter == ";" else ".",
-    )
-    if has_comma != (usual == ","):
-        raise InputError(
-            f"{origin}: the mark in the weight {unclear[0]} may be a decimal or a thousands "
-            "separator. Pass --decimal . or --decimal , to say which is the decimal one."
-        )
-    return usual
+def empty_values(dialect: Dialect, asked: Columns) -> list[str]:
+    r"""Hive, MySQL and PostgreSQL write \N for a null."""
+    return [""] if NULL_FIELD in numbers.literal_in(dialect.names, asked) else ["", NULL_FIELD]
 
 
-def malformed(record: str, dialect: Dialect, is_private: bool = False) -> str:
-    """Why a record does not match its pattern. A table's rows may hold identifiers."""
-    values = dialect.grammar.split(record)
-    row = "a row" if is_private else shown(record)
+def malformed(text: str, dialect: Dialect, is_private: bool = False) -> str:
+    """What is wrong with a row. One of a table is not shown, as it may hold identifiers."""
+    values = dialect.grammar.split(text)
+    text = text.strip(dialect.grammar.padding)
+    row = "a row" if is_private else shown(text)
     if values is None:
         return f"{row} has a stray or unclosed quote (see --no-quotes)"
-    hint = " (see --comment)" * record.startswith(tuple(COMMENT_MARKS))
+    hint = " (see --comment)" if text.startswith(tuple(COMMENT_MARKS)) else ""
     return f"{row} has {len(values)} fields, not {len(dialect.names)}{hint}"

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dpa_spark._reading.text.dialect import CLEAR_POINT, Dialect
+from dpa_spark._reading.text.decimals import CLEAR_POINT
+from dpa_spark._reading.text.dialect import Dialect
 from dpa_spark._settings import Columns, Settings
 from dpa_spark._tables import cells
 from dpa_spark._tables.columns import named_id_column

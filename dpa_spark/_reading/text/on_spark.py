@@ -1,4 +1,4 @@
-"""Applies a dialect to lines on Spark, as `in_arrow` does on one machine."""
+"""Applies a dialect to lines on Spark, as `fields` and `in_arrow` do on one machine."""
 
 from __future__ import annotations
 
@@ -16,16 +16,15 @@ from dpa_spark._reading.decoding import EncodingError
 from dpa_spark._reading.text.cells import is_number
 from dpa_spark._reading.text.comments import doubt_error
 from dpa_spark._reading.text.conventions import counted_vertices
-from dpa_spark._reading.text.dialect import WEIGHT_REWRITES, Dialect, Grammar
-from dpa_spark._reading.text.layout import TextLayout, malformed
+from dpa_spark._reading.text.decimals import WEIGHT_REWRITES
+from dpa_spark._reading.text.dialect import Dialect
+from dpa_spark._reading.text.grammar import Grammar
+from dpa_spark._reading.text.layout import TextLayout, empty_values, malformed
 from dpa_spark._reading.text.numbers import pattern_of, sign_of
 from dpa_spark._settings import Columns
 from dpa_spark._tables import spark_cells
 from dpa_spark._tables.csv_text import PADDING
 from dpa_spark._tables.faults import bad_rows_error, other_header_error
-from dpa_spark._tables.id_patterns import (
-    NULL_FIELD,
-)
 from dpa_spark._tables.spark_edges import SparkEdges, checked_edges
 from dpa_spark._tables.spark_ids import as_whole_number, is_plain_integer
 
@@ -97,12 +96,12 @@ def read_fields(
     is_private: bool = False,
 ) -> DataFrame:
     """Stored. An empty field is null, as are all of a malformed row that is to be skipped."""
-    grammar, wanted = dialect.grammar, sorted(set(positions.values())) or [0]
+    grammar = dialect.grammar
     record = F.btrim(F.col("value"), F.lit(grammar.padding))
     above = [line.strip(grammar.padding) for line in dialect.preamble]
     twins = _rows_like_the_preamble(lines, record, dialect)
-    is_row = ~(record.rlike(_in_java(f"{dialect.comment}|{grammar.blank}")) | record.isin(above))
-    pattern = _in_java(grammar.record(len(dialect.names), wanted, named=False))
+    is_row = ~(record.rlike(_in_java(grammar.no_row(dialect.comment))) | record.isin(above))
+    is_well_formed = record.rlike(_row_pattern(grammar, len(dialect.names)))
     is_broken = is_not_utf8(F.col("value"))
     is_doubtful = record.rlike(_in_java(dialect.doubtful)) if dialect.doubtful else F.lit(False)
     rows = lines.where(is_row | is_broken).select(
@@ -112,19 +111,27 @@ def read_fields(
     )
     rows = (rows.unionByName(twins, True) if twins else rows).withColumn(
         "_fault",
-        F.when(is_broken, _NOT_UTF8)
-        .when(is_doubtful, _DOUBTFUL)
-        .when(~record.rlike(pattern), _MALFORMED),
+        F.when(is_broken, _NOT_UTF8).when(is_doubtful, _DOUBTFUL).when(~is_well_formed, _MALFORMED),
     )
-    fields = (
-        F.regexp_extract(record, pattern, wanted.index(at) + 1).alias(f"_{name}")
-        for name, at in positions.items()
-    )
-    groups = scratch.store(rows.select(*fields, "_fault", *in_path))
-    _refuse_faults(groups, rows, dialect, asked, origin, is_private)
-    return groups.select(
-        *(_value(F.col(f"_{name}"), grammar).alias(name) for name in positions), *in_path
-    )
+    fields = (_field(record, grammar, at).alias(f"_{name}") for name, at in positions.items())
+    stored = scratch.store(rows.select(*fields, "_fault", *in_path))
+    _refuse_faults(stored, rows, dialect, asked, origin, is_private)
+    empty = empty_values(dialect, asked)
+    values = (_value(F.col(f"_{name}"), grammar, empty).alias(name) for name in positions)
+    return stored.select(*values, *in_path)
+
+
+def _row_pattern(grammar: Grammar, width: int) -> str:
+    """Up to `width` fields, and then only empty ones."""
+    field, separator = grammar.field, grammar.separator
+    fields = f"{field}(?:{separator}{field}){{0,{width - 1}}}"
+    return _in_java(f"^{fields}(?:{separator}{grammar.empty_fields})?$")
+
+
+def _field(record: Column, grammar: Grammar, position: int) -> Column:
+    """Of a well-formed row. It is empty if the row ends before it."""
+    before = f"(?:{grammar.field}{grammar.separator}){{{position}}}"
+    return F.regexp_extract(record, _in_java(f"^{before}({grammar.field})"), 1)
 
 
 def is_not_utf8(text: Column) -> Column:
@@ -133,7 +140,7 @@ def is_not_utf8(text: Column) -> Column:
 
 
 def count_rows(lines: DataFrame, dialect: Dialect) -> int:
-    is_no_row = _in_java(f"{dialect.comment}|{dialect.grammar.blank}")
+    is_no_row = _in_java(dialect.grammar.no_row(dialect.comment))
     return lines.where(~F.col("value").rlike(is_no_row)).count()
 
 
@@ -205,13 +212,12 @@ def _refuse_faults(
         raise bad_rows_error(file, fault, counts[_MALFORMED], sum(counts.values()))
 
 
-def _value(field: Column, grammar: Grammar) -> Column:
+def _value(field: Column, grammar: Grammar, empty: list[str]) -> Column:
     field = F.btrim(field, F.lit(grammar.padding))
-    field = F.when(field != NULL_FIELD, field)
     if grammar.quotes:
         inner = F.replace(field.substr(F.lit(2), F.length(field) - 2), F.lit('""'), F.lit('"'))
         field = F.when(field.startswith('"'), inner).otherwise(field)
-    return F.when(field != "", field)
+    return F.when(F.col("_fault").isNull() & ~field.isin(empty), field)
 
 
 def _rewritten(weight: Column, decimal: str | None) -> Column:

@@ -5,14 +5,23 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import islice
 
 from dpa_spark._errors import InputError
 from dpa_spark._messages import listing
 from dpa_spark._reading.narrowing import other_part_error
 from dpa_spark._reading.options import DELIMITER_NAMES, Reading
 from dpa_spark._reading.text import comments
-from dpa_spark._reading.text.cells import column, is_number, mostly, usual_width
-from dpa_spark._reading.text.dialect import Dialect, Grammar, Row
+from dpa_spark._reading.text.cells import (
+    are_numbers,
+    column,
+    is_number,
+    mostly,
+    positions_as_names,
+    usual_width,
+)
+from dpa_spark._reading.text.dialect import Dialect
+from dpa_spark._reading.text.grammar import Grammar, Row, lines_of
 from dpa_spark._reading.text.header import MAX_TITLE_ROWS, HeaderTest, may_have_header, top_of
 from dpa_spark._reading.unpacking import HEAD_BYTES
 from dpa_spark._tables.cells import MISSING
@@ -34,9 +43,12 @@ def sniff(text: str, reading: Reading, is_header: HeaderTest, origin: str) -> Di
     if declared := re.fullmatch(r'"?sep=([ -~\t])"?[,;\t]*', lines[0].strip(" ")):  # Excel's hint
         delimiter, first = delimiter or declared[1], max(first, 1)
     marks = comments.marks_of(lines[first : first + SAMPLE_ROWS], reading)
-    comment = marks.pattern
     candidates = [Grammar(each, reading.quotes) for each in delimiter or _delimiters_in(text)]
-    readings = {grammar: _rows(lines, first, grammar, comment) for grammar in candidates}
+    with_ends = lines_of(text)
+    readings = {
+        grammar: list(islice(grammar.rows(with_ends, marks.comment, first), SAMPLE_ROWS))
+        for grammar in candidates
+    }
     if reading.header is not False:
         _refuse_too_wide(readings.values(), origin)
     grammar = max(candidates, key=lambda each: _fit(each, readings[each], is_header))
@@ -44,17 +56,17 @@ def sniff(text: str, reading: Reading, is_header: HeaderTest, origin: str) -> Di
 
     names, top, data, reason = top_of(rows, lines, grammar, reading, is_header)
     konect = _KONECT.fullmatch(lines[0])
-    width = max(usual_width(data), 2) if not names else 0
     dialect = Dialect(
         grammar,
-        names or [str(position + 1) for position in range(width)],
+        names or positions_as_names(data),
         has_header=bool(names),
+        reason=reason,
         preamble=lines[:top],
-        comment=comment,
         sample=data,
         rows=rows,
         konect_kind=konect[1] if konect else None,
-        reason=reason,
+        marked=marks.start(),
+        comment=marks.comment,
     )
     return comments.with_marked_rows(dialect, marks) if reading.comment is None else dialect
 
@@ -87,24 +99,19 @@ def all_rows(text: str, reading: Reading, origin: str) -> list[Row]:
     """Of a file that is no edge list, and so has no header to look for."""
     plain = reading.model_copy(update={"header": False})
     dialect = sniff(text[:HEAD_BYTES], plain, lambda _: False, origin)
-    lines = re.split(r"\r\n|\r|\n", text)
     first = min(len(dialect.preamble), dialect.rows[0].start) if dialect.rows else 0
-    rows = _rows(
-        lines, first or reading.skip_rows or 0, dialect.grammar, dialect.comment, len(lines)
-    )
-    for row in rows if dialect.doubtful else ():
-        if re.match(str(dialect.doubtful), lines[row.start]):
-            raise comments.doubt_error(f"{origin}, line {row.start + 1}", lines[row.start])
-    return rows
+    start = first or reading.skip_rows or 0
+    rows = dialect.grammar.rows(lines_of(text), dialect.comment, start)
+    return list(comments.undoubted(rows, dialect, origin, first_line=1))
 
 
 def _has_words_for_numbers(own: Dialect, first: Dialect) -> bool:
     """As a list of vertices with their names has, beside a list of edges."""
-    are_numbers = [
-        [mostly(map(is_number, column(each.sample, at))) for at in (0, 1)] for each in (first, own)
-    ]
+    theirs, ours = (
+        [are_numbers(column(each.sample, at)) for at in (0, 1)] for each in (first, own)
+    )
     has_words = mostly(cell not in MISSING for cell in column(own.sample, 1))
-    return are_numbers == [[True, True], [True, False]] and has_words
+    return theirs == [True, True] and ours == [True, False] and has_words
 
 
 def _refuse_too_wide(readings: Iterable[list[Row]], origin: str) -> None:
@@ -123,28 +130,6 @@ def _delimiters_in(text: str) -> list[str]:
         return [_CONTROL_A]
     absent = [each for each in DELIMITER_NAMES if each not in text and each != " "]
     return [each for each in DELIMITER_NAMES if each not in absent[1:]]
-
-
-def _rows(
-    lines: list[str], start: int, grammar: Grammar, comment: str, most: int = SAMPLE_ROWS
-) -> list[Row]:
-    rows: list[Row] = []
-    skipped, opens = re.compile(f"{comment}|{grammar.blank}"), re.compile(grammar.open_quote)
-    while start < len(lines) and len(rows) < most:
-        record, stop = lines[start], start + 1
-        if not skipped.match(record):
-            while (
-                grammar.quotes
-                and stop < min(len(lines), start + 100)
-                and '"' in record
-                and opens.match(record.lstrip(grammar.padding))
-            ):
-                record, stop = f"{record}\n{lines[stop]}", stop + 1
-            values = grammar.split(record)
-            stop = stop if values else start + 1
-            rows.append(Row(start, stop, values or [record]))
-        start = stop
-    return rows
 
 
 def _fit(grammar: Grammar, rows: list[Row], is_header: HeaderTest) -> tuple[float, ...]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 
 from dpa_spark import _progress
@@ -10,17 +9,18 @@ from dpa_spark._errors import InputError
 from dpa_spark._messages import shown
 from dpa_spark._reading.options import DELIMITER_NAMES, Reading
 from dpa_spark._reading.text import lists, matrices
+from dpa_spark._reading.text.additions import without_additions
 from dpa_spark._reading.text.cells import (
     Guess,
     Rows,
     are_default_names,
+    are_numbers,
     column,
     count_up,
     is_number,
-    mostly,
 )
-from dpa_spark._reading.text.dialect import Dialect, Grammar, Sample, TextStructure
-from dpa_spark._reading.text.header import without_additions
+from dpa_spark._reading.text.dialect import Dialect, Sample, TextStructure
+from dpa_spark._reading.text.grammar import Grammar
 from dpa_spark._reading.text.sniffing import SAMPLE_ROWS, sniff
 from dpa_spark._settings import Columns
 from dpa_spark._tables.column_names import (
@@ -31,8 +31,6 @@ from dpa_spark._tables.column_names import (
     untyped,
 )
 from dpa_spark._tables.faults import FOR_VECTORS
-
-_AS_EDGES = "--src 1 --dst 2"
 
 
 def structure_of(sample: Sample, reading: Reading, asked: Columns) -> TextStructure:
@@ -53,75 +51,50 @@ def structure_of(sample: Sample, reading: Reading, asked: Columns) -> TextStruct
     if dialect.konect_kind or not dialect.rows or has_end_in_path:
         return TextStructure(dialect)
     sample = sample._replace(is_all=sample.is_all and len(dialect.rows) < SAMPLE_ROWS)
-    chose_columns = asked.src is not None or asked.dst is not None
-    is_decided = chose_columns or asked.weight is not None or reading.input_format == "csv"
-    if not is_decided and (found := _by_vertex(dialect, sample)):
-        return _taken(found, TextStructure(dialect), sample.origin)
+    if asked.src is not None or asked.dst is not None:
+        return without_additions(dialect, sample, reading)
+
+    holds_edges = asked.weight is not None or reading.input_format == "csv"
+    if not holds_edges and (guess := _by_vertex(dialect, sample)):
+        return _decided([guess], TextStructure(dialect), sample.origin)
+
     structure = without_additions(dialect, sample, reading)
-    dialect, first = structure.dialect, structure.ends[0] if structure.ends else 0
-    names = [name for name in dialect.names if name]
-    if chose_columns or (dialect.has_header and not are_default_names(names)):
-        return structure
-    if dialect.has_header:
-        first = len(dialect.names) - len(names)
+    if structure.dialect.has_header:
+        names = [name for name in structure.dialect.names if name]
+        if not are_default_names(names):
+            return structure
+        first = len(structure.dialect.names) - len(names)
         structure = structure._replace(ends=(first, first + 1))
-    if reading.delimiter is None and not dialect.has_header:
-        _refuse_rival_separator(dialect, sample)
-    is_whole_file = structure.ends is None and not _has_title(dialect)
-    rows = [row.values for row in dialect.rows] if is_whole_file else dialect.sample
-    found = lists.guess([row[first:] for row in rows], dialect.grammar.delimiter, sample.is_all)
-    if found is None or (is_decided and (found.format != "csv" or not found.is_clear)):
-        return structure
-    if first or dialect.has_header:
-        ends = (first + found.ends[0], first + found.ends[1])
-        flags = f"--src {ends[0] + 1} --dst {ends[1] + 1}"
-        found = found._replace(ends=ends, flags=flags) if found.ends != (0, 1) else None
-    return _taken(found, structure, sample.origin, first) if found else structure
+    elif reading.delimiter is None and dialect.grammar.delimiter in DELIMITER_NAMES:
+        _refuse_rival_separator(structure.dialect, sample.origin)
+    guesses = _of_unnamed_columns(structure)
+    if holds_edges:
+        guesses = [each for each in guesses[:1] if each.is_clear and each.ends]
+    return _decided(guesses, structure, sample.origin) if guesses else structure
+
+
+def neighbours_advice(dialect: Dialect) -> str:
+    """A sentence for a question, if the rows are wide."""
+    if len(dialect.names) <= 3:
+        return ""
+    top = [name for name in dialect.rows[0].values if name]
+    header = " --header" if dialect.has_header or are_default_names(top) else ""
+    return f" If each row is a vertex and its neighbours, pass --input-format adjlist{header}."
 
 
 def _folded(name: str) -> str:
     return untyped(name).strip().casefold()
 
 
-def _taken(found: Guess, structure: TextStructure, origin: str, first: int = 0) -> TextStructure:
-    if not found.is_clear:
-        unless = " (and --no-header if its first row is an edge)" * structure.dialect.has_header
-        src, dst = (first, first + 1) if found.format == "csv" else _likely_ends(structure, first)
-        has_header = structure.dialect.has_header or _has_numbered_columns(structure.dialect)
-        rows = [row.values for row in structure.dialect.rows[has_header:]]
-        may_be_neighbours = found.format != "adjlist" and lists.may_be_neighbours(rows)
-        raise InputError(
-            f"{origin} may be an edge list, or {found.what}. For the first pass "
-            f"--src {src + 1} --dst {dst + 1}{unless}, and for the second {found.flags}."
-            + f" {lists.NEIGHBOURS_ADVICE}{' --header' * has_header}." * may_be_neighbours
-            + f" If its rows are vectors, {FOR_VECTORS}" * (found.format == "matrix")
-        )
-    _progress.note(f"{origin} looks like {found.what}. If not, pass {_AS_EDGES}.")
-    return structure._replace(format=found.format, ends=found.ends)
-
-
-def _has_numbered_columns(dialect: Dialect) -> bool:
-    return are_default_names([name for name in dialect.rows[0].values if name])
-
-
-def _likely_ends(structure: TextStructure, first: int) -> tuple[int, int]:
-    """By their names, or else the first columns after any that numbers the rows."""
-    names, rows = structure.dialect.names, structure.dialect.sample
-    if structure.dialect.has_header and (named := known_ends(names) or paired_ends(names)):
-        return named
-    first += len(names) > first + 2 and count_up(column(rows, first))
-    return first, first + 1
-
-
 def _by_vertex(dialect: Dialect, sample: Sample) -> Guess | None:
     """A matrix, or neighbours in a style of their own."""
     if lists.is_of_networkx(sample.text) or lists.with_plain_neighbours(sample.text) != sample.text:
-        return lists.neighbours_guess(True)
+        return lists.NEIGHBOURS
     rows = [row.values for row in matrices.below_titles(dialect.rows)]
     if matrices.has_labels_last(rows):
         raise InputError(
             f"{sample.origin} looks like a matrix with its labels in the last column. Move them "
-            f"to the first, or pass {_AS_EDGES}."
+            "to the first, or pass --src 1 --dst 2."
         )
     may_be_square = not sample.is_all and max(map(len, rows)) >= len(rows) - 1
     titles = len(dialect.rows) - len(rows)
@@ -134,33 +107,77 @@ def _by_vertex(dialect: Dialect, sample: Sample) -> Guess | None:
     return matrices.guess(rows, total)
 
 
-def _has_title(dialect: Dialect) -> bool:
-    """Else what the dialect skips are the first lines of a ragged list."""
-    is_regular = len({len(row) for row in dialect.sample}) == 1
-    return is_regular and len(dialect.rows) > len(dialect.sample)
+def _of_unnamed_columns(structure: TextStructure) -> list[Guess]:
+    dialect, delimiter = structure.dialect, structure.dialect.grammar.delimiter
+    if structure.ends is None:
+        is_ragged = len(set(map(len, dialect.sample))) != 1  # then its first lines are no title
+        rows = [row.values for row in dialect.rows] if is_ragged else dialect.sample
+        return lists.guesses(rows, delimiter)
+    # Below an addition, each row is one edge.
+    first = structure.ends[0]
+    return [
+        guess._replace(ends=(first + guess.ends[0], first + guess.ends[1]))
+        for guess in lists.guesses([row[first:] for row in dialect.sample], delimiter)
+        if guess.ends
+    ]
 
 
-def _refuse_rival_separator(dialect: Dialect, sample: Sample) -> None:
+def _decided(guesses: list[Guess], structure: TextStructure, origin: str) -> TextStructure:
+    """The likeliest reading if it is clear. Else the question names the flags of each."""
+    likeliest, dialect = guesses[0], structure.dialect
+    if likeliest.is_clear:
+        _progress.note(f"{origin} looks like {likeliest.what}. If not, pass --src 1 --dst 2.")
+        return structure._replace(format=likeliest.format, ends=likeliest.ends)
+    src, dst = structure.ends or (_likely_ends(dialect) if likeliest.format == "matrix" else (0, 1))
+    question = f"{origin} may be an edge list, or {', or '.join(each.what for each in guesses)}. "
+    question += f"For the first pass --src {src + 1} --dst {dst + 1}"
+    if dialect.has_header:
+        question += " (and --no-header if its first row is an edge)"
+    for place, guess in zip(("second", "third", "fourth", "fifth"), guesses, strict=False):
+        question += f", and for the {place} {_flags_of(guess)}"
+    question += "."
+    if all(guess.format != "adjlist" for guess in guesses):
+        question += neighbours_advice(dialect)
+    if likeliest.format == "matrix":
+        question += f" If its rows are vectors, {FOR_VECTORS}"
+    raise InputError(question)
+
+
+def _flags_of(guess: Guess) -> str:
+    if guess.ends:
+        return f"--src {guess.ends[0] + 1} --dst {guess.ends[1] + 1}"
+    if guess.format != "csv":
+        return f"--input-format {guess.format}"
+    return "quotes around the ids or another separator, and --delimiter"
+
+
+def _likely_ends(dialect: Dialect) -> tuple[int, int]:
+    """By their names, or else the first columns after any that numbers the rows."""
+    if dialect.has_header and (named := known_ends(dialect.names) or paired_ends(dialect.names)):
+        return named
+    has_row_numbers = len(dialect.names) > 2 and count_up(column(dialect.sample, 0))
+    return (1, 2) if has_row_numbers else (0, 1)
+
+
+def _refuse_rival_separator(dialect: Dialect, origin: str) -> None:
     """`a,b c,d` has two ids, and which ones shows only in those that come again."""
-    lines = re.split(r"\r\n|\r|\n", sample.text)
-    records = [lines[row.start] for row in dialect.rows if row.start >= len(dialect.preamble)]
+    lines = [row.text for row in dialect.rows if row.start >= len(dialect.preamble)]
+    own, sample = dialect.grammar.delimiter, dialect.sample
+    is_ragged = len(set(map(len, sample))) > 1
+    has_more_words = len(dialect.names) > 2 and not are_numbers(column(sample, 2))
 
     def recurring(rows: Rows) -> int:
         return len(set(column(rows, 0)) & set(column(rows, 1)))
 
-    is_ragged = len({len(row) for row in dialect.sample}) > 1
-    for delimiter, name in DELIMITER_NAMES.items():
-        if delimiter == dialect.grammar.delimiter or not all(delimiter in each for each in records):
+    for rival, name in DELIMITER_NAMES.items():
+        if rival == own or not all(rival in line for line in lines):
             continue
-        rows = [Grammar(delimiter, dialect.grammar.quotes).split(each) or [] for each in records]
+        grammar = Grammar(rival, dialect.grammar.quotes)
+        rows = [grammar.split(line) or [] for line in lines]
         are_edges = all(len(row) == 2 or (len(row) == 3 and is_number(row[2])) for row in rows)
-        is_torn = (
-            any(delimiter in cell for cell in column(dialect.sample, 1)) and len(dialect.names) > 2
-        )
-        is_torn &= not mostly(map(is_number, column(dialect.sample, 2)))
-        if are_edges and (is_ragged or is_torn or recurring(rows) > recurring(dialect.sample)):
-            own = DELIMITER_NAMES.get(dialect.grammar.delimiter, dialect.grammar.delimiter)
+        is_torn = has_more_words and any(rival in cell for cell in column(sample, 1))
+        if are_edges and (is_ragged or is_torn or recurring(rows) > recurring(sample)):
             raise InputError(
-                f"{sample.origin}: its ids contain a separator, as in {shown(records[0])}. Say "
-                f"which one parts them, with --delimiter {own} or --delimiter {name}."
+                f"{origin}: its ids contain a separator, as in {shown(lines[0])}. Say which one "
+                f"parts them, with --delimiter {DELIMITER_NAMES[own]} or --delimiter {name}."
             )
