@@ -35,7 +35,7 @@ from dpa_spark._settings import Columns
 from dpa_spark._tables.arrow_edges import LocalEdges
 from dpa_spark._tables.cells import present
 from dpa_spark._tables.csv_text import unescaped
-from dpa_spark._tables.ids import as_plain_integers, is_text
+from dpa_spark._tables.ids import as_plain_integers
 from dpa_spark._tables.spool import Spool
 from dpa_spark._tables.stored_types import is_result_header
 
@@ -73,11 +73,12 @@ class TextFiles(LocalReader):
         return self._structure.format if self._structure else "csv"
 
     def edges(self, asked: Columns, spool: Spool) -> LocalEdges:
-        edges = spelling.as_integers_are(
-            super().edges(asked, spool), spool.scratch_folder, self.origin
-        )
-        vertices = self._first and conventions.counted_vertices(self._first, asked, self.origin)
-        if not vertices or (self._first and not conventions.keeps_to_its_count(edges, self._first)):
+        edges = super().edges(asked, spool)
+        edges = spelling.as_integers_are(edges, spool.scratch_folder, self.origin)
+        if self._first is None:
+            return edges
+        vertices = conventions.counted_vertices(self._first, asked, self.origin)
+        if not vertices or not conventions.keeps_to_its_count(edges, self._first):
             return edges
         edges = edges.on_two_sides(spool.scratch_folder) if asked.bipartite else edges
         return edges.with_vertices(vertices, self.origin)
@@ -93,16 +94,14 @@ class TextFiles(LocalReader):
     def table(self, use: Use) -> pa.Table:
         with self._blaming_the_input():
             whole = self._text_table(use)
-        literal = numbers.literal_in(whole.column_names, self.asked)
-        integers = (as_plain_integers(present(column, literal)) for column in whole.columns)
-        columns = [
-            text if typed is None else typed
-            for text, typed in zip(whole.columns, integers, strict=True)
-        ]
-        names = whole.column_names
-        for at in numbers.measures_among(names, self.of_vertices) if self.of_vertices else ():
-            if is_text(columns[at].type):
-                columns[at] = numbers.as_fractions(columns[at], self._decimal_marks)
+        names, columns = whole.column_names, whole.columns
+        literal = numbers.literal_in(names, self.asked)
+        measures = numbers.measures_among(names, self.of_vertices) if self.of_vertices else []
+        for at, text in enumerate(columns):
+            if (integers := as_plain_integers(present(text, literal))) is not None:
+                columns[at] = integers
+            elif at in measures:
+                columns[at] = numbers.as_fractions(text, self._decimal_marks)
         return pa.table(columns, names)
 
     def _head(self, file: LocalFile, asked: Columns) -> _Head | None:
@@ -115,17 +114,8 @@ class TextFiles(LocalReader):
         clean: Callable[[bytes], bytes] = bytes
         if separator := conventions.separator_before_dictionaries(content):
             weight = self._attribute_of_weights(content, asked)
-            clean = partial(
-                conventions.without_dictionaries,
-                weight=weight,
-                separator=separator,
-                origin=file.origin,
-            )
-            plain = {"delimiter": separator, "header": False, "comment": "none", "skip_rows": 0}
-            unset = {name: value for name, value in plain.items() if getattr(reading, name) is None}
-            reading = reading.model_copy(update=unset | {"quotes": False})
-            ends = {"src": asked.src or 1, "dst": asked.dst or 2}
-            asked = asked.model_copy(update=ends | {"weight": 3 if weight else None})
+            clean = partial(conventions.without_dictionaries, weight, separator, file.origin)
+            reading, asked = conventions.as_networkx_writes(reading, asked, separator, weight)
         text = clean(_head_of(content, is_all).encode()).decode()
         whole = parts.below(self._headers[file.path], text)
         if self._headers[file.path] and reading.header is None:
@@ -155,17 +145,14 @@ class TextFiles(LocalReader):
         if asked.unweighted:
             return None
         is_named = isinstance(asked.weight, str) and not asked.weight.isdecimal()
-        name, others = (
-            str(asked.weight) if is_named else "weight",
-            conventions.numeric_attributes(head),
-        )
+        name = str(asked.weight) if is_named else "weight"
         if self._has_attribute(name):
             return name
         if is_named:
             raise InputError(
                 f"{self.origin}: no edge has the attribute {shown(name)}. Give another --weight."
             )
-        if others and scores.are_needed(asked):
+        if scores.are_needed(asked) and (others := conventions.numeric_attributes(head)):
             raise scores.ignored_error(self.origin, others)
         return None
 
