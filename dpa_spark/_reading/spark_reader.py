@@ -203,7 +203,7 @@ class SparkReader:
     def _sample_of_edges(self, lines: DataFrame, headers: dict[str, str]) -> Sample:
         text = self._start(lines, headers)
         if not self.reading.input_format:
-            refuse_foreign(text[:8192].encode(), "", self.path)
+            refuse_foreign(text[:8192].encode(), posixpath.splitext(self.path)[1], self.path)
         is_all, count = text.count("\n") + 1 < _SAMPLE_LINES, partial(on_spark.count_rows, lines)
         size = 0 if is_all else self._listing.agg(F.sum("length")).collect()[0][0]
         return Sample(text, is_all, count, self.path, size, lines.columns[1:])
