@@ -24,7 +24,8 @@ def as_utf8(chunks: Iterable[bytes], origin: str, encoding: str | None) -> Itera
     try:
         for text in codecs.iterdecode(chunks, encoding or "utf-8"):
             if "\0" in text:  # valid, but only in binary files and in UTF-16
-                raise EncodingError(f"{origin} (a NUL byte)", encoding)
+                line += text.count("\n", 0, text.index("\0"))
+                raise EncodingError(f"{origin}, line {line} (a NUL byte)", encoding)
             if line == 1:  # as utf-8-sig would, but also for utf-16-le and its like
                 text = text.removeprefix(_BYTE_ORDER_MARK)
             yield text.removesuffix(_END_OF_A_DOS_FILE).encode()
