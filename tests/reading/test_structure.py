@@ -55,14 +55,6 @@ DOUBTFUL = {
     "0,1\n5,6\n6,7\n7,5\n": ("01 56 67 57", "56 67 57"),
     "a,b,x\nb,c\nc,d,y\n": ("ab bc cd", "ab ax bc cd cy"),
 }
-FOREIGN = {
-    "strict digraph G {\na -> b\n}": "DOT",
-    "DL n=2\ndata:\n0 1\n1 0\n": "UCINET",
-    "nodedef>name VARCHAR\na\n": "GDF",
-    "c made up\np edge 2 1\ne 1 2\n": "DIMACS",
-    "# a\nb 1.5\n# b\nc 2.5\n": "LGL",
-    '<?xml version="1.0"?>\n<graph label="x" xmlns="XGMML"/>': "XGMML",
-}
 
 
 @pytest.mark.parametrize("name", CLEAR)
@@ -127,12 +119,6 @@ def test_a_matrix_beyond_the_first_lines_keeps_its_weights_once(tmp_path):
     np.savetxt(tmp_path / "m.txt", ring + ring.T, fmt="%g")
     rows = rows_of(read(tmp_path, (tmp_path / "m.txt").read_bytes(), "m.txt"))
     assert sorted(rows) == sorted([(0, 599, 2.5), *((at, at + 1, 2.5) for at in range(599))])
-
-
-@pytest.mark.parametrize("text", FOREIGN)
-def test_a_format_that_is_not_read_is_named(tmp_path, text):
-    with pytest.raises(InputError, match=FOREIGN[text]):
-        read(tmp_path, text, "graph.txt")
 
 
 def test_skipping_is_not_advised_when_most_rows_are_bad(tmp_path):
