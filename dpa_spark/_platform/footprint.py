@@ -12,7 +12,7 @@ RESIDENT_SHARE = 1 / 4
 #: Larger ones are built in parts of at most this share, and go to a mapped file. Smaller parts take
 #: more passes over the input.
 BUILDING_SHARE = 1 / 2
-#: A frame comes from Spark in pieces of at most this size.
+#: A frame comes from Spark in batches of at most this size.
 STREAMED_BYTES = 64 << 20
 
 #: Python, the libraries and the compiled kernels.

@@ -61,7 +61,7 @@ class GraphFile(LocalReader):
                 return frame.taken(use(frame.names, self.origin))
         raise InputError(f"{self.origin} is a graph file, not a table. Use CSV or Parquet here.")
 
-    def pieces(self, asked: Columns) -> Iterator[LocalEdges]:
+    def batches(self, asked: Columns) -> Iterator[LocalEdges]:
         if len(self.files) > 1:
             raise InputError(f"{self.origin} holds several graph files. Give one of them.")
         yield edges_of_graph(self._graph(asked.bipartite), asked, self.format, self.origin)

@@ -112,7 +112,7 @@ class JsonFiles(LocalReader):
     def suits_spark(self) -> bool:
         return not self._is_document
 
-    def pieces(self, asked: Columns) -> Iterator[LocalEdges]:
+    def batches(self, asked: Columns) -> Iterator[LocalEdges]:
         with self._blaming_the_input():
             graph = json_graph.graph_of(self._document, self.origin) if self._is_document else None
         if graph:

@@ -33,7 +33,7 @@ class LocalReader(ABC):
     asked: Columns = field(default_factory=Columns)  # whose names tell a table's header
     of_vertices: Settings | None = None  # for a table whose other columns are attributes
 
-    #: Whether its pieces are read one at a time, so that its size is no limit.
+    #: Whether its batches are read one at a time, so that its size is no limit.
     streams: ClassVar[bool] = False
 
     @property
@@ -52,11 +52,11 @@ class LocalReader(ABC):
 
     def edges(self, asked: Columns, spool: Spool) -> LocalEdges:
         if not self.streams:
-            return next(self.pieces(asked))
-        return spooled(self.pieces(asked), spool)
+            return next(self.batches(asked))
+        return spooled(self.batches(asked), spool)
 
     @abstractmethod
-    def pieces(self, asked: Columns) -> Iterator[LocalEdges]:
+    def batches(self, asked: Columns) -> Iterator[LocalEdges]:
         """At least one."""
 
     @abstractmethod

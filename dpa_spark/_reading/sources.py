@@ -109,7 +109,7 @@ def _local_edges(local: LocalReader, path: str, platform: Platform, asked: Colum
 def _executors_read(reader: LocalReader, platform: Platform) -> bool:
     if platform.cluster.executors_read(reader.first.path):
         return True
-    _progress.note(f"Only the driver has {reader.origin}, so it hands the rows to Spark in pieces.")
+    _progress.note(f"Only the driver has {reader.origin}, so it hands the rows to Spark.")
     return False
 
 
@@ -125,10 +125,10 @@ def read_extent(path: str, reading: Reading, platform: Platform) -> Extent:
     asked = platform.settings
     local = None if is_pipe(path) else _local(path, reading, platform, asked)
     if local and local.streams:
-        pieces = (
-            each.on_two_sides(None) if asked.bipartite else each for each in local.pieces(asked)
+        batches = (
+            each.on_two_sides(None) if asked.bipartite else each for each in local.batches(asked)
         )
-        return extent_of(table for each in pieces for table in each.spool)
+        return extent_of(table for each in batches for table in each.spool)
     return read_edges(path, reading, platform).extent()
 
 

@@ -83,10 +83,10 @@ class TextFiles(LocalReader):
         edges = edges.on_two_sides(spool.scratch_folder) if asked.bipartite else edges
         return edges.with_vertices(vertices, self.origin)
 
-    def pieces(self, asked: Columns) -> Iterator[LocalEdges]:
+    def batches(self, asked: Columns) -> Iterator[LocalEdges]:
         meter = Meter("Reading", sum(file.path.stat().st_size for file in self.files))
         for file in self._parts:
-            yield from self._pieces_of(file, asked, meter)
+            yield from self._batches_of(file, asked, meter)
         if self._first is None:
             _progress.warn(f"{self.origin} is empty.")
             yield LocalEdges.of(pa.table({end: pa.array([], pa.int64()) for end in ("src", "dst")}))
@@ -167,7 +167,7 @@ class TextFiles(LocalReader):
 
         return has_attribute
 
-    def _pieces_of(self, file: LocalFile, asked: Columns, meter: Meter) -> Iterator[LocalEdges]:
+    def _batches_of(self, file: LocalFile, asked: Columns, meter: Meter) -> Iterator[LocalEdges]:
         if not (head := self._head(file, asked)):
             return
         layout = self._layout(head)

@@ -47,7 +47,7 @@ class ColumnarFiles(LocalReader):
             return False
         return not any(is_uuid(kind) or _NOT_IN_SPARK.search(str(kind)) for kind in kinds)
 
-    def pieces(self, asked: Columns) -> Iterator[LocalEdges]:
+    def batches(self, asked: Columns) -> Iterator[LocalEdges]:
         with self._blaming_the_input():
             meter, row = Meter("Reading", self.rows()), 0
             chosen, columns = narrowing.of_edges(self._names, asked, self.origin)

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from dpa_spark import _progress
 from dpa_spark._platform.access import Platform
-from dpa_spark._platform.pieces import with_wide_text
+from dpa_spark._platform.batches import with_wide_text
 from dpa_spark._tables.id_types import for_spark
 
 if TYPE_CHECKING:

@@ -15,8 +15,8 @@ from dpa_spark._tables.id_types import with_portable_types
 _PROVENANCE = b"dpa.result"
 
 
-def write_parquet(pieces: Iterator[pa.Table], path: Path, provenance: bytes | None = None) -> None:
-    tables = map(with_portable_types, pieces)
+def write_parquet(batches: Iterator[pa.Table], path: Path, provenance: bytes | None = None) -> None:
+    tables = map(with_portable_types, batches)
     first = next(tables)
     # Rows that were read from a result still carry its provenance.
     metadata = dict(first.schema.metadata or {})
@@ -24,8 +24,8 @@ def write_parquet(pieces: Iterator[pa.Table], path: Path, provenance: bytes | No
     if provenance:
         metadata[_PROVENANCE] = provenance
     with pq.ParquetWriter(path, first.schema.with_metadata(metadata)) as writer:
-        for piece in chain([first], tables):
-            writer.write_table(piece)
+        for batch in chain([first], tables):
+            writer.write_table(batch)
 
 
 def provenance_in(path: Path) -> bytes | None:

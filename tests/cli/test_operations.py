@@ -39,7 +39,7 @@ def test_a_gate_fails_the_run_before_it_overwrites(dpa, gate):
 
 
 def test_a_failure_while_writing_leaves_every_earlier_output(dpa, monkeypatch):
-    def write_then_fail(pieces, path, escape):
+    def write_then_fail(tables, path, escape):
         path.write_text("half")
         if "c.csv" in path.name:
             raise OSError(28, "No space left on device")

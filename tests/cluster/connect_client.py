@@ -57,7 +57,7 @@ def assert_pieces_stay_out_of_the_plan(spark):
     """The sizes of Spark 4.0, scaled down: each piece is too small for the server to keep."""
     rows = pa.table({"id": range(100_000)})
     with (
-        patch.object(transfer, "piece_bytes", lambda _: 8_000),
+        patch.object(transfer, "batch_bytes", lambda _: 8_000),
         patch.object(scratch, "_BYTES_HANDED_OVER", 64_000),
     ):
         frame = scratch.Scratch(spark, None, 0).upload([rows])
@@ -83,7 +83,7 @@ def serverless(edges):
 
 def in_pieces(edges):
     """With a limit that only a few rows fit, on a server that keeps nothing."""
-    transfer.piece_bytes = lambda _: 1500
+    transfer.batch_bytes = lambda _: 1500
     impose_the_refusals_of_serverless()
     assert_is_the_drivers(edges, ("driver", None))
     local = pa.table(list(zip(*ROWS, strict=True)), ["src", "dst", "weight"])

@@ -116,8 +116,8 @@ def test_a_driver_too_small_for_the_labels_is_warned(platform, notes):
 def test_a_block_that_spark_divides_between_tasks_is_gathered_again(platform, spark, monkeypatch):
     scratch, values = platform.cluster.scratch, np.random.default_rng(1).random(1 << 19)
     monkeypatch.setattr(Scratch, "keeps_in_memory", False)
-    monkeypatch.setitem(scratch_module._IN_ONE_PIECE, "parquet.block.size", str(1 << 20))
-    monkeypatch.setitem(scratch_module._IN_ONE_PIECE, "parquet.page.size.row.check.min", "1")
+    monkeypatch.setitem(scratch_module._IN_ONE_ROW_GROUP, "parquet.block.size", str(1 << 20))
+    monkeypatch.setitem(scratch_module._IN_ONE_ROW_GROUP, "parquet.page.size.row.check.min", "1")
     scratch.may_cache = False
     runner = SparkRunner(Workspace(spark, scratch, platform.settings, 1), blocks=2)
     kept = local(np.copy, values).kept()

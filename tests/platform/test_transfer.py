@@ -1,4 +1,4 @@
-"""Nothing that grows with the graph passes between Spark and the driver in one piece."""
+"""Nothing that grows with the graph passes between Spark and the driver in one batch."""
 
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from dpa_spark._engines.blocks.flow import local
 from dpa_spark._engines.blocks.runner import SparkRunner
 from dpa_spark._engines.spark.workspace import Workspace
 from dpa_spark._platform.access import Platform
-from dpa_spark._platform.pieces import pieces_of
+from dpa_spark._platform.batches import batches_of
 from dpa_spark._platform.spark import transfer
 from dpa_spark._settings import Settings
 from dpa_spark._tables.spark_table import OrderedTable
@@ -38,9 +38,9 @@ def platform(spark):
 
 @pytest.fixture
 def sizes(monkeypatch):
-    """Of the pieces that pass either way, under a small limit."""
+    """Of the batches that pass either way, under a small limit."""
     seen, upload, collect = [], transfer.upload, transfer.collect
-    monkeypatch.setattr(transfer, "piece_bytes", lambda _: LIMIT)
+    monkeypatch.setattr(transfer, "batch_bytes", lambda _: LIMIT)
     monkeypatch.setattr(transfer, "upload", lambda spark, table: upload(spark, noted(table)))
     monkeypatch.setattr(transfer, "collect", lambda frame: noted(collect(frame)))
 
@@ -51,14 +51,14 @@ def sizes(monkeypatch):
     return seen
 
 
-def test_pieces_are_cut_by_their_bytes():
-    pieces = list(pieces_of([SKEWED], LIMIT))
-    assert max(each.nbytes for each in pieces) <= LIMIT
-    assert pa.concat_tables(pieces) == SKEWED
-    assert list(pieces_of([SKEWED[:0]], LIMIT)) == [SKEWED[:0]]
+def test_batches_are_cut_by_their_bytes():
+    batches = list(batches_of([SKEWED], LIMIT))
+    assert max(each.nbytes for each in batches) <= LIMIT
+    assert pa.concat_tables(batches) == SKEWED
+    assert list(batches_of([SKEWED[:0]], LIMIT)) == [SKEWED[:0]]
 
 
-def test_a_table_goes_to_spark_and_back_in_pieces(platform, sizes):
+def test_a_table_goes_to_spark_and_back_in_batches(platform, sizes):
     frame, scratch = ArrowTable(SKEWED).on_spark(platform), platform.cluster.scratch
     assert scratch.gather(frame, 2000).sort_by("id").to_pydict() == SKEWED.to_pydict()
     ordered = OrderedTable.by(frame, ["id"], 2000, scratch).in_arrow()
@@ -67,7 +67,7 @@ def test_a_table_goes_to_spark_and_back_in_pieces(platform, sizes):
     assert max(sizes) <= LIMIT
 
 
-def test_without_a_folder_the_pieces_are_checkpoints(platform, sizes):
+def test_without_a_folder_the_batches_are_checkpoints(platform, sizes):
     scratch = platform.cluster.scratch
     scratch._folder = None
     assert (
@@ -77,7 +77,7 @@ def test_without_a_folder_the_pieces_are_checkpoints(platform, sizes):
     assert max(sizes) <= LIMIT
 
 
-def test_the_users_frames_come_to_the_driver_engine_in_pieces(spark, sizes):
+def test_the_users_frames_come_to_the_driver_engine_in_batches(spark, sizes):
     names = np.char.add("vertex ", np.arange(4000).astype(str))
     edges = pa.table({"src": names[::2], "dst": names[1::2]})
     labels = pa.table({"id": names, "community": np.arange(4000) // 2 + 7})
@@ -89,10 +89,10 @@ def test_the_users_frames_come_to_the_driver_engine_in_pieces(spark, sizes):
     assert max(sizes) <= LIMIT
 
 
-def test_dealt_blocks_go_to_spark_in_pieces(platform, monkeypatch):
+def test_dealt_blocks_go_to_spark_in_batches(platform, monkeypatch):
 
     seen, upload = [], transfer.upload
-    monkeypatch.setattr(transfer, "piece_bytes", lambda _: 2 << 20)
+    monkeypatch.setattr(transfer, "batch_bytes", lambda _: 2 << 20)
     monkeypatch.setattr(
         transfer, "upload", lambda spark, table: seen.append(table.nbytes) or upload(spark, table)
     )

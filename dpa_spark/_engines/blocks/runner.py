@@ -76,7 +76,7 @@ class SparkRunner(Runner):
         self._routes = _routes(self._spark, blocks)
         self._is_connect = jvm.is_connect(self._spark)
         self._is_spark_3 = self._spark.version.startswith("3")
-        self._result_bytes = transfer.piece_bytes(self._spark)
+        self._result_bytes = transfer.batch_bytes(self._spark)
         self.max_shared_bytes = math.inf if self._scratch.can_broadcast else _MAX_ENCLOSED_BYTES
         self.piece_bytes = min(_MAX_PIECE_BYTES, self._result_bytes)
         self._caches = not self._scratch.keeps_in_memory and self._scratch.may_cache

@@ -105,7 +105,7 @@ class Workspace:
 
     @cached_property
     def _piece_bytes(self) -> int:
-        return transfer.piece_bytes(self.spark)
+        return transfer.batch_bytes(self.spark)
 
     def _tasks(self, least: int, most: int) -> int:
         return self.settings.partitions or sizing.tasks(self.edges, self.cores, least, most)

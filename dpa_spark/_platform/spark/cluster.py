@@ -86,7 +86,7 @@ class Cluster(ExitStack):
     def upload_each(self, tables: Iterable[pa.Table]) -> Iterator[DataFrame]:
         """Frames to be written one by one, where there is no room to keep them together."""
         return (
-            transfer.upload(self.spark, each) for each in transfer.in_pieces(tables, self.spark)
+            transfer.upload(self.spark, each) for each in transfer.in_batches(tables, self.spark)
         )
 
     def empty_frame(self, columns: pa.Schema) -> DataFrame:

@@ -17,10 +17,10 @@ from pyspark.sql import functions as F
 from pyspark.storagelevel import StorageLevel
 
 from dpa_spark._errors import InputError
+from dpa_spark._platform.batches import with_wide_text
 from dpa_spark._platform.faults import courtesy, explaining
 from dpa_spark._platform.footprint import STREAMED_BYTES
 from dpa_spark._platform.ownership import delete_abandoned, new_token
-from dpa_spark._platform.pieces import with_wide_text
 from dpa_spark._platform.spark import committing, jvm, transfer
 from dpa_spark._platform.spark.broadcast import Broadcast, SharedFile
 from dpa_spark._platform.spark.reach import executors_write_privately, workers_read
@@ -36,7 +36,7 @@ _ROW = "_dpa_row"
 #: one in every plan that reads it. A plan may have 128 MiB. Spark's types can halve a table's size.
 _BYTES_HANDED_OVER = 128 << 20
 #: Spark never divides a row group between tasks. Packed numbers are not worth compressing.
-_IN_ONE_PIECE = {"parquet.block.size": str(256 << 20), "compression": "none"}
+_IN_ONE_ROW_GROUP = {"parquet.block.size": str(256 << 20), "compression": "none"}
 
 
 class Scratch:
@@ -105,7 +105,7 @@ class Scratch:
 
     def stream(self, frame: DataFrame, rows: int | None = None) -> Iterator[pa.Table]:
         """A frame of any size, in any order. Without a bound on `rows`, it is read only once."""
-        limit = min(transfer.piece_bytes(self.spark), STREAMED_BYTES)
+        limit = min(transfer.batch_bytes(self.spark), STREAMED_BYTES)
         if rows is not None and transfer.bytes_of(frame, rows) <= limit:
             yield transfer.collect(frame)
         elif not self.has_room:
@@ -115,10 +115,10 @@ class Scratch:
             plain = frame.toDF(*(f"_{at}" for at in range(len(frame.columns))))
             stored = self.store(plain.withColumn(_ROW, F.monotonically_increasing_id()))
             try:
-                for piece in transfer.stream_by_key(
+                for batch in transfer.stream_by_key(
                     stored, _ROW, rows or stored.count(), "Reading"
                 ):
-                    yield piece.drop_columns([_ROW]).rename_columns(frame.columns)
+                    yield batch.drop_columns([_ROW]).rename_columns(frame.columns)
             finally:
                 self.release(stored)
 
@@ -130,16 +130,16 @@ class Scratch:
         """At least one table, of any size."""
         return transfer.upload_all(self.spark, tables, self.store_all)
 
-    def store_all(self, pieces: Iterator[pa.Table]) -> DataFrame:
-        """Those of `transfer.in_pieces`. Each leaves the heap before the next arrives."""
+    def store_all(self, batches: Iterator[pa.Table]) -> DataFrame:
+        """Those of `transfer.in_batches`. Each leaves the heap before the next arrives."""
         if not self.has_room:
-            pieces = _too_large_for_a_plan(pieces)
-        first = next(pieces)
+            batches = _too_large_for_a_plan(batches)
+        first = next(batches)
         names = first.column_names
         plain = [f"_{at}" for at in range(len(names))]
         frames = (
             transfer.upload(self.spark, each.rename_columns(plain))
-            for each in chain([first], pieces)
+            for each in chain([first], batches)
         )
         if self._folder is not None:
             stored = [whole := self._write(frames)]
@@ -166,7 +166,7 @@ class Scratch:
         In memory, the first job that reads it fills it, and must read all its partitions.
         """
         if not self.keeps_in_memory:
-            return self._write([frame], last_column, **_IN_ONE_PIECE)
+            return self._write([frame], last_column, **_IN_ONE_ROW_GROUP)
         checkpoint = frame.localCheckpoint(eager=False)
         return self._hold(checkpoint, lambda: jvm.free_checkpoint(checkpoint))
 
@@ -284,11 +284,11 @@ class Scratch:
         return frame
 
 
-def _too_large_for_a_plan(pieces: Iterable[pa.Table]) -> Iterator[pa.Table]:
+def _too_large_for_a_plan(batches: Iterable[pa.Table]) -> Iterator[pa.Table]:
     """The same rows, in tables of which only the last can travel in a plan."""
     waiting: list[pa.Table] = []
-    for piece in pieces:
-        waiting.append(piece)
+    for batch in batches:
+        waiting.append(batch)
         if sum(each.nbytes for each in waiting) >= _BYTES_HANDED_OVER:
             yield pa.concat_tables(waiting)
             waiting = []

@@ -1,6 +1,6 @@
 """Moves tables between Spark and the driver, as Arrow. `Scratch` has the ways for large ones.
 
-No piece is larger than the JVM's heap, a job's result or a message allows.
+No batch is larger than the JVM's heap, a job's result or a message allows.
 """
 
 from __future__ import annotations
@@ -18,18 +18,18 @@ from pyspark.sql.types import ArrayType, BinaryType, DataType, MapType, StringTy
 
 from dpa_spark import _progress
 from dpa_spark._errors import DpaError
+from dpa_spark._platform.batches import batches_of
 from dpa_spark._platform.footprint import STREAMED_BYTES
-from dpa_spark._platform.pieces import pieces_of
 from dpa_spark._platform.spark import jvm
 from dpa_spark._platform.spark.session import configured
 from dpa_spark._platform.spark.sql import quoted
 
-#: A piece is in the heap several times at once, as it is serialised and sent.
-_PIECES_PER_HEAP = 8
-#: Larger pieces take fewer jobs and calls, and more memory on both sides.
-_MAX_PIECE_BYTES, _MAX_UPLOADED_BYTES, _MAX_BATCH_BYTES = 512 << 20, 32 << 20, 8 << 20
-#: Pieces are put together from this many runs of keys, on average, so that all are near full.
-_RUNS_PER_PIECE = 16
+#: A batch is in the heap several times at once, as it is serialised and sent.
+_BATCHES_PER_HEAP = 8
+#: Larger batches take fewer jobs and calls, and more memory on both sides.
+_MAX_BATCH_BYTES, _MAX_UPLOADED_BYTES, _MAX_MESSAGE_BYTES = 512 << 20, 32 << 20, 8 << 20
+#: Batches are put together from this many runs of keys, on average, so that all are near full.
+_RUNS_PER_BATCH = 16
 _BYTES_PER_VALUE = 9
 #: So few rows are not measured, which spares a job. Their text could still be long.
 _SURELY_SMALL_ROWS = 1000
@@ -48,9 +48,9 @@ def require_arrow(spark: SparkSession) -> None:
         ) from None
 
 
-def in_pieces(tables: Iterable[pa.Table], spark: SparkSession) -> Iterator[pa.Table]:
+def in_batches(tables: Iterable[pa.Table], spark: SparkSession) -> Iterator[pa.Table]:
     """Each of a size to be uploaded. At least one."""
-    return pieces_of(tables, min(_MAX_UPLOADED_BYTES, piece_bytes(spark)))
+    return batches_of(tables, min(_MAX_UPLOADED_BYTES, batch_bytes(spark)))
 
 
 def upload_all(
@@ -58,27 +58,27 @@ def upload_all(
     tables: Iterable[pa.Table],
     store: Callable[[Iterator[pa.Table]], DataFrame],
 ) -> DataFrame:
-    """At least one table. If they make several pieces, `store` gets those."""
-    pieces = in_pieces(tables, spark)
-    first = list(islice(pieces, 2))
-    return upload(spark, first[0]) if len(first) == 1 else store(chain(first, pieces))
+    """At least one table. If they make several batches, `store` gets those."""
+    batches = in_batches(tables, spark)
+    first = list(islice(batches, 2))
+    return upload(spark, first[0]) if len(first) == 1 else store(chain(first, batches))
 
 
 def upload(spark: SparkSession, table: pa.Table) -> DataFrame:
-    """One piece, which stays in the heap for as long as the frame is referred to."""
+    """One batch, which stays in the heap for as long as the frame is referred to."""
     table = table.cast(
         pa.schema(field.with_type(_spark_type(field.type)) for field in table.schema)
     )
     schema = from_arrow_schema(table.schema)
     if not len(table):
         return spark.createDataFrame([], schema)
-    # Each batch travels with its task, in one message.
-    batch_bytes = min(_MAX_BATCH_BYTES, jvm.max_message_bytes(spark) // 8)
-    batch_rows = max(1, batch_bytes * len(table) // max(table.nbytes, 1))
+    # Each task is sent its rows in one message.
+    message_bytes = min(_MAX_MESSAGE_BYTES, jvm.max_message_bytes(spark) // 8)
+    message_rows = max(1, message_bytes * len(table) // max(table.nbytes, 1))
     tuning = {
         # Else the rows become part of the plan, and of every task.
         "spark.sql.execution.arrow.localRelationThreshold": "0",
-        "spark.sql.execution.arrow.maxRecordsPerBatch": str(batch_rows),
+        "spark.sql.execution.arrow.maxRecordsPerBatch": str(message_rows),
         "spark.sql.execution.arrow.pyspark.enabled": "true",
     }
     with configured(spark, tuning):
@@ -102,22 +102,22 @@ def collect(frame: DataFrame) -> pa.Table:
 
 
 def stream_by_hash(frame: DataFrame, rows: int) -> Iterator[pa.Table]:
-    """Each piece costs a pass over the whole frame, so this is for where nothing can be stored."""
-    count, found = pieces_for(frame.sparkSession, bytes_of(frame, rows)), 0
+    """Each batch costs a pass over the whole frame, so this is for where nothing can be stored."""
+    count, found = batches_for(frame.sparkSession, bytes_of(frame, rows)), 0
     if count == 1:
         yield collect(frame)
         return
     hashable = [frame[at] for at, (_, kind) in enumerate(frame.dtypes) if "map<" not in kind]
     for number in range(count):
-        piece = collect(frame.where(F.pmod(F.xxhash64(*hashable), F.lit(count)) == number))
-        found += len(piece)
-        yield piece
+        batch = collect(frame.where(F.pmod(F.xxhash64(*hashable), F.lit(count)) == number))
+        found += len(batch)
+        yield batch
     if found != rows:
         raise DpaError("An input changed while it was read. Write it to a table, and pass that.")
 
 
 def stream_by_key(stored: DataFrame, key: str, keys: int, step: str) -> Iterator[pa.Table]:
-    """Rising ranges of an integer column with about `keys` values. At least one piece.
+    """Rising ranges of an integer column with about `keys` values. At least one batch.
 
     A file that is sorted by the key is read only once in all.
     """
@@ -125,7 +125,7 @@ def stream_by_key(stored: DataFrame, key: str, keys: int, step: str) -> Iterator
     if size <= limit:
         yield collect(stored)
         return
-    width = max(1, keys * limit // size // _RUNS_PER_PIECE)
+    width = max(1, keys * limit // size // _RUNS_PER_BATCH)
     runs = stored.groupBy(F.expr(f"{key} DIV {width}")).agg(F.sum(_row_bytes(stored)))
     batches: list[list[int]] = []  # the runs of each
     filled = 0
@@ -148,19 +148,19 @@ def bytes_of(frame: DataFrame, rows: int | None = None) -> int:
     return int(frame.agg(F.sum(_row_bytes(frame))).collect()[0][0] or 0)
 
 
-def piece_bytes(spark: SparkSession) -> int:
+def batch_bytes(spark: SparkSession) -> int:
     """The most that comes to the driver at once."""
-    result = jvm.max_result_bytes(spark) // 2 or _MAX_PIECE_BYTES
-    return min(result, jvm.heap_bytes(spark) // _PIECES_PER_HEAP, _MAX_PIECE_BYTES)
+    result = jvm.max_result_bytes(spark) // 2 or _MAX_BATCH_BYTES
+    return min(result, jvm.heap_bytes(spark) // _BATCHES_PER_HEAP, _MAX_BATCH_BYTES)
 
 
 def streamed_bytes(spark: SparkSession) -> int:
-    """The size of one piece among many."""
-    return min(piece_bytes(spark), STREAMED_BYTES)
+    """The size of one batch among many."""
+    return min(batch_bytes(spark), STREAMED_BYTES)
 
 
-def pieces_for(spark: SparkSession, size: int) -> int:
-    return max(1, math.ceil(size / piece_bytes(spark)))
+def batches_for(spark: SparkSession, size: int) -> int:
+    return max(1, math.ceil(size / batch_bytes(spark)))
 
 
 def _row_bytes(frame: DataFrame) -> Column:

@@ -15,8 +15,8 @@ def detached(part: pa.Array) -> pa.Array:
     return pa.concat_arrays([part])
 
 
-def pieces_of(tables: Iterable[pa.Table], most_bytes: int) -> Iterator[pa.Table]:
-    """The same rows, in detached pieces of at most about that size. At least one, if a table is."""
+def batches_of(tables: Iterable[pa.Table], most_bytes: int) -> Iterator[pa.Table]:
+    """The same rows, in detached batches of at most about that size. At least one a table."""
     for table in tables:
         count = min(len(table), math.ceil(table.nbytes / most_bytes))
         if count <= 1:
@@ -27,7 +27,7 @@ def pieces_of(tables: Iterable[pa.Table], most_bytes: int) -> Iterator[pa.Table]
             continue
         rows = math.ceil(len(table) / count)
         # Rows differ in size, so each part is measured again.
-        yield from pieces_of(
+        yield from batches_of(
             (table.slice(at, rows) for at in range(0, len(table), rows)), most_bytes
         )
 
