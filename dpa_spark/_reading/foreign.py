@@ -8,21 +8,20 @@ from dpa_spark._errors import InputError
 
 _BY_GEPHI = "Open it in Gephi, and export it as GraphML"
 _BY_CYTOSCAPE = "Export it from Cytoscape as GraphML"
-_BY_NETWORKX = "Convert it with networkx.write_graphml(networkx.{}(path), new_path)"
+_BY_NETWORKX = "Read it with NetworkX, and save it with networkx.write_graphml"
 _LGL = "LGL. Convert it with igraph.Graph.Read_Lgl(path).write_graphml(new_path)"
-_SPARSE6 = f"sparse6. {_BY_NETWORKX.format('read_sparse6')}"
+_GRAPH6 = f"graph6 or sparse6. {_BY_NETWORKX}"
 
 _BY_SUFFIX = {
     (".avro",): "Avro. Convert it to Parquet, or load it in Spark and pass the frame",
     (".cx", ".cx2"): f"CX. {_BY_CYTOSCAPE}",
     (".dl",): f"UCINET's DL. {_BY_GEPHI}",
     (".dot", ".gv"): "Graphviz DOT. Convert it with Graphviz's gv2gml",
-    (".g6",): f"graph6. {_BY_NETWORKX.format('read_graph6')}",
+    (".g6", ".s6"): _GRAPH6,
     (".gdf",): f"GDF. {_BY_GEPHI}",
     (".gpickle", ".pickle", ".pkl"): "a Python pickle, which is never run. Save it as GraphML",
-    (".gw", ".leda", ".lgr"): f"LEDA. {_BY_NETWORKX.format('read_leda')}",
+    (".gw", ".leda", ".lgr"): f"LEDA. {_BY_NETWORKX}",
     (".lgl",): _LGL,
-    (".s6",): _SPARSE6,
     (".snappy",): "packed with Snappy. Unpack it, or use gzip or Zstandard",
     (".tar", ".tgz"): "a tar archive. Extract the edge list from it",
     (".tgf",): f"TGF. {_BY_GEPHI}",
@@ -31,7 +30,8 @@ _BY_SUFFIX = {
 }
 #: These would pass for an edge list under another name, or have no suffix of their own.
 _BY_START = {
-    rb">>sparse6<<": _SPARSE6,
+    rb">>(graph|sparse)6<<": _GRAPH6,
+    "╙|╟".encode(): "a drawing in text. Save the graph as GraphML",
     rb"(# [^\s,;]+\r?\n([^#\s]\S*( [-+.0-9e]+)?\r?\n)+){2}": _LGL,
     rb"\|[^\n]*\n\|[ :]*--": "a Markdown table. Save it as CSV",
     rb"(?i)\s*\*(node|tie) (data|properties)": f"NetDraw's VNA. {_BY_GEPHI}",
