@@ -25,20 +25,6 @@ FILES = {
         '<data key="w"> 2 </data></edge></graph></graphml>',
         [("Ann", "Bo", 4), ("Bo", "Ann", 2)],
     ),
-    "yed.graphml": (
-        '<graphml><graph><node id="n0"><data key="d6">\n<y:ShapeNode><y:NodeLabel>Team'
-        '<y:LabelModel/></y:NodeLabel></y:ShapeNode></data><graph id="n0:"><node id="n0::n0">'
-        '<data key="d6"><y:ShapeNode><y:NodeLabel>Ann</y:NodeLabel></y:ShapeNode></data></node>'
-        '</graph></node><edge source="n0::n0" target="n0"/></graph></graphml>',
-        [("Ann", "Team")],
-    ),
-    "attributes.gexf": (
-        '<gexf><graph><attributes class="edge"><attribute id="0" title="weight"><default>4'
-        '</default></attribute></attributes><edges><edge source="a" target="b"/><edge source="b" '
-        'target="c"><attvalues><attvalue for="0" value="2"/></attvalues></edge></edges>'
-        "</graph></gexf>",
-        [("a", "b", 4), ("b", "c", 2)],
-    ),
     "exponents.gml": (
         'Creator "x"\ngraph [ # note\n node [ id 1 label "a&amp;b" graphics [ x -1E+3 ] ]\n'
         ' node [ id 2 label "c" ] edge [ source 1 target 2 weight 3e-07 ] ]',

@@ -1,15 +1,11 @@
-"""GraphML and GEXF, of any version.
-
-NetworkX's readers refuse a file with both directed and undirected edges, and some of Gephi's
-namespaces. They also expand entities, and pass over a second graph.
-"""
+"""GraphML and GEXF, of any version. Expat streams them, and we take only what a graph needs."""
 
 from __future__ import annotations
 
 import codecs
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
-from xml.etree.ElementTree import Element, TreeBuilder
+from typing import Any, ClassVar, NamedTuple
 from xml.parsers import expat
 
 import pyarrow as pa
@@ -21,153 +17,181 @@ from dpa_spark._reading.formats.file_graph import FileGraph
 from dpa_spark._tables.ids import as_plain_integers
 
 _TYPES = {"boolean": "bool", "int": "int64", "long": "int64", "float": "double", "double": "double"}
-#: An attribute that each element is given. XML allows no such name.
-_LINE = "#line"
 
 Attributes = dict[str, str]
-#: Of the attributes, by the tag of their owner and by their key.
-Names = dict[tuple[str, str], str]
+
+
+class _Item(NamedTuple):
+    """A node or an edge whose end tag is yet to come."""
+
+    kind: str
+    own: Attributes  # of its tag
+    values: Attributes
+    line: int
 
 
 def read_graphml(content: bytes, origin: str, encoding: str | None) -> FileGraph:
-    root = _parsed(content, origin, encoding)
-    if root.find(".//hyperedge") is not None:
-        raise InputError(f"{origin} has hyperedges. Replace each by a vertex and edges.")
-    names = _graphml_names(root)
-    found = _collected(root, lambda item: _graphml_values(item, names), origin)
-    for key in root.iter("key"):
-        if key.get("for", "all") in ("edge", "all") and (default := _text_of(key.find("default"))):
-            found.defaults.setdefault(names["all", key.get("id", "")], default)
+    found = _Graphml(origin, encoding).parse(content)
     return found.graph(NAMING if found.are_serial() else ())
 
 
 def graphml_vertices(content: bytes, origin: str, encoding: str | None) -> pa.Table:
     """With all their attributes, in the types that the file declares."""
-    root = _parsed(content, origin, encoding)
-    names = _graphml_names(root)
-    types = {
-        key.get("attr.name"): _TYPES.get(key.get("attr.type", ""), "string")
-        for key in root.iter("key")
-        if key.get("for") != "edge"
-    }
-    vertices = {_id_of(node, origin): _graphml_values(node, names) for node in root.iter("node")}
-    ids = pa.chunked_array([list(vertices)], pa.string())
+    reader = _GraphmlVertices(origin, encoding)
+    reader.parse(content)
+    ids = pa.chunked_array([list(reader.vertices)], pa.string())
     integers = as_plain_integers(ids)
     columns = {"id": ids if integers is None else integers}
-    for name in dict.fromkeys(name for each in vertices.values() for name in each):
-        text = pa.chunked_array([[each.get(name) for each in vertices.values()]], pa.string())
+    for name in dict.fromkeys(name for each in reader.vertices.values() for name in each):
+        text = pa.chunked_array(
+            [[each.get(name) for each in reader.vertices.values()]], pa.string()
+        )
         if name != "label" or not text.equals(ids):  # as we write it for Gephi
-            columns.setdefault(name, text.cast(types.get(name, "string")))
+            columns.setdefault(name, text.cast(_TYPES.get(reader.types.get(name, ""), "string")))
     return pa.table(columns)
 
 
 def read_gexf(content: bytes, origin: str, encoding: str | None) -> FileGraph:
-    root = _parsed(content, origin, encoding)
-    names: Names = {}
-    defaults: Attributes = {}
-    for group in root.iter("attributes"):
-        for attribute in group.findall("attribute"):
-            owner, key = group.get("class", ""), attribute.get("id", "")
-            names[owner, key] = attribute.get("title", key)
-            if owner == "edge" and (default := _text_of(attribute.find("default"))):
-                defaults.setdefault(names[owner, key], default)
-    found = _collected(root, lambda item: _gexf_values(item, names), origin)
-    found.defaults = defaults
-    return found.graph()
+    return _Gexf(origin, encoding).parse(content).graph()
 
 
-def _graphml_names(root: Element) -> Names:
-    names = {}
-    for key in root.iter("key"):
-        for owner in (key.get("for", "all"), "all"):
-            names[owner, key.get("id", "")] = key.get("attr.name", key.get("id", ""))
-    return names
+class _Reader(ABC):
+    root: ClassVar[str]
+
+    def __init__(self, origin: str, encoding: str | None) -> None:
+        """Without an encoding, Expat takes the one that the file declares."""
+        self._origin, self._encoding, self._found = origin, encoding, Collector()
+        self._parser = expat.ParserCreate("utf-8" if encoding else None)
+        self._items: list[_Item] = []
+        self._names: dict[tuple[str, str], str] = {}  # of the attributes, by kind and key
+        self._on_end: list[Callable[[], object] | None] = []  # for each open element
+        self._graphs = 0
+
+    def parse(self, content: bytes) -> Collector:
+        parser = self._parser
+        parser.buffer_text = True
+        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
+        parser.EntityDeclHandler = self._refuse_entity
+        if self._encoding:
+            content = b"".join(as_utf8([content], self._origin, self._encoding))
+        try:
+            parser.Parse(content.removeprefix(codecs.BOM_UTF8).lstrip(), True)
+        except InputError:
+            raise
+        except (expat.ExpatError, ValueError, LookupError) as error:
+            raise InputError(
+                f"{self._origin} is not valid XML: {error}. Check that it is whole, and pass "
+                "--encoding if it has another than it declares."
+            ) from None
+        if not self._graphs:
+            raise InputError(f"{self._origin} has no <graph>. Check that it is {self.root}.")
+        return self._found
+
+    @abstractmethod
+    def _open(self, tag: str, own: Attributes) -> Callable[[], object] | None:
+        """Takes the format's own elements, and returns what to do at their end."""
+
+    def _start(self, name: str, own: Attributes) -> None:
+        tag = name.rpartition(":")[2]
+        action: Callable[[], object] | None = None
+        self._graphs += tag == "graph" and not self._items
+        if self._graphs > 1:
+            raise InputError(
+                f"{self._origin}, line {self._parser.CurrentLineNumber}: a second graph begins. "
+                "Save each graph in a file of its own."
+            )
+        if tag in ("node", "edge"):
+            self._items.append(_Item(tag, own, {}, self._parser.CurrentLineNumber))
+            action = self._close_item
+        else:
+            action = self._open(tag, own)
+        self._on_end.append(action)
+
+    def _end(self, _: str) -> None:
+        if action := self._on_end.pop():
+            action()
+
+    def _close_item(self) -> None:
+        kind, own, values, line = self._items.pop()
+        values = {name: own[name] for name in ("label", "weight") if name in own} | values
+        if kind == "edge":
+            self._found.add_edge(own.get("source"), own.get("target"), values, line)
+        elif "id" in own:
+            self._found.add_vertex(own["id"], values)
+        else:
+            raise InputError(f"{self._origin}, line {line}: a node has no id. Give it one.")
+
+    def _text_into(self, values: Attributes, name: str) -> Callable[[], None]:
+        parts: list[str] = []
+        self._parser.CharacterDataHandler = parts.append
+
+        def close() -> None:
+            if self._parser.CharacterDataHandler and (text := "".join(parts)).strip():
+                values.setdefault(name, text)
+            self._parser.CharacterDataHandler = None
+
+        return close
+
+    def _refuse_entity(self, *_: Any) -> None:
+        raise InputError(
+            f"{self._origin} declares XML entities, which are never expanded. Remove its DOCTYPE."
+        )
 
 
-def _graphml_values(item: Element, names: Names) -> Attributes:
-    values: Attributes = {}
-    for data in item.findall("data"):
-        key = data.get("key", "")
-        if text := _text_of(data):
-            values.setdefault(names.get((item.tag, key)) or names.get(("all", key), key), text)
-        for label in filter(None, map(_text_of, data.iter("NodeLabel"))):  # of yEd
-            values.setdefault("label", label)
-    return values
+class _Graphml(_Reader):
+    root = "GraphML"
+    _edge_key: str | None = None
 
-
-def _gexf_values(item: Element, names: Names) -> Attributes:
-    values: Attributes = {}
-    for group in (item, *item.findall("attvalues")):
-        for each in group.findall("attvalue"):
-            key, value = each.get("for", each.get("id", "")), each.get("value", "")
-            name = names.get((item.tag, key), key)
-            # A weight that changes with time is no single number, and is reported as such.
-            values[name] = value if values.get(name, value) == value else "several values"
-    return values
-
-
-def _collected(root: Element, values_of: Callable[[Element], Attributes], origin: str) -> Collector:
-    def attributes_of(item: Element) -> Attributes:
-        in_its_tag = {key: item.attrib[key] for key in ("label", "weight") if key in item.attrib}
-        return in_its_tag | values_of(item)
-
-    found = Collector()
-    for node in root.iter("node"):
-        found.add_vertex(_id_of(node, origin), attributes_of(node))
-    for edge in root.iter("edge"):
-        line = int(edge.attrib[_LINE])
-        found.add_edge(edge.get("source"), edge.get("target"), attributes_of(edge), line)
-    return found
-
-
-def _id_of(node: Element, origin: str) -> str:
-    if "id" not in node.attrib:
-        raise InputError(f"{origin}, line {node.get(_LINE)}: a node has no id. Give it one.")
-    return node.attrib["id"]
-
-
-def _text_of(element: Element | None) -> str | None:
-    if element is None or not (element.text or "").strip():
+    def _open(self, tag: str, own: Attributes) -> Callable[[], object] | None:
+        if tag == "data" and self._items:
+            key, item = own.get("key", ""), self._items[-1]
+            name = self._names.get((item.kind, key)) or self._names.get(("all", key), key)
+            return self._text_into(item.values, name)
+        if tag == "NodeLabel" and self._items:  # of yEd
+            return self._text_into(self._items[-1].values, "label")
+        if tag == "key":
+            key, kind = own.get("id", ""), own.get("for", "all")
+            self._names[kind, key] = self._names["all", key] = name = own.get("attr.name", key)
+            self._edge_key = name if kind in ("edge", "all") else None
+        elif tag == "default" and self._edge_key:
+            return self._text_into(self._found.defaults, self._edge_key)
+        elif tag == "hyperedge":
+            raise InputError(f"{self._origin} has hyperedges. Replace each by a vertex and edges.")
         return None
-    return element.text
 
 
-def _parsed(content: bytes, origin: str, encoding: str | None) -> Element:
-    """The tree of a file with one graph, without namespaces. Some programs do not declare theirs.
+class _GraphmlVertices(_Graphml):
+    def __init__(self, origin: str, encoding: str | None) -> None:
+        super().__init__(origin, encoding)
+        self.vertices: dict[str, Attributes] = {}
+        self.types: dict[str, str] = {}
 
-    Without an encoding, Expat takes the one that the file declares.
-    """
-    parser, tree = expat.ParserCreate("utf-8" if encoding else None), TreeBuilder()
+    def _open(self, tag: str, own: Attributes) -> Callable[[], object] | None:
+        if tag == "key" and own.get("for") != "edge":
+            self.types[own.get("attr.name", "")] = own.get("attr.type", "")
+        return super()._open(tag, own)
 
-    def start(name: str, attributes: Attributes) -> None:
-        attributes[_LINE] = str(parser.CurrentLineNumber)
-        tree.start(name.rpartition(":")[2], attributes)
+    def _close_item(self) -> None:
+        kind, own, values, _ = self._items.pop()
+        if kind == "node" and "id" in own:
+            self.vertices[own["id"]] = values
 
-    def refuse_entity(*_: Any) -> None:
-        raise InputError(
-            f"{origin} declares XML entities, which are never expanded. Remove its DOCTYPE."
-        )
 
-    parser.StartElementHandler, parser.EndElementHandler = start, tree.end
-    parser.CharacterDataHandler, parser.EntityDeclHandler = tree.data, refuse_entity
-    if encoding:
-        content = b"".join(as_utf8([content], origin, encoding))
-    try:
-        parser.Parse(content.removeprefix(codecs.BOM_UTF8).lstrip(), True)
-    except InputError:
-        raise
-    except (expat.ExpatError, ValueError, LookupError) as error:
-        raise InputError(
-            f"{origin} is not valid XML: {error}. Check that it is whole, and pass "
-            "--encoding if it has another than it declares."
-        ) from None
-    root = tree.close()
-    graphs = [root] if root.tag == "graph" else root.findall("graph")
-    if not graphs:
-        raise InputError(f"{origin} has no <graph>. Check that it is GraphML or GEXF.")
-    if len(graphs) > 1:
-        raise InputError(
-            f"{origin}, line {graphs[1].get(_LINE)}: a second graph begins. "
-            "Save each graph in a file of its own."
-        )
-    return root
+class _Gexf(_Reader):
+    root = "GEXF"
+    _kind = _name = ""
+
+    def _open(self, tag: str, own: Attributes) -> Callable[[], object] | None:
+        if tag == "attvalue" and self._items:
+            key, item = own.get("for", own.get("id", "")), self._items[-1]
+            name, value = self._names.get((item.kind, key), key), own.get("value", "")
+            # A weight that changes with time is no single number, and is reported as such.
+            item.values[name] = value if item.values.get(name, value) == value else "several values"
+        elif tag == "attributes":
+            self._kind = own.get("class", "")
+        elif tag == "attribute":
+            key = own.get("id", "")
+            self._names[self._kind, key] = self._name = own.get("title", key)
+        elif tag == "default" and self._kind == "edge":
+            return self._text_into(self._found.defaults, self._name)
+        return None
