@@ -123,7 +123,8 @@ class FilePlace(Place):
 
     def _require_whole(self, path: str) -> None:
         expected = [record.sizes for record in self.records() if record.token == self.token]
-        if not (expected and expected[0].items() <= self.files.sizes(path).items()):
+        # A record that release 0.2 stored lists more than the data.
+        if not (expected and _of_data(expected[0]).items() <= self.files.sizes(path).items()):
             raise DpaError(
                 f"{path} lacks files that the run wrote. Take what you need from "
                 f"{self._beside('*')}, then delete those entries beside every output."

@@ -1,4 +1,7 @@
-"""GraphML and GEXF, of any version. Expat streams them, and we take only what a graph needs."""
+"""GraphML and GEXF, of any version. Expat streams them, and we take only what a graph needs.
+
+A tree of elements takes nearly twice the memory, and NetworkX refuses some tools' files.
+"""
 
 from __future__ import annotations
 
