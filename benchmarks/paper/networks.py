@@ -13,7 +13,6 @@ import pyarrow.csv as pcsv
 
 from benchmarks.paper.published import PEAKS, STABILITY
 from benchmarks.paper.runs import AS_IN_THE_PAPER, Network, compare, markdown
-from dpa_spark._engines.driver.describing import rank_by_size
 
 _ALGORITHMS = ("lpa", "lpad", "lpaq", "bdpa", "dpa")
 _STABILITY_SAMPLE = 60
@@ -49,7 +48,7 @@ def measure(path: Path, seeds: int) -> Measured:
         modularity, sweeps, extractions, labels = zip(*runs, strict=True)
         found.modularity[algorithm], found.sweeps[algorithm] = list(modularity), mean(sweeps)
         found.core_extractions = mean(extractions)
-        found.sizes[algorithm] = np.bincount(rank_by_size(labels[0]))
+        found.sizes[algorithm] = np.sort(np.unique(labels[0], return_counts=True)[1])[::-1]
         if path.stem in STABILITY:
             distinct = list({each.tobytes(): each for each in labels}.values())[:_STABILITY_SAMPLE]
             scores = [compare(*pair)["nmi"] for pair in combinations(distinct, 2)]
