@@ -87,7 +87,7 @@ class Backing:
             platform = open_platform(stack, options, given, vertices)
             rows = assigned(self.tables.table("vertices"), given, vertices, options, platform)
             if library == "spark":
-                return platform.cluster.upload_for_good(map(for_spark, rows.pieces()))
+                return platform.cluster.upload_for_good(map(for_spark, rows.batches()))
             return _in_form(rows, library, platform)
 
     def groups(self) -> list[set[Any]]:

@@ -30,7 +30,7 @@ def graphframe_of(
     def on_spark(table: Table) -> DataFrame:
         if is_open:
             return table.on_spark(platform)
-        return Scratch(spark, None, 0).upload(map(for_spark, map(without_views, table.pieces())))
+        return Scratch(spark, None, 0).upload(map(for_spark, map(without_views, table.batches())))
 
     if edges is None:
         return GraphFrame(*(on_spark(result.labelled(name)) for name in ("vertices", "edges")))

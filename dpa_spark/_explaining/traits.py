@@ -62,7 +62,7 @@ class Traits:
             wanted = self._attributes.changed(by_positions(id=0, **plain))
             adding = joining("id", wanted, self._platform, keeps_all=True)
             rows = description.vertices().changed(adding)
-            values = pa.concat_tables(each.select(list(plain)) for each in rows.pieces())
+            values = pa.concat_tables(each.select(list(plain)) for each in rows.batches())
             profiled = dict(zip(self._profiled, values.columns, strict=True))
             columns |= profiles_of(community, profiled, self._platform.settings)
         return pa.table(columns)

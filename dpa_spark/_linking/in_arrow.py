@@ -42,8 +42,8 @@ from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.faults import value_type_error
 from dpa_spark._tables.id_types import as_ids, decoded, own_type, without_views
 from dpa_spark._tables.keys import Keys
-from dpa_spark._tables.spool import ROWS_PER_PIECE, Spool
-from dpa_spark._tables.table import PiecewiseTable, Table
+from dpa_spark._tables.spool import ROWS_PER_BATCH, Spool
+from dpa_spark._tables.table import BatchedTable, Table
 
 
 @dataclass
@@ -67,10 +67,10 @@ class CodedInArrow(Coded):
         pairs = pa.table([src, dst, *pairs.columns[2:]], pairs.column_names)
         rows = self.with_ids(pairs.take(np.argsort(packed(rank[src], rank[dst]))), "src", "dst")
         spool = Spool(self.platform.scratch_folder)
-        for piece in rows.pieces():
-            spool.append(piece.drop_columns("shared"))
+        for batch in rows.batches():
+            spool.append(batch.drop_columns("shared"))
         vertices = self.vertices.take(np.delete(np.arange(rank.size), left_out))
-        edges = LocalEdges(spool, piece.drop_columns("shared").schema, self.bad_rows, vertices)
+        edges = LocalEdges(spool, batch.drop_columns("shared").schema, self.bad_rows, vertices)
         return replace(edges, keys=self.keys), rows
 
     @property
@@ -79,12 +79,12 @@ class CodedInArrow(Coded):
 
 
 def _decoded(rows: pa.Table, names: dict[str, pa.Array]) -> Table:
-    def piece(part: slice) -> pa.Table:
+    def batch(part: slice) -> pa.Table:
         columns = zip(rows.column_names, rows[part].columns, strict=True)
         return pa.table({at: names[at].take(each) if at in names else each for at, each in columns})
 
-    parts = slices(len(rows), len(rows) // ROWS_PER_PIECE + 1)
-    return PiecewiseTable([partial(piece, part) for part in parts])
+    parts = slices(len(rows), len(rows) // ROWS_PER_BATCH + 1)
+    return BatchedTable([partial(batch, part) for part in parts])
 
 
 class _Column(NamedTuple):

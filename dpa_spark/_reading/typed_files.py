@@ -24,7 +24,7 @@ from dpa_spark._tables.arrow_edges import (
     checked_edges,
 )
 from dpa_spark._tables.id_types import concatenated, is_uuid
-from dpa_spark._tables.spool import ROWS_PER_PIECE
+from dpa_spark._tables.spool import ROWS_PER_BATCH
 
 #: Without this, Parquet's UUIDs are plain 16 bytes, as they always are before pyarrow 21.
 _WITH_UUIDS = {"arrow_extensions_enabled": True} if int(pa.__version__.split(".")[0]) > 20 else {}
@@ -78,7 +78,7 @@ class ColumnarFiles(LocalReader):
     def _tables(self, columns: list[Column]) -> Iterator[pa.Table]:
         """File by file and row group by row group: Arrow's scanner reads ahead without bound."""
         is_parquet = self.format == "parquet"
-        scan: dict[str, Any] = {"batch_size": ROWS_PER_PIECE}
+        scan: dict[str, Any] = {"batch_size": ROWS_PER_BATCH}
         if is_parquet:  # buffering pays only on a remote store
             scan["fragment_scan_options"] = ds.ParquetFragmentScanOptions(
                 pre_buffer=False, **_WITH_UUIDS

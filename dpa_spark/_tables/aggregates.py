@@ -39,7 +39,7 @@ def first_rows(
         place = F.row_number().over(Window.partitionBy(of_each).orderBy(*keys))
         return frame.withColumn("_place", place).where(f"_place <= {count}").drop("_place")
 
-    # Once more, as each piece has its own first rows.
+    # Once more, as each batch has its own first rows.
     return in_arrow(table.unordered().changed(Change(in_arrow, on_spark)).in_arrow(known_bytes=0))
 
 
@@ -64,8 +64,8 @@ def totals(
         return frame.groupBy(*keys).agg(F.count("*").alias("count"), *sums)
 
     figures = ["count", *summed]
-    of_pieces = table.unordered().changed(Change(in_arrow, on_spark))
-    return sums_by(of_pieces.in_arrow(known_bytes=0 if are_few else None), keys, figures)
+    of_batches = table.unordered().changed(Change(in_arrow, on_spark))
+    return sums_by(of_batches.in_arrow(known_bytes=0 if are_few else None), keys, figures)
 
 
 def sums_by(rows: pa.Table, keys: list[str], summed: Sequence[str]) -> pa.Table:

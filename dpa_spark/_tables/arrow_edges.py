@@ -32,7 +32,7 @@ from dpa_spark._tables.ids import (
 from dpa_spark._tables.keys import Keys
 from dpa_spark._tables.repeats import Merged, Merging, Span
 from dpa_spark._tables.spool import Spool
-from dpa_spark._tables.table import ArrowTable, Named, PiecewiseTable, Table
+from dpa_spark._tables.table import ArrowTable, BatchedTable, Named, Table
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,10 @@ class LocalEdges(CollectedEdges):
         )
 
     def rows(self) -> Table:
-        def piece(number: int) -> pa.Table:
-            return self.spool.piece(number).cast(self.schema) if self.spool else self.table
+        def batch(number: int) -> pa.Table:
+            return self.spool.batch(number).cast(self.schema) if self.spool else self.table
 
-        return PiecewiseTable([partial(piece, number) for number in range(len(self.spool) or 1)])
+        return BatchedTable([partial(batch, number) for number in range(len(self.spool) or 1)])
 
     def without_rows(self) -> LocalEdges:
         return LocalEdges.of(self.schema.empty_table())
@@ -71,8 +71,8 @@ class LocalEdges(CollectedEdges):
         return replace(self, spool=LocalEdges.of(table).spool, schema=table.schema)
 
     def on_two_sides(self, scratch_folder: ScratchFolder | None) -> LocalEdges:
-        def keyed(piece: pa.Table) -> LocalEdges:
-            table = piece.cast(self.schema)
+        def keyed(batch: pa.Table) -> LocalEdges:
+            table = batch.cast(self.schema)
             ends = of_one_type(*map(Sides.with_digit, table.columns[:2], pa.array([1, 2])))
             return LocalEdges.of(pa.table(ends + table.columns[2:], table.column_names))
 
@@ -82,8 +82,10 @@ class LocalEdges(CollectedEdges):
         return replace(edges, bad_rows=self.bad_rows, keys=keys)
 
     def ends_overlap(self) -> bool:
-        pieces = list(islice(self.spool, 1))
-        return any(pc.any(pc.is_in(each["src"], pc.unique(each["dst"]))).as_py() for each in pieces)
+        batches = list(islice(self.spool, 1))
+        return any(
+            pc.any(pc.is_in(each["src"], pc.unique(each["dst"]))).as_py() for each in batches
+        )
 
     def weight_span(self) -> Span:
         return repeats.span_of(self.spool)
@@ -127,19 +129,19 @@ def _joined(given: pa.Table, own: pa.Table) -> pa.Table:
     return pa.table(columns)
 
 
-def spooled(pieces: Iterable[LocalEdges], spool: Spool) -> LocalEdges:
-    """At least one piece. Integers are taken for the text that spells them, if any ids are text."""
+def spooled(batches: Iterable[LocalEdges], spool: Spool) -> LocalEdges:
+    """At least one batch. Integers are taken for the text that spells them, if any ids are text."""
     bad_rows, kinds, keys = 0, [], []
-    for piece in pieces:
-        bad_rows += piece.bad_rows
-        if piece.spool.rows:
-            kinds.append(piece.schema.field("src").type)
-            keys.append(piece.keys)
-        for table in piece.spool:
+    for batch in batches:
+        bad_rows += batch.bad_rows
+        if batch.spool.rows:
+            kinds.append(batch.schema.field("src").type)
+            keys.append(batch.keys)
+        for table in batch.spool:
             spool.append(_narrowed(table))
-    schema = with_id_type(piece.schema, common_type(kinds)) if kinds else piece.schema
-    united = reduce(lambda some, more: some.united(more), keys or [piece.keys])
-    return LocalEdges(spool, schema, bad_rows, end_names=piece.end_names, keys=united)
+    schema = with_id_type(batch.schema, common_type(kinds)) if kinds else batch.schema
+    united = reduce(lambda some, more: some.united(more), keys or [batch.keys])
+    return LocalEdges(spool, schema, bad_rows, end_names=batch.end_names, keys=united)
 
 
 def _narrowed(table: pa.Table) -> pa.Table:

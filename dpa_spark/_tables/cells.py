@@ -108,18 +108,18 @@ def respelled(column: pa.ChunkedArray, origin: str) -> pa.ChunkedArray:
     return plain if integers is None else integers
 
 
-def have_two_spellings(pieces: Callable[[], Iterable[pa.ChunkedArray]], origin: str) -> bool:
+def have_two_spellings(batches: Callable[[], Iterable[pa.ChunkedArray]], origin: str) -> bool:
     """Whether whole numbers lose their point: if all cells are such, or one is also without it.
 
     pandas writes 2.0 in a column that has held a gap, and R writes 1e+05. Beside a fraction, as
     among the versions 1.0 and 1.1, every cell stays as it is.
     """
-    if not any(map(_may_hold_floats, pieces())):
+    if not any(map(_may_hold_floats, batches())):
         return False
-    for text in pieces():
+    for text in batches():
         refuse_rounded(text, origin)
     has_words, floats = False, []
-    for text in pieces():
+    for text in batches():
         plain = as_whole_numbers(text)
         if pc.any(pc.match_substring_regex(plain, FRACTION)).as_py():
             return False
@@ -128,7 +128,7 @@ def have_two_spellings(pieces: Callable[[], Iterable[pa.ChunkedArray]], origin: 
     twins = pc.unique(pa.chunked_array(floats))
     if not (twins and has_words):
         return bool(twins)
-    return any(pc.any(pc.is_in(text, twins)).as_py() for text in pieces())
+    return any(pc.any(pc.is_in(text, twins)).as_py() for text in batches())
 
 
 def refuse_rounded(column: pa.ChunkedArray, origin: str) -> None:

@@ -30,7 +30,7 @@ class CollectedEdges:
     """No id is missing. Weights, if any, are finite doubles."""
 
     spool: Spool  # src, dst and perhaps weight
-    schema: pa.Schema  # to which each piece can be cast, with one type for both ends
+    schema: pa.Schema  # to which each batch can be cast, with one type for both ends
     bad_rows: int = 0
     vertices: pa.Table | None = None  # id and any attributes
     end_names: Sequence[str] = ()  # of the two columns, as the user has them
@@ -45,8 +45,8 @@ class CollectedEdges:
 
     @property
     def table(self) -> pa.Table:
-        pieces = [piece.cast(self.schema) for piece in self.spool]
-        return pa.concat_tables(pieces or [self.schema.empty_table()])
+        batches = [batch.cast(self.schema) for batch in self.spool]
+        return pa.concat_tables(batches or [self.schema.empty_table()])
 
 
 class Edges(Protocol):

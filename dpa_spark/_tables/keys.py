@@ -123,13 +123,13 @@ class Keys:
         vertex = self._id_column(first.column_names, vertices.origin, is_partition=False)
         if id_types.value_type(first.column(vertex).type) == id_types.value_type(self.id_type):
             return self
-        pieces = vertices.table.changed(pairs_of(vertex, vertex)).pieces()
-        plain = (id_types.as_ids(each["id"], vertices.origin, self.id_type) for each in pieces)
+        batches = vertices.table.changed(pairs_of(vertex, vertex)).batches()
+        plain = (id_types.as_ids(each["id"], vertices.origin, self.id_type) for each in batches)
         fit = all(id_types.can_hold(self.id_type, ids) for ids in plain)
         return self if fit else replace(self, id_type=None)
 
     def united(self, other: Keys) -> Self:
-        """Of two pieces of one edge list."""
+        """Of two batches of one edge list."""
         kinds = [self.id_type, other.id_type]
         are_plain = all(each is not None and is_plain(each) for each in kinds)
         return replace(self, id_type=common_type(kinds) if are_plain else id_types.own_type(*kinds))

@@ -50,8 +50,8 @@ class Merged(NamedTuple):
 
 def span_of(spool: Spool) -> Span:
     lightest, heaviest, highest = math.inf, 0.0, 0.0
-    for piece in spool:
-        weights = piece["weight"].to_numpy()
+    for batch in spool:
+        weights = batch["weight"].to_numpy()
         sizes = np.abs(weights)
         lightest = sizes.min(initial=lightest, where=sizes > 0)
         heaviest, highest = sizes.max(initial=heaviest), weights.max(initial=highest)
@@ -106,12 +106,12 @@ def _weights_of_pairs(
     }
 
 
-def _share(piece: pa.Table, number: int, passes: int) -> pa.Table:
+def _share(batch: pa.Table, number: int, passes: int) -> pa.Table:
     """With the lower end first."""
-    src, dst, weight = piece.columns
+    src, dst, weight = batch.columns
     is_lower = pc.less(src, dst)
     rows = pa.table(
-        [pc.if_else(is_lower, src, dst), pc.if_else(is_lower, dst, src), weight], piece.schema.names
+        [pc.if_else(is_lower, src, dst), pc.if_else(is_lower, dst, src), weight], batch.schema.names
     )
     if passes == 1:
         return rows

@@ -47,7 +47,7 @@ from dpa_spark._tables.spark_ids import (
 )
 from dpa_spark._tables.spark_keys import dataset_key, with_digits
 from dpa_spark._tables.spark_table import SparkTable
-from dpa_spark._tables.spool import ROWS_PER_PIECE, Spool
+from dpa_spark._tables.spool import ROWS_PER_BATCH, Spool
 from dpa_spark._tables.survey import are_dense
 from dpa_spark._tables.table import Named, Table
 
@@ -138,7 +138,7 @@ class SparkEdges:
         return replace(self.with_other_ends(frame), keys=Sides(self.keys.id_name, id_type))
 
     def ends_overlap(self) -> bool:
-        return LocalEdges.of(transfer.collect(self.frame.limit(ROWS_PER_PIECE))).ends_overlap()
+        return LocalEdges.of(transfer.collect(self.frame.limit(ROWS_PER_BATCH))).ends_overlap()
 
     def weight_span(self) -> Span:
         return spark_repeats.span_of(self.frame)
@@ -180,8 +180,8 @@ class SparkEdges:
         ids = None
         if self.vertices is not None:
             ids = self.scratch.gather(self.vertices.select("id"), self.vertex_rows)
-        pieces = map(LocalEdges.of, self.scratch.stream(self.frame, self.edge_rows))
-        edges = arrow_edges.spooled(pieces, Spool(scratch_folder))
+        batches = map(LocalEdges.of, self.scratch.stream(self.frame, self.edge_rows))
+        edges = arrow_edges.spooled(batches, Spool(scratch_folder))
         return replace(edges, bad_rows=self.bad_rows, vertices=ids)
 
 
@@ -189,8 +189,8 @@ def on_spark(given: Edges, scratch: Scratch) -> SparkEdges:
     if isinstance(given, SparkEdges):
         return given
     assert isinstance(given, LocalEdges)
-    pieces = (piece.cast(given.schema) for piece in given.spool or [given.table])
-    uploaded = scratch.upload(pieces)
+    batches = (batch.cast(given.schema) for batch in given.spool or [given.table])
+    uploaded = scratch.upload(batches)
     frame = scratch.store(uploaded)
     scratch.release(uploaded)
     edges = SparkEdges(frame, scratch, given.spool.rows, given.bad_rows, copies=[frame])

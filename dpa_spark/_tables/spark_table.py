@@ -23,13 +23,13 @@ class SparkTable(Table):
     is_local = False
 
     rows: DataFrame
-    scratch: Scratch | None = None  # without it, each piece costs a pass over all rows
+    scratch: Scratch | None = None  # without it, each batch costs a pass over all rows
 
     @property
     def frame(self) -> DataFrame:
         return self.rows
 
-    def pieces(self) -> Iterator[pa.Table]:
+    def batches(self) -> Iterator[pa.Table]:
         if self.scratch:
             return self.scratch.stream(self.rows)
         return transfer.stream_by_hash(self.rows, self.rows.count())
@@ -79,11 +79,11 @@ class OrderedTable(SparkTable):
     def unordered(self) -> Table:
         return SparkTable(self.frame, self.scratch)
 
-    def pieces(self) -> Iterator[pa.Table]:
+    def batches(self) -> Iterator[pa.Table]:
         assert self.scratch
         stored = self.scratch.store(self.rows)
-        for piece in transfer.stream_by_key(stored, self._order[0], self.keys, "Writing"):
-            yield self._sorted(piece)
+        for batch in transfer.stream_by_key(stored, self._order[0], self.keys, "Writing"):
+            yield self._sorted(batch)
         self.scratch.release(stored)
 
     def head(self, count: int) -> pa.Table:

@@ -1,4 +1,4 @@
-"""The pieces of an edge list: in memory while they are few, else in a scratch file."""
+"""The batches of an edge list: in memory while they are few, else in a scratch file."""
 
 from __future__ import annotations
 
@@ -11,28 +11,28 @@ from dpa_spark._platform.footprint import Extent
 from dpa_spark._platform.scratch_files import ScratchFile, ScratchFolder
 from dpa_spark._tables.survey import extent_of
 
-#: Larger pieces cost fewer calls, and each thread holds one.
-ROWS_PER_PIECE = 1 << 19
+#: Larger batches cost fewer calls, and each thread holds one.
+ROWS_PER_BATCH = 1 << 19
 
 
 class Spool:
-    """Each piece has its own types, so that ids take no more room than they need."""
+    """Each batch has its own types, so that ids take no more room than they need."""
 
     def __init__(self, scratch_folder: ScratchFolder | None = None) -> None:
         self.rows = 0
         self.scratch_folder, self._bytes = scratch_folder, 0
-        self._pieces: list[pa.Table | slice] = []
+        self._batches: list[pa.Table | slice] = []
         self._scratch_file: ScratchFile | None = None
 
     def __len__(self) -> int:
-        return len(self._pieces)
+        return len(self._batches)
 
     def __iter__(self) -> Iterator[pa.Table]:
-        return map(self.piece, range(len(self)))
+        return map(self.batch, range(len(self)))
 
-    def piece(self, number: int) -> pa.Table:
+    def batch(self, number: int) -> pa.Table:
         """Safe between threads."""
-        kept = self._pieces[number]
+        kept = self._batches[number]
         if not isinstance(kept, slice):
             return kept
         assert self._scratch_file
@@ -40,14 +40,14 @@ class Spool:
 
     def ids(self) -> Iterator[pa.ChunkedArray]:
         """Each at least once."""
-        return (end for piece in self for end in piece.columns[:2])
+        return (end for batch in self for end in batch.columns[:2])
 
     def extent(self) -> Extent:
         return extent_of(self)
 
     def append(self, table: pa.Table) -> None:
-        starts = range(0, len(table), ROWS_PER_PIECE)
-        self._pieces += [table.slice(start, ROWS_PER_PIECE) for start in starts]
+        starts = range(0, len(table), ROWS_PER_BATCH)
+        self._batches += [table.slice(start, ROWS_PER_BATCH) for start in starts]
         self.rows += len(table)
         if self.scratch_folder is None:
             return
@@ -56,15 +56,15 @@ class Spool:
             self._scratch_file = scratch_file = self._scratch_file or ScratchFile(
                 self.scratch_folder
             )
-            self._pieces = [
+            self._batches = [
                 each if isinstance(each, slice) else _written(each, scratch_file)
-                for each in self._pieces
+                for each in self._batches
             ]
 
     def discard(self) -> None:
         """Give back what was read for this run. A caller's own table stays."""
         if self.scratch_folder:
-            self._pieces, self._scratch_file = [], None
+            self._batches, self._scratch_file = [], None
             pa.default_memory_pool().release_unused()
 
 

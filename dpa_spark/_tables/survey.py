@@ -13,7 +13,7 @@ from dpa_spark._platform.footprint import Extent
 
 #: The ids with the lowest hashes are kept, this many at most. The count errs by about 1%.
 _SAMPLE = 20_000
-#: More cost fewer calls, until a batch no longer fits the processor's cache.
+#: More cost fewer calls, until they no longer fit the processor's cache.
 _ROWS_IN_CACHE = 1 << 14
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 
@@ -23,15 +23,15 @@ def are_dense(span: int, ends: int) -> bool:
     return span <= min(2 * ends, (1 << 24) + ends // 8, (1 << 31) - 2)
 
 
-def extent_of(pieces: Iterable[pa.Table]) -> Extent:
+def extent_of(batches: Iterable[pa.Table]) -> Extent:
     """From tables of src, dst and perhaps weight."""
     rows, is_weighted, text_bytes, bounds = 0, False, 0, []
     sample, shift = np.empty(0, np.uint64), 0
-    for piece in pieces:
-        rows, is_weighted = rows + len(piece), is_weighted or piece.num_columns > 2
+    for batch in batches:
+        rows, is_weighted = rows + len(batch), is_weighted or batch.num_columns > 2
         found = [sample]
-        for batch in piece.to_batches(_ROWS_IN_CACHE):
-            for ids in filter(len, batch.columns[:2]):
+        for part in batch.to_batches(_ROWS_IN_CACHE):
+            for ids in filter(len, part.columns[:2]):
                 if pa.types.is_integer(ids.type):
                     values = ids.to_numpy()
                     bounds += [int(values.min()), int(values.max())]

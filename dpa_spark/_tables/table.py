@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class Change(NamedTuple):
-    """One change to the rows of a table, in both forms. In Arrow it gets a part at a time."""
+    """One change to the rows of a table, in both forms. In Arrow it gets one batch at a time."""
 
     in_arrow: Callable[[pa.Table], pa.Table]
     on_spark: Callable[[DataFrame], DataFrame]
@@ -30,8 +30,8 @@ class Table(ABC):
     is_local: ClassVar[bool]
 
     @abstractmethod
-    def pieces(self) -> Iterator[pa.Table]:
-        """In the same order on every engine, in pieces that fit the driver. At least one."""
+    def batches(self) -> Iterator[pa.Table]:
+        """In the same order on every engine, in batches that fit the driver. At least one."""
 
     @abstractmethod
     def head(self, count: int) -> pa.Table: ...
@@ -57,7 +57,7 @@ class Table(ABC):
 
     def in_arrow(self, known_bytes: int | None = None) -> pa.Table:
         """Knowing `bytes_in_arrow` may spare some passes."""
-        return with_wide_text(pa.concat_tables(self.pieces()))
+        return with_wide_text(pa.concat_tables(self.batches()))
 
     def count(self, platform: Platform) -> int:
         """Of its rows. It costs a pass."""
@@ -73,8 +73,8 @@ class Table(ABC):
 
 
 @dataclass(frozen=True)
-class PiecewiseTable(Table):
-    """In Arrow, and made only as its pieces are asked for.
+class BatchedTable(Table):
+    """In Arrow, and made only as its batches are asked for.
 
     Changes wait until the form is known, as what they join may lie on Spark.
     """
@@ -84,16 +84,16 @@ class PiecewiseTable(Table):
     makers: Sequence[Callable[[], pa.Table]]
     changes: tuple[Change, ...] = ()
 
-    def pieces(self) -> Iterator[pa.Table]:
+    def batches(self) -> Iterator[pa.Table]:
         return map(self._changed, self._unchanged())
 
     def head(self, count: int) -> pa.Table:
-        pieces = []
+        batches = []
         for make in self.makers:
-            pieces.append(self._changed(make() if count else make()[:0]).slice(0, count))
-            if not (count := count - len(pieces[-1])):
+            batches.append(self._changed(make() if count else make()[:0]).slice(0, count))
+            if not (count := count - len(batches[-1])):
                 break
-        return pa.concat_tables(pieces)
+        return pa.concat_tables(batches)
 
     def on_spark(self, platform: Platform) -> DataFrame:
         return self._changed_on_spark(platform.cluster.upload(map(for_spark, self._unchanged())))
@@ -101,15 +101,15 @@ class PiecewiseTable(Table):
     def frames(self, platform: Platform) -> Iterator[DataFrame]:
         cluster = platform.cluster
         if cluster.is_connect and not cluster.scratch.has_room:
-            pieces = map(for_spark, self._unchanged())
-            return map(self._changed_on_spark, cluster.upload_each(pieces))
+            batches = map(for_spark, self._unchanged())
+            return map(self._changed_on_spark, cluster.upload_each(batches))
         return super().frames(platform)
 
     def bytes_in_arrow(self) -> int:
         return sum(make().nbytes for make in self.makers)
 
     def changed(self, change: Change) -> Table:
-        return PiecewiseTable(self.makers, (*self.changes, change))
+        return BatchedTable(self.makers, (*self.changes, change))
 
     def _unchanged(self) -> Iterator[pa.Table]:
         return (make() for make in _progress.metered("Writing", self.makers))
@@ -125,7 +125,7 @@ class PiecewiseTable(Table):
         return rows
 
 
-class ArrowTable(PiecewiseTable):
+class ArrowTable(BatchedTable):
     def __init__(self, rows: pa.Table) -> None:
         super().__init__([lambda: rows])
 
@@ -153,11 +153,11 @@ class ExtendedTable(Table):
     def is_local(self) -> bool:  # type: ignore[override]
         return self.first.is_local
 
-    def pieces(self) -> Iterator[pa.Table]:
+    def batches(self) -> Iterator[pa.Table]:
         schema = None
-        for piece in chain(self.first.pieces(), self.rest.pieces()):
-            schema = schema or pa.schema(each.with_nullable(True) for each in piece.schema)
-            yield piece.cast(schema)
+        for batch in chain(self.first.batches(), self.rest.batches()):
+            schema = schema or pa.schema(each.with_nullable(True) for each in batch.schema)
+            yield batch.cast(schema)
 
     def head(self, count: int) -> pa.Table:
         rows = self.first.head(count)

@@ -215,15 +215,15 @@ class TableOutput(FileOutput[Table]):
             return
         if self.format == "csv":
             staged = self._staged_file()
-            write_csv(content.pieces(), staged, self.options.escape_formulas)
+            write_csv(content.batches(), staged, self.options.escape_formulas)
         else:
             staged = self._staged_file() if self._is_one_file(content) else self._staged_part()
-            write_parquet(content.pieces(), staged)
+            write_parquet(content.batches(), staged)
         flush_file(staged)
 
     def stage_result(self, content: Table, provenance: bytes) -> None:
         if self.format == "parquet" and is_local(self.path) and self._is_one_file(content):
-            write_parquet(content.pieces(), self._staged_file(), provenance)
+            write_parquet(content.batches(), self._staged_file(), provenance)
             flush_file(local_path(self.staged))
         else:
             super().stage_result(content, provenance)

@@ -45,7 +45,7 @@ def in_small_pieces(monkeypatch):
             access, "ScratchFolder", partial(scratch_files.ScratchFolder, large_bytes=1000)
         )
         monkeypatch.setattr(loading, "free_memory", lambda: 20_000)
-        monkeypatch.setattr(spool, "ROWS_PER_PIECE", 500)
+        monkeypatch.setattr(spool, "ROWS_PER_BATCH", 500)
         monkeypatch.setattr(id_codes, "_IDS_PER_TASK", 130)
         monkeypatch.setattr(describing, "_ROWS_AT_ONCE", 70)
         monkeypatch.setattr(threads, "_MAX_EDGES_PER_TASK", 300)

@@ -183,7 +183,7 @@ def test_the_rows_of_an_entity_agree_however_they_are_written():
 
 
 def test_the_holders_of_values_come_in_pieces(monkeypatch):
-    monkeypatch.setattr(in_arrow, "ROWS_PER_PIECE", 2)
+    monkeypatch.setattr(in_arrow, "ROWS_PER_BATCH", 2)
     shared = linked(["k", "k", "k", "m", "m"]).explain("s")["shared"]
     assert shared == [{"column": "key", "value": "m", "entities": 2, "with": ["t"]}]
 

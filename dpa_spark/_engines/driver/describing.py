@@ -16,7 +16,7 @@ from dpa_spark._engines.driver.normalising import LocalInput
 from dpa_spark._engines.kernels.arrays import Csr, degrees
 from dpa_spark._engines.kernels.filling import rows_of, stretches
 from dpa_spark._engines.kernels.links import further_communities
-from dpa_spark._tables.table import ArrowTable, PiecewiseTable, Table
+from dpa_spark._tables.table import ArrowTable, BatchedTable, Table
 
 #: Long ids make fewer rows at once.
 _ID_BYTES_AT_ONCE = 64 << 20
@@ -51,14 +51,14 @@ class LocalDescription(Description):
             }
             return pa.table(columns).take(np.lexsort((joined, ~columns["primary"], vertex)))
 
-        return PiecewiseTable([partial(rows, part) for part in stretches(self._csr.offsets, 1)])
+        return BatchedTable([partial(rows, part) for part in stretches(self._csr.offsets, 1)])
 
     def _by_vertex(self, rows: NumberedRows, *then_by: str) -> Table:
         def with_ids(part: slice) -> pa.Table:
             return self._with_ids(rows(part))
 
         parts = ranges(len(self._ids), at_least=self._ids.nbytes // _ID_BYTES_AT_ONCE + 1)
-        return PiecewiseTable([partial(with_ids, part) for part in parts])
+        return BatchedTable([partial(with_ids, part) for part in parts])
 
     def _by_community(self, rows: NumberedRows) -> Table:
         return ArrowTable(self._with_ids(rows(slice(0, self._sizes.size))))
@@ -76,4 +76,4 @@ class LocalDescription(Description):
             ends = {"src": ids.take(src[once]), "dst": ids.take(csr.neighbours[once])}
             return pa.table(ends | {"weight": self._as_given(weights)})
 
-        return PiecewiseTable([partial(rows, part) for part in stretches(whole.offsets, 1)])
+        return BatchedTable([partial(rows, part) for part in stretches(whole.offsets, 1)])

@@ -80,26 +80,26 @@ class CodingSpool(Spool):
         super().append(self.codes.of_ends(table))
         self._coded.update(range(first, len(self)))
 
-    def piece(self, number: int) -> pa.Table:
-        stored = super().piece(number)
+    def batch(self, number: int) -> pa.Table:
+        stored = super().batch(number)
         if number not in self._coded:
             return stored
         ends = map(self.codes.ids.take, stored.columns[:2])
         return pa.table([*ends, *stored.columns[2:]], stored.column_names)
 
-    def coded_piece(self, number: int) -> pa.Table:
-        stored = super().piece(number)
+    def coded_batch(self, number: int) -> pa.Table:
+        stored = super().batch(number)
         return stored if number in self._coded else self.codes.of_ends(stored)
 
     def ids(self) -> Iterator[pa.ChunkedArray]:
         yield pa.chunked_array([self.codes.ids])
         for number in sorted(set(range(len(self))) - self._coded):
-            yield from self.piece(number).columns[:2]
+            yield from self.batch(number).columns[:2]
 
     def extent(self) -> Extent:
         if not 0 < len(self._coded) == len(self):
             return super().extent()
-        ids, is_weighted = self.codes.ids, super().piece(0).num_columns > 2
+        ids, is_weighted = self.codes.ids, super().batch(0).num_columns > 2
         return Extent(self.rows, len(ids), is_weighted, ids.nbytes / len(ids))
 
     def discard(self) -> None:

@@ -38,11 +38,11 @@ def normalise(
     exponent = weight_exponent(max(heaviest), counted) if weighted else 0
 
     def load(number: int) -> Batch:
-        piece = spool.piece(number)
-        src, dst = map(numbering.numbers, piece.columns[:2])
+        batch = spool.batch(number)
+        src, dst = map(numbering.numbers, batch.columns[:2])
         if not weighted:
             return src, dst, NO_WEIGHTS
-        given, (first, second) = piece["weight"].to_numpy(), scale_factors(exponent)
+        given, (first, second) = batch["weight"].to_numpy(), scale_factors(exponent)
         kept = (src != dst) & (given != 0)
         given = given[kept]
         steps = np.maximum(np.ceil(np.abs(given) * first * second), 1)
@@ -61,11 +61,11 @@ def normalise(
     return LocalInput(graph, numbering.ids, exponent, dropped)
 
 
-def _weigh(piece: pa.Table) -> tuple[int, int, float]:
+def _weigh(batch: pa.Table) -> tuple[int, int, float]:
     """The self-loops, the rows that count, and the heaviest of those."""
-    are_apart = pc.not_equal(piece["src"], piece["dst"])
-    self_loops = len(piece) - pc.sum(are_apart).as_py()
-    if "weight" not in piece.column_names:
-        return self_loops, len(piece) - self_loops, 1.0
-    weights = np.abs(piece["weight"].filter(are_apart).to_numpy())
+    are_apart = pc.not_equal(batch["src"], batch["dst"])
+    self_loops = len(batch) - pc.sum(are_apart).as_py()
+    if "weight" not in batch.column_names:
+        return self_loops, len(batch) - self_loops, 1.0
+    weights = np.abs(batch["weight"].filter(are_apart).to_numpy())
     return self_loops, int(np.count_nonzero(weights)), float(weights.max(initial=0.0))

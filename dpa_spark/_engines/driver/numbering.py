@@ -1,4 +1,4 @@
-"""Numbers the ids of an edge list in their canonical order, a piece at a time."""
+"""Numbers the ids of an edge list in their canonical order, a batch at a time."""
 
 from __future__ import annotations
 
@@ -45,8 +45,8 @@ def number_ids(
 
 
 def _bounds(spool: Spool, listed: pa.ChunkedArray | None, threads: int) -> tuple[int, int]:
-    def of_piece(piece: pa.Table) -> list[pa.Scalar]:
-        return [pc.min_max(piece["src"]), pc.min_max(piece["dst"])]
+    def of_piece(batch: pa.Table) -> list[pa.Scalar]:
+        return [pc.min_max(batch["src"]), pc.min_max(batch["dst"])]
 
     ranges = [each for both in in_waves(of_piece, spool, threads) for each in both]
     ranges += [pc.min_max(listed)] if listed else []
@@ -94,12 +94,12 @@ def _encoded(
     kind, spool, coded = edges.schema.field("src").type, edges.spool, Spool(scratch_folder)
     numbers = _progress.metered("Numbering", range(len(spool)))
     if isinstance(spool, CodingSpool) and is_text(kind):
-        codes, pieces = spool.codes, map(spool.coded_piece, numbers)
+        codes, batches = spool.codes, map(spool.coded_batch, numbers)
     else:
         codes = IdCodes(kind, threads)
-        pieces = map(codes.of_ends, map(spool.piece, numbers))
-    for piece in pieces:
-        coded.append(piece)
+        batches = map(codes.of_ends, map(spool.batch, numbers))
+    for batch in batches:
+        coded.append(batch)
     if edges.vertices:
         codes.of(edges.vertices["id"])
     return codes.ids, coded
