@@ -1,4 +1,4 @@
-"""Planted graphs of any size, written piece by piece without Spark.
+"""Planted graphs of any size, written batch by batch without Spark.
 
 Groups have 100 to 1,000 vertices. Three edges in ten leave their group, and a tenth of those end
 at a vertex drawn by Zipf's law, which makes the hubs. Ids and rows are both in a random order.
@@ -19,7 +19,7 @@ from dpa_spark._platform.threads import default_threads, map_threads
 ROWS_PER_VERTEX = 21
 _MU, _SHARE_TO_HUBS = 0.3, 0.1
 _SMALLEST, _LARGEST = 100, 1000
-_ROWS_PER_PIECE, _PIECES_PER_FILE = 1 << 20, 32
+_ROWS_PER_BATCH, _BATCHES_PER_FILE = 1 << 20, 32
 
 
 def large_graph(
@@ -50,7 +50,7 @@ def uuid_graph(vertices: int, rows_per_vertex: int = ROWS_PER_VERTEX, rewired: f
             pa.py_buffer(digits),
         )
         for path in sorted(large_graph(vertices, rows_per_vertex=rows_per_vertex)[0].iterdir()):
-            for number, rows in enumerate(pq.ParquetFile(path).iter_batches(_ROWS_PER_PIECE)):
+            for number, rows in enumerate(pq.ParquetFile(path).iter_batches(_ROWS_PER_BATCH)):
                 is_rewired = rng.random(len(rows)) < rewired
                 dst = np.where(is_rewired, rng.integers(0, vertices, len(rows)), rows["dst"])
                 named = pa.table({"src": ids.take(rows["src"]), "dst": ids.take(dst)})
@@ -68,8 +68,8 @@ def _write(vertices: int, rows: int, weighted: bool, folder: Path, truth: Path) 
     group = np.repeat(np.arange(starts.size - 1, dtype=np.int32), np.diff(starts))
     ids = rng.permutation(vertices)
 
-    def piece(first: int) -> pa.Table:
-        rng, count = np.random.default_rng([1, first]), min(_ROWS_PER_PIECE, rows - first)
+    def batch(first: int) -> pa.Table:
+        rng, count = np.random.default_rng([1, first]), min(_ROWS_PER_BATCH, rows - first)
         src, kind, draw = rng.integers(0, vertices, count), rng.random(count), rng.random(count)
         own = group.take(src)
         low, high = np.where(kind < _MU, [[0], [vertices]], [starts[own], starts[own + 1]])
@@ -81,12 +81,12 @@ def _write(vertices: int, rows: int, weighted: bool, folder: Path, truth: Path) 
         return pa.table({"src": ids.take(src), "dst": dst, **weights})
 
     def write_file(first: int) -> None:
-        last = min(first + _ROWS_PER_PIECE * _PIECES_PER_FILE, rows)
-        path, schema = folder / f"part-{first:011}.parquet", piece(rows - 1).schema
+        last = min(first + _ROWS_PER_BATCH * _BATCHES_PER_FILE, rows)
+        path, schema = folder / f"part-{first:011}.parquet", batch(rows - 1).schema
         with pq.ParquetWriter(path, schema, use_dictionary=False) as writer:
-            for start in range(first, last, _ROWS_PER_PIECE):
-                writer.write_table(piece(start))
+            for start in range(first, last, _ROWS_PER_BATCH):
+                writer.write_table(batch(start))
 
-    firsts = range(0, rows, _ROWS_PER_PIECE * _PIECES_PER_FILE)
+    firsts = range(0, rows, _ROWS_PER_BATCH * _BATCHES_PER_FILE)
     map_threads(write_file, list(firsts), default_threads())
     pq.write_table(pa.table({"id": ids, "community": group}), truth)

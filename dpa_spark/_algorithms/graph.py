@@ -17,7 +17,7 @@ from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.rules import Evidence, MergeRule, Rule, SplitRule, Sweep
 
 #: The weight of the lightest of no edges.
-NO_LINK = (1 << 63) - 1
+NO_EDGE = (1 << 63) - 1
 
 #: The value of every fixed vertex among `HeldValues`, which keeps two labels apart.
 FIXED = LEFT_OUT - 1

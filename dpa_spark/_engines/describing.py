@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpa_spark._algorithms.arithmetic import CONFIDENCE_STEPS, scale_factors
-from dpa_spark._algorithms.graph import NO_LINK, Graph, Integers
+from dpa_spark._algorithms.graph import NO_EDGE, Graph, Integers
 from dpa_spark._algorithms.hierarchy import HierarchyLevel
 from dpa_spark._algorithms.labels import LEFT_OUT, Array, Labels
 from dpa_spark._algorithms.rules import Evidence
@@ -70,8 +70,8 @@ class Description(ABC):
         if found.signed:
             signed = EngineGraph.of(found.signed)
             self._signed_totals = self._totals(signed.inner_weights(self._community))
-            self._weakest = np.full(self._sizes.size, NO_LINK)
-            of_members = signed.weakest_links(self._community)
+            self._weakest = np.full(self._sizes.size, NO_EDGE)
+            of_members = signed.lightest_edges(self._community)
             reduce_at(np.minimum, self._weakest, self._community, of_members)
 
     def vertices(self) -> Table:
@@ -200,7 +200,7 @@ class Description(ABC):
     def _densities(self, part: slice) -> dict[str, pa.Array]:
         sizes, weakest = self._sizes[part], self._weakest[part]
         density = self._as_given(self._signed_totals[part]) / np.maximum(sizes * (sizes - 1), 1)
-        has_none = weakest == NO_LINK
+        has_none = weakest == NO_EDGE
         return {
             "density": pa.array(density, mask=sizes == 1),
             "weakest_link": pa.array(self._as_given(weakest * ~has_none), mask=has_none),

@@ -67,8 +67,8 @@ class EngineGraph(Graph):
         """For each vertex, the weight of its edges to its own community."""
 
     @abstractmethod
-    def weakest_links(self, label: Array) -> Array:
-        """For each vertex, its lightest edge to its own community, or NO_LINK."""
+    def lightest_edges(self, label: Array) -> Array:
+        """For each vertex, its lightest edge to its own community, or NO_EDGE."""
 
     @abstractmethod
     def contracted(self, place: Array, members: Members) -> EngineGraph:

@@ -210,13 +210,13 @@ def _different_rows(rows: DataFrame, count: int, spellings: int, platform: Platf
 
     used = [each for each in rows.schema if not each.name.startswith("attribute")]
     codes = rows.select(*(hashed(each.name, each.dataType).alias(each.name) for each in used))
-    pieces, needed = [], _BYTES_PER_SPELLING * spellings
-    for piece in platform.cluster.scratch.stream(_distinct(codes, count)):
-        pieces.append(piece)
-        needed += _COPIES_OF_THE_ROWS * piece.nbytes
+    batches, needed = [], _BYTES_PER_SPELLING * spellings
+    for batch in platform.cluster.scratch.stream(_distinct(codes, count)):
+        batches.append(batch)
+        needed += _COPIES_OF_THE_ROWS * batch.nbytes
         if needed > platform.free_memory:
             raise _too_large_error(needed, platform)
-    return pa.concat_tables(pieces)
+    return pa.concat_tables(batches)
 
 
 def _cell_code(item: Column, kind: DataType) -> Column:

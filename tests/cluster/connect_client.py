@@ -53,8 +53,8 @@ def plain(edges):
         assert again.summary["changes"]["moved_vertices"] == 0
 
 
-def assert_pieces_stay_out_of_the_plan(spark):
-    """The sizes of Spark 4.0, scaled down: each piece is too small for the server to keep."""
+def assert_batches_stay_out_of_the_plan(spark):
+    """The sizes of Spark 4.0, scaled down: each batch is too small for the server to keep."""
     rows = pa.table({"id": range(100_000)})
     with (
         patch.object(transfer, "batch_bytes", lambda _: 8_000),
@@ -68,7 +68,7 @@ def assert_pieces_stay_out_of_the_plan(spark):
 def serverless(edges):
     edges.sparkSession.conf.set("spark.sql.session.localRelationCacheThreshold", 32_000)
     impose_the_refusals_of_serverless()
-    assert_pieces_stay_out_of_the_plan(edges.sparkSession)
+    assert_batches_stay_out_of_the_plan(edges.sparkSession)
     assert_is_the_drivers(edges, ("driver", None))
     for settings in ({"driver_max_edges": 10}, {"engine": "spark"}):
         assert "Set checkpoint_dir" in refusal(edges, **settings)
@@ -81,7 +81,7 @@ def serverless(edges):
     assert list(volume.iterdir()) == []
 
 
-def in_pieces(edges):
+def in_batches(edges):
     """With a limit that only a few rows fit, on a server that keeps nothing."""
     transfer.batch_bytes = lambda _: 1500
     impose_the_refusals_of_serverless()

@@ -51,7 +51,10 @@ def server(folder, env):
     "case",
     [
         "serverless",
-        *(pytest.param(each, marks=pytest.mark.slow) for each in ("plain", "in_pieces", "recipes")),
+        *(
+            pytest.param(each, marks=pytest.mark.slow)
+            for each in ("plain", "in_batches", "recipes")
+        ),
     ],
 )
 def test_the_spark_engine_gives_the_drivers_result(case, installed, tmp_path):

@@ -41,9 +41,9 @@ from dpa_spark._settings import Settings
 class Loop(Runner):
     stored_rows = None
 
-    def __init__(self, blocks, max_shared_bytes=math.inf, encodes=False, piece_bytes=100):
+    def __init__(self, blocks, max_shared_bytes=math.inf, encodes=False, shard_bytes=100):
         self.blocks, self.max_shared_bytes, self.encodes = blocks, max_shared_bytes, encodes
-        self.piece_bytes, self.stages, self.largest_message = piece_bytes, 0, 0
+        self.shard_bytes, self.stages, self.largest_message = shard_bytes, 0, 0
 
     def announce(self, step):
         pass
@@ -90,8 +90,8 @@ def both_graphs(rows, runner, chosen, splitters=None):
 
     if splitters is None:
         splitters = ids[ids.size * np.arange(1, runner.blocks) // runner.blocks]
-    pieces = (np.array_split(each, runner.blocks) for each in (src, dst, weights))
-    dealt = runner.deal(list(zip(*pieces, strict=True)))
+    batches = (np.array_split(each, runner.blocks) for each in (src, dst, weights))
+    dealt = runner.deal(list(zip(*batches, strict=True)))
     sent = exchange(assembly.rows_of_edges, splitters, dealt[0], dealt[1], dealt[2])
     built = local(assembly.assemble, splitters, HERE, sent)
     counted = block_graph.census(built, runner, 0)
@@ -187,7 +187,7 @@ def test_a_larger_graph_in_encoded_messages_with_an_empty_block():
     rows = [(a, b, (a % 3 + 1) << 20) for a, b in nx.powerlaw_cluster_graph(4000, 3, 0.8, 1).edges]
     chosen = Settings(hierarchy=True, sequential_max_edges=2000, max_sweeps=4, colours=2)
     graphs = both_graphs(
-        rows, Loop(3, encodes=True, piece_bytes=5000), chosen, splitters=np.array([1500, 1500])
+        rows, Loop(3, encodes=True, shard_bytes=5000), chosen, splitters=np.array([1500, 1500])
     )
     assert outcome(graphs[1], chosen) == outcome(graphs[0], chosen)
 
@@ -224,7 +224,7 @@ def test_a_block_finds_any_values_that_it_looks_up(rows, max_shared, random):
 def test_a_giant_community_and_a_hub_pass_through_no_block_whole(monkeypatch):
     monkeypatch.setattr(splitting, "MAX_TASK_EDGES", 1000)
     whole = nx.gnm_random_graph(600, 30_000, seed=0)
-    runner, chosen = Loop(8, encodes=True, piece_bytes=10**6), Settings(sequential_max_edges=0)
+    runner, chosen = Loop(8, encodes=True, shard_bytes=10**6), Settings(sequential_max_edges=0)
     in_driver, in_blocks = both_graphs([*whole.edges, *((600, a) for a in whole)], runner, chosen)
     runner.largest_message = 0
     assert outcome(in_blocks, chosen) == outcome(in_driver, chosen)

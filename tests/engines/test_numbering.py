@@ -22,8 +22,8 @@ def numbered(edges):
     """The ids in their order, and the rows as the numbering gives them back."""
     found = numbering.number_ids(edges, 2, None)
     ids = found.ids.to_pylist()
-    ends = (zip(*map(found.numbers, piece.columns), strict=True) for piece in found.spool)
-    return ids, [(ids[src], ids[dst]) for piece in ends for src, dst in piece]
+    ends = (zip(*map(found.numbers, batch.columns), strict=True) for batch in found.spool)
+    return ids, [(ids[src], ids[dst]) for batch in ends for src, dst in batch]
 
 
 def edges_of(rows, kind):
@@ -56,16 +56,16 @@ def test_other_ids_keep_their_type(kind, ids):
     assert numbering.number_ids(edges_of(rows, kind), 1, None).ids.type == kind
 
 
-def test_pieces_of_integers_are_text_beside_text():
-    pieces = edges_of([(1, 20)], pa.int64()), edges_of([("20", "a")], pa.string())
-    assert numbered(spooled(pieces, Spool())) == (["1", "20", "a"], [("1", "20"), ("20", "a")])
+def test_batches_of_integers_are_text_beside_text():
+    batches = edges_of([(1, 20)], pa.int64()), edges_of([("20", "a")], pa.string())
+    assert numbered(spooled(batches, Spool())) == (["1", "20", "a"], [("1", "20"), ("20", "a")])
 
 
 @pytest.mark.parametrize("max_bytes", [0, 20_000, 10**9])
-def test_a_spool_that_codes_none_some_or_all_of_its_pieces_keeps_the_rows(max_bytes):
+def test_a_spool_that_codes_none_some_or_all_of_its_batches_keeps_the_rows(max_bytes):
     rows = [(f"v{a}", f"v{b}") for a, b in np.random.default_rng(0).integers(0, 900, (2000, 2))]
-    pieces = [edges_of(rows[at : at + 200], pa.string()) for at in range(0, len(rows), 200)]
-    edges = spooled(pieces, CodingSpool(ScratchFolder(large_bytes=1000), 2, max_bytes))
+    batches = [edges_of(rows[at : at + 200], pa.string()) for at in range(0, len(rows), 200)]
+    edges = spooled(batches, CodingSpool(ScratchFolder(large_bytes=1000), 2, max_bytes))
     ids = sorted({end for row in rows for end in row})
 
     assert edges.table.equals(edges_of(rows, pa.string()).table)

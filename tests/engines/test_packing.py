@@ -134,7 +134,7 @@ def test_a_shared_file_stands_in_for_a_broadcast(tmp_path):
     assert not shared.path.exists()
 
 
-def test_a_full_piece_is_followed_by_one_for_the_next_block(monkeypatch):
+def test_a_full_segment_is_followed_by_one_for_the_next_block(monkeypatch):
     monkeypatch.setattr(text_ids, "_MAX_IDS", 40)
     monkeypatch.setattr(text_ids, "_EDGES_PER_ROW", 7)
     src, dst = map(NAMES["text"].take, ENDS)
@@ -142,14 +142,14 @@ def test_a_full_piece_is_followed_by_one_for_the_next_block(monkeypatch):
     edge = np.dtype([("src", np.int32), ("dst", np.int32)])
     rows = pa.Table.from_batches(text_ids._coded(edge, 0.5, 3, batches)).to_pylist()
 
-    given = {(row["piece"], row["code"]): row["given"] for row in rows}
+    given = {(row["segment"], row["code"]): row["given"] for row in rows}
     decoded = [
-        (given[row["piece"], one], given[row["piece"], other])
+        (given[row["segment"], one], given[row["segment"], other])
         for row in rows
         for one, other in np.frombuffer(row["edges"] or b"", edge).tolist()
     ]
     assert decoded == list(zip(src.to_pylist(), dst.to_pylist(), strict=True))
-    homes = [piece % 3 for piece in dict.fromkeys(row["piece"] for row in rows)]
+    homes = [segment % 3 for segment in dict.fromkeys(row["segment"] for row in rows)]
     assert homes[:4] == [2, 0, 1, 2]
 
 

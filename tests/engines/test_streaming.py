@@ -37,7 +37,7 @@ IDS = {
 
 
 @pytest.fixture
-def in_small_pieces(monkeypatch):
+def in_small_batches(monkeypatch):
     """Every size at which the engine starts to stream, to map or to build in parts is tiny."""
 
     def shrink():
@@ -61,7 +61,7 @@ def in_small_pieces(monkeypatch):
     ("ids", "name"), [("dense", "e.parquet"), ("sparse", "e.csv.gz"), ("text", "e.csv")]
 )
 @pytest.mark.long
-def test_streaming_and_mapping_change_nothing(dpa, in_small_pieces, monkeypatch, ids, name):
+def test_streaming_and_mapping_change_nothing(dpa, in_small_batches, monkeypatch, ids, name):
     edges = pa.table({end: IDS[ids](EDGES[end].to_numpy()) for end in ("src", "dst")})
     if ids != "dense":
         edges = edges.append_column("weight", pa.array(np.arange(len(edges)) % 7 / 2))
@@ -73,7 +73,7 @@ def test_streaming_and_mapping_change_nothing(dpa, in_small_pieces, monkeypatch,
     expected = detect_communities(edges, hierarchy=True)
     tables = {table: getattr(expected, table).to_pylist() for table in TABLES}
 
-    in_small_pieces()
+    in_small_batches()
     monkeypatch.setattr(rounds, "_VERTICES_IN_CACHE", 500)
     mapped, as_array = [], scratch_files.ScratchFile.as_array
     monkeypatch.setattr(
@@ -91,25 +91,25 @@ def test_streaming_and_mapping_change_nothing(dpa, in_small_pieces, monkeypatch,
     assert {"Reading", "Building", "Writing"} <= steps
 
 
-def test_a_fault_in_a_later_piece_has_its_line(dpa, in_small_pieces):
-    in_small_pieces()
+def test_a_fault_in_a_later_batch_has_its_line(dpa, in_small_batches):
+    in_small_batches()
     Path("e.csv").write_text("src,dst\n" + '"a\nb",c\n' * 2000 + "d,\n")
     assert "line 4002" in dpa("detect", "e.csv")[2]
 
 
-def test_a_spark_frame_comes_in_pieces(spark, in_small_pieces, monkeypatch):
+def test_a_spark_frame_comes_in_batches(spark, in_small_batches, monkeypatch):
     expected = detect_communities(EDGES).vertices
-    in_small_pieces()
+    in_small_batches()
     monkeypatch.setattr(scratch, "STREAMED_BYTES", 30_000)
     with detect_communities(spark.createDataFrame(EDGES).repartition(5)) as result:
         assert result.vertices.toArrow().sort_by("id").to_pydict() == expected.to_pydict()
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="no device that is always full")
-def test_a_full_disk_is_named_and_the_old_output_stays(dpa, in_small_pieces, monkeypatch):
+def test_a_full_disk_is_named_and_the_old_output_stays(dpa, in_small_batches, monkeypatch):
     pq.write_table(EDGES, "e.parquet")
     Path("out.csv").write_text("old")
-    in_small_pieces()
+    in_small_batches()
     monkeypatch.setattr(tempfile, "TemporaryFile", lambda **_: open("/dev/full", "r+b", 0))  # noqa: SIM115, PTH123
     status, _, err = dpa("detect", "e.parquet", "--output", "out.csv", "--overwrite")
     assert (status, Path("out.csv").read_text()) == (1, "old")
@@ -117,11 +117,11 @@ def test_a_full_disk_is_named_and_the_old_output_stays(dpa, in_small_pieces, mon
     assert "scratch_dir" in err
 
 
-def test_ample_memory_stands_in_for_a_folder_that_cannot_be_written(in_small_pieces, monkeypatch):
+def test_ample_memory_stands_in_for_a_folder_that_cannot_be_written(in_small_batches, monkeypatch):
     def refuse(**_):
         raise OSError(errno.EROFS, "Read-only file system")
 
-    in_small_pieces()
+    in_small_batches()
     monkeypatch.setattr(tempfile, "TemporaryFile", refuse)
     assert detect_communities(EDGES).summary["vertices"] == 600
 

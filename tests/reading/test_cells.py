@@ -182,7 +182,7 @@ def test_the_rows_of_an_entity_agree_however_they_are_written():
         detect_communities(ROWS.set_column(3, "tags", [[["x"], ["y"], [], []]]), **OF_ROWS)
 
 
-def test_the_holders_of_values_come_in_pieces(monkeypatch):
+def test_the_holders_of_values_come_in_batches(monkeypatch):
     monkeypatch.setattr(in_arrow, "ROWS_PER_BATCH", 2)
     shared = linked(["k", "k", "k", "m", "m"]).explain("s")["shared"]
     assert shared == [{"column": "key", "value": "m", "entities": 2, "with": ["t"]}]

@@ -48,8 +48,8 @@ def assemble(splitters: Array, block: int, received: list[LooseRows]) -> Rows:
 
     row, neighbours = number.take(index[: whole.vertices.size]), index[whole.vertices.size :]
     groups = building.group_by(row, last - first)._replace(group_of=number)
-    pieces = whole._replace(neighbours=neighbours.view(np.uint32)).csr()
-    csr, _ = building.merge(pieces, groups, 1, weighted=whole.weights.size > 0)
+    loose = whole._replace(neighbours=neighbours.view(np.uint32)).csr()
+    csr, _ = building.merge(loose, groups, 1, weighted=whole.weights.size > 0)
     return Rows(names[first:last], np.concatenate([names[:first], names[last:]]), csr)
 
 

@@ -151,9 +151,9 @@ class Runner(ABC):
     """Runs plans, and holds the kept nodes for as long as they are referred to."""
 
     blocks: int
-    #: No more of one table is shared with all blocks, in pieces of these bytes.
+    #: No more of one table is shared with all blocks, in shards of these bytes.
     max_shared_bytes: float
-    piece_bytes: int
+    shard_bytes: int
 
     def collect(self, wanted: Node[T], size: int = 0, together: int = 1) -> list[T]:
         """One job, and each block's value. `size` bounds their bytes, if they may be many.

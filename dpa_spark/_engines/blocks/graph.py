@@ -12,7 +12,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from dpa_spark._algorithms.graph import (
-    NO_LINK,
+    NO_EDGE,
     Agreement,
     EdgeArrays,
     Given,
@@ -81,8 +81,8 @@ class BlockGraph(SparkGraph):
         size = 4 if self.shape.is_unweighted else 8
         return self._by_vertex(steps.inner_weights, *self.layout.around(label), size=size)
 
-    def weakest_links(self, label: Array) -> Array:
-        return self._by_vertex(steps.weakest_links, *self.layout.around(label), size=8)
+    def lightest_edges(self, label: Array) -> Array:
+        return self._by_vertex(steps.lightest_edges, *self.layout.around(label), size=8)
 
     def connected_components(self, labels: Labels) -> Labels:
         self.announce("split disconnected communities")
@@ -186,7 +186,7 @@ def input_graph(
     rows: Node[Rows], counted: steps.Census, runner: Runner, handover: Handover
 ) -> BlockGraph:
     _, degree, volume, lightest = counted
-    least = int(lightest.min()) if lightest.min() < NO_LINK else 1
+    least = int(lightest.min()) if lightest.min() < NO_EDGE else 1
     shape = Shape.of_input(degree.size, int(degree.sum()) // 2, int(volume.sum()), least)
     layout = Layout(rows, runner, shape.edges // runner.blocks)
     degree = volume if np.array_equal(degree, volume) else degree

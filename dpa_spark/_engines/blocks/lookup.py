@@ -1,6 +1,6 @@
 """Tables of the driver, in which each block looks up the vertices that it knows.
 
-A table is packed into records, and cut into pieces. Every block reads those that are shared, one
+A table is packed into records, and cut into shards. Every block reads those that are shared, one
 at a time. A table too large to share is dealt out, and the blocks ask each other.
 """
 
@@ -38,7 +38,7 @@ class _Field(NamedTuple):
 class _Layout(NamedTuple):
     fields: list[_Field]
     record: str
-    starts: Array  # the first key of each piece
+    starts: Array  # the first key of each shard
     is_keyed: bool
 
 
@@ -49,21 +49,21 @@ class Lookup:
         fields, count = _fields(columns), columns[0].size
         width = max(1, sum(each.size for each in fields))
         is_shared = count * width <= runner.max_shared_bytes
-        pieces = count * width // runner.piece_bytes + 1 if is_shared else runner.blocks
-        bounds = count * np.arange(pieces + 1) // pieces
+        shards = count * width // runner.shard_bytes + 1 if is_shared else runner.blocks
+        bounds = count * np.arange(shards + 1) // shards
         starts = columns[0].take(bounds[:-1]) if is_keyed and count else bounds[:-1]
         self._layout = layout = _Layout(fields, f"V{width}", starts, is_keyed)
         packed = (_packed(layout, columns, slice(*each)) for each in pairwise(bounds))
-        self._pieces = list(map(runner.share, packed)) if is_shared else runner.deal(list(packed))
+        self._shards = list(map(runner.share, packed)) if is_shared else runner.deal(list(packed))
 
     def at(self, *keys: Node[Array]) -> Node[list[Array]]:
         return look_up([(self, each) for each in keys])
 
     def _records(self, keys: Node[Array]) -> Node[list[Array]]:
-        if not isinstance(self._pieces, Node):
-            return local(_read, self._layout, self._pieces, keys)
-        asked = exchange(_by_piece, self._layout, keys)
-        return exchange(_answers, self._layout, self._pieces, HERE, asked)
+        if not isinstance(self._shards, Node):
+            return local(_read, self._layout, self._shards, keys)
+        asked = exchange(_by_shard, self._layout, keys)
+        return exchange(_answers, self._layout, self._shards, HERE, asked)
 
 
 def look_up(asked: Sequence[tuple[Lookup, Node[Array]]]) -> Node[list[Array]]:
@@ -95,12 +95,12 @@ def _packed(layout: _Layout, columns: Sequence[Array], rows: slice) -> Array:
     return records.view(np.uint8)
 
 
-def _by_piece(layout: _Layout, keys: Array) -> list[Array]:
+def _by_shard(layout: _Layout, keys: Array) -> list[Array]:
     return np.split(keys, np.searchsorted(keys, layout.starts[1:].astype(keys.dtype)))
 
 
-def _found(layout: _Layout, piece: Array, number: int, keys: Array) -> Array:
-    records = piece.view(layout.record)
+def _found(layout: _Layout, shard: Array, number: int, keys: Array) -> Array:
+    records = shard.view(layout.record)
     if layout.is_keyed:
         rows = np.searchsorted(layout.fields[0].unpack(records, np.empty(records.size, "i8")), keys)
     else:
@@ -108,13 +108,13 @@ def _found(layout: _Layout, piece: Array, number: int, keys: Array) -> Array:
     return records.take(rows).view(np.uint8)
 
 
-def _read(layout: _Layout, pieces: list[Shared], keys: Array) -> list[Array]:
-    wanted = enumerate(_by_piece(layout, keys))
-    return [_found(layout, pieces[at].read(), at, own) for at, own in wanted if own.size]
+def _read(layout: _Layout, shards: list[Shared], keys: Array) -> list[Array]:
+    wanted = enumerate(_by_shard(layout, keys))
+    return [_found(layout, shards[at].read(), at, own) for at, own in wanted if own.size]
 
 
-def _answers(layout: _Layout, piece: Array, block: int, asked: list[Array]) -> list[Array]:
-    return [_found(layout, piece, block, keys) for keys in asked]
+def _answers(layout: _Layout, shard: Array, block: int, asked: list[Array]) -> list[Array]:
+    return [_found(layout, shard, block, keys) for keys in asked]
 
 
 def _unpacked(layouts: list[_Layout], *found: list[Array]) -> list[Array]:

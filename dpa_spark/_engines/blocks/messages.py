@@ -26,9 +26,9 @@ ARROW_SCHEMA = pa.schema(
 )
 #: Spark buffers rows by their number, so they must be small.
 _PART_BYTES = 1 << 20
-#: Larger batches and pieces mean fewer calls and messages, and more memory in a worker.
+#: Larger batches mean fewer calls and messages, and more memory in a worker.
 _BATCH_BYTES = 4 << 20
-_ROWS_PER_PIECE = 2_000_000
+_ROWS_POSTED_AT_ONCE = 2_000_000
 _ROWS_PER_BATCH = 100_000
 
 #: In the error of a task that got only a part of a block.
@@ -64,7 +64,7 @@ def post_rows(
 ) -> Batches:
     """The step takes the columns of many rows, and gives a message for each block."""
     tune_worker()
-    for columns in _in_large_pieces(batches):
+    for columns in _in_large_batches(batches):
         sender = secrets.randbits(62)  # it only tells the parts of two messages apart
         contents = enumerate(step(*columns))
         yield from as_batches(
@@ -79,9 +79,9 @@ def as_batches(messages: Iterable[BlockMessage], routes: Sequence[int]) -> Itera
         content = encode(value)
         starts = range(0, len(content), _PART_BYTES)
         for part, start in enumerate(starts):
-            piece = content[start : start + _PART_BYTES]
-            rows.append((routes[block], block, sender, part, len(starts), piece, node))
-            size += len(piece)
+            octets = content[start : start + _PART_BYTES]
+            rows.append((routes[block], block, sender, part, len(starts), octets, node))
+            size += len(octets)
             if size >= _BATCH_BYTES:
                 yield _batch(rows)
                 rows, size = [], 0
@@ -129,21 +129,21 @@ def _sent(stage: ShuffleStage, in_turn: bool, batches: Batches) -> Iterator[Bloc
 
 
 def _batch(rows: list[tuple[Any, ...]]) -> pa.RecordBatch:
-    *labels, pieces, nodes = zip(*rows, strict=True)
-    offsets = running_total(np.array([len(piece) for piece in pieces])).astype(np.int32)
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(np.concatenate(pieces))]
-    contents = pa.Array.from_buffers(pa.binary(), len(pieces), buffers)
+    *labels, parts, nodes = zip(*rows, strict=True)
+    offsets = running_total(np.array([len(octets) for octets in parts])).astype(np.int32)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(np.concatenate(parts))]
+    contents = pa.Array.from_buffers(pa.binary(), len(parts), buffers)
     return pa.record_batch([*labels, contents, nodes], schema=ARROW_SCHEMA)
 
 
-def _in_large_pieces(batches: Batches) -> Iterator[list[Array]]:
+def _in_large_batches(batches: Batches) -> Iterator[list[Array]]:
     """The columns of Spark's small batches, joined so that messages are few."""
     pending: list[pa.RecordBatch] = []
     rows = 0
     for batch in batches:
         pending.append(batch)
         rows += len(batch)
-        if rows >= _ROWS_PER_PIECE:
+        if rows >= _ROWS_POSTED_AT_ONCE:
             yield _columns(pending)
             pending, rows = [], 0
     if rows:

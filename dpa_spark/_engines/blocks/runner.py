@@ -32,8 +32,8 @@ T = TypeVar("T")
 _MIN_BROADCAST_BYTES = 64 << 10
 #: Without broadcasts all do. A job has up to six tables, in one message of 128 MB.
 _MAX_ENCLOSED_BYTES = 16 << 20
-#: Larger pieces take fewer calls, and more of the driver's heap at once.
-_MAX_PIECE_BYTES = 32 << 20
+#: Larger shards take fewer calls, and more of the driver's heap at once.
+_MAX_SHARD_BYTES = 32 << 20
 #: A task for each file, and batches that suit rows of a megabyte.
 _FOR_FILLING = {
     "spark.sql.files.maxPartitionBytes": str(1 << 32),
@@ -78,7 +78,7 @@ class SparkRunner(Runner):
         self._is_spark_3 = self._spark.version.startswith("3")
         self._result_bytes = transfer.batch_bytes(self._spark)
         self.max_shared_bytes = math.inf if self._scratch.can_broadcast else _MAX_ENCLOSED_BYTES
-        self.piece_bytes = min(_MAX_PIECE_BYTES, self._result_bytes)
+        self.shard_bytes = min(_MAX_SHARD_BYTES, self._result_bytes)
         self._caches = not self._scratch.keeps_in_memory and self._scratch.may_cache
         self._cleaner = Cleaner(self._spark)
         self._unused: list[object] = []
@@ -153,11 +153,13 @@ class SparkRunner(Runner):
             return list(transfer.collect(frame).to_batches())
         frame = self._scratch.keep_parts(frame, "node")
         stored = self._freeing(frame, _StoredMessages(frame, is_in_place=True))
-        pieces = [found := _of_nodes(frame, [wanted])]
+        selections = [found := _of_nodes(frame, [wanted])]
         if size > self._result_bytes:
             count = math.ceil(transfer.bytes_of(found.select("content")) / self._result_bytes)
-            pieces = [found.where(f"(block + part) % {count} = {each}") for each in range(count)]
-        batches = [batch for piece in pieces for batch in transfer.collect(piece).to_batches()]
+            selections = [
+                found.where(f"(block + part) % {count} = {each}") for each in range(count)
+            ]
+        batches = [batch for each in selections for batch in transfer.collect(each).to_batches()]
         for node in made.kept:
             # A file outlives any executor, and a cache of it is nearer.
             node.stored = self._cache(_of_nodes(frame, [node]), stored) if self._caches else stored

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dpa_spark._algorithms.graph import NO_LINK, Agreement, EdgeArrays, Limits
+from dpa_spark._algorithms.graph import NO_EDGE, Agreement, EdgeArrays, Limits
 from dpa_spark._algorithms.labels import LEFT_OUT
 from dpa_spark._algorithms.rules import Evidence
 from dpa_spark._engines.blocks.adjacency import LooseRows, Rows
@@ -23,7 +23,7 @@ class Census(NamedTuple):
 
 
 def census(rows: Rows) -> Census:
-    lightest = np.array([rows.csr.weights.min(initial=NO_LINK)])
+    lightest = np.array([rows.csr.weights.min(initial=NO_EDGE)])
     return Census(rows.vertices, degrees(rows.csr), building.row_weights(rows.csr), lightest)
 
 
@@ -35,8 +35,8 @@ def inner_weights(rows: Rows, label: Array) -> Array:
     return communities.inner_weights(rows.csr, label, 1)
 
 
-def weakest_links(rows: Rows, label: Array) -> Array:
-    return communities.weakest_links(rows.csr, label)
+def lightest_edges(rows: Rows, label: Array) -> Array:
+    return communities.lightest_edges(rows.csr, label)
 
 
 def edge_checksum(rows: Rows) -> int:

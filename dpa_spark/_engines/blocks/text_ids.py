@@ -1,7 +1,7 @@
 """Numbers ids that are not integers, with one pass over the edges and no join.
 
-Each task gives codes to the ids of a piece of the edges. Spark sorts only those distinct ids. A
-piece's edges and the numbers of its codes then meet on one block, its home.
+Each task gives codes to the ids of a segment of the edges. Spark sorts only those distinct ids. A
+segment's edges and the numbers of its codes then meet on one block, its home.
 """
 
 from __future__ import annotations
@@ -33,28 +33,28 @@ from dpa_spark._engines.spark.sizing import MAX_EDGES_PER_BLOCK
 from dpa_spark._platform.spark import transfer
 from dpa_spark._tables.ids import as_bytes
 
-#: A piece also ends when its ids reach either of these, which bounds a worker's memory.
+#: A segment also ends when its ids reach either of these, which bounds a worker's memory.
 _MAX_IDS, _MAX_ID_BYTES = 2_000_000, 128 << 20
 #: Spark buffers rows by their number, so they must be small.
 _EDGES_PER_ROW, _IDS_PER_BATCH = 1024, 10_000
 #: More means fewer messages, and more memory in a worker.
 _EDGES_AT_ONCE = 2_000_000
 
-#: A row has either one id of a piece, with the times that it was sampled, or some of its edges.
+#: A row has either one id of a segment, with the times that it was sampled, or some of its edges.
 _CODED = pa.schema(
     {
-        "piece": pa.int32(),
+        "segment": pa.int32(),
         "code": pa.int32(),
         "sampled": pa.int32(),
         "given": pa.string(),
         "edges": pa.binary(),
     }
 )
-_RANKED = "part int, piece int, code int, sampled int, given string, rank int"
+_RANKED = "part int, segment int, code int, sampled int, given string, rank int"
 
 _Messages = list[
     list[tuple[Any, ...]]
-]  # by sender or by receiver: a piece, and some of its columns
+]  # by sender or by receiver: a segment, and some of its columns
 
 
 class NumberedIds(NamedTuple):
@@ -65,7 +65,7 @@ class NumberedIds(NamedTuple):
     stored: list[DataFrame]  # which those two read
 
     def partial_rows(self, splitters: Array) -> Node[list[LooseRows]]:
-        return local(_flat, exchange(_rows_of_pieces, splitters, self.edges, self.numbers))
+        return local(_flat, exchange(_rows_of_segments, splitters, self.edges, self.numbers))
 
 
 def number_text(rows: DataFrame, share: float, runner: SparkRunner) -> NumberedIds:
@@ -85,12 +85,12 @@ def number_text(rows: DataFrame, share: float, runner: SparkRunner) -> NumberedI
     given = F.col("given").cast(rows.schema["src"].dataType).alias("given")
     ids = workspace.scratch.keep(ranked.where("given IS NOT NULL").select(given, "id"))
     sample = transfer.collect(ranked.where("sampled > 0").select("id", "sampled"))
-    chunks = coded.where("edges IS NOT NULL").select("piece", "edges")
+    chunks = coded.where("edges IS NOT NULL").select("segment", "edges")
     return NumberedIds(
         ids,
         np.repeat(*(column.to_numpy() for column in sample.columns)),
         runner.post(chunks, partial(_edges_home, edge, blocks), []),
-        runner.post(ranked.select("piece", "code", "id"), partial(_home, blocks), []),
+        runner.post(ranked.select("segment", "code", "id"), partial(_home, blocks), []),
         [coded, held],
     )
 
@@ -118,10 +118,10 @@ def _coded(edge: np.dtype[Any], share: float, blocks: int, batches: Batches) -> 
     for turn in count():
         dictionary, samples, rows = Dictionary(), [], 0
         for batch in waiting:
-            # Pieces are numbered so that the homes of one task's pieces take turns.
-            piece = turn * blocks + (batch["task"][0].as_py() + turn) % blocks
+            # Segments are numbered so that the homes of one task's segments take turns.
+            segment = turn * blocks + (batch["task"][0].as_py() + turn) % blocks
             edges = _as_codes(batch, edge, dictionary)
-            yield _edge_rows(piece, edges)
+            yield _edge_rows(segment, edges)
             chosen = rng.integers(len(edges), size=rng.binomial(len(edges), share))
             samples += [edges["src"][chosen], edges["dst"][chosen]]
             rows += len(edges)
@@ -130,7 +130,7 @@ def _coded(edge: np.dtype[Any], share: float, blocks: int, batches: Batches) -> 
                 break
         if not rows:
             return
-        yield from _id_rows(piece, dictionary, np.concatenate(samples))
+        yield from _id_rows(segment, dictionary, np.concatenate(samples))
 
 
 def _as_codes(batch: pa.RecordBatch, edge: np.dtype[Any], dictionary: Dictionary) -> Array:
@@ -145,17 +145,17 @@ def _as_codes(batch: pa.RecordBatch, edge: np.dtype[Any], dictionary: Dictionary
     return edges
 
 
-def _edge_rows(piece: int, edges: Array) -> pa.RecordBatch:
+def _edge_rows(segment: int, edges: Array) -> pa.RecordBatch:
     chunks = [
         edges[at : at + _EDGES_PER_ROW].tobytes() for at in range(0, len(edges), _EDGES_PER_ROW)
     ]
-    return _batch(piece, len(chunks), edges=chunks)
+    return _batch(segment, len(chunks), edges=chunks)
 
 
-def _id_rows(piece: int, dictionary: Dictionary, sample: Array) -> Iterator[pa.RecordBatch]:
+def _id_rows(segment: int, dictionary: Dictionary, sample: Array) -> Iterator[pa.RecordBatch]:
     ids = pa.LargeStringArray.from_buffers(dictionary.size, *map(pa.py_buffer, dictionary.strings))
     whole = _batch(
-        piece,
+        segment,
         len(ids),
         code=np.arange(len(ids)),
         sampled=np.bincount(sample, minlength=len(ids)),
@@ -164,8 +164,8 @@ def _id_rows(piece: int, dictionary: Dictionary, sample: Array) -> Iterator[pa.R
     return (whole.slice(at, _IDS_PER_BATCH) for at in range(0, len(ids), _IDS_PER_BATCH))
 
 
-def _batch(piece: int, rows: int, **columns: object) -> pa.RecordBatch:
-    columns["piece"] = np.full(rows, piece)
+def _batch(segment: int, rows: int, **columns: object) -> pa.RecordBatch:
+    columns["segment"] = np.full(rows, segment)
     arrays = [columns.get(each.name, pa.nulls(rows, each.type)) for each in _CODED]
     return pa.record_batch(arrays, schema=_CODED)
 
@@ -185,30 +185,32 @@ def _ranked(batches: Batches) -> Batches:
         yield pa.record_batch(columns, [*batch.schema.names, "rank"])
 
 
-def _home(blocks: int, pieces: Array, *columns: Array) -> _Messages:
+def _home(blocks: int, segments: Array, *columns: Array) -> _Messages:
     exchanged: _Messages = [[] for _ in range(blocks)]
-    order = np.argsort(pieces, kind="stable")
-    for rows in np.split(order, np.flatnonzero(np.diff(pieces[order])) + 1):
-        piece = int(pieces[rows[0]])
-        exchanged[piece % blocks].append((piece, *(column.take(rows) for column in columns)))
+    order = np.argsort(segments, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(segments[order])) + 1):
+        segment = int(segments[rows[0]])
+        exchanged[segment % blocks].append((segment, *(column.take(rows) for column in columns)))
     return exchanged
 
 
-def _edges_home(edge: np.dtype[Any], blocks: int, pieces: Array, chunks: Array) -> _Messages:
-    def unpacked(piece: int, own: Array) -> tuple[Any, ...]:
+def _edges_home(edge: np.dtype[Any], blocks: int, segments: Array, chunks: Array) -> _Messages:
+    def unpacked(segment: int, own: Array) -> tuple[Any, ...]:
         edges = np.frombuffer(b"".join(own), edge)
-        return piece, *(np.ascontiguousarray(edges[name]) for name in edge.names or ())
+        return segment, *(np.ascontiguousarray(edges[name]) for name in edge.names or ())
 
-    return [[unpacked(*each) for each in exchanged] for exchanged in _home(blocks, pieces, chunks)]
+    return [
+        [unpacked(*each) for each in exchanged] for exchanged in _home(blocks, segments, chunks)
+    ]
 
 
-def _rows_of_pieces(
+def _rows_of_segments(
     splitters: Array, edges: _Messages, numbers: _Messages
 ) -> list[list[LooseRows]]:
     sent: list[list[LooseRows]] = [[] for _ in range(splitters.size + 1)]
-    known = _by_piece(numbers)
-    for piece, parts in _by_piece(edges).items():
-        codes, ids = joined(known[piece])
+    known = _by_segment(numbers)
+    for segment, parts in _by_segment(edges).items():
+        codes, ids = joined(known[segment])
         number = np.empty(codes.size, np.int32)
         number[codes] = ids
         columns = joined(parts)
@@ -220,10 +222,10 @@ def _rows_of_pieces(
     return sent
 
 
-def _by_piece(exchanged: _Messages) -> dict[int, list[list[Array]]]:
+def _by_segment(exchanged: _Messages) -> dict[int, list[list[Array]]]:
     found = defaultdict(list)
-    for piece, *columns in _flat(exchanged):
-        found[piece].append(columns)
+    for segment, *columns in _flat(exchanged):
+        found[segment].append(columns)
     return found
 
 

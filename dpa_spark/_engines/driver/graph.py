@@ -63,8 +63,8 @@ class DriverGraph(EngineGraph):
     def inner_weights(self, label: Array) -> Array:
         return communities.inner_weights(self.csr, label, self.threads)
 
-    def weakest_links(self, label: Array) -> Array:
-        return communities.weakest_links(self.csr, label)
+    def lightest_edges(self, label: Array) -> Array:
+        return communities.lightest_edges(self.csr, label)
 
     def checksum(self) -> str:
         unnumbered = np.empty(0, np.int32)

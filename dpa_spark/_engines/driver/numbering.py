@@ -45,10 +45,10 @@ def number_ids(
 
 
 def _bounds(spool: Spool, listed: pa.ChunkedArray | None, threads: int) -> tuple[int, int]:
-    def of_piece(batch: pa.Table) -> list[pa.Scalar]:
+    def of_batch(batch: pa.Table) -> list[pa.Scalar]:
         return [pc.min_max(batch["src"]), pc.min_max(batch["dst"])]
 
-    ranges = [each for both in in_waves(of_piece, spool, threads) for each in both]
+    ranges = [each for both in in_waves(of_batch, spool, threads) for each in both]
     ranges += [pc.min_max(listed)] if listed else []
     return min(each["min"].as_py() for each in ranges), max(each["max"].as_py() for each in ranges)
 

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from dpa_spark._algorithms.arithmetic import SQUARE_SCALE
-from dpa_spark._algorithms.graph import NO_LINK, Score
+from dpa_spark._algorithms.graph import NO_EDGE, Score
 from dpa_spark._engines.kernels.arrays import Array, Csr, edges_of, look_ahead, weight_of
 from dpa_spark._engines.kernels.building import Groups, group_by
 from dpa_spark._engines.kernels.compiled import kernel
@@ -55,9 +55,9 @@ def inner_weights(csr: Csr, label: Array, threads: int) -> Array:
     return inner
 
 
-def weakest_links(csr: Csr, label: Array) -> Array:
-    """For each vertex, its lightest edge to its own community, or NO_LINK."""
-    weakest = np.full(csr.offsets.size - 1, NO_LINK, np.int64)
+def lightest_edges(csr: Csr, label: Array) -> Array:
+    """For each vertex, its lightest edge to its own community, or NO_EDGE."""
+    weakest = np.full(csr.offsets.size - 1, NO_EDGE, np.int64)
     _find_weakest(csr, label, weakest)
     return weakest
 

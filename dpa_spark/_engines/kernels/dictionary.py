@@ -1,4 +1,4 @@
-"""Dictionary encoding of byte strings, a piece at a time. Arrow cannot add to its hash tables."""
+"""Dictionary encoding of byte strings, a batch at a time. Arrow cannot add to its hash tables."""
 
 from typing import Any, NamedTuple
 

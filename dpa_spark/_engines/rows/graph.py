@@ -12,7 +12,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from dpa_spark._algorithms.graph import (
-    NO_LINK,
+    NO_EDGE,
     Agreement,
     EdgeArrays,
     Given,
@@ -80,8 +80,8 @@ class RowGraph(SparkGraph):
         self.announce("weigh the communities")
         return self._of_inner_edges(label, "sum(weight)", 0)
 
-    def weakest_links(self, label: Array) -> Array:
-        return self._of_inner_edges(label, "min(weight)", NO_LINK)
+    def lightest_edges(self, label: Array) -> Array:
+        return self._of_inner_edges(label, "min(weight)", NO_EDGE)
 
     def connected_components(self, labels: Labels) -> Labels:
         self.announce("split disconnected communities")

@@ -99,12 +99,12 @@ class Workspace:
         small = (
             not self.is_tiny
             and rows <= min(_MAX_BROADCAST_ROWS, self.handover.max_edges)
-            and transfer.bytes_of(frame, rows) + rows * _BYTES_PER_HASHED_ROW <= self._piece_bytes
+            and transfer.bytes_of(frame, rows) + rows * _BYTES_PER_HASHED_ROW <= self._batch_bytes
         )
         return _under_new_aliases(frame).hint("broadcast") if small else hashed(frame)
 
     @cached_property
-    def _piece_bytes(self) -> int:
+    def _batch_bytes(self) -> int:
         return transfer.batch_bytes(self.spark)
 
     def _tasks(self, least: int, most: int) -> int:

@@ -18,7 +18,7 @@ from dpa_spark._tables.spool import Spool
 def as_integers_are(
     edges: LocalEdges, scratch_folder: ScratchFolder | None, origin: str
 ) -> LocalEdges:
-    """As `cells.respelled`, piece by piece."""
+    """As `cells.respelled`, batch by batch."""
 
     def ends() -> Iterator[pa.ChunkedArray]:
         return (end.cast(pa.large_string()) for end in edges.spool.ids())
@@ -26,8 +26,8 @@ def as_integers_are(
     if not (is_text(edges.schema.field("src").type) and have_two_spellings(ends, origin)):
         return edges
 
-    def respelled(piece: pa.Table) -> LocalEdges:
-        table = piece.cast(edges.schema)
+    def respelled(batch: pa.Table) -> LocalEdges:
+        table = batch.cast(edges.schema)
         ends = [as_whole_numbers(end) for end in table.columns[:2]]
         return with_integer_ids(
             edges.with_rows(pa.table(ends + table.columns[2:], table.column_names))
