@@ -50,6 +50,7 @@ def test_a_file_unpacks_only_up_to_its_limit(tmp_path, monkeypatch):
     ("name", "text", "named"),
     [
         ("g.gv", "strict digraph G {\na -> b\n}", "DOT"),
+        ("g.dot", "digraph G {\n  a -> b\n  b -> c\n  c -> a\n  c -> d\n}\n", "DOT"),
         ("g.dl", "DL n=2\ndata:\n0 1\n1 0\n", "UCINET"),
         ("g.gdf", "nodedef>name VARCHAR\na\nb\nedgedef>node1,node2\na,b\n", "GDF"),
         ("g.xgmml", '<?xml version="1.0"?>\n<graph label="x" xmlns="XGMML"/>', "XGMML"),
@@ -64,7 +65,7 @@ def test_a_file_unpacks_only_up_to_its_limit(tmp_path, monkeypatch):
 def test_a_format_that_is_not_read_is_named_and_never_passes_for_edges(tmp_path, name, text, named):
     with pytest.raises(InputError, match=named):
         read(tmp_path, text, name)
-    with pytest.raises(InputError):
+    with pytest.raises(InputError, match=named):
         read(tmp_path, text, "edges.txt")
 
 
