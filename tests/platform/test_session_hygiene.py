@@ -1,5 +1,6 @@
 import os
 import random
+import re
 import tempfile
 from pathlib import Path
 from types import SimpleNamespace
@@ -51,11 +52,12 @@ def last_execution(spark):
 
 
 def single_partition_feeders(plan):
-    """The operators whose rows an exchange sends to one partition. Details come children first."""
-    details = plan.split("\n\n(")
+    """The operators whose rows an exchange sends to one partition."""
+    child = dict(re.findall(r"Exchange \((\d+)\).*\n(?=.*?\((\d+)\))", plan))
+    details = dict(each.split(")", 1) for each in re.split(r"\n+\((?=\d+\) )", plan)[1:])
     return [
-        details[at - 1]
-        for at, detail in enumerate(details)
+        details[child[number]]
+        for number, detail in details.items()
         if "Arguments: SinglePartition" in detail
     ]
 
@@ -86,7 +88,18 @@ def test_a_graphframe_keeps_its_attributes_and_the_session_is_left_as_it_was(spa
         each for plan in plans_since(spark, start) for each in single_partition_feeders(plan)
     ]
     assert feeders
-    assert all("Keys: []" in feeder for feeder in feeders)
+    assert [each for each in feeders if "Keys: []" not in each] == []
+
+
+def test_the_search_of_the_plans_finds_rows_that_meet_in_one_partition(spark):
+    start = last_execution(spark)
+    spark.range(10, numPartitions=2).repartition(1).collect()
+    last_execution(spark)
+    feeders = [
+        each for plan in plans_since(spark, start) for each in single_partition_feeders(plan)
+    ]
+    assert feeders
+    assert all("Range" in each for each in feeders)
 
 
 def shuffled_in_a_sweep(spark, edges, group, **placement):
