@@ -99,7 +99,7 @@ FAST_PATHS = {
 }
 
 
-def timed(path: FastPath, edges: Path, switch: Switch) -> tuple[float, float]:
+def timed(path: FastPath, edges: Path, switch: Switch, blocks: int) -> tuple[float, float]:
     """The seconds from Parquet to Parquet, and the modularity."""
     settings: dict[str, Any] = {"engine": path.engine}
     if path.driver_share:
@@ -108,7 +108,7 @@ def timed(path: FastPath, edges: Path, switch: Switch) -> tuple[float, float]:
     if path.engine == "spark":
         spark = SparkSession.builder.master("local[*]").config(map=SPARK_SETTINGS).getOrCreate()
         given = spark.read.parquet(str(edges))
-        settings |= {"rounds": "blocks", "partitions": THREADS}
+        settings |= {"rounds": "blocks", "partitions": blocks}
     began = time.perf_counter()
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -125,15 +125,17 @@ def timed(path: FastPath, edges: Path, switch: Switch) -> tuple[float, float]:
 )
 @click.option("--graph", default="lfr-1m", help="The graph with integer ids.")
 @click.option("--vertices", default=250_000, help="Of the graph with UUIDs, at 21 rows each.")
+@click.option("--blocks", default=THREADS, help="Of the Spark engine.")
 @click.option("--repeats", default=3, help="The two take turns, and the fastest of each counts.")
-def main(only: list[str], graph: str, vertices: int, repeats: int) -> None:
+def main(only: list[str], graph: str, vertices: int, blocks: int, repeats: int) -> None:
     """Prints a Markdown table, with a row for each fast path."""
     print("| Fast path | Seconds with it | Without | Time saved |\n|---|---|---|---|")
     for name in only:
         path = FAST_PATHS[name]
         edges = uuid_graph(vertices) if path.has_uuids else edges_file(graph)
         turns = [
-            [timed(path, edges, each) for each in (nullcontext, path.off)] for _ in range(repeats)
+            [timed(path, edges, each, blocks) for each in (nullcontext, path.off)]
+            for _ in range(repeats)
         ]
         (on, modularity), (off, other) = map(min, zip(*turns, strict=True))
         if modularity != other:

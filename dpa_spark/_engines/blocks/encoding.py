@@ -1,4 +1,7 @@
-"""A block's values as few bytes. Unlike a pickle, they can run no code when they are read."""
+"""A block's values as few bytes. Unlike a pickle, they can run no code when they are read.
+
+Arrow's IPC format holds no nested tuples of arrays, and would not narrow the integers.
+"""
 
 from __future__ import annotations
 
