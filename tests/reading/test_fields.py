@@ -4,6 +4,7 @@ import csv
 import io
 import random
 
+import pyarrow as pa
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
@@ -56,6 +57,30 @@ def test_arrow_takes_only_what_it_reads_as_the_rows_are_read(rows, delimiter, li
 )
 def test_usual_files_are_read_by_arrow(text, delimiter):
     assert fields._by_arrow(block_of(text, delimiter), [0, 1]) is not None
+
+
+@pytest.mark.parametrize("odd", ["a,b", "# a comment", '"a" ,b,c', 'a,b,"c\nd" ', 'a,"b,c'])
+def test_one_odd_row_leaves_the_rest_of_its_block_to_arrow(monkeypatch, odd):
+    lines = [f"{each},{each + 1},1\n" for each in range(20_000)]
+    block = block_of("".join([*lines[:7000], odd, "\n", *lines[7000:]]), ",")
+    whole, by_rows, slow = fields._by_rows(block, [0, 2], is_last=True), fields._by_rows, []
+
+    def counted(part, *others, **named):
+        slow.append(len(part.content))
+        return by_rows(part, *others, **named)
+
+    monkeypatch.setattr(fields, "_by_rows", counted)
+    monkeypatch.setattr(fields, "_MAX_BYTES_BY_ROWS", 10_000)
+    contents = [b"src,dst,note\n", block.content]
+    parts = list(fields.read_fields(contents, block.dialect, [0, 2], [], "it"))
+
+    for at, column in enumerate(whole.columns):
+        chunks = [chunk for each in parts for chunk in each.columns[at].chunks]
+        assert pa.chunked_array(chunks) == column
+    places = [each.block.find(row) for each in parts for row in each.malformed]
+    assert [text for _, text in places] == [block.find(row)[1] for row in whole.malformed]
+    assert all(place.endswith("line 7002") for place, _ in places)
+    assert 0 < sum(slow) < len(block.content) / 4
 
 
 def test_notes_of_several_lines_may_cross_the_blocks(tmp_path, monkeypatch):

@@ -20,6 +20,8 @@ _TEXT = pa.large_string()
 _LINE_END = re.compile(rb"\r\n|\r|\n")
 #: In a quoted field. Arrow would take any number, and so all rows between two stray quotes.
 _MAX_LINE_ENDS = 50
+#: Larger content that is not plain is halved, so that one odd row leaves the rest to Arrow.
+_MAX_BYTES_BY_ROWS = 128 << 10
 
 
 @dataclass(frozen=True)
@@ -52,24 +54,43 @@ def read_fields(
     contents: Iterable[bytes], dialect: Dialect, positions: list[int], empty: list[str], origin: str
 ) -> Iterator[Fields]:
     """The columns at `positions`, from whole lines. The values in `empty` become null."""
-    rest, line, to_skip = b"", 1, len(dialect.preamble)
-    for content, following in pairwise(chain(contents, [b""])):
-        if to_skip:
-            *above, content = _LINE_END.split(content, maxsplit=to_skip)
-            line, to_skip = line + len(above), to_skip - len(above)
-            if to_skip:  # a last line without its end is above the rows too
-                content = b""
-        block = Block(rest + content, line, dialect, origin)
-        fields = _by_arrow(block, positions) or _by_rows(block, positions, is_last=not following)
-        yield replace(fields, columns=[_with_nulls(each, empty) for each in fields.columns])
-        rest = block.content[len(fields.block.content) :]
-        line += _count_line_ends(fields.block.content)
+    above = len(dialect.preamble)
+    rest, line = b"", 1 + above
+    for content, following in pairwise(chain(_below(contents, above), [b""])):
+        waiting = [content]
+        while waiting:
+            block = Block(rest + (due := waiting.pop()), line, dialect, origin)
+            fields = _by_arrow(block, positions)
+            if not fields and (middle := _middle(due)):
+                waiting += due[middle:], due[:middle]
+                continue
+            fields = fields or _by_rows(block, positions, is_last=not (waiting or following))
+            yield replace(fields, columns=[_with_nulls(each, empty) for each in fields.columns])
+            rest = block.content[len(fields.block.content) :]
+            line += _count_line_ends(fields.block.content)
 
 
 def count_rows(contents: Iterable[bytes], dialect: Dialect) -> int:
     is_no_row = re.compile(dialect.grammar.no_row(dialect.comment)).match
     lines = (line.decode() for content in contents for line in content.splitlines())
     return sum(1 for _ in filterfalse(is_no_row, lines))
+
+
+def _below(contents: Iterable[bytes], lines: int) -> Iterator[bytes]:
+    """Without so many lines at the top."""
+    for content in contents:
+        if lines:
+            *above, content = _LINE_END.split(content, maxsplit=lines)
+            lines -= len(above)
+        yield b"" if lines else content  # a last line without its end is above the rows too
+
+
+def _middle(content: bytes) -> int | None:
+    """The start of a line at which to halve it, if it is large."""
+    if len(content) <= _MAX_BYTES_BY_ROWS:
+        return None
+    found = _LINE_END.search(content, len(content) // 2)
+    return found.end() if found and found.end() < len(content) else None
 
 
 def _by_rows(block: Block, positions: list[int], is_last: bool) -> Fields:
