@@ -186,9 +186,9 @@ def _describe(
         )
     )
     remainders = detection.remainders
-    remainder = int(labels.ranked().label[remainders[0]]) if remainders else None
+    remainder = int(description.community[remainders[0]]) if remainders else None
     identity = identify(description, score, hierarchy_levels, earlier, built.fixed, remainder)
-    traits = request.traits.of(description, labels, built.side, remainders)
+    traits = request.traits.of(description, built.side, remainders)
     return _Described(description, hierarchy_levels, identity, traits)
 
 

@@ -24,9 +24,9 @@ class Fixed:
         pairs = table.changed(pairs_of(*partition_columns(table.column_names(), origin)))
         pairs = distinct_rows(pairs.changed(present("community")))
         self.known = known = source.match(Named(pairs, origin))
-        self.sizes, self.pins = known.sizes(), known.labels_where(matched=True)
+        self.pins = known.labels_where(matched=True)
         matched = source.graph.shape.vertices - known.missing
-        rows = pc.sum(self.sizes["size"]).as_py() or 0
+        rows = pc.sum(known.sizes()["size"]).as_py() or 0
         if not rows:
             _progress.warn(f"{origin} fixes nothing: no row has a label. Check its columns.")
         elif are_too_few(matched, rows, source.graph.shape.vertices):

@@ -148,6 +148,8 @@ class Earlier:
 class MatchedPrevious(Earlier):
     """A previous result, matched with this graph."""
 
+    start: WarmStart
+
     def __init__(
         self, previous: Previous, source: Source, keys: Keys, checksum: str, settings: Settings
     ) -> None:
@@ -156,7 +158,7 @@ class MatchedPrevious(Earlier):
         self._partition = previous.partition
         self._source, self._settings = source, settings
         self.known = known = source.match(previous.partition)
-        self._labels, sizes = known.labels, known.sizes()
+        sizes = known.sizes()
         shared = source.graph.shape.vertices - known.missing
         listed = pc.sum(sizes["size"]).as_py() or 0
         self.counts = {"vertices": listed, "found": shared}
@@ -166,24 +168,25 @@ class MatchedPrevious(Earlier):
         is_own = (before.get("vertices"), before.get("communities")) == (listed, len(sizes))
         self._before = before if is_own else {}
         modularity = before["modularity"] if is_own and self._is_comparable() else None
-        self._is_unchanged = self._has_the_graph(checksum)
-        self.start = WarmStart(known.labels, known.missing, self._is_unchanged, modularity)
+        is_unchanged = self._has_the_graph(checksum)
+        self.start = WarmStart(known.labels, known.missing, is_unchanged, modularity)
         if previous.hierarchy and settings.hierarchy:
             self.hierarchy_levels = _deeper_levels(previous.hierarchy, source)
 
     def verdict(self) -> dict[str, object] | None:
         before = self._before
-        holds = self._is_unchanged and before.get("version") == VERSION  # another may judge anew
+        # Another release may judge anew.
+        holds = self.start.is_unchanged and before.get("version") == VERSION
         return {name: before[name] for name in NO_VERDICT} if holds else None
 
     def keeps_hierarchy(self, found: Labels) -> bool:
         before = self._before
-        if not (self._is_unchanged and before.get("hierarchy")):
+        if not (self.start.is_unchanged and before.get("hierarchy")):
             return False
         return (
             [len(each.sizes()) for each in self.hierarchy_levels] == before["hierarchy"][1:]
             and before["settings"].get("leaf_size") == self._settings.leaf_size
-            and np.array_equal(found.ranked().label, self._labels.ranked().label)
+            and np.array_equal(found.ranked().label, self.start.labels.ranked().label)
         )
 
     def core_members(self) -> Labels | None:
@@ -216,7 +219,7 @@ class MatchedPrevious(Earlier):
         if not self._has_the_settings():
             return False
         # The table may have been edited since.
-        score = graph.score(self._labels)
+        score = graph.score(self.start.labels)
         modularity = score.modularity(graph.shape.volume, settings.resolution)
         return score.communities == before["communities"] and math.isclose(
             modularity, before["modularity"], abs_tol=1e-12

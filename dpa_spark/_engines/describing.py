@@ -61,18 +61,19 @@ class Description(ABC):
         """It makes its passes over the edges at once, as a part of the run."""
         self._found, self._graph, self._ids_of = found, graph, ids_of
         self._scale = scale_factors(-weight_exponent)
-        self._community = found.labels.ranked().label
-        self._sizes = np.bincount(self._community)
-        self._inner = graph.inner_weights(self._community)
+        #: Of each vertex.
+        self.community = found.labels.ranked().label
+        self._sizes = np.bincount(self.community)
+        self._inner = graph.inner_weights(self.community)
         self._inner_totals = self._totals(self._inner)
         if found.gaps is not None:
-            self._is_representative = are_representative(self._community, found.gaps, self._inner)
+            self._is_representative = are_representative(self.community, found.gaps, self._inner)
         if found.signed:
             signed = EngineGraph.of(found.signed)
-            self._signed_totals = self._totals(signed.inner_weights(self._community))
+            self._signed_totals = self._totals(signed.inner_weights(self.community))
             self._weakest = np.full(self._sizes.size, NO_EDGE)
-            of_members = signed.lightest_edges(self._community)
-            reduce_at(np.minimum, self._weakest, self._community, of_members)
+            of_members = signed.lightest_edges(self.community)
+            reduce_at(np.minimum, self._weakest, self.community, of_members)
 
     def vertices(self) -> Table:
         """id, community, diffusion, zone, and any confidence, representative and levels."""
@@ -120,7 +121,7 @@ class Description(ABC):
 
     def overlaps(self, matched: Matched) -> pa.Table:
         """known, community, count: the shared vertices, by the user's ids and by ours."""
-        return matched.overlaps(Labels(self._community))
+        return matched.overlaps(Labels(self.community))
 
     @abstractmethod
     def _by_vertex(self, rows: NumberedRows, *then_by: str) -> Table:
@@ -134,7 +135,7 @@ class Description(ABC):
     def _edges_of(self, graph: Graph) -> Table: ...
 
     def _vertex_rows(self, part: slice, candidates: list[Array]) -> pa.Table:
-        community = self._community[part]
+        community = self.community[part]
         total, even = self._inner_totals[community], 1 / self._sizes[community]
         columns = {
             "id": np.arange(part.start, part.stop, dtype=np.int32),
@@ -152,8 +153,8 @@ class Description(ABC):
 
     def _community_rows(self, part: slice, traits: pa.Table | None) -> pa.Table:
         sizes, inner = self._sizes[part], self._inner_totals[part]
-        members = np.flatnonzero((self._community >= part.start) & (self._community < part.stop))
-        row = self._community[members] - part.start
+        members = np.flatnonzero((self.community >= part.start) & (self.community < part.stop))
+        row = self.community[members] - part.start
         whiskers = np.bincount(row[self._in_whisker(members)], minlength=sizes.size)
         columns = {
             "community": part.start + np.arange(sizes.size),
@@ -175,7 +176,7 @@ class Description(ABC):
 
     def _hierarchy_rows(self, part: slice) -> pa.Table:
         levels = self._found.hierarchy_levels
-        path = [np.full(part.stop - part.start, NO_PARENT, np.int64), self._community[part]]
+        path = [np.full(part.stop - part.start, NO_PARENT, np.int64), self.community[part]]
         # The communities of each level are numbered on from those above.
         firsts = accumulate((each.communities for each in levels), initial=self._sizes.size)
         for hierarchy_level, first in zip(levels, firsts, strict=False):
@@ -211,7 +212,7 @@ class Description(ABC):
         return self._totals(self._graph.volume)
 
     def _totals(self, by_vertex: Array) -> Array:
-        return sum_by(self._community, by_vertex, self._sizes.size)
+        return sum_by(self.community, by_vertex, self._sizes.size)
 
     def _in_whisker(self, vertices: slice | Array) -> Array:
         return (self._found.core_members or self._found.labels).label[vertices] == LEFT_OUT

@@ -53,7 +53,7 @@ class Matched:
 
     def labels_where(self, *, matched: bool) -> Labels:
         """`labels` of the matched vertices, or of the others. The rest are LEFT_OUT."""
-        return Labels.of(np.where(self._is_matched == matched, self.labels.label, LEFT_OUT))
+        return self.labels.only(self._is_matched == matched)
 
     def overlaps(self, labels: Labels) -> pa.Table:
         """known, community, count: by the user's ids, and by these labels as they are."""

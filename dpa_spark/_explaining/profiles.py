@@ -21,10 +21,10 @@ from dpa_spark._explaining.chance_traits import (
     chance_of_such_heights,
 )
 from dpa_spark._messages import masked, shown
-from dpa_spark._reading.narrowing import position_of
 from dpa_spark._reading.options import Reading
 from dpa_spark._settings import Columns
 from dpa_spark._tables import cells
+from dpa_spark._tables.columns import position_of
 from dpa_spark._tables.id_types import decoded, value_type
 from dpa_spark._tables.ids import is_text
 

@@ -9,18 +9,16 @@ import numpy as np
 import pyarrow as pa
 
 from dpa_spark._algorithms.graph import Integers
-from dpa_spark._algorithms.labels import Labels
 from dpa_spark._engines.describing import Description
 from dpa_spark._engines.interface import Source
 from dpa_spark._explaining.profiles import profiles_of
-from dpa_spark._job.attributes import attribute
+from dpa_spark._job.attributes import attribute, matched_qualifiers
 from dpa_spark._platform.access import Platform
 from dpa_spark._tables.columns import SIDES
 from dpa_spark._tables.compound_keys import Sides
 from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.results import by_positions
 from dpa_spark._tables.selecting import joining
-from dpa_spark._tables.table import Named
 
 
 class Traits:
@@ -34,23 +32,18 @@ class Traits:
         """For each vertex, 0 or 1."""
         if not isinstance(self._keys, Sides):
             return None
-        known = source.match(Named(self._keys.with_qualifiers(source.vertex_ids()), "The sides"))
-        return np.array([SIDES.index(each) for each in known.names.to_pylist()], np.int8)[
-            known.code
-        ]
+        known = matched_qualifiers(self._keys, source)
+        side_of_code = [SIDES.index(each) for each in known.names.to_pylist()]
+        return np.array(side_of_code, np.int8)[known.code]
 
     def of(
-        self,
-        description: Description,
-        labels: Labels,
-        side: Integers | None,
-        remainders: Sequence[int],
+        self, description: Description, side: Integers | None, remainders: Sequence[int]
     ) -> pa.Table | None:
         """A row for each community, by rank. `remainders` has a vertex of each of those."""
         has_count = self._platform.settings.target_count is not None
         if not (self._profiled or has_count or side is not None):
             return None
-        community = labels.ranked().label
+        community = description.community
         ranks = np.arange(community.max(initial=-1) + 1)
         columns: dict[str, Any] = {}
         if has_count:

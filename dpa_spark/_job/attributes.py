@@ -7,8 +7,7 @@ from dpa_spark._engines.matching import Matched
 from dpa_spark._errors import InputError
 from dpa_spark._messages import listing, shown
 from dpa_spark._platform.access import Platform
-from dpa_spark._reading.narrowing import position_of
-from dpa_spark._tables.columns import partition_columns
+from dpa_spark._tables.columns import partition_columns, position_of
 from dpa_spark._tables.compound_keys import CompoundKeys
 from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.results import pairs_of, with_labels
@@ -47,11 +46,15 @@ class VertexValues:
             self._values = attribute_labels(edges, setting, column, platform).table
 
     def matched(self, source: Source) -> Matched:
-        values = self._values
-        if values is None:
-            assert isinstance(self._keys, CompoundKeys)
-            values = self._keys.with_qualifiers(source.vertex_ids())
-        return source.match(Named(values, "The vertices"))
+        if self._values is not None:
+            return source.match(Named(self._values, "The vertices"))
+        assert isinstance(self._keys, CompoundKeys)
+        return matched_qualifiers(self._keys, source)
+
+
+def matched_qualifiers(keys: CompoundKeys, source: Source) -> Matched:
+    """The side or the data set of each vertex."""
+    return source.match(Named(keys.with_qualifiers(source.vertex_ids()), "The vertices"))
 
 
 def with_plain_labels(partition: Named, platform: Platform) -> Named:

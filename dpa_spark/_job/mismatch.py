@@ -11,8 +11,8 @@ from dpa_spark._algorithms.labels import LEFT_OUT
 from dpa_spark._engines.interface import Source
 from dpa_spark._errors import InputError
 from dpa_spark._messages import counted, listing
-from dpa_spark._reading.narrowing import position_of
 from dpa_spark._settings import Settings
+from dpa_spark._tables.columns import position_of
 from dpa_spark._tables.keys import Keys
 from dpa_spark._tables.results import pairs_of
 from dpa_spark._tables.table import Named

@@ -28,7 +28,7 @@ from dpa_spark._linking.placeholders import ignored_in, is_digest, placeholders
 from dpa_spark._linking.spellings import Rule, canonical, rules_for
 from dpa_spark._messages import counted, shown
 from dpa_spark._settings import Settings
-from dpa_spark._tables.columns import find_column
+from dpa_spark._tables.columns import find_column, position_of
 from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.faults import unless_names
 from dpa_spark._tables.ids import as_bytes
@@ -191,16 +191,15 @@ def _places_among(rising: Array, wanted: Array) -> Array:
 
 def attribute_columns(names: list[str], settings: Settings, origin: str) -> dict[str, int]:
     """The columns that other settings name. Those that it lacks may be in a table of vertices."""
-    folded = {name.strip().casefold() for name in names}
     wanted = filter(None, [settings.distinct, settings.verified, *settings.profile])
-    found = (find_column(names, each, origin) for each in wanted if each.casefold() in folded)
+    present = (each for each in wanted if position_of(each, names) is not None)
+    found = (find_column(names, each, origin) for each in present)
     return {names[at]: at for at in found}
 
 
 def is_compared(column: str, asked: Settings) -> bool:
     """Whether an attribute holds labels or distinct values."""
-    named = filter(None, [asked.distinct, asked.verified])
-    return column.strip().casefold() in (each.casefold() for each in named)
+    return position_of(column, list(filter(None, [asked.distinct, asked.verified]))) is not None
 
 
 def place_of(origin: str, column: str) -> str:

@@ -40,7 +40,8 @@ from dpa_spark._tables.compound_keys import Identifiers
 from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.faults import value_type_error
 from dpa_spark._tables.keys import Keys
-from dpa_spark._tables.spark_edges import SparkEdges, by_position
+from dpa_spark._tables.results import by_positions
+from dpa_spark._tables.spark_edges import SparkEdges
 from dpa_spark._tables.spark_id_types import as_text, own_type_of, with_plain_ids
 from dpa_spark._tables.spark_keys import dataset_key
 from dpa_spark._tables.spark_table import SparkTable
@@ -118,7 +119,7 @@ def coded(table: DataFrame, origin: str, platform: Platform) -> CodedOnSpark:
     roles |= {f"attribute{number}": each for number, each in enumerate(attributes.values())}
     if asked.entity is not None:
         roles["id"] = find_column(names, asked.entity, origin)
-    rows, bad_rows = by_position(table, **roles), 0
+    rows, bad_rows = by_positions(**roles).on_spark(table), 0
     if not jvm.bytes_per_scanned_file(table):
         rows = scratch.store(rows, is_input=True)
     if not asked.has_events:

@@ -21,6 +21,7 @@ from dpa_spark._tables.columns import (
     find_column,
     id_column,
     named_id_column,
+    position_of,
     result_columns,
 )
 from dpa_spark._tables.compound_keys import CompoundKeys, keys_of_result
@@ -50,14 +51,6 @@ def offered(names: Sequence[str], wanted: Iterable[str | int | None] = ()) -> li
                 columns.append(Column(name, at, tuple(steps[depth:])))
                 break
     return columns
-
-
-def position_of(name: str, names: Sequence[str]) -> int | None:
-    """By the exact name, else in any case."""
-    if name in names:
-        return names.index(name)
-    folded = [each.strip().casefold() for each in names]
-    return folded.index(name.strip().casefold()) if name.strip().casefold() in folded else None
 
 
 def is_unnamed(name: str) -> bool:

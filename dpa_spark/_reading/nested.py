@@ -8,7 +8,8 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dpa_spark._reading.narrowing import Column, no_field_error, position_of
+from dpa_spark._reading.narrowing import Column, no_field_error
+from dpa_spark._tables.columns import position_of
 from dpa_spark._tables.ids import is_text
 
 

@@ -22,8 +22,9 @@ from pyspark.sql.types import (
 from dpa_spark._platform.spark.scratch import Scratch
 from dpa_spark._platform.spark.sql import quoted
 from dpa_spark._reading import narrowing, scores
-from dpa_spark._reading.narrowing import Column, no_field_error, position_of
+from dpa_spark._reading.narrowing import Column, no_field_error
 from dpa_spark._settings import Columns
+from dpa_spark._tables.columns import position_of
 from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.spark_edges import edges_of_frame
 

@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpa_spark._messages import masked
-from dpa_spark._reading.narrowing import position_of
 from dpa_spark._report.digest import OTHERS, Digest, Row, SmallGraph
+from dpa_spark._tables.columns import position_of
 from dpa_spark._tables.compound_keys import Identifiers
 
 

@@ -43,7 +43,7 @@ def preview(given: Input, partitions: list[Named], platform: Platform) -> RunRes
         keys=edges.keys.for_spark(),
         changes=Changes(Overlaps.none(kind), names, np.zeros(0, np.int64)),
         overlap=evidence_of_membership(graph.shape, graph.score(labels)),
-        traits=traits.of(description, labels, traits.sides(source), []),
+        traits=traits.of(description, traits.sides(source), []),
         linked=linked and linked._replace(pairs=ArrowTable(linked.pairs.head(0))),
     )
 

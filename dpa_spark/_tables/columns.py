@@ -123,6 +123,14 @@ def _by_integer_names(names: Sequence[str], asked: Columns) -> Columns:
     return asked.model_copy(update={key: str(value) for key, value in numbers.items()})
 
 
+def position_of(name: str, names: Sequence[str]) -> int | None:
+    """By the exact name, else in any case."""
+    if name in names:
+        return names.index(name)
+    folded = [each.strip().casefold() for each in names]
+    return folded.index(name.strip().casefold()) if name.strip().casefold() in folded else None
+
+
 def find_column(names: Sequence[str], wanted: str | int, origin: str) -> int:
     """By exact name, else by name in any case, else by position from 1."""
     if isinstance(wanted, str):

@@ -203,15 +203,11 @@ def on_spark(given: Edges, scratch: Scratch) -> SparkEdges:
 
 def edges_of_frame(frame: DataFrame, asked: Columns, origin: str, scratch: Scratch) -> Edges:
     chosen = choose_columns(frame.columns, asked, origin)
-    rows = by_position(frame, **chosen.roles)
+    rows = by_positions(**chosen.roles).on_spark(frame)
     if not scratch.has_room:
         return arrow_edges.checked_edges(scratch.collect(rows).columns, chosen, asked, origin)
     is_stored = jvm.bytes_per_scanned_file(frame) >= _MIN_BYTES_PER_FILE
     return checked_edges(rows, chosen, asked, origin, scratch, is_stored)
-
-
-def by_position(frame: DataFrame, **positions: int) -> DataFrame:
-    return by_positions(**positions).on_spark(frame)
 
 
 def checked_edges(

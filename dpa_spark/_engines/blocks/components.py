@@ -11,8 +11,8 @@ from dpa_spark._engines.kernels.arrays import (
     Array,
     Csr,
     edges_of,
-    root_of,
     running_total,
+    unite,
 )
 from dpa_spark._engines.kernels.compiled import kernel
 
@@ -43,8 +43,7 @@ def _links(rows: Rows, label: Array, part: Array) -> tuple[Array, Array]:
 def _unite(links: Csr, root: Array) -> None:
     for row in range(root.size):
         for link in edges_of(links, row):
-            mine, theirs = root_of(root, row), root_of(root, np.int64(links.neighbours[link]))
-            root[max(mine, theirs)] = min(mine, theirs)
+            unite(root, row, np.int64(links.neighbours[link]))
     for vertex in range(root.size):
         root[vertex] = root[root[vertex]]
 

@@ -28,11 +28,11 @@ class LocalDescription(Description):
         self._csr, self._ids = source.graph.csr, source.ids
 
     def community_edges(self) -> Table:
-        network = DriverGraph.of(self._graph.contract(Labels(self._community))[0])
+        network = DriverGraph.of(self._graph.contract(Labels(self.community))[0])
         return self._edge_table(network.csr, pa.array(np.arange(self._sizes.size)))
 
     def memberships(self, evidence: Evidence) -> Table:
-        community, volumes = self._community, self._graph.volume
+        community, volumes = self.community, self._graph.volume
 
         def rows(part: slice) -> pa.Table:
             csr = rows_of(self._csr, part)

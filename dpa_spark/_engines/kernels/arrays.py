@@ -124,6 +124,14 @@ def root_of(parent: Array, vertex: int) -> int:
 
 
 @step
+def unite(parent: Array, one: int, other: int) -> bool:
+    """Their sets, under the lowest vertex. False if they were one already."""
+    ours, theirs = root_of(parent, one), root_of(parent, other)
+    parent[max(ours, theirs)] = min(ours, theirs)
+    return ours != theirs
+
+
+@step
 def slot_mask(table: LabelTable, labels: int) -> np.uint64:
     slots = 256
     while slots < 4 * labels:

@@ -13,7 +13,7 @@ from dpa_spark._algorithms.graph import FIXED, Given
 from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.rules import Potts
 from dpa_spark._engines.kernels import louvain
-from dpa_spark._engines.kernels.arrays import Array, Csr, edges_of, root_of, weight_of
+from dpa_spark._engines.kernels.arrays import Array, Csr, edges_of, root_of, unite, weight_of
 from dpa_spark._engines.kernels.choosing import Bounds, best_of
 from dpa_spark._engines.kernels.compiled import kernel, step
 from dpa_spark._engines.kernels.grouping import (
@@ -235,8 +235,7 @@ def _connect(graph: SmallGraph, vertices: int, parent: Array) -> None:
             other = np.int64(graph.neighbours[edge])
             is_inner = graph.label[other] == graph.label[vertex]
             if other < vertex and is_inner and graph.weights[edge] > 0:
-                ours, theirs = root_of(parent, vertex), root_of(parent, other)
-                parent[max(ours, theirs)] = min(ours, theirs)
+                unite(parent, vertex, other)
     for vertex in range(vertices):
         graph.label[vertex] = root_of(parent, vertex)
 

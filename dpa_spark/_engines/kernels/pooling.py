@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dpa_spark._engines.kernels.arrays import Array, root_of, running_total
+from dpa_spark._engines.kernels.arrays import Array, running_total, unite
 from dpa_spark._engines.kernels.compiled import kernel, prefetch, step
 from dpa_spark._platform.threads import in_parallel
 
@@ -101,9 +101,7 @@ def take_best(first: Array, second: Array, sizes: Array, into: Array, has_grown:
 @kernel
 def _join(first: Array, second: Array, parent: Array, joins: Array) -> None:
     for at in range(first.size):
-        one, other = root_of(parent, first[at]), root_of(parent, second[at])
-        joins[at] = one != other
-        parent[max(one, other)] = min(one, other)
+        joins[at] = unite(parent, first[at], second[at])
     for vertex in range(parent.size):
         parent[vertex] = parent[parent[vertex]]
 

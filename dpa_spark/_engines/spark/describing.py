@@ -32,7 +32,7 @@ class SparkDescription(Description):
 
     def community_edges(self) -> Table:
         count = self._sizes.size
-        between = SparkGraph.of(self._graph).rows_between(self._community, count)
+        between = SparkGraph.of(self._graph).rows_between(self.community, count)
         return OrderedTable.by(self._weighed(between), ["src", "dst"], count, self._scratch)
 
     def memberships(self, evidence: Evidence) -> Table:
@@ -109,7 +109,7 @@ class SparkDescription(Description):
         return OrderedTable.by(rows, ["_src", "_dst"], self._ids.count, self._scratch)
 
     def _member_rows(self, part: slice) -> pa.Table:
-        community = self._community[part]
+        community = self.community[part]
         columns = {
             "id": np.arange(part.start, part.stop),
             "community": community.astype(np.int64),
