@@ -24,7 +24,7 @@ from benchmarks.graphs import edges_file
 from benchmarks.large_graphs import uuid_graph
 from dpa_spark import detect_communities
 from dpa_spark._engines import on_spark
-from dpa_spark._engines.blocks import encoding, packing, rounds, runner
+from dpa_spark._engines.blocks import encoding, packing, runner
 from dpa_spark._engines.blocks.graph import BlockGraph
 from dpa_spark._engines.driver import engine, numbering
 from dpa_spark._engines.spark.numbering import number_ids, with_numbers
@@ -90,7 +90,6 @@ FAST_PATHS = {
     ),
     "early-codes": FastPath("driver", True, without_early_codes),
     "dictionary": FastPath("driver", True, without_the_dictionary),
-    "late-rounds": FastPath("spark", False, partial(patch.object, rounds, "LATE_SHARE", -1)),
     "one-task": FastPath(
         "spark", False, partial(patch.object, BlockGraph, "_fits_one_task", False), 0.1
     ),

@@ -16,15 +16,8 @@ from dpa_spark._algorithms.detection import detect
 from dpa_spark._algorithms.graph import Limits, Schedule
 from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.propagation import Run, Stage
-from dpa_spark._engines.blocks import (
-    assembly,
-    colouring,
-    components,
-    late_rounds,
-    packing,
-)
+from dpa_spark._engines.blocks import assembly, colouring, components, packing
 from dpa_spark._engines.blocks import graph as block_graph
-from dpa_spark._engines.blocks import rounds as block_rounds
 from dpa_spark._engines.blocks.encoding import encode
 from dpa_spark._engines.blocks.flow import HERE, OWN, BlockMessage, Node, Runner, exchange, local
 from dpa_spark._engines.blocks.lookup import Lookup
@@ -275,36 +268,9 @@ def test_a_sweep_of_a_small_derived_graph_is_one_stage():
     assert [found for *_, found in sweeps(coarse, rules.OFFENSIVE, None, range(3))] == [2, 1, 1]
 
 
-def test_late_sweeps_need_no_job():
-    _, graph = both_graphs(groups(), Loop(3), Settings(driver_max_edges=10**6))
-    late = [
-        (move_counts.moved, stages) for move_counts, _, stages in sweeps(graph, rules.LOCAL_MOVING)
-    ]
-    assert any(moved > 0 and stages == 0 for moved, stages in late)
-
-
-@pytest.mark.parametrize("weighted", [False, True])
-@pytest.mark.parametrize("most_edges", [1200, 3800, 10**6])
-@pytest.mark.parametrize("ahead", [0, 0.2])
-def test_late_rounds_are_exact_however_soon_they_begin(monkeypatch, weighted, most_edges, ahead):
-    monkeypatch.setattr(block_rounds, "LATE_SHARE", 0.6)
-    monkeypatch.setattr(block_rounds, "DOUBTFUL_PER_MOVE", 0.01)
-    monkeypatch.setattr(late_rounds, "AHEAD_SHARE", ahead)
-    outcomes, late_round = [], late_rounds.LateRounds.round
-    monkeypatch.setattr(
-        late_rounds.LateRounds, "round", lambda *a: outcomes.append(late_round(*a)) or outcomes[-1]
-    )
-    graphs = both_graphs(groups(weighted), Loop(3), Settings(driver_max_edges=most_edges))
-    assert moves(graphs[1], rules.LOCAL_MOVING) == moves(graphs[0], rules.LOCAL_MOVING)
-    assert any(outcomes)
-    if most_edges != 3800:
-        assert (None in outcomes) == (most_edges == 1200)  # the blocks took over again
-
-
 @pytest.mark.parametrize("rule", [rules.DEFENSIVE, rules.LOCAL_MOVING])
-@pytest.mark.parametrize(("before", "after"), [(0, 10**6), (10**6, 0), (10**6, 10**6)])
-def test_a_stage_resumes_whatever_room_the_driver_then_has(monkeypatch, rule, before, after):
-    monkeypatch.setattr(block_rounds, "LATE_SHARE", 0.6)
+@pytest.mark.parametrize(("before", "after"), [(0, 10**6), (10**6, 0)])
+def test_a_stage_resumes_whatever_room_the_driver_then_has(rule, before, after):
     runner = Loop(3)
     in_driver, first = both_graphs(groups(), runner, Settings(driver_max_edges=before))
     _, second = both_graphs(groups(), runner, Settings(driver_max_edges=after))

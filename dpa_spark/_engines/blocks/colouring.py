@@ -53,8 +53,6 @@ class Colouring:
     ) -> None:
         self.layout, self.degree, self.volume = layout, degree, volume
         self.schedule, self.handover = schedule, handover
-        #: Of the edges, what the driver has room for.
-        self.spare_share = 2 * handover.max_edges / max(int(degree.sum()), 1)
         layout.runner.announce("colour the vertices")
         self.colour = self._colours()
         self.members = [
@@ -88,8 +86,9 @@ class Colouring:
 
         first = np.flatnonzero(slice_of == waiting.pop(0))  # no neighbour has a colour yet
         choose(LooseRows(first, np.zeros_like(first), np.empty(0, np.uint32), NO_WEIGHTS))
-        share = min(MAX_FETCHED_SHARE, self.spare_share)
-        size = int(12 * count + 4 * share * self.degree.sum())
+        ends = max(int(self.degree.sum()), 1)
+        share = min(MAX_FETCHED_SHARE, 2 * self.handover.max_edges / ends)
+        size = int(12 * count + 4 * share * ends)
         while waiting:
             terms = *self.layout.around(mark[:count]), waiting, share, schedule, count
             parts = self.layout.collect(_next_slices, *terms, size=size)

@@ -13,7 +13,6 @@ from dpa_spark._algorithms.rules import Rule, Sweep
 from dpa_spark._engines.blocks import voting
 from dpa_spark._engines.blocks.colouring import Colouring
 from dpa_spark._engines.blocks.flow import Node, local
-from dpa_spark._engines.blocks.late_rounds import LateRounds
 from dpa_spark._engines.blocks.lookup import Lookup, look_up
 from dpa_spark._engines.kernels.arrays import Array
 from dpa_spark._engines.kernels.communities import sum_by
@@ -21,9 +20,6 @@ from dpa_spark._engines.kernels.distinct import distinct
 from dpa_spark._engines.kernels.moves import first_state, follow_choices
 from dpa_spark._engines.kernels.vote import HELD
 
-#: The driver takes over once no larger share of the vertices move, and it has room for the edges of
-#: so many vertices for each that does. Earlier saves jobs, and fetches more edges.
-LATE_SHARE, DOUBTFUL_PER_MOVE = 0.1, 3
 _BYTES_PER_CHOICE = 20
 
 
@@ -34,7 +30,7 @@ class BlockRounds:
         self._colouring, self._rule, self._runner = colouring, rule, colouring.layout.runner
         self._state = first_state(rule, colouring.schedule, start, colouring.degree)
         count = start.label.size
-        #: In its last round, unless the leads of its neighbours are lowered already.
+        #: In its last round.
         self._moved = np.zeros(count, np.bool_) if start.moved is None else start.moved.copy()
         self._tables: dict[int, Lookup] = {}
         if rule.by_modularity:
@@ -43,10 +39,6 @@ class BlockRounds:
             self._place = np.empty(count, np.int32)
             self._place[self._in_use] = np.arange(self._in_use.size)
 
-        self._late: LateRounds | None = None
-        self._late_moves = min(LATE_SHARE, colouring.spare_share / DOUBTFUL_PER_MOVE) * count
-        self._moves = count
-
     def labels(self) -> Labels:
         labels = Labels(*self._state, self._moved)
         if self._rule.by_modularity:  # a refinement keeps several at once, and never reads these
@@ -54,20 +46,11 @@ class BlockRounds:
         return Labels._make(None if each is None else each.copy() for each in labels)
 
     def sweep(self, sweep: Sweep) -> MoveCounts:
-        if sweep.penalty and self._late is None and self._moves <= self._late_moves:
-            self._late = LateRounds(self._colouring, self._rule, self._state, self._moved)
-            self._tables.clear()
         colours = range(self._colouring.schedule.colours)
-        move_counts = MoveCounts.total([self._round(colour, sweep) for colour in colours])
-        self._moves = move_counts.moved
-        return move_counts
+        return MoveCounts.total([self._round(colour, sweep) for colour in colours])
 
     def _round(self, colour: int, sweep: Sweep) -> MoveCounts:
         members, state = self._colouring.members[colour], self._state
-        if self._late:
-            if move_counts := self._late.round(members, sweep):
-                return move_counts
-            self._late, self._late_moves = None, self._late_moves / 4
         size, together = _BYTES_PER_CHOICE * members.size, self._colouring.schedule.colours
         parts = self._runner.collect(self._voted(colour, sweep), size, together)
         voters, choices, visits = voting.Outcome.joined(parts)

@@ -56,7 +56,7 @@ class _DriverRounds:
         if volume.size > _VERTICES_IN_CACHE and not rule.by_modularity:
             strength, label, hops = _side_by_side(strength, label, hops)
             diffusion, divisor, colour = _side_by_side(diffusion, divisor, colour)
-        self.csr = csr
+        self._csr = csr
         self._state = PropagationState(label, diffusion, hops, divisor, state.lead)
         self._is_refining = rule.by_modularity
         community_volume = sum_by(label, volume, volume.size) if rule.by_modularity else NO_WEIGHTS
@@ -110,11 +110,10 @@ class ColouredRounds(_DriverRounds):
 
     def sweep(self, sweep: Sweep) -> MoveCounts:
         self._begin(sweep)
-        return MoveCounts.total(self.round(members, sweep) for members in self._members)
+        return MoveCounts.total(self._round(members, sweep) for members in self._members)
 
-    def round(self, members: Array, sweep: Sweep) -> MoveCounts:
-        """It reads the edges of those members that are awake, and no others."""
-        csr, state = self.csr, self._state
+    def _round(self, members: Array, sweep: Sweep) -> MoveCounts:
+        csr, state = self._csr, self._state
         rows = members.compress(state.lead.take(members) < 0)
         choices = new_choices(rows.size)
 
@@ -141,7 +140,7 @@ class ColouredRounds(_DriverRounds):
 
     def _edges_at(self, rows: Array) -> int:
         """An estimate, from the mean degree."""
-        return rows.size * self.csr.neighbours.size // self._state.label.size
+        return rows.size * self._csr.neighbours.size // self._state.label.size
 
 
 class SequentialRounds(_DriverRounds):
@@ -163,7 +162,7 @@ class SequentialRounds(_DriverRounds):
             self._order = np.argsort(hashes).astype(np.uint32)
         in_order = _move_in_order if sweep.penalty else _vote_in_order
         moved, visits = in_order(
-            self.csr, self._order, self._state, self._neighbours, sweep, self._buffers
+            self._csr, self._order, self._state, self._neighbours, sweep, self._buffers
         )
         return MoveCounts(moved, 0, visits)
 
