@@ -168,7 +168,7 @@ class MatchedPrevious(Earlier):
         is_own = (before.get("vertices"), before.get("communities")) == (listed, len(sizes))
         self._before = before if is_own else {}
         modularity = before["modularity"] if is_own and self._is_comparable() else None
-        is_unchanged = self._has_the_graph(checksum)
+        is_unchanged = self._has_the_graph(checksum, known.labels)
         self.start = WarmStart(known.labels, known.missing, is_unchanged, modularity)
         if previous.hierarchy and settings.hierarchy:
             self.hierarchy_levels = _deeper_levels(previous.hierarchy, source)
@@ -209,7 +209,7 @@ class MatchedPrevious(Earlier):
         then = _DECISIVE_SETTINGS | self._before["settings"]  # an earlier release lacks some
         return all(then[name] == now[name] for name in _DECISIVE_SETTINGS)
 
-    def _has_the_graph(self, checksum: str) -> bool | None:
+    def _has_the_graph(self, checksum: str, labels: Labels) -> bool | None:
         """With the same settings and labels. None if the summary cannot tell."""
         before, graph, settings = self._before, self._source.graph, self._settings
         if "checksum" not in before:
@@ -219,7 +219,7 @@ class MatchedPrevious(Earlier):
         if not self._has_the_settings():
             return False
         # The table may have been edited since.
-        score = graph.score(self.start.labels)
+        score = graph.score(labels)
         modularity = score.modularity(graph.shape.volume, settings.resolution)
         return score.communities == before["communities"] and math.isclose(
             modularity, before["modularity"], abs_tol=1e-12
