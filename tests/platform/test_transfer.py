@@ -39,9 +39,10 @@ def platform(spark):
 @pytest.fixture
 def sizes(monkeypatch):
     """Of the batches that pass either way, under a small limit."""
-    seen, upload, collect = [], transfer.upload, transfer.collect
+    seen, upload, collect, as_parquet = [], transfer.upload, transfer.collect, transfer.as_parquet
     monkeypatch.setattr(transfer, "batch_bytes", lambda _: LIMIT)
     monkeypatch.setattr(transfer, "upload", lambda spark, table: upload(spark, noted(table)))
+    monkeypatch.setattr(transfer, "as_parquet", lambda table: as_parquet(noted(table)))
     monkeypatch.setattr(transfer, "collect", lambda frame: noted(collect(frame)))
 
     def noted(table):
@@ -67,6 +68,26 @@ def test_a_table_goes_to_spark_and_back_in_batches(platform, sizes):
     assert max(sizes) <= LIMIT
 
 
+@pytest.mark.parametrize(
+    ("column", "is_plain"),
+    [
+        (pa.array([1, None], pa.uint32()), True),
+        (pa.array([float("inf"), None]), True),
+        (pa.array(["é", None]).dictionary_encode(), True),
+        (pa.array([["a", None], None], pa.large_list(pa.large_string())), True),
+        (pa.array([b"\xff", b""]), True),
+        (pa.array([1000, None], pa.timestamp("ns", "UTC")), False),
+        (pa.array([2**64 - 1, None], pa.uint64()), False),
+    ],
+)
+def test_a_stored_table_is_the_frame_that_an_upload_gives(platform, column, is_plain):
+    table = pa.table({"id": [0, 1], "a b.c": column})
+    stored = platform.cluster.scratch.store_all(iter([table[:1], table[1:]]))
+    uploaded = transfer.upload(platform.spark, table)
+    assert transfer.is_plain(column.type) == is_plain
+    assert (stored.dtypes, sorted(stored.collect())) == (uploaded.dtypes, uploaded.collect())
+
+
 def test_without_a_folder_the_batches_are_checkpoints(platform, sizes):
     scratch = platform.cluster.scratch
     scratch._folder = None
@@ -90,11 +111,10 @@ def test_the_users_frames_come_to_the_driver_engine_in_batches(spark, sizes):
 
 
 def test_dealt_blocks_go_to_spark_in_batches(platform, monkeypatch):
-
-    seen, upload = [], transfer.upload
+    seen, as_parquet = [], transfer.as_parquet
     monkeypatch.setattr(transfer, "batch_bytes", lambda _: 2 << 20)
     monkeypatch.setattr(
-        transfer, "upload", lambda spark, table: seen.append(table.nbytes) or upload(spark, table)
+        transfer, "as_parquet", lambda table: seen.append(table.nbytes) or as_parquet(table)
     )
     workspace = Workspace(platform.spark, platform.cluster.scratch, Settings(), 0)
     runner, values = SparkRunner(workspace, 2), np.random.default_rng(0).random((2, 400_000))

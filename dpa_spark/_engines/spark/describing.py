@@ -19,6 +19,9 @@ from dpa_spark._platform.spark.sql import aggregate, quoted
 from dpa_spark._tables.spark_table import OrderedTable
 from dpa_spark._tables.table import Table
 
+#: More take fewer files, and more of the driver's memory.
+_ROWS_PER_FILE = 1 << 18
+
 
 class SparkDescription(Description):
     def __init__(self, found: Found, graph: SparkGraph, weight_exponent: int, ids: Ids) -> None:
@@ -121,7 +124,10 @@ class SparkDescription(Description):
 
     def _uploaded(self, rows: NumberedRows) -> DataFrame:
         """Those of all vertices."""
-        return self._scratch.upload(map(rows, ranges(self._ids.count)))
+        return self._scratch.upload(map(rows, self._vertex_ranges()))
+
+    def _vertex_ranges(self) -> list[slice]:
+        return ranges(self._ids.count, at_least=self._ids.count // _ROWS_PER_FILE)
 
     def _community_ranges(self) -> list[slice]:
         """With about as many members each, as those take the driver's memory."""

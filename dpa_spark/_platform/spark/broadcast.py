@@ -1,4 +1,4 @@
-"""Bytes from the driver that every task can read: a broadcast, or over Connect a shared file."""
+"""Bytes from the driver that every task can read: a broadcast, or a shared file."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ _MARK = b"dpa-spark"
 
 
 class Broadcast:
-    def __init__(self, spark: SparkSession, content: bytes) -> None:
+    def __init__(self, spark: SparkSession, content: bytes | memoryview) -> None:
         self._sent, self._size = spark.sparkContext.broadcast(_MARK + content), len(content)
 
     def read(self) -> NDArray[np.uint8]:
@@ -36,7 +36,7 @@ class Broadcast:
 class SharedFile:
     """In a folder that the driver and the executors mount."""
 
-    def __init__(self, path: Path, content: bytes) -> None:
+    def __init__(self, path: Path, content: bytes | memoryview) -> None:
         self.path = path
         path.write_bytes(content)
 

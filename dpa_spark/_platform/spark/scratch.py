@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 import tempfile
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cached_property, reduce
@@ -14,6 +15,7 @@ import pyarrow as pa
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
+from pyspark.sql.types import StructType
 from pyspark.storagelevel import StorageLevel
 
 from dpa_spark._errors import InputError
@@ -57,7 +59,7 @@ class Scratch:
         self.is_tiny = False  # each frame is then one partition, and needs no file if embedded
         self._embedded = jvm.is_local(spark)
         self._held: dict[int, tuple[object, Callable[[], object]]] = {}
-        self._files_written = 0
+        self._files_written, self._lock = 0, threading.Lock()
         self._folder: str | None = None
         self._unreached: str | None = None
         atexit.register(self._close_at_exit)
@@ -137,11 +139,12 @@ class Scratch:
         first = next(batches)
         names = first.column_names
         plain = [f"_{at}" for at in range(len(names))]
-        frames = (
-            transfer.upload(self.spark, each.rename_columns(plain))
-            for each in chain([first], batches)
-        )
-        if self._folder is not None:
+        tables = (each.rename_columns(plain) for each in chain([first], batches))
+        frames = (transfer.upload(self.spark, each) for each in tables)
+        if self._folder is not None and all(map(transfer.is_plain, first.schema.types)):
+            schema = transfer.spark_schema(first.rename_columns(plain).schema)
+            stored = [whole := self._write_from_driver(tables, schema)]
+        elif self._folder is not None:
             stored = [whole := self._write(frames)]
         else:
             stored = [self._checkpoint(each) if self.has_room else each for each in frames]
@@ -189,8 +192,9 @@ class Scratch:
         with self.scope():
             return bool(workers_read(self._shared_file(b"trial").path, self.spark))
 
-    def broadcast(self, content: bytes) -> Broadcast | SharedFile:
-        if jvm.is_connect(self.spark):
+    def broadcast(self, content: bytes | memoryview) -> Broadcast | SharedFile:
+        """From any thread. Embedded Spark would only copy it from one local file to another."""
+        if self._embedded or jvm.is_connect(self.spark):
             return self._shared_file(content)
         sent = Broadcast(self.spark, content)
         return self._hold(sent, sent.destroy)
@@ -231,13 +235,14 @@ class Scratch:
         return True
 
     def _new_path(self) -> str:
-        if self._folder and not self._files_written:
-            with explaining(f"the scratch files in {self._folder}"):
-                files_for(self._folder, self.spark).make_private_folder(self._folder)
-        self._files_written += 1
-        return f"{self._folder}/{self._files_written}"
+        with self._lock:
+            if self._folder and not self._files_written:
+                with explaining(f"the scratch files in {self._folder}"):
+                    files_for(self._folder, self.spark).make_private_folder(self._folder)
+            self._files_written += 1
+            return f"{self._folder}/{self._files_written}"
 
-    def _shared_file(self, content: bytes) -> SharedFile:
+    def _shared_file(self, content: bytes | memoryview) -> SharedFile:
         with explaining(f"the scratch files in {self._folder}"):
             file = SharedFile(local_path(self._new_path()).absolute(), content)
         return self._hold(file, file.destroy)
@@ -250,7 +255,19 @@ class Scratch:
             writer = (writer.mode("append") if number else writer).options(**options)
             with explaining(f"the scratch files in {self._folder}"):
                 committing.save(writer.partitionBy(*parts) if parts else writer, path, self.spark)
-        stored = self.spark.read.schema(frame.schema).parquet(spark_path(path, self.spark))
+        return self._read(path, frame.schema)
+
+    def _write_from_driver(self, tables: Iterable[pa.Table], schema: StructType) -> DataFrame:
+        """Spark would take a job for each table, and convert it row by row."""
+        path = self._new_path()
+        files = files_for(path, self.spark)
+        for number, content in enumerate(map(transfer.as_parquet, tables)):
+            with explaining(f"the scratch files in {self._folder}"):
+                files.write(f"{path}/{number:06}.parquet", content)
+        return self._read(path, schema)
+
+    def _read(self, path: str, schema: StructType) -> DataFrame:
+        stored = self.spark.read.schema(schema).parquet(spark_path(path, self.spark))
         return self._hold(stored, lambda: self._delete(path))
 
     def _delete(self, path: str) -> None:

@@ -5,12 +5,14 @@ No batch is larger than the JVM's heap, a job's result or a message allows.
 
 from __future__ import annotations
 
+import io
 import math
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema, to_arrow_schema
@@ -33,6 +35,7 @@ _RUNS_PER_BATCH = 16
 _BYTES_PER_VALUE = 9
 #: So few rows are not measured, which spares a job. Their text could still be long.
 _SURELY_SMALL_ROWS = 1000
+_PLAIN_TYPES = (pa.bool_(), pa.int32(), pa.int64(), pa.float64(), pa.string(), pa.binary())
 
 
 def require_arrow(spark: SparkSession) -> None:
@@ -66,10 +69,7 @@ def upload_all(
 
 def upload(spark: SparkSession, table: pa.Table) -> DataFrame:
     """One batch, which stays in the heap for as long as the frame is referred to."""
-    table = table.cast(
-        pa.schema(field.with_type(_spark_type(field.type)) for field in table.schema)
-    )
-    schema = from_arrow_schema(table.schema)
+    table, schema = table.cast(_for_spark(table.schema)), spark_schema(table.schema)
     if not len(table):
         return spark.createDataFrame([], schema)
     # Each task is sent its rows in one message.
@@ -85,6 +85,20 @@ def upload(spark: SparkSession, table: pa.Table) -> DataFrame:
         if hasattr(DataFrame, "toArrow"):
             return spark.createDataFrame(table, schema)
         return spark.createDataFrame(table.to_pandas(integer_object_nulls=True), schema)
+
+
+def is_plain(kind: pa.DataType) -> bool:
+    """Whether every Spark reads it from Arrow's Parquet as it is. Times and decimals may differ."""
+    kind = _spark_type(kind)
+    return is_plain(kind.value_type) if pa.types.is_list(kind) else kind in _PLAIN_TYPES
+
+
+def as_parquet(table: pa.Table) -> bytes:
+    content = io.BytesIO()
+    text = [field.name for field in table.schema if pa.types.is_string(_spark_type(field.type))]
+    options = {"compression": "none", "use_dictionary": text, "store_schema": False}
+    pq.write_table(table.cast(_for_spark(table.schema)), content, **options)
+    return content.getvalue()
 
 
 def collect(frame: DataFrame) -> pa.Table:
@@ -180,6 +194,14 @@ def _varies_in_size(kind: DataType) -> bool:
 
 def spark_type(kind: pa.DataType) -> DataType:
     return from_arrow_schema(pa.schema([("", _spark_type(kind))]))[0].dataType
+
+
+def spark_schema(schema: pa.Schema) -> StructType:
+    return from_arrow_schema(_for_spark(schema))
+
+
+def _for_spark(schema: pa.Schema) -> pa.Schema:
+    return pa.schema(field.with_type(_spark_type(field.type)) for field in schema)
 
 
 def _spark_type(kind: pa.DataType) -> pa.DataType:
