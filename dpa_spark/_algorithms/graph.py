@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -195,14 +195,24 @@ class Schedule(NamedTuple):
         return 2 * self.colours
 
 
-class Rounds(Protocol):
+#: From the counts of a sweep to the next one, or None.
+Following = Callable[[MoveCounts], Sweep | None]
+
+
+class Rounds(ABC):
     """One propagation in progress."""
 
+    @abstractmethod
     def sweep(self, sweep: Sweep) -> MoveCounts:
         """Run one round for each colour."""
 
+    def sweeps(self, first: Sweep, following: Following) -> list[MoveCounts]:
+        """That one, and where it spares jobs also those that follow."""
+        return [self.sweep(first)]
+
+    @abstractmethod
     def labels(self) -> Labels:
-        """The labels as they stand."""
+        """The labels as they stand. The next sweep may change their arrays."""
 
 
 class Graph(ABC):
@@ -236,6 +246,10 @@ class Graph(ABC):
 
     def announce(self, step: str) -> None:  # noqa: B027
         """Name the work to come, if the engine has a place to show it."""
+
+    def shelved(self, labels: Labels) -> Labels:
+        """The same, for keeping. An engine may move them out of the driver's own memory."""
+        return labels
 
     @abstractmethod
     def free_edges(self) -> None:

@@ -34,6 +34,7 @@ class GraphLevel:
     outside: Score = field(default_factory=Score)  # of the communities set aside on the way
 
     def partition(self, name: str, labels: Labels) -> Partition:
+        labels = self.graph.shelved(labels)
         with self.work.step("score", self.graph):
             return Partition(name, self.graph.score(labels).plus(self.outside), lambda: labels)
 
@@ -42,7 +43,7 @@ class GraphLevel:
 
     def connected_components(self, labels: Labels) -> Labels:
         with self.work.step("connected components", self.graph):
-            return self.graph.connected_components(labels)
+            return self.graph.shelved(self.graph.connected_components(labels))
 
     def contract(self, labels: Labels) -> DerivedLevel:
         with self.work.step("contract", self.graph):
@@ -92,9 +93,8 @@ class DerivedLevel(GraphLevel):
         @cache
         def fetch() -> Labels:
             labels = self.prolong(partition.labels)
-            if self.rest is None:
-                return labels
-            return self.rest.labels.overlaid(labels)
+            labels = self.rest.labels.overlaid(labels) if self.rest else labels
+            return self.parent.graph.shelved(labels)
 
         return replace(partition, fetch=fetch)
 

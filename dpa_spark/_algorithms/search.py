@@ -13,9 +13,10 @@ from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.length import description_length
 from dpa_spark._algorithms.levels import DerivedLevel, GraphLevel, Partition
 from dpa_spark._algorithms.outliers import Outliers
-from dpa_spark._algorithms.propagation import EARLY_END_SHARE, Checkpointer, Run
+from dpa_spark._algorithms.propagation import Checkpointer, Run
 from dpa_spark._algorithms.refinement import connected, preferred, refine
 from dpa_spark._algorithms.rivals import better_than
+from dpa_spark._algorithms.stages import EARLY_END_SHARE
 from dpa_spark._algorithms.warm_start import (
     INERTIA,
     WarmStart,

@@ -17,7 +17,7 @@ from dataclasses import asdict
 from dpa_spark import _progress
 from dpa_spark._algorithms.graph import Graph
 from dpa_spark._algorithms.labels import Labels
-from dpa_spark._algorithms.propagation import Stage
+from dpa_spark._algorithms.stages import Stage
 from dpa_spark._algorithms.warm_start import WarmStart
 from dpa_spark._errors import root_cause
 from dpa_spark._platform.access import Platform

@@ -26,7 +26,13 @@ from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.rules import MergeRule
 from dpa_spark._engines.kernels.arrays import Array, Csr
 from dpa_spark._engines.kernels.colouring import degree_counts
-from dpa_spark._engines.kernels.communities import above_median, score_of, sum_by, sums_by
+from dpa_spark._engines.kernels.communities import (
+    above_median,
+    places_of,
+    score_of,
+    sum_by,
+    sums_by,
+)
 from dpa_spark._engines.kernels.joining import Joining, choose
 from dpa_spark._engines.kernels.placing import place_new
 
@@ -86,9 +92,12 @@ class EngineGraph(Graph):
     def volume(self) -> Array:
         return self.members.volume
 
+    def inner_weight(self, label: Array) -> int:
+        return int(self.inner_weights(label).sum())
+
     def score(self, labels: Labels, internal: int | None = None) -> Score:
         if internal is None:
-            internal = int(self.inner_weights(labels.label).sum() + self.members.internal.sum())
+            internal = self.inner_weight(labels.label) + int(self.members.internal.sum())
         columns = [self.members.size, self.volume]
         sizes, volumes = sums_by(labels.label, columns, self.shape.vertices, self.threads)
         in_use = np.flatnonzero(sizes > 0)
@@ -101,11 +110,10 @@ class EngineGraph(Graph):
         return Labels(cores.label, labels.diffusion * central, labels.hops * central)
 
     def contract(self, labels: Labels) -> tuple[EngineGraph, Labels]:
-        in_use = np.zeros(self.shape.vertices, np.bool_)
-        in_use[labels.label] = True
-        place = (np.cumsum(in_use, dtype=np.int32) - 1).take(labels.label)
-        totals = sums_by(place, list(self.members), int(np.count_nonzero(in_use)), self.threads)
-        return self.contracted(place, Members(*totals)), Labels(place)
+        mapping = self.shelved(Labels(places_of(labels.label)))
+        count = int(mapping.label.max(initial=-1)) + 1
+        totals = sums_by(mapping.label, list(self.members), count, self.threads)
+        return self.contracted(mapping.label, Members(*totals)), mapping
 
     def core(self, labels: Labels) -> tuple[EngineGraph, Labels]:
         sizes = sum_by(labels.label, self.members.size, self.shape.vertices)
@@ -164,4 +172,5 @@ class EngineGraph(Graph):
 
     def _of_kept(self, labels: Labels, kept: Array) -> tuple[EngineGraph, Labels]:
         place = np.where(kept, np.cumsum(kept, dtype=np.int32) - 1, np.int32(LEFT_OUT))
-        return self.subgraph(labels.label, place, self.members.where(kept)), Labels(place)
+        graph = self.subgraph(labels.label, place, self.members.where(kept))
+        return graph, self.shelved(Labels(place))

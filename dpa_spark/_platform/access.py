@@ -18,7 +18,6 @@ from dpa_spark._platform.storage import (
     Files,
     LocalFiles,
     is_local,
-    local_path,
     quoted_name,
     table_parts,
 )
@@ -48,7 +47,7 @@ class Platform(ExitStack):
         self.token = new_token(run_key)  # in the names of all that we keep for a while
         self.free_memory = free_memory()
         chosen = settings.scratch_dir
-        self.scratch_folder = ScratchFolder(str(local_path(chosen)) if chosen else None)
+        self.scratch_folder = ScratchFolder.at(chosen)
         if chosen and not (is_local(chosen) and self.scratch_folder.free):
             raise InputError(
                 f"scratch_dir {settings.scratch_dir} is not a local folder that can be written. "

@@ -10,12 +10,14 @@ import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from dpa_spark._errors import DpaError
 from dpa_spark._platform.memory import free_memory
+from dpa_spark._platform.storage import local_path
 
 #: Anything smaller stays in memory. Lower saves memory, and costs the time of the disk.
 LARGE_BYTES = 256 << 20
@@ -27,6 +29,11 @@ _SPARE_MEMORY_FACTOR = 4
 class ScratchFolder:
     chosen: str | None = None
     large_bytes: int = LARGE_BYTES
+
+    @classmethod
+    def at(cls, chosen: str | None, large_bytes: int = LARGE_BYTES) -> ScratchFolder:
+        """The setting `scratch_dir`."""
+        return cls(str(local_path(chosen)) if chosen else None, large_bytes)
 
     @property
     def path(self) -> str:
@@ -44,6 +51,19 @@ class ScratchFolder:
         return size > self.large_bytes and (
             size < self.free or _SPARE_MEMORY_FACTOR * size > free_memory()
         )
+
+    def shelved(self, *parts: NDArray[Any]) -> NDArray[Any]:
+        """The parts end to end, in a mapped file if they are large."""
+        first, *others = parts
+        is_mapped_or_constant = isinstance(first.base, memoryview) or first.strides == (0,)
+        if is_mapped_or_constant and not others:
+            return first
+        if not self.takes(sum(each.nbytes for each in parts)):
+            return np.concatenate(parts) if others else first
+        file, kind = ScratchFile(self), np.result_type(*parts)
+        for each in parts:
+            file.append(np.ascontiguousarray(each, kind).data)
+        return file.as_array(kind)
 
 
 class ScratchFile:

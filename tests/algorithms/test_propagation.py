@@ -7,7 +7,8 @@ from dpa_spark import detect_communities
 from dpa_spark._algorithms import rules
 from dpa_spark._algorithms.colouring import RANK_STEPS, slice_bounds
 from dpa_spark._algorithms.graph import Shape
-from dpa_spark._algorithms.propagation import Run, Stage
+from dpa_spark._algorithms.propagation import Run
+from dpa_spark._algorithms.stages import Stage
 from dpa_spark._settings import Method
 from tests.graphs import planted, summaries, table_of
 
@@ -29,8 +30,8 @@ from tests.graphs import planted, summaries, table_of
 )
 def test_attenuation_follows_the_last_sweep(rule, settings, moves, labels, expected):
     stage = Stage("", "", vertices=100, edges=500, moves=moves, label_counts=labels)
-    sweep = Run(Method(**settings), 0, 1000).next_sweep(Shape(100, 500, 1000, 1), rule, stage)
-    assert sweep.attenuation == expected
+    course = Run(Method(**settings), 0, 1000).course(Shape(100, 500, 1000, 1), rule)
+    assert course.next_sweep(stage).attenuation == expected
 
 
 def test_the_sweep_limit_ends_a_run_with_a_warning(notes):

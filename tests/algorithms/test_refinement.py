@@ -14,7 +14,7 @@ from dpa_spark import InputError, detect_communities, evaluate
 from dpa_spark._algorithms import splitting
 from dpa_spark._algorithms.evidence import link_test
 from dpa_spark._algorithms.graph import Shape
-from dpa_spark._algorithms.propagation import runs_sequentially
+from dpa_spark._algorithms.stages import runs_sequentially
 from dpa_spark._evaluation.benchmark_graphs import lfr
 from dpa_spark._evaluation.options import Generation
 from dpa_spark._settings import Settings

@@ -11,8 +11,9 @@ import pytest
 from dpa_spark import DpaError
 from dpa_spark._algorithms.graph import Agreement, Limits, Schedule
 from dpa_spark._algorithms.labels import Labels
-from dpa_spark._algorithms.propagation import Run, Stage
+from dpa_spark._algorithms.propagation import Run
 from dpa_spark._algorithms.rules import LOCAL_MOVING, Evidence, MergeRule
+from dpa_spark._algorithms.stages import Stage
 from dpa_spark._engines.driver import DriverEngine
 from dpa_spark._job.engine_choice import engine_for
 from dpa_spark._platform.access import Platform
@@ -177,7 +178,7 @@ def test_rows_rest_on_their_leads_and_overcome_inertia_as_the_driver_does(spark)
         run, counts = Run(Settings(), 0, graph.shape.volume), []
         rounds = graph.rounds(rule, Schedule(False, False, 2, 1), None)
         for _ in range(4):
-            counts.append(rounds.sweep(run.next_sweep(graph.shape, rule, stage)))
+            counts.append(rounds.sweep(run.course(graph.shape, rule).next_sweep(stage)))
             stage.moves.append(counts[-1].moved)
         return counts, rounds.labels().label.tolist()
 
@@ -193,11 +194,12 @@ def test_labels_are_saved_and_loaded_with_all_that_they_carry(spark, rounds):
     edges, schedule = LocalEdges.of(table_of(LES_MISERABLES)), Schedule(False, False, 2, 1)
 
     def second_sweep(graph, carried):
-        run, stage = Run(Settings(), 0, graph.shape.volume), Stage("", "", 77, 254)
+        course = Run(Settings(), 0, graph.shape.volume).course(graph.shape, LOCAL_MOVING)
+        stage = Stage("", "", 77, 254)
         rounds = graph.rounds(LOCAL_MOVING, schedule, None)
-        stage.moves.append(rounds.sweep(run.next_sweep(graph.shape, LOCAL_MOVING, stage)).moved)
+        stage.moves.append(rounds.sweep(course.next_sweep(stage)).moved)
         rounds = graph.rounds(LOCAL_MOVING, schedule, carried(rounds.labels()))
-        move_counts = rounds.sweep(run.next_sweep(graph.shape, LOCAL_MOVING, stage))
+        move_counts = rounds.sweep(course.next_sweep(stage))
         return move_counts, rounds.labels().label.tolist()
 
     settings = Settings(engine="spark", rounds=rounds, partitions=1 + (rounds == "blocks"))

@@ -1,8 +1,9 @@
 """The block form against the driver engine, with a loop in place of Spark's shuffle."""
 
 import math
+import mmap
 from collections import defaultdict
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import networkx as nx
 import numpy as np
@@ -15,7 +16,9 @@ from dpa_spark._algorithms.constraints import Constraints
 from dpa_spark._algorithms.detection import detect
 from dpa_spark._algorithms.graph import Limits, Schedule
 from dpa_spark._algorithms.labels import Labels
-from dpa_spark._algorithms.propagation import Run, Stage
+from dpa_spark._algorithms.levels import GraphLevel
+from dpa_spark._algorithms.propagation import Run
+from dpa_spark._algorithms.stages import Stage
 from dpa_spark._engines.blocks import assembly, colouring, components, packing
 from dpa_spark._engines.blocks import graph as block_graph
 from dpa_spark._engines.blocks.encoding import encode
@@ -87,11 +90,11 @@ def both_graphs(rows, runner, chosen, splitters=None):
     dealt = runner.deal(list(zip(*batches, strict=True)))
     sent = exchange(assembly.rows_of_edges, splitters, dealt[0], dealt[1], dealt[2])
     built = local(assembly.assemble, splitters, HERE, sent)
-    counted = block_graph.census(built, runner, 0)
-    rows = packing.numbered_rows(built, counted.vertices, runner)
     handover = Handover(
         chosen.model_copy(update={"driver_max_edges": chosen.driver_max_edges or 0})
     )
+    counted = block_graph.census(built, runner, 0, handover)
+    rows = packing.numbered_rows(built, counted.vertices, runner)
     in_blocks = block_graph.input_graph(rows, counted, runner, handover)
     assert in_blocks.shape == in_driver.shape
     return in_driver, in_blocks
@@ -237,7 +240,7 @@ def sweeps(graph, rule, start=None, numbers=range(14)):
     for number in numbers:
         stage = Stage("", "", graph.shape.vertices, graph.shape.edges, moves=[100] * number)
         before = runner.stages
-        move_counts = rounds.sweep(run.next_sweep(graph.shape, rule, stage))
+        move_counts = rounds.sweep(run.course(graph.shape, rule).next_sweep(stage))
         yield move_counts, rounds.labels(), runner.stages - before
 
 
@@ -260,6 +263,33 @@ def moves(graph, *arguments):
 def test_the_stages_of_a_sweep(blocks, max_shared, rule, stages):
     _, graph = both_graphs(groups(), Loop(blocks, max_shared), Settings())
     assert [found for *_, found in sweeps(graph, rule, None, range(3))][1:] == [stages] * 2
+
+
+@pytest.mark.parametrize("attenuation", ["nodes", "communities"])
+def test_a_small_derived_graph_takes_one_job_for_all_its_sweeps(attenuation):
+    runner, chosen = Loop(3), Settings(sequential_max_edges=0, attenuation=attenuation)
+    stages = []
+    for graph in both_graphs(groups(), runner, chosen):
+        coarse, _ = graph.contract(Labels.of(np.arange(1200) // 20))
+        run, before = Run(chosen, 0, graph.shape.volume), runner.stages
+        run.propagate("", GraphLevel(coarse), rules.OFFENSIVE)
+        stages.append(replace(run.stages[0], seconds=0))
+    assert stages[0] == stages[1]
+    assert (sweeps := len(stages[0].moves)) > 1
+    # One more stage gathers the graph, and one weighs the result.
+    assert runner.stages - before == 2 + (sweeps if attenuation == "communities" else 1)
+
+
+@pytest.mark.parametrize("most_edges", [0, 3000])
+def test_threads_and_mapped_files_in_the_driver_change_nothing(monkeypatch, most_edges):
+    monkeypatch.setattr("dpa_spark._engines.spark.handover.SHELVED_BYTES", 0)
+    monkeypatch.setattr("dpa_spark._engines.blocks.lookup._ROWS_IN_CACHE", 7)
+    runner, chosen = Loop(3), Settings(sequential_max_edges=0, driver_max_edges=most_edges)
+    runner.threads = 3
+    in_driver, in_blocks = both_graphs(groups(weighted=True), runner, chosen)
+    assert outcome(in_blocks, chosen) == outcome(in_driver, chosen)
+    for kept in (in_blocks.volume, detect(in_blocks, chosen).final.labels.label):
+        assert isinstance(kept.base.obj, mmap.mmap)
 
 
 def test_a_sweep_of_a_small_derived_graph_is_one_stage():

@@ -14,7 +14,8 @@ from chispa import assert_df_equality
 
 from dpa_spark._algorithms import rules
 from dpa_spark._algorithms.graph import Schedule, Shape
-from dpa_spark._algorithms.propagation import Run, Stage
+from dpa_spark._algorithms.propagation import Run
+from dpa_spark._algorithms.stages import Stage
 from dpa_spark._engines.kernels.hashing import vertex_hashes
 from dpa_spark._engines.rows.rounds import RowRounds
 from dpa_spark._engines.spark.workspace import Workspace
@@ -83,7 +84,7 @@ def test_one_round(case, spark, workspace):
     ]
     edges = frame(spark, [(0, 1, 1), (0, 2, 1), (0, 3, weight)], "src long, dst long, weight long")
     run = Run(Method(**{"attenuation": 0, **settings}), 0, 8 + 2 * weight)
-    sweep = run.next_sweep(Shape(5, 5, run.volume, 1), rule, Stage("", "", 5, 5, moves=[5]))
+    sweep = run.course(Shape(5, 5, run.volume, 1), rule).next_sweep(Stage("", "", 5, 5, moves=[5]))
     rounds = RowRounds(frame(spark, before, SCHEMA), 5, [edges], workspace)
 
     move_counts = rounds.sweep(sweep._replace(wakes_all=False))
@@ -112,9 +113,8 @@ def test_a_hundred_rounds_leave_the_plan_and_its_size_estimate_small(spark):
     ):
         graph = engine.normalise(edges).graph
         rounds = graph.rounds(rules.MAJORITY, Schedule(False, False, 4, 1), None)
-        first = Run(Method(), 0, 400).next_sweep(
-            graph.shape, rules.MAJORITY, Stage("", "", 200, 200)
-        )
+        course = Run(Method(), 0, 400).course(graph.shape, rules.MAJORITY)
+        first = course.next_sweep(Stage("", "", 200, 200))
         for _ in range(25):
             rounds.sweep(first)  # which wakes every vertex
         plan = rounds.state._jdf.queryExecution().optimizedPlan()

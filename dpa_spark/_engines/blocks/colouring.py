@@ -54,9 +54,9 @@ class Colouring:
         self.layout, self.degree, self.volume = layout, degree, volume
         self.schedule, self.handover = schedule, handover
         layout.runner.announce("colour the vertices")
-        self.colour = self._colours()
+        self.colour, has_edges = self._colours(), degree > 0
         self.members = [
-            np.flatnonzero((self.colour == each) & (degree > 0)).astype(np.uint32)
+            handover.shelved(np.flatnonzero((self.colour == each) & has_edges).astype(np.uint32))
             for each in range(schedule.colours)
         ]
 

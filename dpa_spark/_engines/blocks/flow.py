@@ -154,6 +154,8 @@ class Runner(ABC):
     #: No more of one table is shared with all blocks, in shards of these bytes.
     max_shared_bytes: float
     shard_bytes: int
+    #: Of the driver. Several may share tables at once.
+    threads = 1
 
     def collect(self, wanted: Node[T], size: int = 0, together: int = 1) -> list[T]:
         """One job, and each block's value. `size` bounds their bytes, if they may be many.

@@ -31,7 +31,7 @@ from dpa_spark._engines.blocks.colouring import Colouring
 from dpa_spark._engines.blocks.components import lowest_reached
 from dpa_spark._engines.blocks.flow import HERE, Node, Runner, exchange, local
 from dpa_spark._engines.blocks.layout import Layout
-from dpa_spark._engines.blocks.one_task import OneTask
+from dpa_spark._engines.blocks.one_task import OneTask, OneTaskRounds
 from dpa_spark._engines.blocks.rounds import BlockRounds
 from dpa_spark._engines.blocks.splitting import parts_of
 from dpa_spark._engines.driver import DriverGraph
@@ -39,6 +39,7 @@ from dpa_spark._engines.graph import EngineGraph, Members
 from dpa_spark._engines.kernels import reweighting
 from dpa_spark._engines.kernels.arrays import Array, Csr, running_total
 from dpa_spark._engines.kernels.communities import sum_by
+from dpa_spark._engines.kernels.moves import first_state
 from dpa_spark._engines.spark.graph import SparkGraph
 from dpa_spark._engines.spark.handover import Handover
 
@@ -58,13 +59,15 @@ class BlockGraph(SparkGraph):
     def rounds(self, rule: Rule, schedule: Schedule, start: Labels | None) -> Rounds:
         if self._coloured is None or self._coloured.schedule != schedule:
             self._coloured = None  # to be freed first
-            terms = self.layout, self.degree, self.volume, schedule
-            self._coloured = (
-                OneTask(*terms) if self._fits_one_task else Colouring(*terms, self.handover)
-            )
+            self._coloured = self._with_colours(schedule)
+        state = first_state(rule, schedule, start or self.singletons(), self.degree)
         if isinstance(self._coloured, OneTask):
-            return self._coloured.rounds(rule, start or self.singletons())
-        return BlockRounds(self._coloured, rule, start or self.singletons())
+            return OneTaskRounds(self._coloured, rule, state.labels())
+        return BlockRounds(self._coloured, rule, state, start.moved if start else None)
+
+    def shelved(self, labels: Labels) -> Labels:
+        columns = labels.columns().items()
+        return Labels(**{name: self.handover.shelved(column) for name, column in columns})
 
     def announce(self, step: str) -> None:
         self.layout.runner.announce(step)
@@ -80,6 +83,10 @@ class BlockGraph(SparkGraph):
         self.announce("weigh the communities")
         size = 4 if self.shape.is_unweighted else 8
         return self._by_vertex(steps.inner_weights, *self.layout.around(label), size=size)
+
+    def inner_weight(self, label: Array) -> int:
+        self.announce("weigh the communities")
+        return sum(self.layout.collect(steps.inner_weight, *self.layout.around(label)))
 
     def lightest_edges(self, label: Array) -> Array:
         return self._by_vertex(steps.lightest_edges, *self.layout.around(label), size=8)
@@ -141,9 +148,14 @@ class BlockGraph(SparkGraph):
         size = max(self.shape.edges, self.shape.vertices)
         return self.layout.runner.blocks == 1 or size <= self.layout.block_edges
 
+    def _with_colours(self, schedule: Schedule) -> Colouring | OneTask:
+        if self._fits_one_task:
+            return OneTask(self.layout, self.volume, schedule)
+        return Colouring(self.layout, self.degree, self.volume, schedule, self.handover)
+
     def _by_vertex(self, step: Callable[..., Array], *arguments: object, size: int) -> Array:
         size *= self.shape.vertices
-        return np.concatenate(self.layout.collect(step, *arguments, size=size))
+        return self.handover.shelved(*self.layout.collect(step, *arguments, size=size))
 
     def _merged(self, place: Array, count: int) -> tuple[Node[Rows], int]:
         """The blocks get equal shares of the most ends that there can be. Also their number."""
@@ -160,26 +172,30 @@ class BlockGraph(SparkGraph):
 
     def _as_input(self, step: Callable[..., Rows], *arguments: object) -> BlockGraph:
         rows, runner = local(step, self.layout.rows, *arguments), self.layout.runner
-        return input_graph(rows, census(rows, runner, self.shape.vertices), runner, self.handover)
+        counted = census(rows, runner, self.shape.vertices, self.handover)
+        return input_graph(rows, counted, runner, self.handover)
 
     def _derive(self, rows: Node[Rows], members: Members, most_ends: int) -> EngineGraph:
         """A derived graph goes to the driver when it fits, and stays on Spark when it does not."""
         count, layout = members.size.size, self.layout._replace(rows=rows)
+        members = Members._make(map(self.handover.shelved, members))
         most_edges = min(2 * self.shape.edges, count * (count - 1), most_ends) // 2
         if not self.handover.takes(shape := self.shape.derived(count, most_edges)):
-            _, degree, cut, _ = census(rows, layout.runner, count)
+            _, degree, cut, _ = census(rows, layout.runner, count, self.handover)
             if not self.handover.takes(shape := self.shape.derived(count, int(degree.sum()) // 2)):
                 return BlockGraph(shape, members, self.threads, degree, cut, layout, self.handover)
         size = _BYTES_PER_VERTEX * count + _BYTES_PER_EDGE * shape.edges
-        csr = LooseRows.joined(layout.collect(Rows.exported, size=size)).csr()
+        csr = LooseRows(*self.handover.joined(layout.collect(Rows.exported, size=size))).csr()
         shape = self.shape.derived(count, csr.neighbours.size // 2)
-        return DriverGraph(shape, members, self.threads, csr)
+        return DriverGraph(shape, members, self.threads, csr, self.handover.shelf)
 
 
-def census(rows: Node[Rows], runner: Runner, most_vertices: int) -> steps.Census:
+def census(
+    rows: Node[Rows], runner: Runner, most_vertices: int, handover: Handover
+) -> steps.Census:
     """It keeps the rows."""
     found = runner.collect(local(steps.census, rows.kept()), _BYTES_PER_VERTEX * most_vertices)
-    return steps.Census(*joined(found))
+    return steps.Census(*handover.joined(found))
 
 
 def input_graph(

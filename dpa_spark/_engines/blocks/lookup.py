@@ -7,13 +7,18 @@ at a time. A table too large to share is dealt out, and the blocks ask each othe
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import pairwise
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from dpa_spark._engines.blocks.flow import HERE, Node, Runner, Shared, exchange, local
 from dpa_spark._engines.kernels.arrays import Array
+from dpa_spark._platform.threads import map_threads, slices
+
+#: A smaller shard costs more to share than its thread saves.
+_MIN_BYTES_PER_THREAD = 4 << 20
+_ROWS_IN_CACHE = 1 << 16
 
 
 class _Field(NamedTuple):
@@ -45,16 +50,29 @@ class _Layout(NamedTuple):
 class Lookup:
     """A row's key is its number. If it `is_keyed`, that is the first column, which must rise."""
 
-    def __init__(self, runner: Runner, columns: Sequence[Array], is_keyed: bool = False) -> None:
-        fields, count = _fields(columns), columns[0].size
+    def __init__(
+        self,
+        runner: Runner,
+        columns: Sequence[Array],
+        is_keyed: bool = False,
+        rows: Array | None = None,
+    ) -> None:
+        """With `rows`, the table has only those of the columns' entries."""
+        fields = _fields(columns, runner.threads)
+        count = columns[0].size if rows is None else rows.size
         width = max(1, sum(each.size for each in fields))
         is_shared = count * width <= runner.max_shared_bytes
-        shards = count * width // runner.shard_bytes + 1 if is_shared else runner.blocks
-        bounds = count * np.arange(shards + 1) // shards
-        starts = columns[0].take(bounds[:-1]) if is_keyed and count else bounds[:-1]
-        self._layout = layout = _Layout(fields, f"V{width}", starts, is_keyed)
-        packed = (_packed(layout, columns, slice(*each)) for each in pairwise(bounds))
-        self._shards = list(map(runner.share, packed)) if is_shared else runner.deal(list(packed))
+        shards = _count_shards(count * width, runner) if is_shared else runner.blocks
+        parts = slices(count, shards)
+        starts = np.array([each.start for each in parts])
+        starts = columns[0].take(starts) if is_keyed and count else starts
+        self._layout = _Layout(fields, f"V{width}", starts, is_keyed)
+        pack = partial(_packed, self._layout, columns, rows)
+        self._shards: list[Shared] | Node[Array]
+        if is_shared:
+            self._shards = map_threads(lambda part: runner.share(pack(part)), parts, runner.threads)
+        else:
+            self._shards = runner.deal(map_threads(pack, parts, runner.threads))
 
     def at(self, *keys: Node[Array]) -> Node[list[Array]]:
         return look_up([(self, each) for each in keys])
@@ -76,22 +94,34 @@ def _bits(column: Array) -> Array:
     return column.view(f"i{column.itemsize}")
 
 
-def _fields(columns: Sequence[Array]) -> list[_Field]:
+def _bounds(column: Array) -> tuple[int, int]:
+    bits = _bits(column)
+    return (int(bits.min()), int(bits.max())) if bits.size else (0, 0)
+
+
+def _fields(columns: Sequence[Array], threads: int) -> list[_Field]:
     fields, offset = [], 0
-    for column in columns:
-        bits = _bits(column)
-        lowest, highest = (int(bits.min()), int(bits.max())) if bits.size else (0, 0)
+    bounds = map_threads(_bounds, list(columns), threads)
+    for column, (lowest, highest) in zip(columns, bounds, strict=True):
         size = np.min_scalar_type(highest - lowest).itemsize * (highest > lowest)
         fields.append(_Field(column.dtype.str, lowest, offset, size))
         offset += size
     return fields
 
 
-def _packed(layout: _Layout, columns: Sequence[Array], rows: slice) -> Array:
-    records = np.zeros(rows.stop - rows.start, layout.record)
-    for field, column in zip(layout.fields, columns, strict=True):
-        if field.size:
-            np.subtract(_bits(column[rows]), field.lowest, out=field.of(records), casting="unsafe")
+def _count_shards(size: int, runner: Runner) -> int:
+    return max(size // runner.shard_bytes + 1, min(size // _MIN_BYTES_PER_THREAD, runner.threads))
+
+
+def _packed(layout: _Layout, columns: Sequence[Array], rows: Array | None, part: slice) -> Array:
+    records = np.zeros(part.stop - part.start, layout.record)
+    for start in range(part.start, part.stop, _ROWS_IN_CACHE):
+        due = slice(start, min(start + _ROWS_IN_CACHE, part.stop))
+        index = due if rows is None else rows[due].astype(np.intp)
+        filled = records[due.start - part.start : due.stop - part.start]
+        for field, column in zip(layout.fields, columns, strict=True):
+            if field.size:
+                field.of(filled)[:] = _bits(column)[index] - field.lowest
     return records.view(np.uint8)
 
 

@@ -15,6 +15,7 @@ from dpa_spark._engines.blocks.encoding import decode, encode
 from dpa_spark._engines.blocks.flow import BlockMessage, ShuffleStage
 from dpa_spark._engines.blocks.worker import tune_worker
 from dpa_spark._engines.kernels.arrays import Array, running_total
+from dpa_spark._platform.threads import in_waves
 
 SCHEMA = "route long, block int, sender long, part int, parts int, content binary, node long"
 ARROW_SCHEMA = pa.schema(
@@ -24,8 +25,9 @@ ARROW_SCHEMA = pa.schema(
         strict=True,
     )
 )
-#: Spark buffers rows by their number, so they must be small.
-_PART_BYTES = 1 << 20
+#: Spark buffers rows by their number, so they must be small. Two together stay below the size
+#: from which the JVM's collector treats an array as huge, and it costs twice as much to move.
+_PART_BYTES = 240 << 10
 #: Larger batches mean fewer calls and messages, and more memory in a worker.
 _BATCH_BYTES = 4 << 20
 _ROWS_POSTED_AT_ONCE = 2_000_000
@@ -95,6 +97,13 @@ def messages_by_block(
     parts = _parts(batches)
     for block, own in groupby(parts if in_turn else _drained(parts), key=attrgetter("block")):
         yield block, [_whole(list(each)) for _, each in groupby(_drained(own), key=_message_of)]
+
+
+def collected(batches: list[pa.RecordBatch], threads: int) -> list[BlockMessage]:
+    """In the driver. It empties the list, so that each batch is freed once it has been read."""
+    parts = _drained(iter(list(_parts(batches))))
+    batches.clear()
+    return list(in_waves(_whole, (list(each) for _, each in groupby(parts, _message_of)), threads))
 
 
 def _parts(batches: Batches) -> Iterator[_Part]:

@@ -1,4 +1,4 @@
-"""The rounds of a graph that is no larger than a block. A task runs a whole sweep of them."""
+"""The rounds of a graph that is no larger than a block. One task runs a whole stage of them."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dpa_spark._algorithms.graph import MoveCounts, Schedule
+from dpa_spark._algorithms.graph import Following, MoveCounts, Rounds, Schedule
 from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.rules import Rule, Sweep
 from dpa_spark._engines.blocks.adjacency import LooseRows, Rows
@@ -14,9 +14,9 @@ from dpa_spark._engines.blocks.flow import HERE, exchange, local
 from dpa_spark._engines.blocks.layout import Layout
 from dpa_spark._engines.blocks.lookup import Lookup
 from dpa_spark._engines.driver import ColouredRounds
-from dpa_spark._engines.kernels.arrays import Array, Csr
+from dpa_spark._engines.kernels.arrays import Array, Csr, degrees
 from dpa_spark._engines.kernels.colouring import colour_vertices
-from dpa_spark._engines.kernels.moves import PropagationState, first_state
+from dpa_spark._engines.kernels.moves import first_state
 
 _BYTES_PER_STATE = 28
 
@@ -24,31 +24,25 @@ _BYTES_PER_STATE = 28
 class OneTask:
     """The whole graph and its colours, on the first block."""
 
-    def __init__(self, layout: Layout, degree: Array, volume: Array, schedule: Schedule) -> None:
-        self.schedule, self._runner, self._degree, self._volume = (
-            schedule,
-            layout.runner,
-            degree,
-            volume,
-        )
+    def __init__(self, layout: Layout, volume: Array, schedule: Schedule) -> None:
+        self.schedule, self._runner, self._volume = schedule, layout.runner, volume
         sent = exchange(_to_first_block, layout.rows, layout.runner.blocks)
         self._whole = local(_coloured, sent, schedule).kept()
 
-    def rounds(self, rule: Rule, start: Labels) -> OneTaskRounds:
-        state = first_state(rule, self.schedule, start, self._degree)
-        return OneTaskRounds(self, rule, Labels(*state))
-
-    def swept(self, rule: Rule, start: Labels, sweep: Sweep) -> tuple[Labels, MoveCounts]:
-        runner, count = self._runner, self._degree.size
-        state = first_state(rule, self.schedule, start, self._degree)
-        known = Lookup(runner, [self._volume, *state]).at(local(_all_or_none, count, HERE))
-        after = local(_swept, self._whole, known, rule, sweep)
+    def swept(
+        self, rule: Rule, start: Labels, first: Sweep, following: Following
+    ) -> tuple[Labels, list[MoveCounts]]:
+        runner, count, columns = self._runner, self._volume.size, start.columns()
+        table = Lookup(runner, [self._volume, *columns.values()])
+        known = table.at(local(_all_or_none, count, HERE))
+        terms = rule, self.schedule, first, following
+        after = local(_swept, self._whole, known, list(columns), *terms)
         (found,) = filter(None, runner.collect(after, _BYTES_PER_STATE * count, runner.blocks))
         return found
 
 
 @dataclass
-class OneTaskRounds:
+class OneTaskRounds(Rounds):
     _graph: OneTask
     _rule: Rule
     _labels: Labels
@@ -57,7 +51,10 @@ class OneTaskRounds:
         return self._labels
 
     def sweep(self, sweep: Sweep) -> MoveCounts:
-        self._labels, move_counts = self._graph.swept(self._rule, self._labels, sweep)
+        return self.sweeps(sweep, lambda _: None)[0]
+
+    def sweeps(self, first: Sweep, following: Following) -> list[MoveCounts]:
+        self._labels, move_counts = self._graph.swept(self._rule, self._labels, first, following)
         return move_counts
 
 
@@ -77,11 +74,21 @@ def _all_or_none(count: int, block: int) -> Array:
 
 
 def _swept(
-    whole: tuple[Csr, Array] | None, known: list[Array], rule: Rule, sweep: Sweep
-) -> tuple[Labels, MoveCounts] | None:
+    whole: tuple[Csr, Array] | None,
+    known: list[Array],
+    names: list[str],
+    rule: Rule,
+    schedule: Schedule,
+    first: Sweep,
+    following: Following,
+) -> tuple[Labels, list[MoveCounts]] | None:
     if whole is None:
         return None
-    (csr, colour), (volume, *state) = whole, known
-    rounds = ColouredRounds(csr, volume, PropagationState(*state), rule, colour, threads=1)
-    move_counts = rounds.sweep(sweep)
+    (csr, colour), (volume, *columns) = whole, known
+    start = Labels(**dict(zip(names, columns, strict=True)))
+    state = first_state(rule, schedule, start, degrees(csr))
+    rounds = ColouredRounds(csr, volume, state, rule, colour, threads=1)
+    move_counts = [rounds.sweep(first)]
+    while sweep := following(move_counts[-1]):
+        move_counts.append(rounds.sweep(sweep))
     return rounds.labels(), move_counts

@@ -50,7 +50,7 @@ def pack(edges: SparkEdges, workspace: Workspace) -> Normalised:
 
     runner.announce("pack the edges")
     built = local(assembly.assemble, splitters, HERE, posted)
-    counted = census(built, runner, 2 * edges.edge_rows + edges.vertex_rows)
+    counted = census(built, runner, 2 * edges.edge_rows + edges.vertex_rows, workspace.handover)
     names = counted.vertices
     refuse_too_many(names.size)
     edges.discard()

@@ -33,8 +33,8 @@ _MIN_BROADCAST_BYTES = 64 << 10
 #: Without broadcasts all do. A job has up to six tables, in one message of 128 MB.
 _MAX_ENCLOSED_BYTES = 16 << 20
 #: Larger shards take fewer calls, and more of the driver's heap at once.
-_MAX_SHARD_BYTES = 32 << 20
-#: A task for each file, and batches that suit rows of a megabyte.
+_MAX_SHARD_BYTES = 16 << 20
+#: A task for each file, and batches that suit rows as large as a message's parts.
 _FOR_FILLING = {
     "spark.sql.files.maxPartitionBytes": str(1 << 32),
     "spark.sql.files.openCostInBytes": str(1 << 32),
@@ -73,6 +73,7 @@ class SparkRunner(Runner):
     def __init__(self, workspace: Workspace, blocks: int) -> None:
         self.workspace, self.blocks = workspace, blocks
         self._spark, self._scratch = workspace.spark, workspace.scratch
+        self.threads = workspace.handover.threads
         self._routes = _routes(self._spark, blocks)
         self._is_connect = jvm.is_connect(self._spark)
         self._is_spark_3 = self._spark.version.startswith("3")
@@ -97,7 +98,7 @@ class SparkRunner(Runner):
     def share(self, content: Array) -> Shared:
         if content.size < _MIN_BROADCAST_BYTES or not self._scratch.can_broadcast:
             return _Enclosed(content.tobytes())
-        sent = self._scratch.broadcast(content.tobytes())
+        sent = self._scratch.broadcast(content.data)
         return self._freeing(sent, _Broadcast(sent.read))
 
     def cached(self, node: Node[T]) -> Node[T]:
@@ -141,7 +142,7 @@ class SparkRunner(Runner):
             return self._run(made, wanted, size)
         for stored in loaded:
             stored.is_filled = True
-        return [message for _, (message,) in messages.messages_by_block(batches)]
+        return messages.collected(batches, self.threads)
 
     def _job(self, made: Plan, wanted: Node[Any], size: int) -> list[pa.RecordBatch]:
         received, in_turn = self._before_last(made)

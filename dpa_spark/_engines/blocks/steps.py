@@ -35,6 +35,10 @@ def inner_weights(rows: Rows, label: Array) -> Array:
     return communities.inner_weights(rows.csr, label, 1)
 
 
+def inner_weight(rows: Rows, label: Array) -> int:
+    return int(inner_weights(rows, label).sum())
+
+
 def lightest_edges(rows: Rows, label: Array) -> Array:
     return communities.lightest_edges(rows.csr, label)
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from dpa_spark._algorithms.graph import MoveCounts
+from dpa_spark._algorithms.graph import MoveCounts, Rounds
 from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.rules import Divisor, Rule, Sweep
 from dpa_spark._engines.kernels import moves
@@ -46,7 +46,7 @@ _VERTICES_IN_CACHE = 1_500_000
 _INNER_DEGREE = int(Divisor.INNER_DEGREE)
 
 
-class _DriverRounds:
+class _DriverRounds(Rounds):
     def __init__(
         self, csr: Csr, volume: Array, state: PropagationState, rule: Rule, colour: Array
     ) -> None:
@@ -58,7 +58,6 @@ class _DriverRounds:
             diffusion, divisor, colour = _side_by_side(diffusion, divisor, colour)
         self._csr = csr
         self._state = PropagationState(label, diffusion, hops, divisor, state.lead)
-        self._is_refining = rule.by_modularity
         community_volume = sum_by(label, volume, volume.size) if rule.by_modularity else NO_WEIGHTS
         self._neighbours = NeighbourState(
             label,
@@ -73,9 +72,7 @@ class _DriverRounds:
         )
 
     def labels(self) -> Labels:
-        labels = Labels(*map(np.ascontiguousarray, self._state))
-        # A refinement keeps several at once, and never reads these.
-        return labels._replace(diffusion=None, divisor=None) if self._is_refining else labels
+        return PropagationState(*map(np.ascontiguousarray, self._state)).labels()
 
     def _begin(self, sweep: Sweep) -> None:
         state = self._state

@@ -34,6 +34,13 @@ def sums_by(label: Array, columns: list[Array], count: int, threads: int) -> lis
     return map_threads(add_up, columns, threads)
 
 
+def places_of(label: Array) -> Array:
+    """Of each vertex's label, among those in use."""
+    in_use = np.zeros(label.size, np.bool_)
+    in_use[label] = True
+    return (np.cumsum(in_use, dtype=np.int32) - 1)[label]
+
+
 def score_of(internal: int, sizes: Array, volumes: Array, whole: int) -> Score:
     """From the totals of each community."""
     shares = volumes / float(max(whole, 1))

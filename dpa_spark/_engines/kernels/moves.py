@@ -9,7 +9,14 @@ from dpa_spark._algorithms.arithmetic import UNIFORM_DIFFUSION
 from dpa_spark._algorithms.graph import Schedule
 from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.rules import DEGREE_EXPONENT, DEGREE_STEPS, Divisor, Rule, Sweep
-from dpa_spark._engines.kernels.arrays import Array, Csr, edges_of, look_ahead, weight_of
+from dpa_spark._engines.kernels.arrays import (
+    NO_WEIGHTS,
+    Array,
+    Csr,
+    edges_of,
+    look_ahead,
+    weight_of,
+)
 from dpa_spark._engines.kernels.best_label import NeighbourState
 from dpa_spark._engines.kernels.compiled import atomic_add, kernel, step
 from dpa_spark._engines.kernels.local_moving import vote_by_modularity
@@ -28,30 +35,41 @@ class PropagationState(NamedTuple):
     divisor: Array  # int32: k, the inner or the full degree as the rule says
     lead: Array  # int64: the weight of the moves that it can ignore; below 0, it votes again
 
+    def labels(self) -> Labels:
+        """Without the columns that its rule leaves empty."""
+        label, *others = self
+        return Labels(label, *(each if each.size == label.size else None for each in others))
+
 
 def first_state(rule: Rule, schedule: Schedule, start: Labels, degree: Array) -> PropagationState:
     count = degree.size
+    hops = np.zeros(count, np.int32) if start.hops is None else start.hops.copy()
+    lead = np.full(count, AWAKE, np.int64) if start.lead is None else start.lead.copy()
+    if rule.by_modularity:
+        return PropagationState(start.label.copy(), NO_WEIGHTS, hops, np.empty(0, np.int32), lead)
+    diffusion = _first_diffusion(rule, start, degree)
+    divisor = _first_divisor(rule, schedule, start, degree)
+    return PropagationState(start.label.copy(), diffusion, hops, divisor, lead)
+
+
+def _first_diffusion(rule: Rule, start: Labels, degree: Array) -> Array:
     if rule.prefers_degree:
         steps = np.floor(degree**DEGREE_EXPONENT * DEGREE_STEPS + 0.5).astype(np.int64)
-        diffusion = steps * (UNIFORM_DIFFUSION // DEGREE_STEPS)
-    elif rule.divisor and start.diffusion is not None:
-        diffusion = start.diffusion.copy()
-    else:
-        diffusion = np.full(count, UNIFORM_DIFFUSION, np.int64)
-    if rule.divisor == Divisor.INNER_DEGREE:
-        # This rule starts from single vertices, or resumes.
-        expected = np.maximum((degree + schedule.joiner_divisor // 2) // schedule.joiner_divisor, 1)
-        alone = np.zeros(count) if schedule.sequential else expected
-        divisor = alone if start.divisor is None else start.divisor
-    else:
-        divisor = degree
-    return PropagationState(
-        label=start.label.copy(),
-        diffusion=diffusion,
-        hops=np.zeros(count, np.int32) if start.hops is None else start.hops.copy(),
-        divisor=divisor.astype(np.int32),
-        lead=np.full(count, AWAKE, np.int64) if start.lead is None else start.lead.copy(),
-    )
+        return steps * (UNIFORM_DIFFUSION // DEGREE_STEPS)
+    if rule.divisor and start.diffusion is not None:
+        return start.diffusion.copy()
+    return np.full(degree.size, UNIFORM_DIFFUSION, np.int64)
+
+
+def _first_divisor(rule: Rule, schedule: Schedule, start: Labels, degree: Array) -> Array:
+    if rule.divisor != Divisor.INNER_DEGREE:
+        return degree.astype(np.int32)
+    if start.divisor is not None:  # it resumes. Else this rule starts from single vertices.
+        return start.divisor.astype(np.int32)
+    if schedule.sequential:
+        return np.zeros(degree.size, np.int32)
+    expected = (degree + schedule.joiner_divisor // 2) // schedule.joiner_divisor
+    return np.maximum(expected.astype(np.int32), 1)
 
 
 @kernel

@@ -10,7 +10,7 @@ from __future__ import annotations
 from pyspark.sql import DataFrame
 
 from dpa_spark._algorithms.arithmetic import SUM_BITS
-from dpa_spark._algorithms.graph import MoveCounts, Schedule
+from dpa_spark._algorithms.graph import MoveCounts, Rounds, Schedule
 from dpa_spark._algorithms.labels import PINNED, Labels
 from dpa_spark._algorithms.rules import Divisor, Rule, Sweep
 from dpa_spark._engines.kernels.arrays import Array
@@ -58,7 +58,7 @@ class RowForm:
         self._workspace.scratch.release(self._arcs, self.vertices)
 
 
-class RowRounds:
+class RowRounds(Rounds):
     def __init__(
         self, state: DataFrame, count: int, edges: list[DataFrame], workspace: Workspace
     ) -> None:
