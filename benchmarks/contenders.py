@@ -141,8 +141,8 @@ ON_SPARK: dict[str, Callable[..., None]] = {
     "spark-rows": partial(ours_on_spark, engine="spark", rounds="rows"),
     "spark-32": partial(ours_on_spark, engine="spark", partitions=32),
     "spark-small-driver": with_a_small_driver,
-    "graphframes": partial(label_propagation, mode="graphframes"),
     "graphframes-graphx": partial(label_propagation, mode="graphx"),
+    "graphframes": partial(label_propagation, mode="graphframes"),
 }
 FOR_ENTITIES: dict[str, Callable[..., None]] = {
     "spark-density": partial(ours_on_spark, engine="spark", density=0.3),

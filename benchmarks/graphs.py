@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from benchmarks.match_graphs import (
@@ -90,14 +91,25 @@ def graph_files(name: str) -> tuple[Path, Path]:
     return edges, truth
 
 
+def ids_of_copies(name: str) -> np.ndarray:
+    """Of a graph NAME-xN: a row for each copy, with the id of each of the original's vertices."""
+    original, _, copies = name.rpartition("-x")
+    return _drawn(pq.read_table(LARGE / f"{original}.parquet"), int(copies))[1]
+
+
 def linked_copies(edges: pa.Table, copies: int) -> pa.Table:
     """Real structure at any size. A few edges lead, in every copy, to a copy further on."""
-    rng = np.random.default_rng(0)
+    (ahead, ids), copy = _drawn(edges, copies), np.arange(copies)[:, None]
     src, dst = (edges[end].to_numpy() for end in ("src", "dst"))
-    count, copy = int(max(src.max(), dst.max())) + 1, np.arange(copies)[:, None]
-    ahead = rng.integers(1, copies, src.size) * (rng.random(src.size) < _LINKING_SHARE)
-    ids = rng.permutation(copies * count)
-    columns = {"src": ids[copy * count + src], "dst": ids[(copy + ahead) % copies * count + dst]}
+    columns = {"src": ids[copy, src], "dst": ids[(copy + ahead) % copies, dst]}
     if "weight" in edges.column_names:
         columns["weight"] = np.tile(edges["weight"].to_numpy(), copies)
     return pa.table({name: column.ravel() for name, column in columns.items()})
+
+
+def _drawn(edges: pa.Table, copies: int) -> tuple[np.ndarray, np.ndarray]:
+    """How many copies further each edge leads, and the shuffled ids."""
+    rng = np.random.default_rng(0)
+    count = max(pc.max(edges[end]).as_py() for end in ("src", "dst")) + 1
+    ahead = rng.integers(1, copies, len(edges)) * (rng.random(len(edges)) < _LINKING_SHARE)
+    return ahead, rng.permutation(copies * count).reshape(copies, count)

@@ -1,4 +1,4 @@
-"""The whole command on large planted graphs, from Parquet to Parquet. Needs Linux."""
+"""The whole command on large graphs, from Parquet to Parquet. Needs Linux."""
 
 from __future__ import annotations
 
@@ -20,11 +20,14 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import click
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from sklearn.metrics import normalized_mutual_info_score
 
+from benchmarks.graphs import edges_file, ids_of_copies
 from benchmarks.large_graphs import ROWS_PER_VERTEX, large_graph
+from dpa_spark import evaluate
 
 _POLL_SECONDS = 0.02
 _ROOT = Path(__file__).parents[1]
@@ -135,6 +138,22 @@ def cluster(sizes: list[int], alone: bool, driver_share: float) -> None:
 
 
 @main.command()
+@click.argument("names", metavar="NAME-xN", nargs=-1)
+def copies(names: list[str]) -> None:
+    """Linked copies of a real graph on that cluster, beside the copies' own communities."""
+    _compile()
+    _header(*_COSTS, "The driver's bytes a vertex", "Modularity", "The copies' own", "Ratio")
+    with _served("local_cluster.py") as url:
+        for name in names:
+            edges = edges_file(name)
+            small_driver = f"--driver-max-edges={pq.read_metadata(edges).num_rows // 10}"
+            run = _detect(edges, f"--master={url}", "--engine=spark", small_driver, *_ON_A_CLUSTER)
+            found, own = run.summary["modularity"], _modularity_of_the_copies(name)
+            memory = f"{run.own_memory / run.summary['vertices']:.0f}"
+            _row(run, *_costs(run), memory, f"{found:.4f}", f"{own:.4f}", f"{found / own:.4f}")
+
+
+@main.command()
 @click.argument("sizes", metavar="VERTICES", type=int, nargs=-1)
 def yarn(sizes: list[int]) -> None:
     """The same on YARN in client mode, with input, scratch files and output on HDFS."""
@@ -161,6 +180,15 @@ def _small_driver(vertices: int, share: float = 0.1) -> list[str]:
 def _nmi(run: Run, truth: Path) -> str:
     known = pq.read_table(truth).sort_by("id")["community"]
     return f"{normalized_mutual_info_score(known, run.vertices['community']):.4f}"
+
+
+def _modularity_of_the_copies(name: str) -> float:
+    """On the linked graph, if each copy has the communities that we find in the original."""
+    found = _detect(edges_file(name.rpartition("-x")[0])).vertices
+    ids, community = ids_of_copies(name)[:, found["id"]], found["community"].to_numpy()
+    in_copies = community + (community.max() + 1) * np.arange(len(ids))[:, None]
+    labels = pa.table({"id": ids.ravel(), "community": in_copies.ravel()})
+    return evaluate(edges_file(name), labels, engine="driver")["modularity"]
 
 
 def _beside_the_driver(run: Run, edges: Path) -> list[object]:

@@ -52,6 +52,7 @@ class Stopped(NamedTuple):
 
 Outcome = Figures | Stopped | None  # None if it failed
 
+ROOT = Path(__file__).parents[1]
 _QUICK_SECONDS = 30
 #: Only the faster mode of the peer counts, so the second is stopped when it is this far behind.
 _GRACE_SECONDS = 5
@@ -149,17 +150,17 @@ def _results(
     names: list[str], graph: str, repeats: int, patience: float, lead: float
 ) -> Iterator[tuple[str, Outcome]]:
     """Quick contenders take turns, so that a slow spell of the machine falls on all of them."""
-    runs = {name: [_run(name, graph)] for name in names if name in LOCAL}
+    runs = {name: [run(name, graph)] for name in names if name in LOCAL}
     for _ in range(repeats - 1):
         for name, (first, *_) in runs.items():
             if isinstance(first, dict) and first["seconds"] < _QUICK_SECONDS:
-                runs[name].append(_run(name, graph))
+                runs[name].append(run(name, graph))
     for name in names:
         if name in runs:
             yield name, _median(runs[name])
             continue
         is_peer = name in _PEER_MODES
-        outcome = _run(name, graph, patience if is_peer else None)
+        outcome = run(name, graph, patience if is_peer else None)
         if is_peer and isinstance(outcome, dict):
             patience = min(patience, outcome["seconds"] + _GRACE_SECONDS)
         if name in _LEADERS and isinstance(outcome, dict):
@@ -168,21 +169,23 @@ def _results(
 
 
 def _median(runs: list[Outcome]) -> Outcome:
-    done = [run for run in runs if isinstance(run, dict)]
+    done = [each for each in runs if isinstance(each, dict)]
     if len(done) < len(runs):
         return None
     return done[0] | {
-        key: statistics.median(run[key] for run in done) for key in ("seconds", "bytes")
+        key: statistics.median(each[key] for each in done) for key in ("seconds", "bytes")
     }
 
 
-def _run(name: str, graph: str, limit: float | None = None) -> Outcome:
+def run(name: str, graph: str, limit: float | None = None, checkout: Path = ROOT) -> Outcome:
+    """One contender, in a process of its own."""
     environment = {**os.environ, "PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
+    environment["PYTHONPATH"] = str(checkout)
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "benchmarks.contenders", name, graph, folder]
         environment["SPARK_LOCAL_DIRS"] = folder  # a stopped Spark cannot clean up
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
-        with psutil.Popen(command, env=environment, **quiet) as process:
+        with psutil.Popen(command, cwd=checkout, env=environment, **quiet) as process:
             try:
                 while limit and process.poll() is None and not Path(folder, BEGUN).exists():
                     time.sleep(0.1)
