@@ -11,6 +11,8 @@ import igraph
 import numpy as np
 import pyarrow as pa
 
+from dpa_spark._algorithms.arithmetic import MAX_VERTICES
+from dpa_spark._algorithms.constraints import Constraints
 from dpa_spark._algorithms.detection import detect
 from dpa_spark._algorithms.search import Detection
 from dpa_spark._engines.driver.normalising import normalise
@@ -34,7 +36,9 @@ class Network:
         self._weights = (weights[once] / weights.mean()).tolist() if weights.size else None
 
     def ours(self, seeds: Iterable[int], **settings: Any) -> Iterator[Detection]:
-        return (detect(self.graph, Method(seed=seed, **settings)) for seed in seeds)
+        bounds = Constraints(sizes=(1, settings.get("max_size", MAX_VERTICES)))
+        methods = (Method(seed=seed, **settings) for seed in seeds)
+        return (detect(self.graph, method, constraints=bounds) for method in methods)
 
     def default(self, seed: int, **settings: Any) -> igraph.VertexClustering:
         return self._scored(next(self.ours([seed], **settings)).final.labels.label.tolist())
