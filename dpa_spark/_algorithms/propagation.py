@@ -136,8 +136,12 @@ def _swept(
     rounds = graph.rounds(course.rule, course.schedule, start)
     while not course.is_over(stage):
         graph.announce(f"{stage.name}, sweep {len(stage.moves) + 1}")
-        following = partial(course.following, deepcopy(stage))
-        for move_counts in rounds.sweeps(course.next_sweep(stage), following):
+        sweep = course.next_sweep(stage)
+        if save or course.counts_labels:  # these need the labels after each sweep
+            swept = [rounds.sweep(sweep)]
+        else:
+            swept = rounds.sweeps(sweep, partial(course.following, deepcopy(stage)))
+        for move_counts in swept:
             course.record(stage, move_counts)
             _progress.swept(stage.name, len(stage.moves), move_counts.moved, stage.vertices)
         if course.counts_labels:

@@ -109,9 +109,9 @@ class Course:
         stage.converged = stage.unsettled[-1] <= allowed and not still_falling
 
     def following(self, stage: Stage, move_counts: MoveCounts) -> Sweep | None:
-        """Records them, and gives the next sweep, if there is one that they alone decide."""
+        """Records them, and gives the next sweep, if there is one."""
         self.record(stage, move_counts)
-        return None if self.is_over(stage) or self.counts_labels else self.next_sweep(stage)
+        return None if self.is_over(stage) else self.next_sweep(stage)
 
     @property
     def _tolerance(self) -> float:
