@@ -29,7 +29,7 @@ _BYTES_PER_END, _BYTES_PER_WEIGHT = 4, 8
 _DERIVED_BYTES = 25
 #: A community graph from Spark is held twice as it arrives, and then has its own derived graphs.
 BYTES_PER_HANDED_EDGE = 80
-#: The labels and the totals that the driver holds while the edges are on Spark.
+#: The labels and the totals that the driver holds while the edges are on Spark, if none is shelved.
 _BYTES_PER_VERTEX_BESIDE_SPARK = 170
 
 
