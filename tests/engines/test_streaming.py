@@ -7,6 +7,7 @@ import mmap
 import tempfile
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pyarrow as pa
@@ -41,9 +42,8 @@ def in_small_batches(monkeypatch):
     """Every size at which the engine starts to stream, to map or to build in parts is tiny."""
 
     def shrink():
-        monkeypatch.setattr(
-            access, "ScratchFolder", partial(scratch_files.ScratchFolder, large_bytes=1000)
-        )
+        eager = partial(scratch_files.ScratchFolder.at, large_bytes=1000)
+        monkeypatch.setattr(access, "ScratchFolder", SimpleNamespace(at=eager))
         monkeypatch.setattr(loading, "free_memory", lambda: 20_000)
         monkeypatch.setattr(spool, "ROWS_PER_BATCH", 500)
         monkeypatch.setattr(id_codes, "_IDS_PER_TASK", 130)
