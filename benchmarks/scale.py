@@ -50,6 +50,12 @@ _ON_YARN = [
 ]
 _BESIDE_THE_DRIVER = "The driver's seconds", "Ratio", "The driver's result"
 _COSTS = "Core-seconds a million edges", "Disk MB", "Disk bytes an edge"
+_OF_THE_DRIVER = "The driver's bytes a vertex", "Seconds between jobs"
+_PLAIN_EVENT_LOG = [
+    "--conf=spark.eventLog.enabled=true",
+    "--conf=spark.eventLog.compress=false",
+    "--conf=spark.eventLog.rolling.enabled=false",
+]
 
 
 class _Sweep(NamedTuple):
@@ -127,14 +133,12 @@ def embedded(sizes: list[int]) -> None:
 def cluster(sizes: list[int], alone: bool, driver_share: float) -> None:
     """On two executors of one core."""
     _compile()
-    _header(*_COSTS, "The driver's bytes a vertex", "NMI", *(() if alone else _BESIDE_THE_DRIVER))
+    _header(*_COSTS, *_OF_THE_DRIVER, "NMI", *(() if alone else _BESIDE_THE_DRIVER))
     with _served("local_cluster.py") as url:
         for size in sizes:
             edges, truth = large_graph(size)
-            flags = f"--master={url}", *_small_driver(size, driver_share), *_ON_A_CLUSTER
-            run = _detect(edges, *flags)
-            own = *_costs(run), f"{run.own_memory / size:.0f}", _nmi(run, truth)
-            _row(run, *own, *([] if alone else _beside_the_driver(run, edges)))
+            run, costs = _detect_on_cluster(url, edges, *_small_driver(size, driver_share))
+            _row(run, *costs, _nmi(run, truth), *([] if alone else _beside_the_driver(run, edges)))
 
 
 @main.command()
@@ -142,15 +146,14 @@ def cluster(sizes: list[int], alone: bool, driver_share: float) -> None:
 def copies(names: list[str]) -> None:
     """Linked copies of a real graph on that cluster, beside the copies' own communities."""
     _compile()
-    _header(*_COSTS, "The driver's bytes a vertex", "Modularity", "The copies' own", "Ratio")
+    _header(*_COSTS, *_OF_THE_DRIVER, "Modularity", "The copies' own", "Ratio")
     with _served("local_cluster.py") as url:
         for name in names:
             edges = edges_file(name)
             small_driver = f"--driver-max-edges={pq.read_metadata(edges).num_rows // 10}"
-            run = _detect(edges, f"--master={url}", "--engine=spark", small_driver, *_ON_A_CLUSTER)
+            run, costs = _detect_on_cluster(url, edges, "--engine=spark", small_driver)
             found, own = run.summary["modularity"], _modularity_of_the_copies(name)
-            memory = f"{run.own_memory / run.summary['vertices']:.0f}"
-            _row(run, *_costs(run), memory, f"{found:.4f}", f"{own:.4f}", f"{found / own:.4f}")
+            _row(run, *costs, f"{found:.4f}", f"{own:.4f}", f"{found / own:.4f}")
 
 
 @main.command()
@@ -171,6 +174,7 @@ def _compile() -> None:
     edges = large_graph(50_000)[0]
     _detect(edges)
     _detect(edges, "--partitions=2", *_small_driver(50_000))
+    _detect(large_graph(2_000_000, rows_per_vertex=2)[0])  # many vertices have another layout
 
 
 def _small_driver(vertices: int, share: float = 0.1) -> list[str]:
@@ -231,6 +235,25 @@ def _detect(edges: Path, *flags: str, log: IO[str] | None = None) -> Run:
         command = [*_DETECT, str(edges), f"--output={output}", f"--summary={summary}", *flags]
         costs = _watched(command, log)
         return Run(*costs, json.loads(summary.read_text()), pq.read_table(output).sort_by("id"))
+
+
+def _detect_on_cluster(url: str, edges: Path, *flags: str) -> tuple[Run, list[str]]:
+    """With the cells of `_COSTS` and `_OF_THE_DRIVER`."""
+    with tempfile.TemporaryDirectory() as folder:
+        logging = *_PLAIN_EVENT_LOG, f"--conf=spark.eventLog.dir={folder}"
+        run = _detect(edges, f"--master={url}", *flags, *_ON_A_CLUSTER, *logging)
+        (events,) = Path(folder).glob("app-*")
+        serial = run.seconds - _seconds_in_jobs(events)
+    return run, [*_costs(run), f"{run.own_memory / run.summary['vertices']:.0f}", f"{serial:.0f}"]
+
+
+def _seconds_in_jobs(events: Path) -> float:
+    """The driver runs one job at a time."""
+    with events.open() as lines:
+        jobs = [json.loads(line) for line in lines if line.startswith('{"Event":"SparkListenerJob')]
+    return (
+        sum(each.get("Completion Time", 0) - each.get("Submission Time", 0) for each in jobs) / 1e3
+    )
 
 
 def _detect_on_yarn(variables: str, edges: Path, *flags: str) -> Run:

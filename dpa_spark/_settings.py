@@ -200,6 +200,10 @@ class Method(Verified, Density, Resolution):
     def refinement(self) -> Refinement:
         return self.refine or ("auto" if self.algorithm == "dpa" else "none")
 
+    def method(self) -> Method:
+        """Without the other settings of a job, which may hold secrets and must not travel."""
+        return Method.model_construct(**{name: getattr(self, name) for name in Method.model_fields})
+
 
 class Linking(Verified, Density):
     """How rows of identifiers become a graph."""

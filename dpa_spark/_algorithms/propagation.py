@@ -83,7 +83,7 @@ class Run:
         return first
 
     def course(self, shape: Shape, rule: Rule, turn: int = 0) -> Course:
-        return Course(self.settings, self.seed, shape, rule, turn)
+        return Course(self.settings.method(), self.seed, shape, rule, turn)
 
     def move(
         self, name: str, level: GraphLevel, start: Partition, pins: Labels | None = None

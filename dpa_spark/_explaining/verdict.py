@@ -66,8 +66,7 @@ def verdict_on(detection: Detection, side: Integers | None) -> dict[str, Any]:
     if detection.unconstrained is None:
         return NO_VERDICT
     graph, score = detection.unconstrained
-    settings = {name: getattr(detection.run.settings, name) for name in Method.model_fields}
-    trial = _Trial(graph, score, Method(**settings), RandomState(0))
+    trial = _Trial(graph, score, detection.run.settings.method(), RandomState(0))
     chance = Chance(0.0, 1.0)
     if graph.shape.edges:
         graph.announce("compare with chance")
