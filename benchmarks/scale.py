@@ -27,10 +27,10 @@ from sklearn.metrics import normalized_mutual_info_score
 
 from benchmarks.graphs import edges_file, ids_of_copies
 from benchmarks.large_graphs import ROWS_PER_VERTEX, large_graph
+from benchmarks.speed import ROOT
 from dpa_spark import evaluate
 
 _POLL_SECONDS = 0.02
-_ROOT = Path(__file__).parents[1]
 _DETECT = [sys.executable, "-m", "dpa_spark", "detect"]
 #: With a Python worker beside it, an executor stays within 4 GB.
 _ON_A_CLUSTER = [
@@ -46,7 +46,7 @@ _ON_YARN = [
     "--conf=spark.executor.memoryOverhead=2g",
     "--conf=spark.scheduler.minRegisteredResourcesRatio=1",
     "--conf=spark.log.level=WARN",
-    f"--conf=spark.executorEnv.PYTHONPATH={_ROOT}",
+    f"--conf=spark.executorEnv.PYTHONPATH={ROOT}",
 ]
 _BESIDE_THE_DRIVER = "The driver's seconds", "Ratio", "The driver's result"
 _COSTS = "Core-seconds a million edges", "Disk MB", "Disk bytes an edge"
@@ -220,7 +220,7 @@ def _sweeps_on_the_input(log: Iterable[str], summary: dict[str, Any]) -> Iterato
 @contextmanager
 def _served(script: str) -> Iterator[str]:
     """The first line that a cluster of conf/ prints."""
-    command = [sys.executable, str(_ROOT / "conf" / script)]
+    command = [sys.executable, str(ROOT / "conf" / script)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             assert process.stdout
@@ -269,7 +269,7 @@ def _detect_on_yarn(variables: str, edges: Path, *flags: str) -> Run:
     with tempfile.TemporaryDirectory() as folder:
         output, summary = Path(folder, "communities"), Path(folder, "summary.json")
         submit = ["spark-submit", "--master=yarn", *_ON_A_CLUSTER, *_ON_YARN]
-        job = [_ROOT / "jobs/detect_communities.py", f"{home}/edges", f"--output={home}/found"]
+        job = [ROOT / "jobs/detect_communities.py", f"{home}/edges", f"--output={home}/found"]
         costs = _watched(on_hadoop(*submit, *job, f"--summary={summary}", *flags))
         hdfs("-get", f"{home}/found", output)
         return Run(*costs, json.loads(summary.read_text()), pq.read_table(output).sort_by("id"))

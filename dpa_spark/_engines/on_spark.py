@@ -110,7 +110,8 @@ def _why_blocks_cannot_run(workspace: Workspace) -> str | None:
             fault = f"cannot import dpa_spark ({type(error).__name__}: {error})"
         yield pa.RecordBatch.from_pydict({"fault": pa.array([fault], pa.string())})
 
-    tasks = workspace.spark.range(workspace.blocks, numPartitions=workspace.blocks)
+    count = min(workspace.blocks, 2 * workspace.cores)  # two waves reach every executor
+    tasks = workspace.spark.range(count, numPartitions=count)
     try:
         probes = in_own_workers(tasks, probe, "fault string")
     except ImportError as error:

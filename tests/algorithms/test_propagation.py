@@ -1,3 +1,5 @@
+import pickle
+
 import networkx as nx
 import numpy as np
 import pyarrow as pa
@@ -9,7 +11,7 @@ from dpa_spark._algorithms.colouring import RANK_STEPS, slice_bounds
 from dpa_spark._algorithms.graph import Shape
 from dpa_spark._algorithms.propagation import Run
 from dpa_spark._algorithms.stages import Stage
-from dpa_spark._settings import Method
+from dpa_spark._settings import Method, Settings
 from tests.graphs import planted, summaries, table_of
 
 
@@ -32,6 +34,13 @@ def test_attenuation_follows_the_last_sweep(rule, settings, moves, labels, expec
     stage = Stage("", "", vertices=100, edges=500, moves=moves, label_counts=labels)
     course = Run(Method(**settings), 0, 1000).course(Shape(100, 500, 1000, 1), rule)
     assert course.next_sweep(stage).attenuation == expected
+
+
+def test_the_course_that_a_task_follows_holds_no_other_setting_of_the_job():
+    settings = Settings(max_sweeps=7, repository="https://me:hunter2@mirror.example")
+    sent = pickle.dumps(Run(settings, 0, 1000).course(Shape(100, 500, 1000, 1), rules.MAJORITY))
+    assert pickle.loads(sent).settings.max_sweeps == 7
+    assert b"hunter2" not in sent
 
 
 def test_the_sweep_limit_ends_a_run_with_a_warning(notes):

@@ -101,7 +101,7 @@ def messages_by_block(
 
 def collected(batches: list[pa.RecordBatch], threads: int) -> list[BlockMessage]:
     """In the driver. It empties the list, so that each batch is freed once it has been read."""
-    parts = _drained(iter(list(_parts(batches))))
+    parts = _drained(list(_parts(batches)))
     batches.clear()
     return list(in_waves(_whole, (list(each) for _, each in groupby(parts, _message_of)), threads))
 
