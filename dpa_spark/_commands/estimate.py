@@ -26,7 +26,9 @@ class Estimate(TypedDict):
 
 def estimate_of(extent: Extent, platform: Platform) -> Estimate:
     fits = platform.settings.engine != "spark" and platform.fits_driver(extent)
-    in_driver, on_spark = footprint(extent, platform.free_memory), sizing.request(extent.rows)
+    in_driver = footprint(extent, platform.free_memory)
+    on_spark = sizing.request(extent.rows, extent.vertices)
+    for_labels = beside_spark(extent.vertices, platform.scratch_folder.free)
     return Estimate(
         rows=int(extent.rows),
         vertices=int(extent.vertices),
@@ -34,7 +36,7 @@ def estimate_of(extent: Extent, platform: Platform) -> Estimate:
         engine="driver" if fits else "spark",
         reason=choice(extent.rows, fits, platform),
         memory_bytes=int(in_driver.memory if fits else on_spark.memory),
-        driver_memory_bytes=int(in_driver.memory if fits else beside_spark(extent.vertices)),
+        driver_memory_bytes=int(in_driver.memory if fits else for_labels),
         scratch_bytes=int(in_driver.scratch if fits else on_spark.disk),
         executors=None if fits else on_spark.executors,
         partitions=None if fits else platform.settings.partitions or on_spark.partitions,

@@ -43,7 +43,7 @@ class SparkEngine:
     def normalise(self, edges: Edges) -> Source:
         build, workspace = pack if self.rounds == "blocks" else normalise, self.workspace
         graph, given, exponent, dropped = build(on_spark(edges, workspace.scratch), workspace)
-        _warn_of_a_small_driver(graph.shape.vertices, self.platform.free_memory)
+        _warn_of_a_small_driver(graph.shape.vertices, self.platform)
         ids = Ids(given, graph.shape.vertices, workspace)
         return SparkSource(graph, ids, exponent, dropped, workspace, self.platform)
 
@@ -63,8 +63,9 @@ def spark_engine(size: int, platform: Platform) -> Iterator[Engine]:
         yield SparkEngine(_form(workspace), workspace, platform)
 
 
-def _warn_of_a_small_driver(vertices: int, free: int) -> None:
-    if (needed := beside_spark(vertices)) > free:
+def _warn_of_a_small_driver(vertices: int, platform: Platform) -> None:
+    needed, free = beside_spark(vertices, platform.scratch_folder.free), platform.free_memory
+    if needed > free:
         _progress.warn(
             f"The driver holds the labels of {counted(vertices, 'vertex')}, which takes about "
             f"{in_bytes(needed)} outside its heap, and has {in_bytes(free)} free. If it is killed, "

@@ -29,8 +29,8 @@ _BYTES_PER_END, _BYTES_PER_WEIGHT = 4, 8
 _DERIVED_BYTES = 25
 #: A community graph from Spark is held twice as it arrives, and then has its own derived graphs.
 BYTES_PER_HANDED_EDGE = 80
-#: The labels and the totals that the driver holds while the edges are on Spark, if none is shelved.
-_BYTES_PER_VERTEX_BESIDE_SPARK = 170
+#: The labels and the totals in the driver while the edges are on Spark: in use, and only kept.
+_BYTES_PER_VERTEX_BESIDE_SPARK, _SHELVED_BYTES_PER_VERTEX = 70, 100
 
 
 class Extent(NamedTuple):
@@ -75,6 +75,7 @@ def footprint(extent: Extent, free: int) -> Footprint:
     )
 
 
-def beside_spark(vertices: int) -> int:
+def beside_spark(vertices: int, free_scratch: int) -> int:
     """The driver's memory under the Spark engine, without the community graphs that it may take."""
-    return vertices * _BYTES_PER_VERTEX_BESIDE_SPARK + _IDLE_BYTES
+    without_a_file = max(0, vertices * _SHELVED_BYTES_PER_VERTEX - free_scratch)
+    return vertices * _BYTES_PER_VERTEX_BESIDE_SPARK + without_a_file + _IDLE_BYTES

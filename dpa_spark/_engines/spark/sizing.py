@@ -15,8 +15,8 @@ CORES_PER_EXECUTOR = 4
 HEAP_GB, OVERHEAD_GB = 8, 4
 #: More asks for fewer executors, and each round takes as many waves of tasks.
 _BLOCKS_PER_CORE = 2
-#: Scratch, cache and shuffle files together: twice what `benchmarks.scale cluster` measures.
-_DISK_BYTES_PER_EDGE = 70
+#: Scratch, cache and shuffle files together: twice what `benchmarks.scale` measures on a cluster.
+_DISK_BYTES_PER_EDGE, _DISK_BYTES_PER_VERTEX = 65, 365
 
 
 class Request(NamedTuple):
@@ -32,10 +32,11 @@ def tasks(edges: int, cores: int, least: int, most: int) -> int:
     return busy * max(1, math.ceil(edges / most / busy))
 
 
-def request(edges: int) -> Request:
+def request(edges: int, vertices: int) -> Request:
     executors = max(
         1, math.ceil(edges / MAX_EDGES_PER_BLOCK / _BLOCKS_PER_CORE / CORES_PER_EXECUTOR)
     )
     blocks = tasks(edges, executors * CORES_PER_EXECUTOR, MIN_EDGES_PER_BLOCK, MAX_EDGES_PER_BLOCK)
     memory = executors * (HEAP_GB + OVERHEAD_GB) * 10**9
-    return Request(executors, blocks, memory, edges * _DISK_BYTES_PER_EDGE)
+    disk = edges * _DISK_BYTES_PER_EDGE + vertices * _DISK_BYTES_PER_VERTEX
+    return Request(executors, blocks, memory, disk)
