@@ -62,7 +62,7 @@ benchmark: java $(VENV)/.dev  ## Time and memory beside the peers: make benchmar
 billion: $(VENV)/.dev  ## Generates a billion edges, and runs them in the driver: 24 GB, and 50 GB of disk
 	$(VENV)/bin/python -m benchmarks.scale driver 50000000
 
-billion-on-spark: java $(VENV)/.dev  ## The same on two executors, with a driver that takes a twentieth of the edges
+billion-on-spark: java $(VENV)/.dev  ## The same on two executors, with a small driver: an hour on two cores, and 60 GB of disk
 	$(VENV)/bin/python -m benchmarks.scale cluster 50000000 --alone --driver-share 0.05
 
 quality: $(VENV)/.dev  ## The default beside Leiden and Infomap: make quality GRAPHS=folder LARGE=folder RECORDS=folder
