@@ -72,7 +72,7 @@ def help_of(field: FieldInfo) -> str:
 class Options(BaseModel):
     """Frozen, validated values whose faults are reported as one input error."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> Self:

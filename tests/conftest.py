@@ -1,10 +1,12 @@
 import logging
 import os
+from itertools import zip_longest
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from dpa_spark._cli.main import main
+from dpa_spark._engines.kernels.compiled import KERNELS
 
 pytest_plugins = ["tests.cluster.fixtures"]
 
@@ -29,6 +31,19 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if {"spark", "cluster", "wheel", "browser"}.intersection(item.fixturenames):
             item.add_marker(pytest.mark.outside)
+
+
+@pytest.fixture(autouse=True)
+def only_kernels_that_were_compiled_ahead():
+    """A call with other types than the annotations give would make a user wait again."""
+    before = [len(each.dispatcher.overloads) for each in KERNELS]
+    yield
+    assert not [
+        (each.dispatcher.__name__, signature)
+        for each, known in zip_longest(KERNELS, before, fillvalue=0)
+        for signature in list(each.dispatcher.overloads)[known:]
+        if each.dispatcher.__module__.startswith("dpa_spark") and signature not in each.signatures
+    ]
 
 
 @pytest.fixture(scope="session")

@@ -41,7 +41,7 @@ def flags_of(model: type[Options], *arguments: str) -> Callable[[Any], Any]:
 
 
 def settings_from(model: type[OptionsT], flags: dict[str, Any]) -> OptionsT:
-    config = flags.pop("config")
+    config = flags.pop("config", None)
     given = {name: value for name, value in flags.items() if value not in (None, ())}
     for name, value in given.items():
         if Trait.ONE_COLUMN in model.model_fields[name].metadata:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import importlib
 import io
 import os
@@ -9,6 +10,7 @@ import signal
 import sys
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
+from types import ModuleType
 from typing import Any, NoReturn
 
 import click
@@ -105,6 +107,13 @@ def generate(**flags: Any) -> None:
     _run(Generation, flags, "generate")
 
 
+@cli.command("compile")
+@_log_flag
+def compile_kernels(**flags: Any) -> None:
+    """Compile every kernel now, for an image or a bootstrap script. Else the first run does."""
+    _run(Options, flags, "compile")
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -144,6 +153,18 @@ def _relayed_signals() -> AbstractContextManager[None]:
     return signals_relayed_by_spark_submit()
 
 
+def _imported(module: str) -> ModuleType:
+    """The collector would go through the libraries' objects again and again, and at the exit."""
+    if module in sys.modules or not gc.isenabled():
+        return importlib.import_module(module)
+    gc.disable()
+    try:
+        return importlib.import_module(module)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _run(model: type[Options], flags: dict[str, Any], job: str) -> None:
     style = flags.pop("log")
     try:
@@ -153,7 +174,7 @@ def _run(model: type[Options], flags: dict[str, Any], job: str) -> None:
             showing_progress(style),
         ):
             settings = settings_from(model, flags)
-            text = importlib.import_module(f"dpa_spark._commands.{job}").run(settings)
+            text = _imported(f"dpa_spark._commands.{job}").run(settings)
     except KeyboardInterrupt as interrupt:
         if os.environ.get("DPA_DEBUG"):
             raise

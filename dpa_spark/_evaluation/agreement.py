@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from dpa_spark._engines.kernels.arrays import Array
-from dpa_spark._engines.kernels.compiled import kernel
+from dpa_spark._engines.kernels.compiled import kernel, subroutine
+from dpa_spark._engines.kernels.signatures import Int64Rows
 from dpa_spark._engines.matching import Sizes
 
 #: The sum for the expected information stops at terms this unlikely, which a double cannot see.
@@ -55,7 +55,7 @@ def pairs_within(sizes: Sizes) -> int:
 
 
 @kernel
-def _expected_mutual_information(first: Array, second: Array, total: int) -> float:
+def _expected_mutual_information(first: Int64Rows, second: Int64Rows, total: int) -> float:
     expected = 0.0
     for i in range(first.shape[0]):
         for j in range(second.shape[0]):
@@ -64,7 +64,7 @@ def _expected_mutual_information(first: Array, second: Array, total: int) -> flo
     return expected
 
 
-@kernel
+@subroutine
 def _expected_term(a: float, b: float, total: float) -> float:
     """The mean over the hypergeometric overlap of two sets, summed outwards from its mode."""
     mode = float(math.floor((a + 1) * (b + 1) / (total + 2)))
@@ -85,6 +85,6 @@ def _expected_term(a: float, b: float, total: float) -> float:
     return term / mass
 
 
-@kernel
+@subroutine
 def _information(shared: float, a: float, b: float, total: float) -> float:
     return shared / total * math.log(total * shared / (a * b)) if shared > 0 else 0.0

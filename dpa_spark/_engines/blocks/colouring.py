@@ -26,6 +26,7 @@ from dpa_spark._engines.kernels.arrays import (
 from dpa_spark._engines.kernels.building import take_rows
 from dpa_spark._engines.kernels.colouring import colours_of, cut_slices
 from dpa_spark._engines.kernels.compiled import kernel
+from dpa_spark._engines.kernels.signatures import Int32s, Int64s, UInt8s
 from dpa_spark._engines.spark.handover import Handover
 
 #: To fetch a larger share of the edges takes longer than another pass.
@@ -144,7 +145,7 @@ def _of_colour(
 
 @kernel
 def _list_deciders(
-    csr: Csr, rows: Array, mark: Array, numbers: Array, stand_ins: int, uses: Array, listed: Csr
+    csr: Csr, rows: Int64s, mark: UInt8s, numbers: Int32s, stand_ins: int, uses: Int64s, listed: Csr
 ) -> None:
     """The neighbours that get their colours sooner, and stand-ins for those that have one.
 

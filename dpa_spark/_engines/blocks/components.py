@@ -15,6 +15,7 @@ from dpa_spark._engines.kernels.arrays import (
     unite,
 )
 from dpa_spark._engines.kernels.compiled import kernel
+from dpa_spark._engines.kernels.signatures import Int32s, UInt8s, UInt32s
 
 #: So few edges of each vertex join most communities whole. More spare passes, and take more of the
 #: driver's memory.
@@ -40,7 +41,7 @@ def _links(rows: Rows, label: Array, part: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _unite(links: Csr, root: Array) -> None:
+def _unite(links: Csr, root: Int32s) -> None:
     for row in range(root.size):
         for link in edges_of(links, row):
             unite(root, row, np.int64(links.neighbours[link]))
@@ -50,7 +51,7 @@ def _unite(links: Csr, root: Array) -> None:
 
 @kernel
 def _list_links(
-    csr: Csr, label: Array, part: Array, most: int, counts: Array, listed: Array
+    csr: Csr, label: Int32s, part: Int32s, most: int, counts: UInt8s, listed: UInt32s
 ) -> int:
     filled = 0
     for row in range(counts.size):

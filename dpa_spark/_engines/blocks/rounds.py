@@ -22,6 +22,7 @@ from dpa_spark._engines.kernels.communities import sum_by
 from dpa_spark._engines.kernels.compiled import atomic_add, kernel
 from dpa_spark._engines.kernels.distinct import distinct
 from dpa_spark._engines.kernels.moves import PropagationState, follow_choices
+from dpa_spark._engines.kernels.signatures import Flags, Int32s, Int64s, UInt32s
 from dpa_spark._engines.kernels.vote import HELD
 from dpa_spark._platform.threads import in_parallel, map_threads
 
@@ -31,10 +32,10 @@ _BYTES_PER_CHOICE = 20
 class _Communities(NamedTuple):
     """Under the modularity rule no move makes a new label, so those in use fit a short table."""
 
-    labels: Array
-    volumes: Array
-    row_of_vertex: Array
-    row_of_label: Array
+    labels: Int32s
+    volumes: Int64s
+    row_of_vertex: Int32s
+    row_of_label: Int32s
 
     @classmethod
     def of(cls, label: Array, volume: Array) -> _Communities:
@@ -109,14 +110,14 @@ class BlockRounds(Rounds):
 
 
 @kernel
-def _settle(members: Array, lead: Array, moved: Array) -> None:
+def _settle(members: UInt32s, lead: Int64s, moved: Flags) -> None:
     """As they stand after their round, unless a block says otherwise."""
     for vertex in members:
         lead[vertex], moved[vertex] = max(lead[vertex], 0), False
 
 
 @kernel
-def _transfer(movers: Array, label: Array, volume: Array, communities: _Communities) -> None:
+def _transfer(movers: UInt32s, label: Int32s, volume: Int64s, communities: _Communities) -> None:
     for vertex in movers:
         old, new = communities.row_of_vertex[vertex], communities.row_of_label[label[vertex]]
         atomic_add(communities.volumes, old, -volume[vertex])

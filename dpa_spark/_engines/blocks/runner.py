@@ -18,6 +18,7 @@ from pyspark.sql.types import StructType
 from dpa_spark._engines.blocks import messages, worker
 from dpa_spark._engines.blocks.encoding import encode
 from dpa_spark._engines.blocks.flow import OWN, BlockMessage, Node, Plan, Runner, Shared, plan
+from dpa_spark._engines.blocks.shipping import Shipment, packed_kernels
 from dpa_spark._engines.kernels.arrays import Array
 from dpa_spark._engines.spark.workspace import Workspace
 from dpa_spark._platform.spark import jvm, transfer
@@ -83,6 +84,17 @@ class SparkRunner(Runner):
         self._caches = not self._scratch.keeps_in_memory and self._scratch.may_cache
         self._cleaner = Cleaner(self._spark)
         self._unused: list[object] = []
+        self._shipment, kernels = None, packed_kernels()
+        if self._scratch.can_broadcast:
+            self._kernels = self.share(np.frombuffer(kernels, np.uint8))
+            self._shipment = Shipment.of(kernels, self._kernels.read)
+
+    def mapped(
+        self, frame: DataFrame, function: Callable[..., Any], schema: StructType | str
+    ) -> DataFrame:
+        """`in_own_workers`, for a function that calls kernels."""
+        shipment = self._shipment
+        return in_own_workers(frame, shipment.beside(function) if shipment else function, schema)
 
     def announce(self, step: str) -> None:
         self.workspace.describe(step)
@@ -112,7 +124,7 @@ class SparkRunner(Runner):
     def post(self, rows: DataFrame, step: Callable[..., list[T]], empty: T) -> Node[list[T]]:
         """What the step sends, from the columns of these rows, and `empty`: in any order."""
         node: Node[list[T]] = Node()
-        sent = in_own_workers(
+        sent = self.mapped(
             rows, partial(messages.post_rows, step, node.id, self._routes), messages.SCHEMA
         )
         node.stored = _StoredMessages(sent.union(self._to_all(node, empty)), is_posted=True)
@@ -123,7 +135,7 @@ class SparkRunner(Runner):
             made = plan([columns], self.blocks, keeps=False)
             received, _ = self._before_last(made, routes_all=True)
             unpack = partial(messages.run_to_rows, made.stages[-1], schema)
-            return self._scratch.store(in_own_workers(received, unpack, from_arrow_schema(schema)))
+            return self._scratch.store(self.mapped(received, unpack, from_arrow_schema(schema)))
 
     def _run(self, made: Plan, wanted: Node[Any], size: int) -> Iterable[BlockMessage]:
         while self._unused:
@@ -175,7 +187,7 @@ class SparkRunner(Runner):
 
     def _after(self, made: Plan, stage: int, received: DataFrame, in_turn: bool) -> DataFrame:
         work = partial(messages.run_stage, made.stages[stage], self._routes, in_turn)
-        return in_own_workers(received, work, messages.SCHEMA)
+        return self.mapped(received, work, messages.SCHEMA)
 
     def _delivered(
         self, exchanged: list[DataFrame], loads: list[Node[Any]], routes_all: bool

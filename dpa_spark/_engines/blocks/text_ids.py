@@ -24,7 +24,7 @@ from dpa_spark._engines.blocks.adjacency import LooseRows, joined
 from dpa_spark._engines.blocks.assembly import rows_of_edges
 from dpa_spark._engines.blocks.flow import Node, exchange, local
 from dpa_spark._engines.blocks.messages import Batches
-from dpa_spark._engines.blocks.runner import SparkRunner, in_own_workers
+from dpa_spark._engines.blocks.runner import SparkRunner
 from dpa_spark._engines.blocks.worker import tune_worker
 from dpa_spark._engines.kernels.arrays import Array, running_total
 from dpa_spark._engines.kernels.dictionary import Dictionary, Strings
@@ -78,7 +78,7 @@ def number_text(rows: DataFrame, share: float, runner: SparkRunner) -> NumberedI
         "CAST(src AS STRING)", "CAST(dst AS STRING)", *weight, "spark_partition_id() AS task"
     )
     encode = partial(_coded, edge, share, blocks)
-    coded = workspace.scratch.keep(in_own_workers(text, encode, from_arrow_schema(_CODED)))
+    coded = workspace.scratch.keep(runner.mapped(text, encode, from_arrow_schema(_CODED)))
 
     held = _with_ranks(coded.where("given IS NOT NULL").drop("edges"), runner)
     ranked = _with_numbers(held, blocks)
@@ -101,7 +101,7 @@ def _with_ranks(entries: DataFrame, runner: SparkRunner) -> DataFrame:
     ranges = entries.repartitionByRange(runner.blocks, order).sortWithinPartitions(order)
     ranges = ranges.selectExpr("spark_partition_id() AS part", "*")
     # The ranges are sampled, so they are materialised before they are counted.
-    return runner.workspace.scratch.keep(in_own_workers(ranges, _ranked, _RANKED))
+    return runner.workspace.scratch.keep(runner.mapped(ranges, _ranked, _RANKED))
 
 
 def _with_numbers(ranked: DataFrame, parts: int) -> DataFrame:

@@ -13,6 +13,7 @@ from dpa_spark._engines.kernels.arrays import NO_WEIGHTS, Array, Csr, degrees, e
 from dpa_spark._engines.kernels.best_label import STAYS, NeighbourState, new_vote_buffers
 from dpa_spark._engines.kernels.compiled import kernel
 from dpa_spark._engines.kernels.moves import vote_of
+from dpa_spark._engines.kernels.signatures import Flags, Int32s, Int64s, UInt32s
 from dpa_spark._engines.kernels.vote import Choices, fill_strengths, new_choices
 
 _UNUSED = np.empty(0, np.int32)
@@ -88,7 +89,7 @@ def _votes(rows: ColourRows, voters: Array, known: NeighbourState, sweep: Sweep)
 
 
 @kernel
-def lower_leads(csr: Csr, rows: Array, label: Array, moved: Array, lead: Array) -> None:
+def lower_leads(csr: Csr, rows: UInt32s, label: Int32s, moved: Flags, lead: Int64s) -> None:
     """Since a vertex's last round, each neighbour has had just one: so its flag tells all."""
     for index, row in enumerate(rows):
         for edge in edges_of(csr, row):

@@ -12,6 +12,7 @@ from dpa_spark import _progress
 from dpa_spark._engines.driver.id_codes import CodingSpool, IdCodes
 from dpa_spark._engines.kernels.arrays import Array
 from dpa_spark._engines.kernels.compiled import kernel
+from dpa_spark._engines.kernels.signatures import Flags, UInt32s
 from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._platform.threads import in_waves
 from dpa_spark._tables.edges import CollectedEdges
@@ -111,7 +112,7 @@ def _above(ends: pa.ChunkedArray, lowest: int) -> Array:
 
 
 @kernel
-def _mark_present(offsets: Array, is_present: Array) -> None:
+def _mark_present(offsets: UInt32s, is_present: Flags) -> None:
     for offset in offsets:
         # Writing only once keeps the threads from taking the cache lines from each other.
         if not is_present[offset]:
@@ -119,6 +120,6 @@ def _mark_present(offsets: Array, is_present: Array) -> None:
 
 
 @kernel
-def _look_up(column: Array, number: Array) -> None:
+def _look_up(column: UInt32s, number: UInt32s) -> None:
     for row in range(column.size):
         column[row] = number[column[row]]

@@ -30,6 +30,7 @@ from dpa_spark._engines.kernels.compiled import kernel
 from dpa_spark._engines.kernels.hashing import vertex_hashes
 from dpa_spark._engines.kernels.local_moving import best_community
 from dpa_spark._engines.kernels.moves import AWAKE, PropagationState, make_known, vote_of
+from dpa_spark._engines.kernels.signatures import UInt32s
 from dpa_spark._engines.kernels.vote import (
     HELD,
     Choices,
@@ -53,7 +54,7 @@ class _DriverRounds(Rounds):
         strength = np.empty(0 if rule.by_modularity else volume.size)
         label, diffusion, hops, divisor, _ = state
         # The modularity rule reads labels alone, which lie closest by themselves.
-        if volume.size > _VERTICES_IN_CACHE and not rule.by_modularity:
+        if colour.size > _VERTICES_IN_CACHE and not rule.by_modularity:
             strength, label, hops = _side_by_side(strength, label, hops)
             diffusion, divisor, colour = _side_by_side(diffusion, divisor, colour)
         self._csr = csr
@@ -179,7 +180,7 @@ def _part_of(choices: Choices, part: slice) -> Choices:
 
 
 @kernel
-def _degree_totals(csr: Csr, rows: Array) -> tuple[int, int]:
+def _degree_totals(csr: Csr, rows: UInt32s) -> tuple[int, int]:
     """The highest and the sum. NumPy would hold the GIL, and make the other threads wait."""
     highest = total = 0
     for row in rows:
@@ -190,7 +191,7 @@ def _degree_totals(csr: Csr, rows: Array) -> tuple[int, int]:
 @kernel
 def _vote_in_order(
     csr: Csr,
-    order: Array,
+    order: UInt32s,
     state: PropagationState,
     neighbours: NeighbourState,
     sweep: Sweep,
@@ -225,7 +226,7 @@ def _vote_in_order(
 @kernel
 def _move_in_order(
     csr: Csr,
-    order: Array,
+    order: UInt32s,
     state: PropagationState,
     neighbours: NeighbourState,
     sweep: Sweep,

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpa_spark._engines.kernels.compiled import prefetch, step
+from dpa_spark._engines.kernels.signatures import Int32s, Int64s, UInt32s
 
 Array = NDArray[Any]
 
@@ -20,25 +21,25 @@ _CACHED_ENTRIES = 1 << 17
 class Csr(NamedTuple):
     """Both directions of every edge, by vertex. The order within a row means nothing."""
 
-    offsets: Array  # int64
-    neighbours: Array  # uint32
-    weights: Array  # int64; empty if all are 1
+    offsets: Int64s
+    neighbours: UInt32s
+    weights: Int64s  # empty if all are 1
 
 
 class LabelTable(NamedTuple):
     """A thread's hash table from label to sum. A small row uses only the first, cached, slots."""
 
-    keys: Array
-    sums: Array
-    notes: Array  # a number for each label, of the caller's choice
-    used: Array  # the slots in use, so that reading and clearing cost the row and not the table
+    keys: Int32s
+    sums: Int64s
+    notes: UInt32s  # a number for each label, of the caller's choice
+    used: UInt32s  # the slots in use, so that reading and clearing cost the row and not the table
 
 
 class OuterEdges(NamedTuple):
     """Room for those edges of one row that leave its label."""
 
-    labels: Array  # int32
-    places: Array  # uint32, in the row
+    labels: Int32s
+    places: UInt32s  # in the row
 
 
 def new_label_table(most_labels: int) -> LabelTable:

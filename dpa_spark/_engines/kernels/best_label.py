@@ -7,7 +7,6 @@ import numpy as np
 from dpa_spark._algorithms.arithmetic import SUM_BITS
 from dpa_spark._algorithms.rules import Sweep
 from dpa_spark._engines.kernels.arrays import (
-    Array,
     Csr,
     LabelTable,
     add_to,
@@ -21,6 +20,15 @@ from dpa_spark._engines.kernels.arrays import (
 )
 from dpa_spark._engines.kernels.compiled import leading_zeros, step
 from dpa_spark._engines.kernels.hashing import extend_hash, salted_hash
+from dpa_spark._engines.kernels.signatures import (
+    Float64Column,
+    Int32Column,
+    Int32s,
+    Int64Column,
+    Int64s,
+    UInt8Column,
+    UInt32Rows,
+)
 
 STAYS = -1
 _LOWEST = -(1 << 63)
@@ -29,24 +37,24 @@ _LOWEST = -(1 << 63)
 class NeighbourState(NamedTuple):
     """What a vote reads, indexed as the rows and their neighbours are."""
 
-    label: Array  # int32
-    strength: Array  # float64: f·s
-    hops: Array  # int32
-    diffusion: Array  # int64
-    divisor: Array  # int32
-    colour: Array  # uint8; empty if vertices move one by one
-    volume: Array  # int64, of the rows alone
-    community_volume: Array  # int64: that of v's community is at community_key[v]
-    community_key: Array  # int32
+    label: Int32Column
+    strength: Float64Column  # f·s
+    hops: Int32Column
+    diffusion: Int64Column
+    divisor: Int32Column
+    colour: UInt8Column  # empty if vertices move one by one
+    volume: Int64s  # of the rows alone
+    community_volume: Int64s  # that of v's community is at community_key[v]
+    community_key: Int32Column
 
 
 class VoteBuffers(NamedTuple):
     """A thread's room for one row. Edges are named by their places in the row."""
 
     table: LabelTable
-    labels: Array  # of each edge
-    votes: Array
-    supporters: Array  # two lists of edges, so that one row's can outlast the next row's count
+    labels: Int32s  # of each edge
+    votes: Int64s
+    supporters: UInt32Rows  # two lists of edges, so that one row's can outlast the next row's count
 
 
 class BestLabel(NamedTuple):

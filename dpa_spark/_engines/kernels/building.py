@@ -24,15 +24,16 @@ from dpa_spark._engines.kernels.arrays import (
 )
 from dpa_spark._engines.kernels.compiled import kernel
 from dpa_spark._engines.kernels.filling import empty_csr, filled, rows_of, stretches
+from dpa_spark._engines.kernels.signatures import Flags, Int32s, Int64s, UInt32s
 from dpa_spark._platform.scratch_files import ScratchFolder
 
 
 class Groups(NamedTuple):
     """Group g has the vertices members[offsets[g]:offsets[g + 1]]."""
 
-    offsets: Array
-    members: Array
-    group_of: Array
+    offsets: Int64s
+    members: UInt32s
+    group_of: Int32s
 
 
 def group_by(group_of: Array, count: int) -> Groups:
@@ -132,7 +133,7 @@ def row_weights(csr: Csr) -> Array:
 
 
 @kernel
-def _keep_edges(csr: Csr, passes: Array, kept: Csr) -> None:
+def _keep_edges(csr: Csr, passes: Flags, kept: Csr) -> None:
     filled = np.uint64(0)
     for row in range(csr.offsets.size - 1):
         for edge in edges_of(csr, row):
@@ -145,7 +146,7 @@ def _keep_edges(csr: Csr, passes: Array, kept: Csr) -> None:
 
 
 @kernel
-def _copy_rows(csr: Csr, rows: Array, taken: Csr) -> None:
+def _copy_rows(csr: Csr, rows: UInt32s, taken: Csr) -> None:
     filled = np.uint64(0)
     for row in rows:
         for edge in edges_of(csr, row):
@@ -156,7 +157,7 @@ def _copy_rows(csr: Csr, rows: Array, taken: Csr) -> None:
 
 
 @kernel
-def _fill_groups(group_of: Array, cursor: Array, members: Array) -> None:
+def _fill_groups(group_of: Int32s, cursor: Int64s, members: UInt32s) -> None:
     for vertex, group in enumerate(group_of):
         members[cursor[group]] = vertex
         cursor[group] += 1
@@ -170,7 +171,7 @@ def _merge_rows(
     outer: OuterEdges,
     table: LabelTable,
     rows: Csr,
-    internal: Array,
+    internal: Int64s,
 ) -> None:
     """On entry, rows.offsets bounds each row's length. On return the rows are packed."""
     filled, bound = np.uint64(0), 0
@@ -194,7 +195,7 @@ def _merge_rows(
 
 
 @kernel
-def _keep_inner_edges(csr: Csr, rows: Array, label: Array, mapping: Array, kept: Csr) -> None:
+def _keep_inner_edges(csr: Csr, rows: Int64s, label: Int32s, mapping: Int32s, kept: Csr) -> None:
     filled = 0
     for index, row in enumerate(rows):
         look_ahead(csr, rows, index, label)

@@ -12,13 +12,14 @@ from dpa_spark._algorithms.arithmetic import MAX_VERTICES
 from dpa_spark._engines.kernels.arrays import Array, Csr, edges_of, weight_of
 from dpa_spark._engines.kernels.compiled import step
 from dpa_spark._engines.kernels.holdings import NONE, Holdings, rival
+from dpa_spark._engines.kernels.signatures import Int64s, UInt32s
 
 
 class Tally(NamedTuple):
     """The weight to each label."""
 
-    weight: Array  # int64; all 0 between two uses
-    seen: Array  # the labels, in a list
+    weight: Int64s  # all 0 between two uses
+    seen: UInt32s  # the labels, in a list
 
 
 class Mover(NamedTuple):
@@ -33,7 +34,7 @@ class Bounds(NamedTuple):
     """No label may grow beyond `most` input vertices, or hold a value twice."""
 
     most: int
-    size: Array  # of each label
+    size: Int64s  # of each label
     holdings: Holdings
     enough: int = MAX_VERTICES  # a gain counts for less as a label grows beyond this size
 

@@ -7,6 +7,7 @@ from dpa_spark._algorithms.graph import Schedule
 from dpa_spark._engines.kernels.arrays import Array, Csr, degrees, edges_of, look_ahead
 from dpa_spark._engines.kernels.compiled import kernel, step
 from dpa_spark._engines.kernels.hashing import salted_hash
+from dpa_spark._engines.kernels.signatures import Int64s, UInt8s
 from dpa_spark._platform.threads import in_parallel
 
 
@@ -56,7 +57,7 @@ def colours_of(
 
 
 @kernel
-def _cut_slices(degree: Array, bounds: Array, salt: int, slice_of: Array) -> None:
+def _cut_slices(degree: Int64s, bounds: Int64s, salt: int, slice_of: UInt8s) -> None:
     for row in range(slice_of.size):
         rank = degree[row] * RANK_STEPS + salted_hash(salt, row) % RANK_STEPS
         above = 0
@@ -67,7 +68,7 @@ def _cut_slices(degree: Array, bounds: Array, salt: int, slice_of: Array) -> Non
 
 @kernel
 def _pick_least_used(
-    csr: Csr, first: int, rows: Array, colour: Array, salt: int, uses: Array, chosen: Array
+    csr: Csr, first: int, rows: Int64s, colour: UInt8s, salt: int, uses: Int64s, chosen: UInt8s
 ) -> None:
     for index, row in enumerate(rows):
         look_ahead(csr, rows, index, colour)

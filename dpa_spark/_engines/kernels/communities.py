@@ -10,6 +10,7 @@ from dpa_spark._engines.kernels.arrays import Array, Csr, edges_of, look_ahead, 
 from dpa_spark._engines.kernels.building import Groups, group_by
 from dpa_spark._engines.kernels.compiled import kernel
 from dpa_spark._engines.kernels.scattering import add_at, reduce_at
+from dpa_spark._engines.kernels.signatures import Int32s, Int64s, UInt32s
 from dpa_spark._platform.threads import in_parallel, map_threads, task_count
 
 
@@ -109,7 +110,7 @@ def above_median(label: Array, values: Array, threads: int) -> Array:
 
 
 @kernel
-def _sum_inner_weights(csr: Csr, label: Array, first: int, inner: Array) -> None:
+def _sum_inner_weights(csr: Csr, label: Int32s, first: int, inner: Int64s) -> None:
     for index in range(inner.size):
         total, own = 0, label[first + index]
         for edge in edges_of(csr, first + index):
@@ -118,7 +119,7 @@ def _sum_inner_weights(csr: Csr, label: Array, first: int, inner: Array) -> None
 
 
 @kernel
-def _find_weakest(csr: Csr, label: Array, weakest: Array) -> None:
+def _find_weakest(csr: Csr, label: Int32s, weakest: Int64s) -> None:
     for row in range(weakest.size):
         for edge in edges_of(csr, row):
             if label[csr.neighbours[edge]] == label[row]:
@@ -126,7 +127,7 @@ def _find_weakest(csr: Csr, label: Array, weakest: Array) -> None:
 
 
 @kernel
-def _search(csr: Csr, starts: Array, groups: Groups, root: Array, queue: Array) -> None:
+def _search(csr: Csr, starts: UInt32s, groups: Groups, root: Int32s, queue: UInt32s) -> None:
     """It leaves a community when all its members are found, long before all its edges are."""
     tail, label = 0, groups.group_of
     for start in starts:
@@ -147,7 +148,7 @@ def _search(csr: Csr, starts: Array, groups: Groups, root: Array, queue: Array) 
 
 
 @kernel
-def _lower_medians(groups: Groups, first: int, values: Array, medians: Array) -> None:
+def _lower_medians(groups: Groups, first: int, values: Int64s, medians: Int64s) -> None:
     """Quickselect within each group's stretch of `values`, which it reorders."""
     for index in range(medians.size):
         low, high = groups.offsets[first + index], groups.offsets[first + index + 1] - 1

@@ -14,23 +14,37 @@ from dpa_spark._engines.kernels.kernel_cache import KernelCache
 
 # Kernels allocate nothing, so Numba's reference counting is off: its atomic counters would make
 # the threads contend for one cache line. No fastmath: Spark must get the same bits.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 with suppress(ImportError, AttributeError):  # the option is private, and only saves time
     if hasattr(import_module("numba.core.cpu").CPUTargetOptions, "_nrt"):
         _OPTIONS["_nrt"] = False
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile at the first call, and cache on disk wherever a folder can be written."""
+#: Those that have been imported.
+KERNELS: list[KernelCache] = []
+
+
+def kernel(function: Callable[..., Any], forms: int = 1) -> Callable[..., Any]:
+    """Python calls it, with the types that its annotations give. It is cached on disk."""
     dispatcher: Any = numba.njit(**_OPTIONS)(function)
     # Numba's public ways to place a cache are global, and would move the user's own as well.
-    dispatcher._cache = KernelCache(dispatcher)
+    dispatcher._cache = KernelCache(dispatcher, forms)
+    KERNELS.append(dispatcher._cache)
     return dispatcher
 
 
+def twofold_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    return kernel(function, forms=2)
+
+
+def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A part of a kernel that is too large or too rarely used to be copied into each caller."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
 def step(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A part of a kernel, compiled into its callers."""
-    return numba.njit(forceinline=True, **_OPTIONS)(function)
+    """A part of a kernel, compiled into its callers. Python must not call it."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
 def _instruction(definition: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,14 +1,16 @@
 """Dictionary encoding of byte strings, a batch at a time. Arrow cannot add to its hash tables."""
 
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
+from numba import typeof
 from numba.core import types
 from numba.extending import intrinsic
 
 from dpa_spark._engines.kernels.arrays import Array
 from dpa_spark._engines.kernels.compiled import kernel, prefetch, step
+from dpa_spark._engines.kernels.signatures import Int32s, Int64s, UInt8s, UInt64s
 
 _UNKNOWN = -1
 _FIRST_SLOTS = 1 << 10
@@ -21,8 +23,8 @@ _HALF, _LOW_HALF = np.uint64(32), np.uint64(0xFFFFFFFF)
 class Strings(NamedTuple):
     """As Arrow has them."""
 
-    offsets: Array  # int64
-    octets: Array  # uint8
+    offsets: Int64s
+    octets: UInt8s
 
 
 class Dictionary:
@@ -83,6 +85,11 @@ def read_only(given: Strings) -> Strings:
     for each in views:
         each.flags.writeable = False
     return views
+
+
+ArrowStrings = Annotated[
+    Strings, typeof(read_only(Strings(np.empty(0, np.int64), np.empty(0, np.uint8))))
+]
 
 
 def _unaligned_load(_typing: Any, octets: Any, start: Any) -> Any:
@@ -163,7 +170,9 @@ def _code_in(slots: Array, slot: Any) -> Any:
 
 
 @kernel
-def _look_up(slots: Array, known: Strings, given: Strings, codes: Array, hashes: Array) -> None:
+def _look_up(
+    slots: UInt64s, known: Strings, given: ArrowStrings, codes: Int32s, hashes: UInt64s
+) -> None:
     """Only the first string with the same hash is tried."""
     for first in range(0, codes.size, _GROUP):
         last = min(first + _GROUP, codes.size)
@@ -184,20 +193,20 @@ def _look_up(slots: Array, known: Strings, given: Strings, codes: Array, hashes:
 
 
 @kernel
-def _hash_rows(given: Strings, rows: Array, hashes: Array) -> None:
+def _hash_rows(given: ArrowStrings, rows: Int64s, hashes: UInt64s) -> None:
     for at in range(rows.size):
         hashes[at] = _hash(given, rows[at])
 
 
 @kernel
 def _add(
-    slots: Array,
+    slots: UInt64s,
     known: Strings,
     size: int,
-    given: Strings,
-    rows: Array,
-    hashes: Array,
-    codes: Array,
+    given: ArrowStrings,
+    rows: Int64s,
+    hashes: UInt64s,
+    codes: Int32s,
 ) -> tuple[int, int]:
     """The rows that were done before the room ran out, and the new size."""
     for at in range(rows.size):
@@ -221,7 +230,7 @@ def _add(
 
 
 @kernel
-def _move_slots(old: Array, slots: Array) -> None:
+def _move_slots(old: UInt64s, slots: UInt64s) -> None:
     for entry in old:
         if entry:
             slot = _home(slots, entry >> _HALF)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from dpa_spark._engines.kernels.arrays import Array
-from dpa_spark._engines.kernels.compiled import bit_count, kernel
+from dpa_spark._engines.kernels.compiled import bit_count, twofold_kernel
+from dpa_spark._engines.kernels.signatures import Int32s, Int32sOrInt64s, Int64s, UInt64Rows
 
 #: Keys that lie within this many times their number are marked in a bitmap, which is faster than a
 #: sort but grows with their range.
@@ -23,8 +24,8 @@ def distinct(keys: Array) -> tuple[Array, Array]:
     return found[: _rank(keys, low, words, found, index)], index
 
 
-@kernel
-def _rank(keys: Array, low: int, words: Array, found: Array, index: Array) -> int:
+@twofold_kernel
+def _rank(keys: Int32sOrInt64s, low: int, words: UInt64Rows, found: Int64s, index: Int32s) -> int:
     for key in keys:
         words[(key - low) >> 6, 0] |= _ONE << np.uint64((key - low) & 63)
     count = 0

@@ -15,7 +15,7 @@ from dpa_spark._algorithms.rules import Potts
 from dpa_spark._engines.kernels import louvain
 from dpa_spark._engines.kernels.arrays import Array, Csr, edges_of, root_of, unite, weight_of
 from dpa_spark._engines.kernels.choosing import Bounds, best_of
-from dpa_spark._engines.kernels.compiled import kernel, step
+from dpa_spark._engines.kernels.compiled import kernel, step, subroutine
 from dpa_spark._engines.kernels.grouping import (
     Grouped,
     gather,
@@ -25,6 +25,7 @@ from dpa_spark._engines.kernels.grouping import (
 )
 from dpa_spark._engines.kernels.holdings import Holdings, first_entries, new_holdings, rival
 from dpa_spark._engines.kernels.louvain import Moving, SmallGraph, Terms, Workspace
+from dpa_spark._engines.kernels.signatures import Flags, Int32s, Int64s, UInt32s
 
 #: Louvain starts again from its own result until that stays. This only guards against a circle.
 _MAX_PASSES = 100
@@ -35,21 +36,21 @@ _TIE_SHARE = 2.0**-24
 
 
 class _Vertices(NamedTuple):
-    value: Array  # or LEFT_OUT
-    is_fixed: Array
-    host: Array  # the lowest vertex with its fixed label, or itself
-    start: Array  # a vertex of the part in which it begins
+    value: Int32s  # or LEFT_OUT
+    is_fixed: Flags
+    host: Int32s  # the lowest vertex with its fixed label, or itself
+    start: Int32s  # a vertex of the part in which it begins
 
 
 class _Dividing(NamedTuple):
     """A thread's room, beside Louvain's."""
 
     holdings: Holdings
-    community_size: Array
-    vertex_of: Array  # each member's in the small graph
-    inner: Array  # each vertex's weight to its own community
-    parent: Array  # a forest of the connected parts
-    last_label: Array  # after the pass before
+    community_size: Int64s
+    vertex_of: Int64s  # each member's in the small graph
+    inner: Int64s  # each vertex's weight to its own community
+    parent: Int64s  # a forest of the connected parts
+    last_label: Int64s  # after the pass before
 
 
 def divide(csr: Csr, label: Array, potts: Potts, given: Given, threads: int) -> tuple[Array, int]:
@@ -85,7 +86,7 @@ def _put_strongest_first(csr: Csr, label: Array, grouped: Grouped) -> None:
 
 
 @kernel
-def _find_heaviest(csr: Csr, label: Array, members: Array, heaviest: Array) -> None:
+def _find_heaviest(csr: Csr, label: Int32s, members: UInt32s, heaviest: Int64s) -> None:
     for at, vertex in enumerate(members):
         for edge in edges_of(csr, vertex):
             if label[csr.neighbours[edge]] == label[vertex]:
@@ -172,7 +173,7 @@ def _penalty(potts: Potts, weight: float, members: int, passes_made: int) -> flo
     return tiny if passes_made == 0 else -tiny
 
 
-@kernel
+@subroutine
 def _displace_rivals(
     graph: SmallGraph, vertices: int, terms: Terms, moving: Moving, bounds: Bounds, inner: Array
 ) -> None:
@@ -225,7 +226,7 @@ def _relabel(
     louvain.relabel(graph, vertex, label, moving, bounds)
 
 
-@kernel
+@subroutine
 def _connect(graph: SmallGraph, vertices: int, parent: Array) -> None:
     """Labels each vertex with the first that it reaches in its part, along positive edges."""
     for vertex in range(vertices):

@@ -11,16 +11,17 @@ from dpa_spark._engines.kernels.compiled import kernel, step
 from dpa_spark._engines.kernels.filling import stretches
 from dpa_spark._engines.kernels.hashing import salted_hash
 from dpa_spark._engines.kernels.louvain import SmallGraph, Workspace, new_workspace
+from dpa_spark._engines.kernels.signatures import Int32s, Int64s, UInt32s
 from dpa_spark._platform.threads import map_threads
 
 
 class Grouped(NamedTuple):
     """Each community is a run of `members`. A vertex is in it if its `place` lies in that run."""
 
-    starts: Array  # of the runs that one thread takes, and the end of the last
-    members: Array
-    place: Array
-    found: Array  # the lowest vertex of each vertex's part
+    starts: Int64s  # of the runs that one thread takes, and the end of the last
+    members: UInt32s
+    place: Int32s
+    found: Int32s  # the lowest vertex of each vertex's part
 
 
 def split_each(
@@ -58,7 +59,7 @@ def lowest_alike(label: Array, other: Labels) -> Array:
 
 @kernel
 def _group(
-    csr: Csr, label: Array, number: Array, starts: Array, ends: Array, members: Array
+    csr: Csr, label: Int32s, number: Int32s, starts: Int64s, ends: Int64s, members: UInt32s
 ) -> int:
     """Fills in the running totals of the communities' sizes and degrees, and their members."""
     count = 0

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from dpa_spark._engines.kernels.arrays import Csr, edges_of, weight_of
 from dpa_spark._engines.kernels.compiled import kernel, step
+from dpa_spark._engines.kernels.signatures import Int32s, Int64s
 
 P1 = np.uint64(0x9E3779B185EBCA87)
 P2 = np.uint64(0xC2B2AE3D27D4EB4F)
@@ -41,7 +42,7 @@ def salted_hash(salt: int, value: int) -> np.int64:
 
 
 @kernel
-def edge_checksum(csr: Csr, first: int, numbers: NDArray[np.int32]) -> int:
+def edge_checksum(csr: Csr, first: int, numbers: Int32s) -> int:
     """bit_xor(xxhash64(src, dst, weight)) where src < dst.
 
     Without `numbers` of the rows and their neighbours, the rows count from `first`.
@@ -68,7 +69,7 @@ def hashes_of(salt: int, values: NDArray[np.integer]) -> NDArray[np.uint64]:
 
 
 @kernel
-def _hash_each(salt: int, values: NDArray[np.int64], hashes: NDArray[np.int64]) -> None:
+def _hash_each(salt: int, values: Int64s, hashes: Int64s) -> None:
     prefix = extend_hash(SPARK_SEED, salt)
     for at in range(values.size):
         hashes[at] = extend_hash(prefix, values[at])

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dpa_spark._algorithms.graph import HeldValues
-from dpa_spark._engines.kernels.arrays import Array
 from dpa_spark._engines.kernels.building import Groups
-from dpa_spark._engines.kernels.compiled import kernel, step
+from dpa_spark._engines.kernels.compiled import kernel, step, subroutine
+from dpa_spark._engines.kernels.signatures import Int32s, UInt32s
 
 NONE, SEVERAL = -1, -2
 
@@ -16,15 +16,15 @@ class Holdings(NamedTuple):
     """An entry is one value of one vertex. It can be found by its community and its value, and
     among the entries of its community."""
 
-    label: Array  # of each vertex; change it by `hand_over`
-    value: Array  # of each entry
+    label: Int32s  # of each vertex; change it by `hand_over`
+    value: Int32s  # of each entry
     holders: Groups  # the entries of each vertex
-    buckets: Array  # with `chained`, a hash table
-    chained: Array
-    entries: Array  # how many each label has
-    head: Array  # with `before` and `after`, a list for each label
-    before: Array
-    after: Array
+    buckets: Int32s  # with `chained`, a hash table
+    chained: Int32s
+    entries: Int32s  # how many each label has
+    head: Int32s  # with `before` and `after`, a list for each label
+    before: Int32s
+    after: Int32s
 
 
 def new_holdings(vertices: int, entries: int) -> Holdings:
@@ -58,7 +58,7 @@ def first_entries(holdings: Holdings, entries: int) -> Holdings:
 
 
 @kernel
-def hold_anew(holdings: Holdings, holder: Array, label: Array, vertices: int) -> None:
+def hold_anew(holdings: Holdings, holder: UInt32s, label: UInt32s, vertices: int) -> None:
     """The values stay. They now belong to these holders, and the vertices have these labels."""
     offsets, members, holder_of = holdings.holders
     for vertex in range(vertices):
@@ -87,7 +87,7 @@ def rival(holdings: Holdings, vertex: int, label: int) -> Any:
     return _find_rival(holdings, vertex, label)
 
 
-@kernel
+@subroutine
 def hand_over(holdings: Holdings, vertex: int, label: int) -> None:
     entries = holdings.holders.members[
         holdings.holders.offsets[vertex] : holdings.holders.offsets[vertex + 1]
@@ -98,7 +98,7 @@ def hand_over(holdings: Holdings, vertex: int, label: int) -> None:
     holdings.label[vertex] = label
 
 
-@kernel
+@subroutine
 def _find_rival(holdings: Holdings, vertex: int, label: int) -> int:
     """It goes through the shorter of the two lists, or a hub would take quadratic time."""
     holders, found = holdings.holders, NONE

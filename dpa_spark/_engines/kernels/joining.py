@@ -10,6 +10,7 @@ from dpa_spark._engines.kernels.arrays import Array, Csr
 from dpa_spark._engines.kernels.choosing import Bounds, Mover, Tally, best_of, weigh
 from dpa_spark._engines.kernels.compiled import kernel
 from dpa_spark._engines.kernels.holdings import hand_over, holdings_of
+from dpa_spark._engines.kernels.signatures import Flags, Int64s
 
 
 class Joining(NamedTuple):
@@ -17,15 +18,15 @@ class Joining(NamedTuple):
 
     rule: MergeRule
     bounds: Bounds
-    mass: Array
-    is_alone: Array
+    mass: Int64s
+    is_alone: Flags
     tally: Tally
 
     @classmethod
     def of(cls, rule: MergeRule, size: Array, volume: Array, held: HeldValues) -> "Joining":
         count, mass = size.size, size if rule.by_size else volume
         bounds = Bounds(rule.most, size.astype(np.int64), holdings_of(held, count), 2 * rule.below)
-        tally = Tally(np.zeros(count, np.int64), np.empty(count + 1, np.int32))
+        tally = Tally(np.zeros(count, np.int64), np.empty(count + 1, np.uint32))
         return cls(rule, bounds, mass.astype(np.int64), np.ones(count, np.bool_), tally)
 
     @property

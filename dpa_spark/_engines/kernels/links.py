@@ -3,7 +3,10 @@
 The attributes are indexed as the rows and their neighbours are. `rows.links` mirrors this in SQL.
 """
 
+from typing import Annotated
+
 import numpy as np
+from numba import typeof
 
 from dpa_spark._algorithms.evidence import link_test
 from dpa_spark._algorithms.rules import Evidence
@@ -24,6 +27,10 @@ from dpa_spark._engines.kernels.arrays import (
 )
 from dpa_spark._engines.kernels.compiled import kernel, step
 from dpa_spark._engines.kernels.filling import filled
+from dpa_spark._engines.kernels.signatures import Flags, Int32s, Int64s
+
+_EvidenceByRow = Annotated[Evidence, typeof(Evidence(*np.empty((4, 0))))]
+_OneEvidence = Annotated[Evidence, typeof(Evidence(0.0, 0.0, 0.0))]
 
 _is_significant = step(link_test(np.sqrt))
 
@@ -51,10 +58,10 @@ def further_communities(
 def _test_edges(
     csr: Csr,
     first: int,
-    cut: Array,
-    volume: Array,
-    evidence: Evidence,
-    passes: Array,
+    cut: Int64s,
+    volume: Int64s,
+    evidence: _EvidenceByRow,
+    passes: Flags,
 ) -> None:
     for row in range(first, first + csr.offsets.size - 1):
         unit, chance, threshold = evidence.unit[row], evidence.chance[row], evidence.threshold[row]
@@ -73,11 +80,11 @@ def _test_edges(
 @kernel
 def _test_communities(
     csr: Csr,
-    own: Array,
-    community: Array,
-    volume: Array,
-    volumes: Array,
-    evidence: Evidence,
+    own: Int32s,
+    community: Int32s,
+    volume: Int64s,
+    volumes: Int64s,
+    evidence: _OneEvidence,
     table: LabelTable,
     found: Csr,
 ) -> None:

@@ -21,6 +21,7 @@ from dpa_spark._engines.kernels.arrays import (
     weight_of,
 )
 from dpa_spark._engines.kernels.compiled import kernel, prefetch
+from dpa_spark._engines.kernels.signatures import Int64Rows, Int64s, UInt32s
 from dpa_spark._platform.footprint import BUILDING_SHARE, RESIDENT_SHARE
 from dpa_spark._platform.memory import free_memory
 from dpa_spark._platform.scratch_files import ScratchFolder
@@ -93,7 +94,7 @@ def _merge_repeats(_: slice, rows: Csr) -> None:
 
 
 @kernel
-def _count_ends(src: Array, dst: Array, counts: Array) -> None:
+def _count_ends(src: UInt32s, dst: UInt32s, counts: Int64s) -> None:
     for edge in range(src.size):
         if edge + _EDGES_AHEAD < src.size:
             prefetch(counts, src[edge + _EDGES_AHEAD])
@@ -103,7 +104,7 @@ def _count_ends(src: Array, dst: Array, counts: Array) -> None:
 
 
 @kernel
-def _counts_to_cursors(cursors: Array, offsets: Array) -> None:
+def _counts_to_cursors(cursors: Int64Rows, offsets: Int64s) -> None:
     total = offsets[0] = 0
     for vertex in range(offsets.size - 1):
         for part in range(cursors.shape[0]):
@@ -112,7 +113,9 @@ def _counts_to_cursors(cursors: Array, offsets: Array) -> None:
 
 
 @kernel
-def _scatter(src: Array, dst: Array, weights: Array, cursor: Array, first: int, room: Csr) -> None:
+def _scatter(
+    src: UInt32s, dst: UInt32s, weights: Int64s, cursor: Int64s, first: int, room: Csr
+) -> None:
     """`room` has the rows from `first` on."""
     last = first + room.offsets.size - 1
     for edge in range(src.size):

@@ -23,14 +23,15 @@ from dpa_spark._engines.kernels.arrays import (
 from dpa_spark._engines.kernels.best_label import STAYS, NeighbourState, VoteBuffers
 from dpa_spark._engines.kernels.compiled import kernel, step
 from dpa_spark._engines.kernels.hashing import extend_hash, salted_hash
+from dpa_spark._engines.kernels.signatures import UInt32s
 from dpa_spark._engines.kernels.vote import HELD, Choices, must_wait
 
 
 @kernel
 def vote_by_modularity(
     csr: Csr,
-    rows: Array,
-    vertices: Array,
+    rows: UInt32s,
+    vertices: UInt32s,
     neighbours: NeighbourState,
     sweep: Sweep,
     buffers: VoteBuffers,

@@ -12,8 +12,9 @@ import numpy as np
 from dpa_spark._algorithms.rules import LOCAL_MOVING
 from dpa_spark._engines.kernels.arrays import Array, degree_of, edges_of
 from dpa_spark._engines.kernels.choosing import Bounds, Mover, Tally, best_of, weigh
-from dpa_spark._engines.kernels.compiled import kernel, step
+from dpa_spark._engines.kernels.compiled import step, subroutine
 from dpa_spark._engines.kernels.holdings import hand_over, hold_anew
+from dpa_spark._engines.kernels.signatures import Int32s, Int64s, UInt32s
 
 _LEAD_SHARE = LOCAL_MOVING.lead_share
 _AWAKE = -1
@@ -22,13 +23,13 @@ _AWAKE = -1
 class SmallGraph(NamedTuple):
     """A `Csr` with room to spare, and the state of its vertices. Only bounds read the last two."""
 
-    offsets: Array
-    neighbours: Array
-    weights: Array
-    mass: Array
-    label: Array
-    size: Array  # in input vertices
-    holder: Array  # the vertex of each entry of the holdings
+    offsets: Int64s
+    neighbours: UInt32s
+    weights: Int64s
+    mass: Int64s
+    label: UInt32s
+    size: Int64s  # in input vertices
+    holder: UInt32s  # the vertex of each entry of the holdings
 
 
 class Terms(NamedTuple):
@@ -40,9 +41,9 @@ class Moving(NamedTuple):
     """The state of the moves on one level."""
 
     tally: Tally
-    community_mass: Array
-    lead: Array  # as in `PropagationState`
-    unused: Array  # a stack of the labels that nobody has, below its height in entry 0
+    community_mass: Int64s
+    lead: Int64s  # as in `PropagationState`
+    unused: UInt32s  # a stack of the labels that nobody has, below its height in entry 0
 
 
 class Workspace(NamedTuple):
@@ -52,9 +53,9 @@ class Workspace(NamedTuple):
     coarse: SmallGraph
     coarser: SmallGraph
     moving: Moving
-    number: Array  # the new one of each label
-    first_member: Array  # with `next_member`, a list for each label
-    next_member: Array
+    number: Int32s  # the new one of each label
+    first_member: Int32s  # with `next_member`, a list for each label
+    next_member: Int32s
 
 
 def new_workspace(vertices: int, ends: int) -> Workspace:
@@ -106,7 +107,7 @@ def optimise(
     return parts, visits
 
 
-@kernel
+@subroutine
 def _move(
     graph: SmallGraph, vertices: int, terms: Terms, moving: Moving, bounds: Bounds | None
 ) -> int:
@@ -186,7 +187,7 @@ def _note_if_unused(label: int, moving: Moving, bounds: Bounds) -> None:
         moving.unused[moving.unused[0]] = label
 
 
-@kernel
+@subroutine
 def renumber(label: Array, vertices: int, number: Array) -> int:
     """From 0, in the order of their first members. It returns how many there are."""
     count = 0

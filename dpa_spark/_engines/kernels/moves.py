@@ -18,8 +18,15 @@ from dpa_spark._engines.kernels.arrays import (
     weight_of,
 )
 from dpa_spark._engines.kernels.best_label import NeighbourState
-from dpa_spark._engines.kernels.compiled import atomic_add, kernel, step
+from dpa_spark._engines.kernels.compiled import atomic_add, step, twofold_kernel
 from dpa_spark._engines.kernels.local_moving import vote_by_modularity
+from dpa_spark._engines.kernels.signatures import (
+    Int32Column,
+    Int32s,
+    Int64Column,
+    Int64s,
+    UInt32s,
+)
 from dpa_spark._engines.kernels.vote import HELD, Choices, strength_of, vote
 
 AWAKE = -1
@@ -29,11 +36,11 @@ _INNER_DEGREE = int(Divisor.INNER_DEGREE)
 class PropagationState(NamedTuple):
     """The attributes of the vertices during a propagation."""
 
-    label: Array  # int32
-    diffusion: Array  # int64: p
-    hops: Array  # int32: d
-    divisor: Array  # int32: k, the inner or the full degree as the rule says
-    lead: Array  # int64: the weight of the moves that it can ignore; below 0, it votes again
+    label: Int32Column
+    diffusion: Int64Column  # p
+    hops: Int32Column  # d
+    divisor: Int32Column  # k, the inner or the full degree as the rule says
+    lead: Int64s  # the weight of the moves that it can ignore; below 0, it votes again
 
     def labels(self) -> Labels:
         """Without the columns that its rule leaves empty."""
@@ -72,8 +79,10 @@ def _first_divisor(rule: Rule, schedule: Schedule, start: Labels, degree: Array)
     return np.maximum(expected.astype(np.int32), 1)
 
 
-@kernel
-def follow_choices(state: PropagationState, voters: Array, choices: Choices, sweep: Sweep) -> None:
+@twofold_kernel
+def follow_choices(
+    state: PropagationState, voters: UInt32s, choices: Choices, sweep: Sweep
+) -> None:
     for index, voter in enumerate(voters):
         label = choices.label[index]
         lead = choices.lead[index] if sweep.lead_share else 0
@@ -93,11 +102,11 @@ def vote_of(sweep: Sweep) -> Callable[..., None]:
     return vote_by_modularity if sweep.penalty else vote
 
 
-@kernel
+@twofold_kernel
 def announce(
     csr: Csr,
-    movers: Array,
-    old: Array,
+    movers: UInt32s,
+    old: Int32s,
     state: PropagationState,
     neighbours: NeighbourState,
     sweep: Sweep,

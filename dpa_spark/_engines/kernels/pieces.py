@@ -8,6 +8,7 @@ from dpa_spark._engines.kernels.choosing import Mover, best_of
 from dpa_spark._engines.kernels.compiled import kernel
 from dpa_spark._engines.kernels.grouping import Grouped, name_parts, shuffle, split_each
 from dpa_spark._engines.kernels.louvain import Workspace
+from dpa_spark._engines.kernels.signatures import Int64s
 
 
 def cut_into_pieces(
@@ -21,7 +22,7 @@ def cut_into_pieces(
 
 
 @kernel
-def _cut_all(csr: Csr, volume: Array, grouped: Grouped, rule: Pieces, room: Workspace) -> None:
+def _cut_all(csr: Csr, volume: Int64s, grouped: Grouped, rule: Pieces, room: Workspace) -> None:
     """One sweep does not pay for a copy of the edges, so it reads them where they lie."""
     piece, piece_volume, tally = room.graph.label, room.moving.community_mass, room.moving.tally
     for index in range(grouped.starts.size - 1):

@@ -15,6 +15,7 @@ from dpa_spark._engines.kernels.arrays import Array, Csr, degrees, edges_of
 from dpa_spark._engines.kernels.choosing import Bounds, Choice, Mover, Tally, admits, best_of, weigh
 from dpa_spark._engines.kernels.compiled import kernel, step
 from dpa_spark._engines.kernels.holdings import hand_over, holdings_of
+from dpa_spark._engines.kernels.signatures import Flags, Float64s, Int8s, Int32s, Int64s
 
 #: A vertex that has moved so often is not asked again, so that none goes back and forth for ever.
 _MOST_MOVES = 8
@@ -24,22 +25,22 @@ class _Newcomers(NamedTuple):
     """One entry a row, but for `row_of`."""
 
     rows: Csr
-    vertex: Array
-    row_of: Array  # of every vertex; LEFT_OUT for an old one
-    holder: Array  # its number in the holdings
-    mass: Array
-    pin: Array
-    moves: Array
-    is_due: Array
+    vertex: Int64s
+    row_of: Int32s  # of every vertex; LEFT_OUT for an old one
+    holder: Int64s  # its number in the holdings
+    mass: Float64s
+    pin: Int64s
+    moves: Int8s
+    is_due: Flags
 
 
 class _Communities(NamedTuple):
     """A last entry stands for LEFT_OUT, and has no room."""
 
-    label: Array  # of every vertex
-    joined: Array  # how many new vertices each has
-    first_cost: Array  # without those
-    cost: Array
+    label: Int32s  # of every vertex
+    joined: Int64s  # how many new vertices each has
+    first_cost: Float64s  # without those
+    cost: Float64s
     bounds: Bounds
     tally: Tally
     density: float
@@ -73,7 +74,7 @@ def _newcomers(rows: Csr, new: Array, vertices: int, mass: Array, rule: PlaceRul
 def _communities(rows: Csr, label: Array, rule: PlaceRule) -> _Communities:
     cost, room = np.r_[rule.cost, 0.0], np.r_[rule.room, 0].astype(np.int64)
     holdings = holdings_of(rule.held, rule.cost.size + rule.pins.size)
-    seen = np.empty(degrees(rows).max(initial=0) + 1, np.int32)
+    seen = np.empty(degrees(rows).max(initial=0) + 1, np.uint32)
     return _Communities(
         label=label.astype(np.int32),
         joined=np.zeros(cost.size, np.int64),
@@ -87,7 +88,7 @@ def _communities(rows: Csr, label: Array, rule: PlaceRule) -> _Communities:
 
 
 @kernel
-def _rate(due: Array, newcomers: _Newcomers, communities: _Communities, scores: Array) -> None:
+def _rate(due: Int64s, newcomers: _Newcomers, communities: _Communities, scores: Float64s) -> None:
     for at, row in enumerate(due):
         best = _best_but(LEFT_OUT, row, newcomers, communities)
         scores[at] = best.score if newcomers.pin[row] == LEFT_OUT else np.inf
@@ -95,7 +96,7 @@ def _rate(due: Array, newcomers: _Newcomers, communities: _Communities, scores: 
 
 @kernel
 def _settle(
-    due: Array, newcomers: _Newcomers, communities: _Communities, placed: Placed, next_due: Array
+    due: Int64s, newcomers: _Newcomers, communities: _Communities, placed: Placed, next_due: Int64s
 ) -> int:
     """Lists and counts those who must be asked again, as a neighbour has moved."""
     count = 0

@@ -7,6 +7,16 @@ import numpy as np
 
 from dpa_spark._engines.kernels.arrays import Array, running_total, unite
 from dpa_spark._engines.kernels.compiled import kernel, prefetch, step
+from dpa_spark._engines.kernels.signatures import (
+    Flags,
+    Float32s,
+    Float64s,
+    Int32Rows,
+    Int32s,
+    Int64Rows,
+    Int64s,
+    UInt8s,
+)
 from dpa_spark._platform.threads import in_parallel
 
 #: Odds are compared as integer logarithms, so that the last bits of a machine decide nothing.
@@ -17,35 +27,35 @@ _PAIRS_AHEAD = 8
 class Pools(NamedTuple):
     """A row for each value with the groups that hold it, or for each group with its values."""
 
-    offsets: Array  # int64
-    items: Array  # int32
-    counts: Array  # int32: how many of the group's entities hold the value
+    offsets: Int64s
+    items: Int32s
+    counts: Int32s  # how many of the group's entities hold the value
 
 
 class Terms(NamedTuple):
     """All that the evidence of a pair depends on, but for the values that they hold."""
 
-    kind: Array  # by value
-    chance: Array  # by value: its share among those that a stranger holds
-    steadiness: Array  # by kind: how often two values from within a true group are the same
-    trust: Array  # by kind, in bits
-    dependent: Array  # a row for each two kinds that count once
-    totals: Array  # by group and kind: the holdings, also of values that nobody shares
-    sizes: Array  # by group
+    kind: UInt8s  # by value
+    chance: Float64s  # by value: its share among those that a stranger holds
+    steadiness: Float64s  # by kind: how often two values from within a true group are the same
+    trust: Float64s  # by kind, in bits
+    dependent: Int64Rows  # a row for each two kinds that count once
+    totals: Int32Rows  # by group and kind: the holdings, also of values that nobody shares
+    sizes: Int32s  # by group
 
 
 class Scores(NamedTuple):
-    evidence: Array  # int32, in steps
-    kinds: Array  # int64: a bit for each kind in which they share a value
-    cohesion: Array  # float32: the values that two of their entities share, on average
+    evidence: Int32s  # in steps
+    kinds: Int64s  # a bit for each kind in which they share a value
+    cohesion: Float32s  # the values that two of their entities share, on average
 
 
 class _Room(NamedTuple):
     """By kind, for one pair."""
 
-    matches: Array  # the pairs of holdings, one of each group, that are the same value
-    surprise: Array  # the same, each divided by its chance
-    weights: Array
+    matches: Float64s  # the pairs of holdings, one of each group, that are the same value
+    surprise: Float64s  # the same, each divided by its chance
+    weights: Float64s
 
 
 def pooled(by_value: Pools, label: Array) -> Pools:
@@ -88,7 +98,7 @@ def joined(first: Array, second: Array, count: int) -> tuple[Array, Array]:
 
 
 @kernel
-def take_best(first: Array, second: Array, sizes: Array, into: Array, has_grown: Array) -> None:
+def take_best(first: Int32s, second: Int32s, sizes: Int32s, into: Int32s, has_grown: Flags) -> None:
     """The pairs in turn. The smaller group joins the larger, unless it has changed already."""
     for at in range(first.size):
         smaller, larger = second[at], first[at]
@@ -99,7 +109,7 @@ def take_best(first: Array, second: Array, sizes: Array, into: Array, has_grown:
 
 
 @kernel
-def _join(first: Array, second: Array, parent: Array, joins: Array) -> None:
+def _join(first: Int32s, second: Int32s, parent: Int32s, joins: Flags) -> None:
     for at in range(first.size):
         joins[at] = unite(parent, first[at], second[at])
     for vertex in range(parent.size):
@@ -107,7 +117,7 @@ def _join(first: Array, second: Array, parent: Array, joins: Array) -> None:
 
 
 @kernel
-def _pool(by_value: Pools, label: Array, place: Array, merged: Pools) -> int:
+def _pool(by_value: Pools, label: Int32s, place: Int64s, merged: Pools) -> int:
     """`place` is where each group was last written."""
     used = merged.offsets[0] = 0
     for value in range(by_value.offsets.size - 1):
@@ -125,7 +135,7 @@ def _pool(by_value: Pools, label: Array, place: Array, merged: Pools) -> int:
 
 
 @kernel
-def _transpose(pools: Pools, free: Array, turned: Pools) -> None:
+def _transpose(pools: Pools, free: Int64s, turned: Pools) -> None:
     for row in range(pools.offsets.size - 1):
         for at in range(pools.offsets[row], pools.offsets[row + 1]):
             place = free[pools.items[at]]
@@ -135,7 +145,7 @@ def _transpose(pools: Pools, free: Array, turned: Pools) -> None:
 
 @kernel
 def _score(
-    first: Array, second: Array, by_group: Pools, terms: Terms, room: _Room, found: Scores
+    first: Int32s, second: Int32s, by_group: Pools, terms: Terms, room: _Room, found: Scores
 ) -> None:
     offsets = by_group.offsets
     for pair in range(first.size):

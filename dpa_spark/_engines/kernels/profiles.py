@@ -5,27 +5,28 @@ from typing import NamedTuple
 from dpa_spark._engines.kernels.arrays import Array, root_of
 from dpa_spark._engines.kernels.compiled import kernel, step
 from dpa_spark._engines.kernels.pooling import Pools
+from dpa_spark._engines.kernels.signatures import Flags, Int8s, Int32Rows, Int32s, Int64s
 
 NO_ANCHOR = -1
 ANONYMOUS, KNOWN, VERIFIED = 0, 1, 2
 
 
 class Profiles(NamedTuple):
-    parent: Array  # int32, by value: a forest
-    standing: Array  # int8, by root: ANONYMOUS, KNOWN or VERIFIED
-    anchor: Array  # int32, by event: its strongest value that is not shared
-    seen: Array  # int64, by root: the last count that met it
+    parent: Int32s  # by value: a forest
+    standing: Int8s  # by root: ANONYMOUS, KNOWN or VERIFIED
+    anchor: Int32s  # by event: its strongest value that is not shared
+    seen: Int64s  # by root: the last count that met it
 
 
 @kernel
-def count_people(values: Array, events: Pools, profiles: Profiles, counts: Array) -> None:
+def count_people(values: Int64s, events: Pools, profiles: Profiles, counts: Int32Rows) -> None:
     """For each value, the profiles of its events that have at least each standing."""
     for at in range(values.size):
         _count(values[at], 2 * values[at], events, profiles, counts[at])
 
 
 @kernel
-def join(values: Array, events: Pools, profiles: Profiles, counts: Array, joins: Array) -> None:
+def join(values: Int64s, events: Pools, profiles: Profiles, counts: Int32s, joins: Flags) -> None:
     """In turn, each value that `joins` unites the profiles of its events.
 
     One that by then would unite two verified ones does not after all. `counts` is room for one.

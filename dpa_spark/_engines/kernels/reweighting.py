@@ -21,6 +21,7 @@ from dpa_spark._engines.kernels.arrays import (
     weight_of,
 )
 from dpa_spark._engines.kernels.compiled import kernel, leading_zeros, step
+from dpa_spark._engines.kernels.signatures import Int32Rows, Int32s, Int64Rows, Int64s
 
 
 def weight_counts(weights: Array) -> list[tuple[int, int]]:
@@ -52,7 +53,7 @@ def heaviest(
 
 
 @kernel
-def fill_within(rows: Csr, first: int, degree: Array, limits: Limits, kept: Csr) -> None:
+def fill_within(rows: Csr, first: int, degree: Int64s, limits: Limits, kept: Csr) -> None:
     """`first` is the index of row 0 in `degree`."""
     filled = np.uint64(0)
     for row in range(rows.offsets.size - 1):
@@ -70,7 +71,7 @@ def fill_within(rows: Csr, first: int, degree: Array, limits: Limits, kept: Csr)
 
 @kernel
 def fill_agreement_weighted(
-    rows: Csr, first: int, runs: Array, agreement: Agreement, weights: Array
+    rows: Csr, first: int, runs: Int32Rows, agreement: Agreement, weights: Int64s
 ) -> None:
     """`runs` has a row of labels for each vertex, and `first` is the index of row 0 in it."""
     for row in range(rows.offsets.size - 1):
@@ -91,11 +92,11 @@ def fill_confidence(
 def _fill_confidence(
     rows: Csr,
     first: int,
-    label: Array,
-    runs: Array,
+    label: Int32s,
+    runs: Int32Rows,
     divisor: int,
     table: LabelTable,
-    confidence: Array,
+    confidence: Int32s,
 ) -> None:
     for row in range(rows.offsets.size - 1):
         both = either = own = rival = count = 0
@@ -125,7 +126,7 @@ def _together(runs: Array, one: int, other: int) -> int:
 
 
 @kernel
-def _count_weights(weights: Array, counts: Array) -> None:
+def _count_weights(weights: Int64s, counts: Int64Rows) -> None:
     for weight in weights:
         shift = max(0, 64 - leading_zeros(weight) - WEIGHT_BITS)
         counts[shift, weight >> shift] += 1

@@ -3,7 +3,8 @@
 import numpy as np
 
 from dpa_spark._engines.kernels.arrays import Array
-from dpa_spark._engines.kernels.compiled import kernel
+from dpa_spark._engines.kernels.compiled import kernel, twofold_kernel
+from dpa_spark._engines.kernels.signatures import Int32s, Int64s, Int64sOrConstant
 
 # Before 1.25 it takes tens of times as long. From then on it spares us the compiler.
 _NUMPY_IS_FAST = np.lib.NumpyVersion(np.__version__) >= "1.25.0"
@@ -18,19 +19,19 @@ def reduce_at(operation: np.ufunc, results: Array, index: Array, values: Array) 
         kernels[operation.__name__](results, index, values)
 
 
-@kernel
-def add_at(results: Array, index: Array, values: Array) -> None:
+@twofold_kernel
+def add_at(results: Int64s, index: Int32s, values: Int64sOrConstant) -> None:
     for at in range(index.size):
         results[index[at]] += values[at]
 
 
 @kernel
-def _minimum_at(results: Array, index: Array, values: Array) -> None:
+def _minimum_at(results: Int64s, index: Int32s, values: Int64s) -> None:
     for at in range(index.size):
         results[index[at]] = min(results[index[at]], values[at])
 
 
 @kernel
-def _maximum_at(results: Array, index: Array, values: Array) -> None:
+def _maximum_at(results: Int64s, index: Int32s, values: Int64s) -> None:
     for at in range(index.size):
         results[index[at]] = max(results[index[at]], values[at])

@@ -20,25 +20,26 @@ from dpa_spark._engines.kernels.grouping import (
 )
 from dpa_spark._engines.kernels.logarithm import log
 from dpa_spark._engines.kernels.louvain import SmallGraph, Terms, Workspace, optimise
+from dpa_spark._engines.kernels.signatures import Int32s, Int64s
 
 _judge = step(split_test(step(length_formula(log))))
 
 
 class _Vertices(NamedTuple):
-    volume: Array
-    start: Array  # a vertex of the part in which each begins; empty if all begin alone
+    volume: Int64s
+    start: Int32s  # a vertex of the part in which each begins; empty if all begin alone
 
 
 class _Parts(NamedTuple):
     """Room for the parts of one community. The weights are as in `PartTotals`."""
 
-    size: Array
-    inner: Array
-    internal: Array
-    volume: Array
-    cursor: Array
-    members: Array  # sorted by part
-    length: Array  # of each run that is yet to be searched, at its beginning
+    size: Int64s
+    inner: Int64s
+    internal: Int64s
+    volume: Int64s
+    cursor: Int64s
+    members: Int64s  # sorted by part
+    length: Int64s  # of each run that is yet to be searched, at its beginning
 
 
 def search(

@@ -4,7 +4,7 @@ import numpy as np
 
 from dpa_spark._engines.kernels.arrays import Array
 from dpa_spark._engines.kernels.compiled import kernel, step
-from dpa_spark._engines.kernels.dictionary import Strings, read_only
+from dpa_spark._engines.kernels.dictionary import ArrowStrings, Strings, read_only
 from dpa_spark._engines.kernels.hashing import (
     P1,
     P2,
@@ -16,17 +16,19 @@ from dpa_spark._engines.kernels.hashing import (
     extend_hash,
     rotate,
 )
+from dpa_spark._engines.kernels.signatures import Int64s
 
 
 def string_hashes(salt: int, strings: Strings) -> Array:
     """xxhash64(salt, text), with the salt as a long."""
     hashes = np.empty(strings.offsets.size - 1, np.int64)
-    _hash_rows(salt, *read_only(strings), hashes)
+    _hash_rows(salt, read_only(strings), hashes)
     return hashes
 
 
 @kernel
-def _hash_rows(salt: int, offsets: Array, octets: Array, hashes: Array) -> None:
+def _hash_rows(salt: int, strings: ArrowStrings, hashes: Int64s) -> None:
+    offsets, octets = strings
     seed = np.uint64(extend_hash(SPARK_SEED, salt))
     for row in range(hashes.size):
         start, end = offsets[row], offsets[row + 1]

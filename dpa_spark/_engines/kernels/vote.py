@@ -15,19 +15,27 @@ from dpa_spark._engines.kernels.best_label import (
     vote_along,
     vote_scale,
 )
-from dpa_spark._engines.kernels.compiled import kernel, prefetch, step
+from dpa_spark._engines.kernels.compiled import prefetch, step, twofold_kernel
 from dpa_spark._engines.kernels.hashing import salted_hash
+from dpa_spark._engines.kernels.signatures import (
+    Float64Column,
+    Int32Column,
+    Int32s,
+    Int64Column,
+    Int64s,
+    UInt32s,
+)
 
 HELD = -2
 _INNER_DEGREE = int(Divisor.INNER_DEGREE)
 
 
 class Choices(NamedTuple):
-    label: Array  # the new label, or STAYS or HELD
-    hops: Array
-    divisor: Array  # of any voter, under the rule that counts inner degrees
-    diffusion: Array  # of a mover, under a rule that changes it
-    lead: Array  # under a rule that lets vertices rest
+    label: Int32s  # the new label, or STAYS or HELD
+    hops: Int32s
+    divisor: Int32s  # of any voter, under the rule that counts inner degrees
+    diffusion: Int64s  # of a mover, under a rule that changes it
+    lead: Int64s  # under a rule that lets vertices rest
 
 
 def new_choices(count: int) -> Choices:
@@ -40,8 +48,10 @@ def strength_of(sweep: Sweep, diffusion: int, hops: int) -> float:
     return preference * max(0.0, 1.0 - sweep.attenuation * hops)
 
 
-@kernel
-def fill_strengths(sweep: Sweep, diffusion: Array, hops: Array, strength: Array) -> None:
+@twofold_kernel
+def fill_strengths(
+    sweep: Sweep, diffusion: Int64Column, hops: Int32Column, strength: Float64Column
+) -> None:
     for vertex in range(strength.size):
         strength[vertex] = strength_of(sweep, diffusion[vertex], hops[vertex])
 
@@ -145,11 +155,11 @@ def _choose(
         choices.diffusion[index] = new_diffusion(csr, row, supporters, neighbours, sweep)
 
 
-@kernel
+@twofold_kernel
 def vote(
     csr: Csr,
-    rows: Array,
-    vertices: Array,
+    rows: UInt32s,
+    vertices: UInt32s,
     neighbours: NeighbourState,
     sweep: Sweep,
     buffers: VoteBuffers,
