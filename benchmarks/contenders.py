@@ -132,6 +132,7 @@ LOCAL: dict[str, Callable[..., np.ndarray]] = {
     "driver-hierarchy": partial(driver, hierarchy=True),
     "driver-consensus": partial(driver, consensus=8),
     "plm": partial(in_networkit, method="PLM"),
+    "parallel-leiden": partial(in_networkit, method="ParallelLeiden"),
     "plp": partial(in_networkit, method="PLP"),
     "leiden": leiden,
 }

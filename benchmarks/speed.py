@@ -60,6 +60,7 @@ _GENERATED = ("lfr-1m", "lfr-10m", "hubs-10m", "planted-10m", *SCORED_PAIRS)
 _ROWS = ("logins-30m", "visits-30m")
 _GRAPHS = (*real_graphs(), *map(at_ten_million, real_graphs()), *_GENERATED, *_ROWS)
 _PEER_MODES = [name for name in CONTENDERS if name.startswith(("graphframes", "components"))]
+_PARALLEL_PEERS = ("plm", "parallel-leiden")
 _LABELS = ("id", "kind", "community")
 _CONTENDERS = list(LOCAL | ON_SPARK)
 _LEADERS = ("spark", "spark-small-driver", "spark-density", "spark-linking")
@@ -79,7 +80,7 @@ def main(
 ) -> None:
     """Print one Markdown table for each graph."""
     graph_files("warm-up")
-    over_plm = {}
+    over_peers: dict[str, list[float]] = defaultdict(list)
     for graph in graphs:
         edges, has_truth = (
             pq.read_table(edges_file(graph)),
@@ -123,8 +124,9 @@ def main(
                 + " |",
                 flush=True,
             )
-        if graph in real_graphs() and {"driver", "plm"} <= finished.keys():
-            over_plm[graph] = finished["driver"]["seconds"] / finished["plm"]["seconds"]
+        for peer in _PARALLEL_PEERS:
+            if graph in real_graphs() and {"driver", peer} <= finished.keys():
+                over_peers[peer].append(finished["driver"]["seconds"] / finished[peer]["seconds"])
         _print_ratios({name: row["seconds"] for name, row in finished.items()}, stopped)
         for name, row in finished.items():
             if name.startswith("spark") and "driver" in finished:
@@ -134,9 +136,9 @@ def main(
             if steps and name.startswith("spark") and "steps" in row:
                 _print_steps(name, row["steps"])
                 print(f"\nThe largest Python worker peaked at {row['worker'] / 1e6:,.0f} MB.")
-    if over_plm:
-        middle, worst = statistics.geometric_mean(over_plm.values()), max(over_plm.values())
-        print(f"\nOver plm on the real graphs: geometric mean {middle:.3f}, worst {worst:.3f}")
+    for peer, ratios in over_peers.items():
+        middle, worst = statistics.geometric_mean(ratios), max(ratios)
+        print(f"\nOver {peer} on the real graphs: geometric mean {middle:.3f}, worst {worst:.3f}")
 
 
 def _of_first_column(rows: pa.Table, labels: pa.Table) -> pa.ChunkedArray:
@@ -213,7 +215,7 @@ def _print_ratios(finished: dict[str, float], stopped: dict[str, float]) -> None
     seconds = finished | stopped
     modes = [name for name in seconds if name in _PEER_MODES]
     peer = min(modes, key=seconds.__getitem__, default="")
-    pairs = [("driver", other) for other in ("plm", "plp", "leiden")]
+    pairs = [("driver", other) for other in (*_PARALLEL_PEERS, "plp", "leiden")]
     pairs += [(f"driver-{each}", "driver") for each in ("1-thread", "hierarchy", "consensus")]
     pairs += [(ours, peer) for ours in ("auto", *_LEADERS, "spark-32", "spark-rows")]
     pairs += [(ours, "spark") for ours in OVER_CONNECT]

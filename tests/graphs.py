@@ -66,6 +66,7 @@ def trace(summary):
         "stages": stages,
         "steps": steps,
         "seconds": None,
+        "serial_share": None,
         "engine": None,
         "rounds": None,
         "spark_jobs": None,

@@ -18,7 +18,7 @@ LAYERS = [
     "_platform",
     "_tables _algorithms",
     "_engines.kernels _engines.matching",
-    "_engines.graph",
+    "_engines.graph _engines.id_hashes",
     "_engines.describing",
     "_engines.interface",
     "_engines.driver",

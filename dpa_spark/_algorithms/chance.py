@@ -44,11 +44,14 @@ class Sample(NamedTuple):
     def of(cls, rows: EdgeArrays, degree: Integers, side: Integers | None) -> Sample:
         """From the rows of some vertices. An edge counts in that of its end of lower degree."""
         src, dst, weight = rows
-        rises = (degree[src] < degree[dst]) | ((degree[src] == degree[dst]) & (src < dst))
-        order = np.flatnonzero(rises)[np.lexsort((dst[rises], src[rises]))]
+        rises = (degree.take(src) << 32 | src) < (degree.take(dst) << 32 | dst)
+        order = np.flatnonzero(rises)
+        order = order[np.argsort(src[order] << 32 | dst[order])]
         vertex = np.column_stack([src, dst])[order]
         sides = np.zeros_like(vertex) if side is None else side[vertex].astype(np.int64)
-        numbers = np.unique(vertex.ravel(), return_inverse=True)[1].reshape(-1, 2)
+        is_met = np.zeros(degree.size, np.bool_)
+        is_met[vertex] = True
+        numbers = np.cumsum(is_met, dtype=np.int32).take(vertex).astype(np.int64) - 1
         return cls(numbers, sides, degree[vertex].astype(np.int64), weight[order])
 
     @property

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from dpa_spark._algorithms import consensus
@@ -27,16 +28,22 @@ def detect(
     checkpointer: Checkpointer | None = None,
     constraints: Constraints | None = None,
     work: Work | None = None,
+    on_search: Callable[[Graph], None] | None = None,
 ) -> Detection:
+    """`on_search` is told of the graph that `Detection.unconstrained` will have."""
     search = Search(settings, checkpointer, work or Work())
     constraints = constraints or Constraints()
     if constraints.density is None:
-        return _by_structure(graph, search, start, constraints)
+        return _by_structure(graph, search, start, constraints, on_search)
     return _by_density(graph, search, constraints)
 
 
 def _by_structure(
-    graph: Graph, search: Search, start: WarmStart | None, constraints: Constraints
+    graph: Graph,
+    search: Search,
+    start: WarmStart | None,
+    constraints: Constraints,
+    on_search: Callable[[Graph], None] | None = None,
 ) -> Detection:
     settings, pins = search.settings, constraints.pins
     # The other refinements promise the paper's result, or the modularity of the user's weights.
@@ -44,6 +51,8 @@ def _by_structure(
     outliers = Outliers.of(graph, search.work) if has_outliers else Outliers.none(graph)
     capped, is_settled = outliers.capped, bool(start and start.is_unchanged)
     searched = capped if is_settled else outliers.ordinary
+    if on_search:
+        on_search(searched)
 
     if runs := consensus.independent_runs(outliers.ordinary, search):
         found = consensus.combined(searched, runs, search, start)

@@ -17,13 +17,19 @@ def bdpa(level: GraphLevel, run: Run) -> Iterator[Partition]:
 
 
 def dpa(level: GraphLevel, run: Run, extracted: list[DerivedLevel]) -> Iterator[Partition]:
+    cores = run.propagate(f"ddalpa{_where(extracted)}", level, DEFENSIVE)
+    yield cores
+    yield from extract_cores(level, cores, run, extracted)
+
+
+def extract_cores(
+    level: GraphLevel, cores: Partition, run: Run, extracted: list[DerivedLevel]
+) -> Iterator[Partition]:
     """Set the whiskers aside and recurse into the core, until offensive propagation floods it.
 
     Each extracted core is appended to `extracted`.
     """
-    where = f" on core {len(extracted)}" if extracted else ""
-    cores = run.propagate(f"ddalpa{where}", level, DEFENSIVE)
-    yield cores
+    where = _where(extracted)
     if level.graph.shape.edges == 0:
         return
 
@@ -43,6 +49,10 @@ def dpa(level: GraphLevel, run: Run, extracted: list[DerivedLevel]) -> Iterator[
     for partition in dpa(core, run, extracted):
         yield network.prolonged(core.prolonged(partition))
     core.graph.free_edges()
+
+
+def _where(extracted: list[DerivedLevel]) -> str:
+    return f" on core {len(extracted)}" if extracted else ""
 
 
 def _regrow_borders(name: str, level: GraphLevel, cores: Partition, run: Run) -> Partition:

@@ -5,8 +5,9 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,7 @@ NO_EDGE = (1 << 63) - 1
 FIXED = LEFT_OUT - 1
 
 Integers = NDArray[np.integer]
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,12 @@ class VertexTotals(NamedTuple):
     volume: Integers
     internal: Integers
     cut: Integers  # the weight of its edges
+
+
+class Sketch(NamedTuple):
+    internal: int  # as in `Score`
+    bits: NDArray[np.uint64]  # for each community, the SimHash of its inner edges
+    volumes: Integers
 
 
 class MergeOffers(NamedTuple):
@@ -247,6 +255,10 @@ class Graph(ABC):
     def announce(self, step: str) -> None:  # noqa: B027
         """Name the work to come, if the engine has a place to show it."""
 
+    def beside(self, task: Callable[[], T]) -> AbstractContextManager[Callable[[], T]]:
+        """Work on this graph, which the engine may begin before its result is asked for."""
+        return nullcontext(task)
+
     def shelved(self, labels: Labels) -> Labels:
         """The same, for keeping. An engine may move them out of the driver's own memory."""
         return labels
@@ -258,6 +270,14 @@ class Graph(ABC):
     @abstractmethod
     def score(self, labels: Labels, internal: int | None = None) -> Score:
         """The modularity terms of these communities. A known `internal` spares the edges."""
+
+    @abstractmethod
+    def inner_gain(self, before: Labels, after: Labels, movers: Integers) -> int:
+        """In `Score.internal`, from the edges of those vertices whose labels differ."""
+
+    @abstractmethod
+    def sketch(self, labels: Labels, id_hashes: Integers) -> Sketch:
+        """Of an input. The labels go from 0, without gaps."""
 
     @abstractmethod
     def checksum(self) -> str:

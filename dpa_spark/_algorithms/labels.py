@@ -69,6 +69,10 @@ class Labels(NamedTuple):
         """As a start, in which the vertices that `pins` does not leave out will never move."""
         return Labels(self.label, hops=np.where(pins.label == LEFT_OUT, 0, PINNED).astype(np.int32))
 
+    def waking(self, is_awake: Array) -> Labels:
+        """As a start, in which the other vertices vote only after a neighbour's move."""
+        return Labels(self.label, lead=-is_awake.astype(np.int64))
+
     def pairs(self, other: Labels) -> Pairs:
         """Of the vertices that `other` does not leave out."""
         keys = (self.label.astype(np.int64) << 32 | other.label)[other.label != LEFT_OUT]

@@ -6,10 +6,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache
 
+import numpy as np
+
 from dpa_spark._algorithms.graph import Graph, Score
 from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.rules import Evidence
+from dpa_spark._algorithms.stages import Stage
 from dpa_spark._algorithms.work import Work
+
+#: A score is updated from the movers' edges if those are at most this share of all, and so many.
+#: Each costs several times as much as in a pass, and comes to the driver.
+_MAX_SHARE_OF_MOVERS, _MAX_ENDS_OF_MOVERS = 1 / 8, 1 << 22
 
 
 @dataclass(frozen=True)
@@ -20,7 +27,7 @@ class Partition:
     score: Score
     # Most candidates lose, and are never carried up to the input.
     fetch: Callable[[], Labels] = field(repr=False)
-    stage: int | None = None  # the number of the propagation that ended in it
+    stage: Stage | None = None  # the propagation that ended in it
 
     @property
     def labels(self) -> Labels:
@@ -33,10 +40,28 @@ class GraphLevel:
     work: Work = field(default_factory=Work)
     outside: Score = field(default_factory=Score)  # of the communities set aside on the way
 
-    def partition(self, name: str, labels: Labels) -> Partition:
+    def partition(self, name: str, labels: Labels, near: Partition | None = None) -> Partition:
+        """`near` may differ from these labels at only a few vertices, which spares a pass."""
+        with self.work.step("score"):
+            internal = self._internal_from(near, labels) if near else None
+        return self.partition_with(name, labels, internal)
+
+    def partition_with(self, name: str, labels: Labels, internal: int | None) -> Partition:
+        """`internal` is that of this level's graph, if it is known."""
         labels = self.graph.shelved(labels)
-        with self.work.step("score", self.graph):
-            return Partition(name, self.graph.score(labels).plus(self.outside), lambda: labels)
+        with self.work.step("score", self.graph if internal is None else None):
+            score = self.graph.score(labels, internal)
+        return Partition(name, score.plus(self.outside), lambda: labels)
+
+    def _internal_from(self, near: Partition, labels: Labels) -> int | None:
+        graph, before = self.graph, near.labels
+        movers = np.flatnonzero(before.label != labels.label)
+        ends = int(graph.degrees()[movers].sum())
+        if ends > min(_MAX_SHARE_OF_MOVERS * 2 * graph.shape.edges, _MAX_ENDS_OF_MOVERS):
+            return None
+        self.work.visits["score"] += ends
+        gain = graph.inner_gain(before, labels, movers) if ends else 0
+        return near.score.internal - self.outside.internal + gain
 
     def communities(self, partition: Partition) -> int:
         return partition.score.communities - self.outside.communities
@@ -107,8 +132,8 @@ class DerivedLevel(GraphLevel):
 class FilteredLevel(DerivedLevel):
     """It lacks some edges of its parent, which therefore does its scoring."""
 
-    def partition(self, name: str, labels: Labels) -> Partition:
-        return replace(self.parent.partition(name, self.prolong(labels)), fetch=lambda: labels)
+    def partition(self, name: str, labels: Labels, near: Partition | None = None) -> Partition:
+        return self.parent.partition(name, labels, near)
 
 
 def merge_upwards(

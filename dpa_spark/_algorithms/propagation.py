@@ -13,7 +13,7 @@ from typing import Protocol
 from dpa_spark import _progress
 from dpa_spark._algorithms.arithmetic import salt
 from dpa_spark._algorithms.graph import Graph, Shape
-from dpa_spark._algorithms.labels import Labels
+from dpa_spark._algorithms.labels import Array, Labels
 from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.rules import LOCAL_MOVING, Rule
 from dpa_spark._algorithms.stages import EARLY_END_SHARE, Course, Stage, runs_sequentially
@@ -86,16 +86,28 @@ class Run:
         return Course(self.settings.method(), self.seed, shape, rule, turn)
 
     def move(
-        self, name: str, level: GraphLevel, start: Partition, pins: Labels | None = None
+        self,
+        name: str,
+        level: GraphLevel,
+        start: Partition,
+        pins: Labels | None = None,
+        awake: Array | None = None,
     ) -> Partition:
-        """Local moving. `start` itself if that gains nothing."""
+        """Local moving. `start` itself if that gains nothing. `awake` flags who votes first."""
         rule = replace(LOCAL_MOVING, inertia=0.0 if level.graph.shape.is_input else self.inertia)
         labels = start.labels.pinned(pins) if pins else start.labels
+        if awake is not None:
+            rule, labels = replace(rule, begins_awake=False), labels.waking(awake)
         # Vertices that move at once can overshoot together, so the start stays a candidate.
-        return self.best([start, self.propagate(name, level, rule, labels)])
+        return self.best([start, self.propagate(name, level, rule, labels, near=start)])
 
     def propagate(
-        self, name: str, level: GraphLevel, rule: Rule, start: Labels | None = None
+        self,
+        name: str,
+        level: GraphLevel,
+        rule: Rule,
+        start: Labels | None = None,
+        near: Partition | None = None,
     ) -> Partition:
         began = time.perf_counter()
         graph, shape = level.graph, level.graph.shape
@@ -115,7 +127,7 @@ class Run:
                 start = _swept(graph, course, stage, start, save)
         start = _at_rest(start, rule)
         level.work.visits[name] += stage.visits
-        partition = replace(level.partition(name, start), stage=len(self.stages))
+        partition = replace(level.partition(name, start, near), stage=stage)
         stage.modularity = self.modularity(partition)
         stage.communities = partition.score.communities
         stage.seconds = time.perf_counter() - began

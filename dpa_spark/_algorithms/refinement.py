@@ -10,7 +10,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from dpa_spark._algorithms.graph import Shape
+from dpa_spark._algorithms.labels import Array
 from dpa_spark._algorithms.length import description_length, fitted_resolution
 from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.merging import Merging
@@ -35,6 +38,8 @@ class _Terms:
     run: Run
     #: Then inertia alone judges the merges, as one night's changes seldom gain decisively.
     graph_is_changing: bool = False
+    #: In a warm start that is no review: by their first labels, the communities not to be searched.
+    is_settled: Array | None = None
 
     @property
     def shape(self) -> Shape:
@@ -62,9 +67,11 @@ class _Outcome(NamedTuple):
     settled: Partition  # the chosen one, after single vertices have moved again
 
 
-def refine(level: GraphLevel, start: Partition, run: Run) -> list[Partition]:
+def refine(
+    level: GraphLevel, start: Partition, run: Run, is_settled: Array | None = None
+) -> list[Partition]:
     """The partitions on the way. The last is the result."""
-    terms = _Terms(level, run)
+    terms = _Terms(level, run, is_settled=is_settled)
     found = _move(terms, start)
     if terms.is_warm and run.gain(found, start) >= MIN_GAIN:
         terms = replace(terms, graph_is_changing=True)
@@ -74,7 +81,9 @@ def refine(level: GraphLevel, start: Partition, run: Run) -> list[Partition]:
         found = merged.settled
         if not _shows_a_flood(run, searched, merged):
             break
-    iterated = _iterate(terms, merged)
+        terms = replace(terms, is_settled=None)
+    is_quiet = terms.is_settled is not None and not terms.graph_is_changing
+    iterated = merged.settled if is_quiet else _iterate(terms, merged)
     return _named(split=searched.settled, merge=merged.settled, regroup=iterated)
 
 
@@ -96,10 +105,18 @@ def connected(level: GraphLevel, found: Partition) -> Partition:
     return replace(found, score=score, fetch=lambda: labels)
 
 
-def _move(terms: _Terms, start: Partition) -> Partition:
-    """Step 1: single vertices go where modularity gains most."""
+def _move(terms: _Terms, start: Partition, before: Partition | None = None) -> Partition:
+    """Step 1: single vertices go where modularity gains most. In `before` they were at rest."""
     run = terms.run.ending_early() if terms.is_brief else terms.run
-    return run.move("move", terms.level, start)
+    return run.move("move", terms.level, start, awake=_awake(terms, start, before))
+
+
+def _awake(terms: _Terms, now: Partition, before: Partition | None) -> Array | None:
+    """The members of the communities that were split or merged. None for all."""
+    if terms.is_settled is None or before is None:
+        return None
+    old, new = (np.bincount(each.labels.label).take(each.labels.label) for each in (before, now))
+    return old != new
 
 
 def _search(terms: _Terms, found: Partition) -> _Outcome:
@@ -114,7 +131,7 @@ def _search(terms: _Terms, found: Partition) -> _Outcome:
     is_unsplit = parts.score == found.score
     # In a large graph, moves would slowly undo a split that costs modularity. Merges do that.
     is_left_to_merges = terms.is_brief and terms.run.gain(parts, found) < MIN_GAIN
-    settled = parts if is_unsplit or is_left_to_merges else _move(terms, parts)
+    settled = parts if is_unsplit or is_left_to_merges else _move(terms, parts, found)
     return _Outcome([finest, settled], parts, settled)
 
 
@@ -131,7 +148,9 @@ def _merge(terms: _Terms, searched: _Outcome) -> _Outcome:
             chosen = preferred(candidates, shape, run)
 
     is_settled = chosen.score == unmerged.score and not terms.is_brief
-    settled = chosen if is_settled else run.move("move", level, chosen)
+    settled = chosen
+    if not is_settled:
+        settled = run.move("move", level, chosen, awake=_awake(terms, chosen, unmerged))
     return _Outcome([finest, *candidates], chosen, settled)
 
 
@@ -168,7 +187,15 @@ def _parts(terms: _Terms, found: Partition, by_structure: bool) -> Partition:
         recurses=not terms.is_warm,
         inertia=run.inertia,
     )
-    parts = terms.level.partition("", split(terms.level, found.labels, rule, run))
+    level, labels = terms.level, found.labels
+    if terms.is_settled is None:
+        parts = level.partition("", split(level, labels, rule, run))
+    elif (is_due := ~terms.is_settled.take(labels.label)).any():
+        parts = level.partition(
+            "", labels.overlaid(split(level, labels.only(is_due), rule, run)), found
+        )
+    else:
+        return found
     return found if parts.score == found.score else parts
 
 

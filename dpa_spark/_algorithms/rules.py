@@ -30,6 +30,7 @@ class Rule:
     by_modularity: bool = False
     lead_share: float = 0.0  # these two as in `Sweep`
     inertia: float = 0.0
+    begins_awake: bool = True  # else only those vote at first whose lead is below 0
 
 
 DEFENSIVE = Rule("ddalpa", Divisor.INNER_DEGREE, attenuation="dynamic")

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from dpa_spark._algorithms import rules
-from dpa_spark._algorithms.dpa import bdpa, dpa
+from dpa_spark._algorithms.dpa import bdpa, dpa, extract_cores
 from dpa_spark._algorithms.graph import Graph, Score
 from dpa_spark._algorithms.hierarchy import HierarchyLevel, hierarchy_levels
 from dpa_spark._algorithms.labels import Labels
@@ -47,6 +47,8 @@ class Detection:
     #: The graph that was searched, and its score before any labels or bounds were imposed.
     unconstrained: tuple[Graph, Score] | None = None
     remainders: Sequence[int] = ()  # as `Counting.remainders_of` gives them
+    is_warm: bool = False  # the result grew from the previous one
+    has_postponed: bool = False  # it leaves changes to later runs, so that more ids stay
 
     @property
     def modularity(self) -> float:
@@ -99,7 +101,7 @@ class Detection:
                 continue
             is_cut_short = len(stage.moves) >= run.settings.max_sweeps
             is_restless = stage.unsettled[-1] > EARLY_END_SHARE * stage.vertices
-            is_of_winner, is_of_result = number == self.winner.stage, number == self.kept.stage
+            is_of_winner, is_of_result = stage is self.winner.stage, stage is self.kept.stage
             if (is_of_winner and is_cut_short) or (is_of_result and (is_cut_short or is_restless)):
                 troubled.append(number)
         return troubled
@@ -143,7 +145,8 @@ class Search:
 def _search(level: GraphLevel, run: Run, start: WarmStart | None) -> Detection:
     if start is None:
         return _afresh(level, run)
-    warm = replace(warm_start(level, start, run), name="previous")
+    warm, has_postponed = warm_start(level, start, run)
+    warm = replace(warm, name="previous")
     candidates, extracted = [warm], []
     doubtful = is_doubtful(start, warm, level, run)
     if doubtful or is_unrecorded(start):
@@ -152,21 +155,39 @@ def _search(level: GraphLevel, run: Run, start: WarmStart | None) -> Detection:
         is_preferred = preferred([fresh.kept, warm], level.graph.shape, run) is fresh.kept
         if is_preferred and (doubtful or run.gain(fresh.kept, warm) > INERTIA):
             return replace(fresh, candidates=candidates)
-    return Detection(run, level, candidates, warm, warm, connected(level, warm), extracted)
+    found = Detection(run, level, candidates, warm, warm, connected(level, warm), extracted)
+    return replace(found, is_warm=True, has_postponed=has_postponed)
 
 
 def _afresh(level: GraphLevel, run: Run) -> Detection:
+    if (run.settings.algorithm, run.settings.refinement) == ("dpa", "auto"):
+        return _beside_the_zones(level, run)
     extracted: list[DerivedLevel] = []
-    candidates, settings = list(_candidates(level, run, extracted)), run.settings
-    # On a community graph the labels merge without evidence, so there they give only the zones.
-    is_default = (settings.algorithm, settings.refinement) == ("dpa", "auto")
-    chain = [candidates[0] if is_default else run.best(candidates)]
-    if settings.refinement != "none":
-        chain += refine(level, chain[0], run)
+    candidates = list(_candidates(level, run, extracted))
+    found = _refined(level, run, run.best(candidates))
+    return replace(found, candidates=candidates + found.candidates, extracted=extracted)
+
+
+def _beside_the_zones(level: GraphLevel, run: Run) -> Detection:
+    """On a community graph the labels merge without evidence, so there they give only the zones."""
+    cores, extracted = run.propagate("ddalpa", level, rules.DEFENSIVE), list[DerivedLevel]()
+    aside, first = replace(level, work=Work()), len(run.stages)
+    zones = replace(run, stages=run.stages.copy(), purpose=f"{run.purpose}zones-")
+    with level.graph.beside(lambda: list(extract_cores(aside, cores, zones, extracted))) as levels:
+        found = _refined(level, run, cores)
+        candidates = [cores, *levels(), *found.candidates]
+    run.stages[first:first] = zones.stages[first:]
+    level.work.add(aside.work)
+    return replace(found, candidates=candidates, extracted=extracted)
+
+
+def _refined(level: GraphLevel, run: Run, winner: Partition) -> Detection:
+    """Its candidates are the refinements alone."""
+    chain = [winner]
+    if run.settings.refinement != "none":
+        chain += refine(level, winner, run)
     chain += better_than(chain[-1], level, run)
-    winner, kept = chain[0], chain[-1]
-    candidates += chain[1:]
-    return Detection(run, level, candidates, winner, kept, connected(level, kept), extracted)
+    return Detection(run, level, chain[1:], winner, chain[-1], connected(level, chain[-1]), [])
 
 
 def _candidates(level: GraphLevel, run: Run, extracted: list[DerivedLevel]) -> Iterable[Partition]:

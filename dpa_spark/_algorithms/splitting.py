@@ -47,9 +47,10 @@ def split(
         found = split(level, _by_key(key, ~is_giant | goes_on), rule, run, start)
         return _by_key(np.where(is_giant & ~goes_on, parts.label, found.label), label != LEFT_OUT)
     graph.announce(name)
-    with level.work.step(name, graph):
+    with level.work.step(name):
         split_up = graph.split_communities(labels, rule, Given(start))
-    level.work.visits[name] += split_up.visits
+    gathered = int(graph.degrees().sum(where=labels.label != LEFT_OUT))
+    level.work.visits[name] += gathered + split_up.visits
     return split_up.labels
 
 

@@ -82,7 +82,7 @@ class Course:
         keeps_diffusion = rule.prefers_borders and shape.is_input and number == 0
         return Sweep(
             number=number,
-            wakes_all=number == 0 or not self._uses_active_set,
+            wakes_all=(number == 0 and rule.begins_awake) or not self._uses_active_set,
             tie_salt=salt(self.seed, self.turn, "ties", number),
             order_salt=salt(self.seed, self.turn, "order"),
             attenuation=self._attenuation(stage),

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from dpa_spark._algorithms import rules
-from dpa_spark._algorithms.labels import Labels
+from dpa_spark._algorithms.drift import Marked
+from dpa_spark._algorithms.labels import Array, Labels
 from dpa_spark._algorithms.length import description_length
 from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.propagation import Run
@@ -31,6 +33,8 @@ class WarmStart(NamedTuple):
     unknown: int
     is_unchanged: bool | None = None  # the graph and the labels, if an earlier summary tells
     modularity: float | None = None  # that the labels had then
+    marked: Marked | None = None  # these communities, in the user's graph
+    is_settled: Array | None = None  # for each vertex, whether its community needs no search
 
 
 def is_doubtful(start: WarmStart, found: Partition, level: GraphLevel, run: Run) -> bool:
@@ -45,14 +49,20 @@ def is_unrecorded(start: WarmStart) -> bool:
     return start.modularity is None and not start.is_unchanged
 
 
-def warm_start(level: GraphLevel, start: WarmStart, run: Run) -> Partition:
+def warm_start(level: GraphLevel, start: WarmStart, run: Run) -> tuple[Partition, bool]:
+    """The result, and whether it has put off some changes."""
     if run.settings.refinement == "none" and not start.is_unchanged:
         rule = rules.MODULARITY if run.settings.algorithm == "lpaq" else rules.MAJORITY
-        return run.propagate("previous", level, rule, start.labels)
-    earlier = level.partition("", start.labels)
+        return run.propagate("previous", level, rule, start.labels), False
+    known = start.marked.internal if start.marked and start.marked.graph is level.graph else None
+    earlier = level.partition_with("", start.labels, known)
     if start.is_unchanged:
-        return earlier
-    steps = refine(level, earlier, replace(run, inertia=INERTIA))
+        return earlier, False
+
+    def refined(inertia: float) -> list[Partition]:
+        return refine(level, earlier, replace(run, inertia=inertia), start.is_settled)
+
+    steps = refined(INERTIA)
     found = steps[-1]
     gain, shape = run.gain(found, earlier), level.graph.shape
     # Each new id gains its inertia, so a small gain cannot have cost too many.
@@ -62,19 +72,22 @@ def warm_start(level: GraphLevel, start: WarmStart, run: Run) -> Partition:
         counts = {each.score.communities for each in steps if each.name != "regroup"}
         is_news = counts != {earlier.score.communities}
         before, after = (description_length(each.score, shape) for each in (earlier, found))
-        return found if is_news and after < before else earlier
+        return found if is_news and after < before else earlier, False
     most = MAX_RELABELLED_SHARE * shape.vertices + start.unknown
     if is_slight or gain >= LARGE_GAIN or _relabelled(level, earlier, found) <= most:
-        return found
-    return _calmer(level, earlier, run, most) or found
+        return found, False
+    calmer = _calmer(level, earlier, refined, most)
+    return calmer or found, calmer is not None
 
 
-def _calmer(level: GraphLevel, earlier: Partition, run: Run, most: float) -> Partition | None:
+def _calmer(
+    level: GraphLevel, earlier: Partition, refined: Callable[[float], list[Partition]], most: float
+) -> Partition | None:
     """With about the least inertia that gives at most so many new ids, found by bisection."""
     low, high, best = INERTIA, 1.0, None
     for _ in range(4):
         inertia = math.sqrt(low * high)
-        found = refine(level, earlier, replace(run, inertia=inertia))[-1]
+        found = refined(inertia)[-1]
         if _relabelled(level, earlier, found) <= most:
             best, high = found, inertia
         else:

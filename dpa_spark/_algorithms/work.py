@@ -25,3 +25,9 @@ class Work:
         self.visits[name] += 2 * reading.shape.edges if reading else 0
         yield
         self.seconds[name] = self.seconds.get(name, 0.0) + time.perf_counter() - began
+
+    def add(self, other: Work) -> None:
+        """That of another thread."""
+        self.visits.update(other.visits)
+        for name, seconds in other.seconds.items():
+            self.seconds[name] = self.seconds.get(name, 0.0) + seconds

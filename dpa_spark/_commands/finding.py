@@ -19,6 +19,7 @@ from dpa_spark._algorithms.work import Work
 from dpa_spark._continuity.checkpoints import Checkpoints, checkpoints_for
 from dpa_spark._continuity.fixed import Fixed
 from dpa_spark._continuity.identity import Identity, identify
+from dpa_spark._continuity.marks import are_of_use, record_of_search
 from dpa_spark._continuity.previous import Earlier, Previous
 from dpa_spark._continuity.provenance import Provenance
 from dpa_spark._engines.describing import Description, Found
@@ -27,7 +28,7 @@ from dpa_spark._evaluation.measuring import objective
 from dpa_spark._explaining.gates import pass_gates, tell_of_graph, warn_if_unconverged
 from dpa_spark._explaining.outliers import name_outliers
 from dpa_spark._explaining.traits import Traits
-from dpa_spark._explaining.verdict import verdict_on
+from dpa_spark._explaining.verdict import Judge
 from dpa_spark._job.attributes import known_labels
 from dpa_spark._job.distinct import Distinct
 from dpa_spark._job.engine_choice import engine_for
@@ -51,15 +52,19 @@ def find_communities(
     input_name: str | None,
 ) -> RunResult:
     """`known` are the fixed labels. `input_name` is that of the graph's file, if it has one."""
-    began, settings = time.perf_counter(), platform.settings
+    began, cpu_began, settings = time.perf_counter(), time.process_time(), platform.settings
     request = _check(given, previous, known, platform)
     with engine_for(request.edges, platform, *request.previous.tables, request.known) as engine:
         built = _build(request, engine, platform)
-        detection = _detect(request, built, settings)
-        verdict = built.earlier.verdict() or verdict_on(detection, built.side)
-        described = _describe(request, built, detection, settings)
+        with Judge(settings.method(), built.side, built.earlier.chance()) as judge:
+            verdict = built.earlier.verdict()
+            detection = _detect(request, built, settings, None if verdict else judge)
+            described = _describe(request, built, detection, settings)
+            verdict = verdict or judge.verdict_on(detection)
         facts = verdict | _facts(request, built, detection, described, engine, settings)
+        serial = engine.serial_share(time.perf_counter() - began, time.process_time() - cpu_began)
     facts["seconds"] = round(time.perf_counter() - began, 3)
+    facts["serial_share"] = None if serial is None else round(serial, 3)
     summary = summarise(
         detection, built.source.graph.shape, built.loaded.dropped(), settings, facts
     )
@@ -132,7 +137,7 @@ def _build(request: _Request, engine: Engine, platform: Platform) -> _Built:
     if edges.listed:
         check_vertex_table(*edges.listed, source, keys, settings)
 
-    earlier = request.previous.matched(source, keys, checksum, settings)
+    earlier = request.previous.matched(source, keys, checksum, settings, work)
     fixed = Fixed(request.known, source, keys, settings) if request.known else None
     given_labels = [fixed.pins if fixed else None, *earlier.deeper_labels]
     checkpoints = checkpoints_for(graph, checksum, earlier.start, given_labels, platform)
@@ -140,7 +145,7 @@ def _build(request: _Request, engine: Engine, platform: Platform) -> _Built:
     return _Built(loaded, checksum, work, earlier, fixed, side, checkpoints)
 
 
-def _detect(request: _Request, built: _Built, settings: Settings) -> Detection:
+def _detect(request: _Request, built: _Built, settings: Settings, judge: Judge | None) -> Detection:
     source, density = built.source, settings.density
     pins = built.fixed.pins if built.fixed else None
     constraints = Constraints(
@@ -151,8 +156,9 @@ def _detect(request: _Request, built: _Built, settings: Settings) -> Detection:
         signed=built.loaded.signed,
         edges_chain=request.linked is not None,
     )
+    start, on_search = built.earlier.start, judge.begin if judge else None
     detection = detect(
-        source.graph, settings, built.earlier.start, built.checkpoints, constraints, built.work
+        source.graph, settings, start, built.checkpoints, constraints, built.work, on_search
     )
     warn_if_unconverged(detection, settings)
     return detection
@@ -163,6 +169,7 @@ class _Described(NamedTuple):
     hierarchy_levels: list[HierarchyLevel]
     identity: Identity
     traits: pa.Table | None
+    drift: dict[str, Any] | None
 
 
 def _describe(
@@ -189,7 +196,19 @@ def _describe(
     remainder = int(description.community[remainders[0]]) if remainders else None
     identity = identify(description, score, hierarchy_levels, earlier, built.fixed, remainder)
     traits = request.traits.of(description, built.side, remainders)
-    return _Described(description, hierarchy_levels, identity, traits)
+    drift = _drift(built, detection, description, identity) if are_of_use(settings) else None
+    return _Described(description, hierarchy_levels, identity, traits, drift)
+
+
+def _drift(
+    built: _Built, detection: Detection, description: Description, identity: Identity
+) -> dict[str, Any]:
+    names, sizes = identity.changes.names, identity.changes.sizes
+    record = built.earlier.record(detection.has_postponed) if detection.is_warm else None
+    record = record or record_of_search(
+        built.source, Labels(description.community), names, built.work
+    )
+    return record.stored(names, sizes)
 
 
 def _core_members(detection: Detection, earlier: Earlier) -> Labels | None:
@@ -226,6 +245,7 @@ def _facts(
         "outliers": None,
         "shared_values": request.linked.summary() if request.linked else None,
         "checksum": built.checksum,
+        "drift": described.drift,
     }
     if settings.hierarchy:
         deeper = [each.communities for each in described.hierarchy_levels]

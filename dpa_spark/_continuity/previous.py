@@ -13,10 +13,12 @@ import pyarrow.compute as pc
 from dpa_spark import _progress
 from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.warm_start import WarmStart
+from dpa_spark._algorithms.work import Work
+from dpa_spark._continuity.marks import Drift, Record, are_of_use
 from dpa_spark._continuity.provenance import Provenance, read_provenance
 from dpa_spark._engines.interface import Source
 from dpa_spark._engines.matching import Matched
-from dpa_spark._explaining.verdict import NO_VERDICT
+from dpa_spark._explaining.verdict import NO_VERDICT, Chance
 from dpa_spark._job.attributes import with_plain_labels
 from dpa_spark._job.inputs import path_of, table_of
 from dpa_spark._job.mismatch import are_too_few, mismatch, tell_of
@@ -63,10 +65,12 @@ class Previous(NamedTuple):
         )
         return Previous(partition, self.summary, hierarchy)
 
-    def matched(self, source: Source, keys: Keys, checksum: str, settings: Settings) -> Earlier:
+    def matched(
+        self, source: Source, keys: Keys, checksum: str, settings: Settings, work: Work
+    ) -> Earlier:
         if self.partition is None:
             return Earlier(self.next_id)
-        return MatchedPrevious(self, source, keys, checksum, settings)
+        return MatchedPrevious(self, source, keys, checksum, settings, work)
 
 
 def read_previous(
@@ -136,6 +140,14 @@ class Earlier:
         """The earlier one, if it still holds."""
         return None
 
+    def chance(self) -> Chance | None:
+        """What the earlier verdict has beaten, if the graph has changed little since."""
+        return None
+
+    def record(self, has_postponed: bool) -> Record | None:
+        """Of the communities' drift, after a run that has gone on from them."""
+        return None
+
     def keeps_hierarchy(self, found: Labels) -> bool:
         """Whether the earlier hierarchy is still the right one."""
         return False
@@ -151,7 +163,13 @@ class MatchedPrevious(Earlier):
     start: WarmStart
 
     def __init__(
-        self, previous: Previous, source: Source, keys: Keys, checksum: str, settings: Settings
+        self,
+        previous: Previous,
+        source: Source,
+        keys: Keys,
+        checksum: str,
+        settings: Settings,
+        work: Work,
     ) -> None:
         assert previous.partition is not None
         super().__init__(previous.next_id)
@@ -170,6 +188,11 @@ class MatchedPrevious(Earlier):
         modularity = before["modularity"] if is_own and self._is_comparable() else None
         is_unchanged = self._has_the_graph(checksum, known.labels)
         self.start = WarmStart(known.labels, known.missing, is_unchanged, modularity)
+        self._stored_marks = None if modularity is None else before.get("drift")
+        self._drift = None
+        if are_of_use(settings) and not is_unchanged:
+            self._drift = drift = Drift(self._stored_marks, known, source, work)
+            self.start = self.start._replace(marked=drift.marked, is_settled=drift.is_settled)
         if previous.hierarchy and settings.hierarchy:
             self.hierarchy_levels = _deeper_levels(previous.hierarchy, source)
 
@@ -178,6 +201,19 @@ class MatchedPrevious(Earlier):
         # Another release may judge anew.
         holds = self.start.is_unchanged and before.get("version") == VERSION
         return {name: before[name] for name in NO_VERDICT} if holds else None
+
+    def chance(self) -> Chance | None:
+        before = self._before
+        holds = self.start.is_settled is not None and before.get("version") == VERSION
+        if not (holds and before["significant"]):
+            return None
+        return Chance(before["chance_modularity"], before["chance_margin"])
+
+    def record(self, has_postponed: bool) -> Record | None:
+        if self._drift:
+            return self._drift.record(has_postponed)
+        assert self.known
+        return Record.read(self._stored_marks, self.known.sizes())
 
     def keeps_hierarchy(self, found: Labels) -> bool:
         before = self._before

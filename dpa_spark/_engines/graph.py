@@ -20,6 +20,7 @@ from dpa_spark._algorithms.graph import (
     PlaceRule,
     Score,
     Shape,
+    Sketch,
     VertexTotals,
 )
 from dpa_spark._algorithms.labels import LEFT_OUT, Labels
@@ -28,6 +29,7 @@ from dpa_spark._engines.kernels.arrays import Array, Csr
 from dpa_spark._engines.kernels.colouring import degree_counts
 from dpa_spark._engines.kernels.communities import (
     above_median,
+    inner_gain,
     places_of,
     score_of,
     sum_by,
@@ -35,6 +37,7 @@ from dpa_spark._engines.kernels.communities import (
 )
 from dpa_spark._engines.kernels.joining import Joining, choose
 from dpa_spark._engines.kernels.placing import place_new
+from dpa_spark._engines.kernels.sketching import sim_hashes
 
 #: So many ends of edges come to the driver at once. More takes fewer passes, and more memory.
 _ENDS_AT_ONCE = 1 << 24
@@ -94,6 +97,19 @@ class EngineGraph(Graph):
 
     def inner_weight(self, label: Array) -> int:
         return int(self.inner_weights(label).sum())
+
+    def sided_weights(self, key: Array) -> Array:
+        """As `sketching.sided_weights`."""
+        return np.column_stack([self.inner_weights(key >> 1), self.inner_weights(key)])
+
+    def inner_gain(self, before: Labels, after: Labels, movers: Array) -> int:
+        return inner_gain(self.rows_of(movers), movers, before.label, after.label)
+
+    def sketch(self, labels: Labels, id_hashes: Array) -> Sketch:
+        label = labels.label
+        weights = self.sided_weights(label << 1 | id_hashes & 1)
+        bits = sim_hashes(label, weights, self.degrees(), id_hashes, self.threads)
+        return Sketch(int(weights[:, 0].sum()), bits, sum_by(label, self.volume, bits.size))
 
     def score(self, labels: Labels, internal: int | None = None) -> Score:
         if internal is None:

@@ -28,6 +28,9 @@ class Engine(Protocol):
     def spark_usage(self) -> tuple[int, int] | None:
         """The jobs so far, and the bytes that they have shuffled, if Spark tells."""
 
+    def serial_share(self, seconds: float, cpu_seconds: float) -> float | None:
+        """Of a run that has taken so long, the share that more cores would not shorten."""
+
 
 class Source(Protocol):
     """The input graph, and the way between its numbers and the user's ids."""
@@ -50,6 +53,9 @@ class Source(Protocol):
 
     def ids_of(self, numbers: Integers) -> pa.Array:
         """In the driver."""
+
+    def id_hashes(self) -> Integers:
+        """For each vertex, 32 bits that it has in any graph and on any engine."""
 
     def lookalikes(self) -> list[str]:
         """Two ids that differ only in case or in Unicode form, if there are any."""

@@ -40,6 +40,10 @@ class SparkEngine:
     def spark_usage(self) -> tuple[int, int] | None:
         return self.workspace.usage.totals()
 
+    def serial_share(self, seconds: float, cpu_seconds: float) -> float | None:
+        in_jobs = self.workspace.usage.seconds_in_jobs()
+        return None if in_jobs is None else max(1 - in_jobs / seconds, 0.0)
+
     def normalise(self, edges: Edges) -> Source:
         build, workspace = pack if self.rounds == "blocks" else normalise, self.workspace
         graph, given, exponent, dropped = build(on_spark(edges, workspace.scratch), workspace)

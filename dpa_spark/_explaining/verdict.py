@@ -7,8 +7,10 @@ method on one graph shows how its figures compare with Louvain's.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
 from statistics import fmean, stdev
 from typing import Any, NamedTuple
 
@@ -27,7 +29,9 @@ from dpa_spark._algorithms.search import Detection, Search
 from dpa_spark._algorithms.work import Work
 from dpa_spark._engines.driver import input_graph
 from dpa_spark._engines.graph import EngineGraph
+from dpa_spark._engines.kernels.arrays import Csr, degrees
 from dpa_spark._engines.kernels.loading import EdgeList, load_graph
+from dpa_spark._platform.threads import beside
 from dpa_spark._settings import Method
 
 #: For the summary.
@@ -61,18 +65,110 @@ class Chance(NamedTuple):
         return self.modularity + self.margin
 
 
-def verdict_on(detection: Detection, side: Integers | None) -> dict[str, Any]:
-    """`side` is 0 or 1 for each vertex."""
-    if detection.unconstrained is None:
-        return NO_VERDICT
-    graph, score = detection.unconstrained
-    trial = _Trial(graph, score, detection.run.settings.method(), RandomState(0))
-    chance = Chance(0.0, 1.0)
-    if graph.shape.edges:
+class Judge(ExitStack):
+    """Makes the first copies while the communities are being found."""
+
+    def __init__(self, method: Method, side: Integers | None, earlier: Chance | None) -> None:
+        """`side` is 0 or 1 for each vertex. `earlier` is of a graph that was much the same."""
+        super().__init__()
+        self._method, self._side, self._earlier = method, side, earlier
+        self._copies: Callable[[], Iterator[_Copies]] | None = None
+        self._work = Work()
+
+    def begin(self, graph: Graph) -> None:
+        if graph.shape.edges and not self._earlier:
+            self._begin(graph)
+
+    def verdict_on(self, detection: Detection) -> dict[str, Any]:
+        if detection.unconstrained is None:
+            return NO_VERDICT
+        graph, score = detection.unconstrained
+        trial, chance = _Trial(graph, score, self._method), Chance(0.0, 1.0)
+        if self._earlier and trial.found > self._earlier.bar:
+            chance = self._earlier
+        elif graph.shape.edges:
+            copies = (self._copies or self._begin(graph))()
+            with self._work.step("chance"), _progress.muted():
+                chance = trial.chance(copies)
+            detection.level.work.add(self._work)
+        return dict(zip(NO_VERDICT, (trial.found > chance.bar, trial.found, *chance), strict=True))
+
+    def _begin(self, graph: Graph) -> Callable[[], Iterator[_Copies]]:
         graph.announce("compare with chance")
-        with detection.level.work.step("chance"), _progress.muted():
-            chance = trial.chance(side)
-    return dict(zip(NO_VERDICT, (trial.found > chance.bar, trial.found, *chance), strict=True))
+        engine, degree, random = EngineGraph.of(graph), graph.degrees(), RandomState(0)
+        with self._work.step("chance"):  # here, as Spark's jobs must start from the run's thread
+            chosen = vertices_to_sample(degree, MAX_EDGES, random)
+            rows = engine.rows_of(chosen)
+
+        def first_copies() -> Iterator[_Copies]:
+            with self._work.step("chance"), _progress.muted():
+                sample = Sample.of(_edges_of(chosen, rows), degree, self._side)
+                copies = _from_rough_to_fine(sample, graph.shape.edges, self._method, random)
+                first = next(copies)
+                first.gains(keeps_mixing=False, count=min(SURE_LEADS))
+            return chain([first], copies)
+
+        self._copies = self.enter_context(beside(first_copies, graph.shape.edges, engine.threads))
+        return self._copies
+
+
+@dataclass
+class _Copies:
+    """Of one size. Nothing here depends on the communities that were found."""
+
+    shuffle: Shuffle
+    own: GraphLevel  # the graph or a model, on which the user's method is compared with Louvain
+    method: Method
+    random: RandomState
+    size: int  # in edges
+    reached: float | None = None  # by that method on a model
+    least_skill: float = 0.0
+    edges: int = field(default=0, init=False)  # of the last copy
+    _gains: dict[bool, list[float]] = field(default_factory=dict, init=False)
+
+    def __post_init__(self) -> None:
+        self._own_gain = fmean(self._gain(self.own, seed) for seed in range(OWN_RUNS))
+
+    @property
+    def undivided(self) -> float:
+        """The modularity of one community."""
+        return 1 - self.method.resolution
+
+    def gains(self, keeps_mixing: bool, count: int) -> list[float]:
+        """Louvain's on so many copies, over one community."""
+        gains = self._gains.setdefault(keeps_mixing, [])
+        while len(gains) < count:
+            copy = _level_of(self.shuffle(keeps_mixing, self.random))
+            self.edges = copy.graph.shape.edges
+            gains.append(self._gain(copy, len(gains)))
+        return gains
+
+    def skill(self, found: float) -> float:
+        """The gain of the user's method, over Louvain's on the same graph."""
+        gain = max((found if self.reached is None else self.reached) - self.undivided, 0)
+        return max(gain / self._own_gain if self._own_gain > 0 else 1.0, self.least_skill)
+
+    def _gain(self, level: GraphLevel, seed: int) -> float:
+        run = Run(self.method, seed, level.graph.shape.volume)
+        return run.modularity(louvain(level, run)) - self.undivided
+
+
+def _from_rough_to_fine(
+    sample: Sample, edges: int, method: Method, random: RandomState
+) -> Iterator[_Copies]:
+    def models(size: int, least_skill: float) -> _Copies:
+        shuffle = partial(sample.model, size)
+        level = _level_of(shuffle(True, random))
+        reached = Search(method, None, Work()).without_zones().run(level.graph, 0).modularity
+        return _Copies(shuffle, level, method, random, size, reached, least_skill)
+
+    few = round(FEW_EDGES * max(1.0, method.resolution))  # room for smaller communities
+    if 5 * few < min(edges, MAX_EDGES):
+        yield models(few, least_skill=1.0)  # a small model may flood
+    if edges > MAX_EDGES:
+        yield models(MAX_EDGES, least_skill=0.0)
+    else:
+        yield _Copies(sample.shuffled, _level_of(sample.edges), method, random, edges)
 
 
 @dataclass(frozen=True)
@@ -80,18 +176,17 @@ class _Trial:
     graph: Graph
     score: Score
     method: Method
-    random: RandomState
 
     @property
     def found(self) -> float:
         return self.score.modularity(self.graph.shape.volume, self.method.resolution)
 
-    def chance(self, side: Integers | None) -> Chance:
+    def chance(self, sizes: Iterator[_Copies]) -> Chance:
         """The first that the graph beats, or else the closer one of the last two."""
         if self._cuts_a_forest():
             return Chance(self.found, 0.0)
         tried = []
-        for chance in self._from_rough_to_fine(self._sample(side)):
+        for chance in chain.from_iterable(map(self._of_copies, sizes)):
             if self.found > chance.bar:
                 return chance
             tried.append(chance)
@@ -105,46 +200,16 @@ class _Trial:
         lowest = self.graph.connected_components(Labels.of(np.zeros(shape.vertices))).label
         return shape.edges == int(np.count_nonzero(lowest != np.arange(shape.vertices)))
 
-    def _sample(self, side: Integers | None) -> Sample:
-        degree = self.graph.degrees()
-        chosen = vertices_to_sample(degree, MAX_EDGES, self.random)
-        rows = EngineGraph.of(self.graph).rows_of(chosen)
-        weight = rows.weights if rows.weights.size else np.ones(rows.neighbours.size, np.int64)
-        edges = EdgeArrays(chosen.repeat(degree[chosen]), rows.neighbours.astype(np.int64), weight)
-        return Sample.of(edges, degree, side)
-
-    def _from_rough_to_fine(self, sample: Sample) -> Iterator[Chance]:
-        edges = self.graph.shape.edges
-        few = round(FEW_EDGES * max(1.0, self.method.resolution))  # room for smaller communities
-        if 5 * few < min(edges, MAX_EDGES):
-            yield from self._of_models(sample, few, least_skill=1.0)  # a small model may flood
-        if edges > MAX_EDGES:
-            yield from self._of_models(sample, MAX_EDGES, least_skill=0.0)
-        else:
-            own = _level_of(sample.edges)
-            yield from self._of_copies(sample.shuffled, self._skill(own, self.found), 0.0)
-
-    def _of_models(self, sample: Sample, edges: int, least_skill: float) -> Iterator[Chance]:
-        shuffle = partial(sample.model, edges)
-        level = _level_of(shuffle(True, self.random))
-        reached = Search(self.method, None, Work()).without_zones().run(level.graph, 0).modularity
-        resolution, shrinking = self.method.resolution, self.graph.shape.edges / edges
-        # Small communities gain little from a larger graph: about what they would pay in the model.
-        penalty = resolution * shrinking * self.score.squares / SQUARE_SCALE
-        error = min(3 * penalty, MODEL_ERROR * min(resolution, 1) * abs(reached))
-        return self._of_copies(shuffle, max(self._skill(level, reached), least_skill), error)
-
-    def _of_copies(self, shuffle: Shuffle, skill: float, error: float) -> Iterator[Chance]:
+    def _of_copies(self, copies: _Copies) -> Iterator[Chance]:
         """Random graphs beat neither kind of copy. Stars beat only those that keep the mixing, and
         groups of unlike degrees only the others."""
+        skill, error = copies.skill(self.found), self._error_of(copies)
         for keeps_mixing in (False, True):
-            reached: list[float] = []
             for count, lead in SURE_LEADS.items():
-                while len(reached) < count:
-                    copy = _level_of(shuffle(keeps_mixing, self.random))
-                    reached.append(self._undivided + skill * self._gain(copy, len(reached)))
+                gains = copies.gains(keeps_mixing, count)
+                reached = [copies.undivided + skill * gain for gain in gains]
                 # Copies of a tiny graph may all be alike, so one edge must not decide.
-                least = error + min(self.method.resolution, 1) / max(copy.graph.shape.edges, 1)
+                least = error + min(self.method.resolution, 1) / max(copies.edges, 1)
                 mean, spread = fmean(reached), stdev(reached)
                 if self.found <= mean + least + HOPELESS_LEAD * spread:
                     lead = min(SURE_LEADS.values())
@@ -153,20 +218,18 @@ class _Trial:
                     break
             yield Chance(mean, least + lead * spread)
 
-    @property
-    def _undivided(self) -> float:
-        """The modularity of one community."""
-        return 1 - self.method.resolution
+    def _error_of(self, copies: _Copies) -> float:
+        """Small communities gain little from a larger graph: about what they pay in a model."""
+        if copies.reached is None:
+            return 0.0
+        resolution, shrinking = self.method.resolution, self.graph.shape.edges / copies.size
+        penalty = resolution * shrinking * self.score.squares / SQUARE_SCALE
+        return min(3 * penalty, MODEL_ERROR * min(resolution, 1) * abs(copies.reached))
 
-    def _gain(self, level: GraphLevel, seed: int) -> float:
-        """Louvain's, over one community."""
-        run = Run(self.method, seed, level.graph.shape.volume)
-        return run.modularity(louvain(level, run)) - self._undivided
 
-    def _skill(self, level: GraphLevel, reached: float) -> float:
-        """The gain of the user's method, over Louvain's on the same graph."""
-        gain = fmean(self._gain(level, seed) for seed in range(OWN_RUNS))
-        return max(reached - self._undivided, 0) / gain if gain > 0 else 1.0
+def _edges_of(vertices: Integers, rows: Csr) -> EdgeArrays:
+    weight = rows.weights if rows.weights.size else np.ones(rows.neighbours.size, np.int64)
+    return EdgeArrays(vertices.repeat(degrees(rows)), rows.neighbours.astype(np.int64), weight)
 
 
 def _level_of(edges: EdgeArrays) -> GraphLevel:

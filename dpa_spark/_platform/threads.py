@@ -8,11 +8,13 @@ import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar, copy_context
 from functools import cache, lru_cache
 from itertools import islice
 from pathlib import Path
+from threading import Event
 from typing import Any, TypeVar
 
 import numba
@@ -25,6 +27,11 @@ T = TypeVar("T")
 _MIN_EDGES_PER_TASK, _MAX_EDGES_PER_TASK = 20_000, 2_000_000
 #: More balance the threads better, and each has a fixed cost.
 _TASKS_PER_THREAD = 4
+#: On a smaller graph Python takes most of the time, and two threads would only wait for its lock.
+_MIN_EDGES_BESIDE = 100_000
+
+#: Set when nobody waits any longer for the work of `beside`.
+_abandoned: ContextVar[Event | None] = ContextVar("abandoned", default=None)
 
 
 @cache
@@ -67,11 +74,13 @@ def in_waves(task: Callable[..., T], items: Iterable[Any], threads: int) -> Iter
 
 def map_threads(task: Callable[..., T], items: list[Any], threads: int) -> list[T]:
     """The caller works too: waking a thread can take as long as a small task."""
-    waiting, results = deque(enumerate(items)), {}
+    waiting, results, abandoned = deque(enumerate(items)), {}, _abandoned.get()
 
     def work() -> None:
         try:
             for index, item in _drained(waiting):
+                if abandoned and abandoned.is_set():
+                    raise CancelledError
                 results[index] = task(item)
         finally:
             waiting.clear()  # after an error, the others stop too
@@ -86,6 +95,30 @@ def map_threads(task: Callable[..., T], items: list[Any], threads: int) -> list[
             if not helper.cancel():
                 helper.result()
     return [results[index] for index in range(len(items))]
+
+
+@contextmanager
+def beside(task: Callable[[], T], edges: int, threads: int) -> Iterator[Callable[[], T]]:
+    """Runs a task on a graph of so many edges while the caller goes on, or else when it is asked
+    for. It has a thread of its own, to fill the gaps that the pool leaves."""
+    if threads == 1 or edges < _MIN_EDGES_BESIDE:
+        yield cache(task)
+        return
+    context, abandoned = copy_context(), Event()
+    context.run(_abandoned.set, abandoned)
+    with ThreadPoolExecutor(1, "dpa-beside") as runner:
+        try:
+            yield runner.submit(context.run, task).result
+        finally:
+            abandoned.set()
+
+
+def serial_share(seconds: float, cpu_seconds: float, threads: int) -> float:
+    """Of the time, as if one thread had been busy in that share of it, and all in the rest."""
+    threads = min(threads, default_threads())
+    if threads == 1 or seconds <= 0:
+        return 1.0
+    return min(max((threads - cpu_seconds / seconds) / (threads - 1), 0.0), 1.0)
 
 
 def read_ahead(items: Iterator[T]) -> Iterator[T]:

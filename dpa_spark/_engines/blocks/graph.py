@@ -88,6 +88,12 @@ class BlockGraph(SparkGraph):
         self.announce("weigh the communities")
         return sum(self.layout.collect(steps.inner_weight, *self.layout.around(label)))
 
+    def sided_weights(self, key: Array) -> Array:
+        self.announce("sketch the communities")
+        return self._by_vertex(steps.sided_weights, *self.layout.around(key), size=16).reshape(
+            -1, 2
+        )
+
     def lightest_edges(self, label: Array) -> Array:
         return self._by_vertex(steps.lightest_edges, *self.layout.around(label), size=8)
 

@@ -10,7 +10,7 @@ from dpa_spark._algorithms.graph import NO_EDGE, Agreement, EdgeArrays, Limits
 from dpa_spark._algorithms.labels import LEFT_OUT
 from dpa_spark._algorithms.rules import Evidence
 from dpa_spark._engines.blocks.adjacency import LooseRows, Rows
-from dpa_spark._engines.kernels import building, communities, hashing, links, reweighting
+from dpa_spark._engines.kernels import building, communities, hashing, links, reweighting, sketching
 from dpa_spark._engines.kernels.arrays import Array, Csr, degrees
 from dpa_spark._engines.kernels.filling import filled
 
@@ -37,6 +37,10 @@ def inner_weights(rows: Rows, label: Array) -> Array:
 
 def inner_weight(rows: Rows, label: Array) -> int:
     return int(inner_weights(rows, label).sum())
+
+
+def sided_weights(rows: Rows, key: Array) -> Array:
+    return sketching.sided_weights(rows.csr, key, 1).ravel()
 
 
 def lightest_edges(rows: Rows, label: Array) -> Array:

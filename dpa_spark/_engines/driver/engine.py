@@ -12,9 +12,11 @@ from dpa_spark._engines.driver.describing import LocalDescription
 from dpa_spark._engines.driver.graph import DriverGraph
 from dpa_spark._engines.driver.id_codes import CodingSpool
 from dpa_spark._engines.driver.normalising import LocalInput, normalise
+from dpa_spark._engines.id_hashes import id_hashes
 from dpa_spark._engines.interface import Source
 from dpa_spark._engines.matching import Matched
 from dpa_spark._platform.scratch_files import ScratchFolder
+from dpa_spark._platform.threads import serial_share
 from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.ids import is_text, lookalikes
 from dpa_spark._tables.spool import Spool
@@ -40,6 +42,9 @@ class DriverEngine:
     def spark_usage(self) -> None:
         return None
 
+    def serial_share(self, seconds: float, cpu_seconds: float) -> float:
+        return serial_share(seconds, cpu_seconds, self.threads)
+
     def new_spool(self, free_memory: int) -> Spool:
         """For edges that are yet to be read, and will likely come to this engine."""
         return CodingSpool(self.scratch_folder, self.threads, int(_CODING_SHARE * free_memory))
@@ -54,6 +59,9 @@ class _DriverSource(LocalInput):
 
     def ids_of(self, numbers: Integers) -> pa.Array:
         return self.ids.take(numbers)
+
+    def id_hashes(self) -> Integers:
+        return id_hashes(self.ids)
 
     def lookalikes(self) -> list[str]:
         return lookalikes(self.ids) if is_text(self.ids.type) else []

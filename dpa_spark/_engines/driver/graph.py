@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import partial, reduce
 from operator import xor
@@ -30,9 +31,10 @@ from dpa_spark._engines.kernels.colouring import colour_vertices
 from dpa_spark._engines.kernels.filling import Fill, filled, rows_of, stretches
 from dpa_spark._engines.kernels.hashing import edge_checksum
 from dpa_spark._engines.kernels.moves import first_state
+from dpa_spark._engines.kernels.sketching import sided_weights
 from dpa_spark._engines.kernels.splitting import split
 from dpa_spark._platform.scratch_files import ScratchFolder
-from dpa_spark._platform.threads import in_parallel
+from dpa_spark._platform.threads import beside, in_parallel
 
 T = TypeVar("T")
 
@@ -51,6 +53,9 @@ class DriverGraph(EngineGraph):
             self._colouring = schedule, colour_vertices(self.csr, schedule, self.threads)
         return ColouredRounds(self.csr, self.volume, state, rule, self._colouring[1], self.threads)
 
+    def beside(self, task: Callable[[], T]) -> AbstractContextManager[Callable[[], T]]:
+        return beside(task, self.shape.edges, self.threads)
+
     def free_edges(self) -> None:
         del self.csr
 
@@ -62,6 +67,9 @@ class DriverGraph(EngineGraph):
 
     def inner_weights(self, label: Array) -> Array:
         return communities.inner_weights(self.csr, label, self.threads)
+
+    def sided_weights(self, key: Array) -> Array:
+        return sided_weights(self.csr, key, self.threads)
 
     def lightest_edges(self, label: Array) -> Array:
         return communities.lightest_edges(self.csr, label)

@@ -63,6 +63,18 @@ def inner_weights(csr: Csr, label: Array, threads: int) -> Array:
     return inner
 
 
+@kernel
+def inner_gain(rows: Csr, movers: Int64s, before: Int32s, after: Int32s) -> int:
+    gain = 0
+    for row, mover in enumerate(movers):
+        for edge in edges_of(rows, row):
+            other = rows.neighbours[edge]
+            change = (after[other] == after[mover]) - (before[other] == before[mover])
+            # An edge counts at both ends, and that of another mover is met again.
+            gain += weight_of(rows, edge) * change * (1 + (before[other] == after[other]))
+    return gain
+
+
 def lightest_edges(csr: Csr, label: Array) -> Array:
     """For each vertex, its lightest edge to its own community, or NO_EDGE."""
     weakest = np.full(csr.offsets.size - 1, NO_EDGE, np.int64)

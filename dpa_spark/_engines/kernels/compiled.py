@@ -18,6 +18,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wra
 with suppress(ImportError, AttributeError):  # the option is private, and only saves time
     if hasattr(import_module("numba.core.cpu").CPUTargetOptions, "_nrt"):
         _OPTIONS["_nrt"] = False
+_INNER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True}
 
 
 #: Those that have been imported.
@@ -39,12 +40,12 @@ def twofold_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
     """A part of a kernel that is too large or too rarely used to be copied into each caller."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(**_INNER_OPTIONS)(function)
 
 
 def step(function: Callable[..., Any]) -> Callable[..., Any]:
     """A part of a kernel, compiled into its callers. Python must not call it."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, **_INNER_OPTIONS)(function)
 
 
 def _instruction(definition: Callable[..., Any]) -> Callable[..., Any]:

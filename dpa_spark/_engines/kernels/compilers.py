@@ -71,7 +71,7 @@ def _run(folder: Path) -> str | None:
                 stderr=subprocess.PIPE,
                 env=environment,
                 text=True,
-                cwd=os.path.abspath(os.sep),  # which Python searches first for modules
+                cwd=folder,  # which Python searches first for modules
             )
             processes.append(stack.enter_context(process))
             stack.callback(process.kill)  # after an interrupt

@@ -9,9 +9,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
 from dpa_spark._algorithms.graph import Integers
-from dpa_spark._engines.spark.numbering import ids_of
+from dpa_spark._engines.id_hashes import id_hashes
+from dpa_spark._engines.spark.numbering import canonical_order, ids_of
 from dpa_spark._engines.spark.workspace import Workspace, hashed
 from dpa_spark._platform.spark import transfer
 from dpa_spark._tables.spark_table import SparkTable
@@ -47,6 +49,18 @@ class Ids:
             return self.given
         table = pa.table({"id": np.arange(self.count), "given": self.given})
         return self.workspace.scratch.upload([table])
+
+    @cached_property
+    def hashes(self) -> Integers:
+        """As `id_hashes`."""
+        if self.are_in_driver or "collected" in vars(self):
+            return id_hashes(self.collected)
+        hashed_id = F.xxhash64(F.lit(0).cast("long"), canonical_order(self.rows))
+        low_half = F.shiftright(F.shiftleft(hashed_id, 32), 32).cast("int")
+        table = self.workspace.scratch.gather(self.rows.select("id", low_half), self.count)
+        hashes = np.empty(self.count, np.int32)
+        hashes[table["id"].to_numpy()] = table.column(1).to_numpy()
+        return hashes
 
     @cached_property
     def bytes_in_arrow(self) -> int:

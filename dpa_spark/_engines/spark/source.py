@@ -60,6 +60,9 @@ class SparkSource:
     def ids_of(self, numbers: Integers) -> pa.Array:
         return self.ids.take(numbers)
 
+    def id_hashes(self) -> Integers:
+        return self.ids.hashes
+
     def lookalikes(self) -> list[str]:
         return [] if self.ids.are_in_driver else lookalikes(suspects(self.ids.rows, self.ids.count))
 

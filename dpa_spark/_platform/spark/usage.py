@@ -1,4 +1,4 @@
-"""Counts the jobs that this thread starts, and their shuffled bytes, from Spark's records."""
+"""Counts this thread's jobs, their time and their shuffled bytes, from Spark's records."""
 
 from __future__ import annotations
 
@@ -22,6 +22,7 @@ class Usage:
         self._is_known = not jvm.is_connect(spark)
         self._jobs: set[int] = set()
         self._shuffled: dict[int, int] = {}  # by stage, as several jobs may share one
+        self._spans: list[tuple[int, int]] = []  # of the jobs, in milliseconds
         self._read_at = time.monotonic()
 
     @contextmanager
@@ -46,6 +47,13 @@ class Usage:
         self._read()
         return (len(self._jobs), sum(self._shuffled.values())) if self._is_known else None
 
+    def seconds_in_jobs(self) -> float | None:
+        """Up to the last `totals`. Jobs that overlap count once."""
+        total = covered = 0
+        for began, ended in sorted(self._spans):
+            total, covered = total + max(ended - max(began, covered), 0), max(covered, ended)
+        return total / 1000 if self._is_known else None
+
     def _read(self) -> None:
         if not self._is_known:
             return
@@ -58,9 +66,11 @@ class Usage:
             )
             store = context.statusStore()
             for job in _numbers(tagged) - self._jobs:
-                for stage in _numbers(store.job(job).stageIds().mkString(",")) - set(
-                    self._shuffled
-                ):
+                record = store.job(job)
+                if (ended := record.completionTime()).isDefined():
+                    began = record.submissionTime().get()
+                    self._spans.append((began.getTime(), ended.get().getTime()))
+                for stage in _numbers(record.stageIds().mkString(",")) - set(self._shuffled):
                     self._shuffled[stage] = store.lastStageAttempt(stage).shuffleWriteBytes()
                 self._jobs.add(job)
         except Exception:  # any of these may be forbidden, and a count is not worth a run

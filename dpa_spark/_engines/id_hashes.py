@@ -1,0 +1,18 @@
+"""What a vertex is known by from one run to the next, when its number has changed."""
+
+import numpy as np
+import pyarrow as pa
+
+from dpa_spark._engines.kernels.arrays import Array
+from dpa_spark._engines.kernels.dictionary import Strings
+from dpa_spark._engines.kernels.hashing import hashes_of
+from dpa_spark._engines.kernels.text_hashing import string_hashes
+from dpa_spark._tables.ids import as_bytes, as_plain_integers
+
+
+def id_hashes(ids: pa.Array) -> Array:
+    """The low half of xxhash64(0L, id). Plain integers count as integers, even in text."""
+    integers = as_plain_integers(pa.chunked_array([ids]))
+    if integers is None:
+        return string_hashes(0, Strings(*as_bytes(ids.cast(pa.large_string())))).astype(np.int32)
+    return hashes_of(0, integers.to_numpy()).astype(np.int32)
