@@ -67,7 +67,8 @@ def _log(level: int, event: str, message: str, **facts: object) -> None:
         return
     if level >= logging.INFO:
         _last_line_at = time.monotonic()
-    LOGGER.log(level, "%s", redact(message), extra={"event": event, "facts": facts})
+    if LOGGER.isEnabledFor(level):
+        LOGGER.log(level, "%s", redact(message), extra={"event": event, "facts": facts})
 
 
 class Meter:

@@ -47,7 +47,7 @@ class Sample(NamedTuple):
         rises = (degree.take(src) << 32 | src) < (degree.take(dst) << 32 | dst)
         order = np.flatnonzero(rises)
         order = order[np.argsort(src[order] << 32 | dst[order])]
-        vertex = np.column_stack([src, dst])[order]
+        vertex = np.column_stack([src.take(order), dst.take(order)])
         sides = np.zeros_like(vertex) if side is None else side[vertex].astype(np.int64)
         is_met = np.zeros(degree.size, np.bool_)
         is_met[vertex] = True
@@ -76,15 +76,16 @@ class Sample(NamedTuple):
         keeps its share of the edges.
         """
         drawn = random.randint(0, len(self.weight), edges)
-        vertex, side, degree = (each[drawn].ravel() for each in self[:3])
+        chosen = Sample(*(each.take(drawn, axis=0) for each in self))
+        vertex, side, degree = (each.ravel() for each in chosen[:3])
         as_hub = np.bincount(vertex[1::2], minlength=vertex.max() + 1)[vertex]
         degree = np.minimum(degree, np.maximum(as_hub, math.isqrt(edges // 2)))
         order = np.lexsort((vertex, degree, side))
         ends = np.empty_like(order)
         ends[order] = _filling(degree[order])
-        kind = self._kinds(keeps_mixing)[drawn].ravel()
+        kind = chosen._kinds(keeps_mixing).ravel()
         mixed = _permuted(ends, kind, random)
-        return EdgeArrays(mixed[::2], mixed[1::2], self.weight[drawn])
+        return EdgeArrays(mixed[::2], mixed[1::2], chosen.weight)
 
     def _kinds(self, keeps_mixing: bool) -> Integers:
         """Only ends of one kind change places. With the mixing, their degrees are within a factor

@@ -5,7 +5,6 @@ from __future__ import annotations
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable
-from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Protocol
@@ -152,7 +151,7 @@ def _swept(
         if save or course.counts_labels:  # these need the labels after each sweep
             swept = [rounds.sweep(sweep)]
         else:
-            swept = rounds.sweeps(sweep, partial(course.following, deepcopy(stage)))
+            swept = rounds.sweeps(sweep, partial(course.following, stage.copy()))
         for move_counts in swept:
             course.record(stage, move_counts)
             _progress.swept(stage.name, len(stage.moves), move_counts.moved, stage.vertices)

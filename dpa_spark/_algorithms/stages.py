@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from dpa_spark._algorithms.arithmetic import SUM_BITS, UNIFORM_DIFFUSION, salt
@@ -44,6 +44,9 @@ class Stage:
     modularity: float = 0.0
     communities: int = 0
     seconds: float = 0.0
+
+    def copy(self) -> Stage:
+        return replace(self, moves=self.moves.copy(), unsettled=self.unsettled.copy())
 
 
 @dataclass(frozen=True)

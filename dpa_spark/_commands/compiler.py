@@ -52,13 +52,13 @@ def _leave_steps_unfinished() -> None:
     """Numba would optimise each step by itself, and make machine code of it that nothing calls."""
     library = import_module("numba.core.codegen").JITCodeLibrary
     context = import_module("numba.core.cpu").CPUContext
-    optimise, finish = library._optimize_final_module, library._finalize_final_module
+    optimise_module, finish = library._optimize_final_module, library._finalize_final_module
     executable = context.get_executable
     called = {"nrt"} | {kernel.dispatcher.py_func.__qualname__ for kernel in KERNELS}
 
     def finish_if_called(code: Any) -> None:
         if code.name in called:
-            optimise(code)
+            optimise_module(code)
             finish(code)
         code._finalized = True
 

@@ -13,6 +13,7 @@ from dpa_spark._algorithms.labels import LEFT_OUT, Array, Labels, lowest_member
 from dpa_spark._tables.columns import partition_columns
 from dpa_spark._tables.id_types import as_ids
 from dpa_spark._tables.ids import of_one_type, refuse_repeats, spelled_as
+from dpa_spark._tables.survey import are_dense
 
 #: How many sets there are of each size. A partition of n vertices has under √(2n) sizes.
 Sizes = dict[int, int]
@@ -67,10 +68,20 @@ def _rows_of(ids: pa.ChunkedArray, given: pa.ChunkedArray, origin: str) -> pa.Ar
     if pa.types.is_integer(given.type) and len(given) and not given.null_count:
         listed, wanted = given.to_numpy(), ids.to_numpy()
         if (listed[1:] > listed[:-1]).all():
-            rows = np.searchsorted(listed, wanted).clip(max=listed.size - 1)
+            rows = _places(listed, wanted)
             return pa.array(rows, mask=listed.take(rows) != wanted)
     refuse_repeats(given, origin)
     return pc.index_in(ids, given.combine_chunks())
+
+
+def _places(listed: Array, wanted: Array) -> Array:
+    """Among rising integers. One that is not listed gets any place."""
+    span = int(listed[-1]) - int(listed[0]) + 1
+    if not are_dense(span, listed.size + wanted.size):
+        return np.searchsorted(listed, wanted).clip(max=listed.size - 1)
+    place = np.zeros(span, np.int64)
+    place[listed - listed[0]] = np.arange(listed.size)
+    return place.take(wanted - listed[0], mode="clip")
 
 
 def _sizes(keys: Array) -> Sizes:

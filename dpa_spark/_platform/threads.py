@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from itertools import islice
 from pathlib import Path
 from threading import Event
@@ -74,17 +74,9 @@ def in_waves(task: Callable[..., T], items: Iterable[Any], threads: int) -> Iter
 
 def map_threads(task: Callable[..., T], items: list[Any], threads: int) -> list[T]:
     """The caller works too: waking a thread can take as long as a small task."""
-    waiting, results, abandoned = deque(enumerate(items)), {}, _abandoned.get()
-
-    def work() -> None:
-        try:
-            for index, item in _drained(waiting):
-                if abandoned and abandoned.is_set():
-                    raise CancelledError
-                results[index] = task(item)
-        finally:
-            waiting.clear()  # after an error, the others stop too
-
+    waiting = deque((index, partial(task, item)) for index, item in enumerate(items))
+    results: dict[int, T] = {}
+    work = partial(_work, waiting, results, _abandoned.get())
     helpers = [
         _pool(os.getpid(), threads - 1).submit(work) for _ in range(min(threads, len(items)) - 1)
     ]
@@ -94,23 +86,40 @@ def map_threads(task: Callable[..., T], items: list[Any], threads: int) -> list[
         for helper in helpers:
             if not helper.cancel():
                 helper.result()
-    return [results[index] for index in range(len(items))]
+    # A cancelled helper stays in the queue of a busy pool, and must keep nothing alive.
+    return [results.pop(index) for index in range(len(items))]
+
+
+def _work(
+    waiting: deque[tuple[int, Callable[[], T]]], results: dict[int, T], abandoned: Event | None
+) -> None:
+    try:
+        for index, task in _drained(waiting):
+            if abandoned and abandoned.is_set():
+                raise CancelledError
+            results[index] = task()
+    finally:
+        waiting.clear()  # after an error, the others stop too
 
 
 @contextmanager
 def beside(task: Callable[[], T], edges: int, threads: int) -> Iterator[Callable[[], T]]:
-    """Runs a task on a graph of so many edges while the caller goes on, or else when it is asked
-    for. It has a thread of its own, to fill the gaps that the pool leaves."""
+    """One of the threads runs a task on a graph of so many edges, while the caller goes on.
+
+    If none has begun it by the time that its result is asked for, the caller does.
+    """
     if threads == 1 or edges < _MIN_EDGES_BESIDE:
-        yield cache(task)
+        yield task
         return
     context, abandoned = copy_context(), Event()
     context.run(_abandoned.set, abandoned)
-    with ThreadPoolExecutor(1, "dpa-beside") as runner:
-        try:
-            yield runner.submit(context.run, task).result
-        finally:
-            abandoned.set()
+    coming = _pool(os.getpid(), threads - 1).submit(context.run, task)
+    try:
+        yield lambda: task() if coming.cancel() else coming.result()
+    finally:
+        abandoned.set()
+        if not coming.cancel():
+            coming.exception()  # which waits for it
 
 
 def serial_share(seconds: float, cpu_seconds: float, threads: int) -> float:

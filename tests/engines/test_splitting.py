@@ -41,7 +41,9 @@ def test_parts_are_searched_in_turn_unless_one_depth_is_asked_for():
     assert 1 < len(set(parts(ring, whole, SearchRule(1.0, 0, 0.0, recurses=False)))) < 100
 
 
-@pytest.mark.parametrize(("whole", "inertia", "count"), [(42, 0, 2), (1000, 0, 1), (42, 0.5, 1)])
+@pytest.mark.parametrize(
+    ("whole", "inertia", "count"), [(42, 0.0, 2), (1000, 0.0, 1), (42, 0.5, 1)]
+)
 def test_modularity_alone_splits_by_the_whole_graphs_weight(whole, inertia, count):
     # The halves have a volume of 21 each, and one edge between them.
     rule = SearchRule(1.0, 0, 1 / whole, by_structure=False, inertia=inertia)

@@ -13,6 +13,7 @@ from dpa_spark._engines.kernels.arrays import NO_WEIGHTS, Array, Csr, degrees, e
 from dpa_spark._engines.kernels.best_label import STAYS, NeighbourState, new_vote_buffers
 from dpa_spark._engines.kernels.compiled import kernel
 from dpa_spark._engines.kernels.moves import vote_of
+from dpa_spark._engines.kernels.sharing import queue_of
 from dpa_spark._engines.kernels.signatures import Flags, Int32s, Int64s, UInt32s
 from dpa_spark._engines.kernels.vote import Choices, fill_strengths, new_choices
 
@@ -73,7 +74,8 @@ def _outcome(
 def _votes(rows: ColourRows, voters: Array, known: NeighbourState, sweep: Sweep) -> Outcome:
     choices, degree = new_choices(voters.size), degrees(rows.csr, voters)
     buffers, vertices = new_vote_buffers(int(degree.max(initial=0))), rows.vertices.take(voters)
-    vote_of(sweep)(rows.csr, voters, vertices, known, sweep, buffers, choices)
+    queue = queue_of(slice(0, voters.size))
+    vote_of(sweep)(rows.csr, voters, vertices, known, sweep, buffers, choices, queue)
     counts_degrees = sweep.divisor == Divisor.INNER_DEGREE
     changed = np.flatnonzero((choices.label != STAYS) | bool(counts_degrees or sweep.lead_share))
     label, hops, divisor, diffusion, lead = (column.take(changed) for column in choices)

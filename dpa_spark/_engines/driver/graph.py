@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from operator import xor
 from typing import TypeVar
 
@@ -34,7 +34,7 @@ from dpa_spark._engines.kernels.moves import first_state
 from dpa_spark._engines.kernels.sketching import sided_weights
 from dpa_spark._engines.kernels.splitting import split
 from dpa_spark._platform.scratch_files import ScratchFolder
-from dpa_spark._platform.threads import beside, in_parallel
+from dpa_spark._platform.threads import beside, in_parallel, map_threads
 
 T = TypeVar("T")
 
@@ -63,7 +63,11 @@ class DriverGraph(EngineGraph):
         return degrees(self.csr)
 
     def cuts(self) -> Array:
-        return building.row_weights(self.csr)
+        return self.volume if self.shape.is_input else self._cuts
+
+    @cached_property
+    def _cuts(self) -> Array:
+        return _row_weights(self.csr, self.threads)
 
     def inner_weights(self, label: Array) -> Array:
         return communities.inner_weights(self.csr, label, self.threads)
@@ -162,8 +166,15 @@ class DriverGraph(EngineGraph):
         return DriverGraph(shape, members, self.threads, csr, self.scratch_folder)
 
 
+def _row_weights(csr: Csr, threads: int) -> Array:
+    if not csr.weights.size:
+        return degrees(csr)
+    parts = [rows_of(csr, part) for part in stretches(csr.offsets, threads)]
+    return np.concatenate(map_threads(building.row_weights, parts, threads))
+
+
 def input_graph(csr: Csr, threads: int, scratch_folder: ScratchFolder | None = None) -> DriverGraph:
-    volume = building.row_weights(csr)
+    volume = _row_weights(csr, threads)
     lightest = int(csr.weights.min()) if csr.weights.size else 1
     shape = Shape.of_input(volume.size, csr.neighbours.size // 2, int(volume.sum()), lightest)
     return DriverGraph(shape, Members.of_input(volume), threads, csr, scratch_folder)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -30,7 +30,8 @@ from dpa_spark._engines.kernels.compiled import kernel
 from dpa_spark._engines.kernels.hashing import vertex_hashes
 from dpa_spark._engines.kernels.local_moving import best_community
 from dpa_spark._engines.kernels.moves import AWAKE, PropagationState, make_known, vote_of
-from dpa_spark._engines.kernels.signatures import UInt32s
+from dpa_spark._engines.kernels.sharing import share_rows
+from dpa_spark._engines.kernels.signatures import Int32s, Int64s, UInt32s
 from dpa_spark._engines.kernels.vote import (
     HELD,
     Choices,
@@ -111,34 +112,29 @@ class ColouredRounds(_DriverRounds):
         return MoveCounts.total(self._round(members, sweep) for members in self._members)
 
     def _round(self, members: Array, sweep: Sweep) -> MoveCounts:
-        csr, state = self._csr, self._state
-        rows = members.compress(state.lead.take(members) < 0)
-        choices = new_choices(rows.size)
+        csr, state, neighbours, threads = self._csr, self._state, self._neighbours, self._threads
+        rows = np.empty(members.size, np.uint32)
+        count, visits, highest = _list_voters(csr, members, state.lead, rows)
+        rows, choices = rows[:count], new_choices(count)
 
-        def decide(part: slice) -> int:
-            highest, visits = _degree_totals(csr, rows[part])
-            voters, buffers = rows[part], new_vote_buffers(highest)
-            own = _part_of(choices, part)
-            vote_of(sweep)(csr, voters, voters, self._neighbours, sweep, buffers, own)
-            return visits
+        def decide(queue: Array) -> None:
+            buffers = new_vote_buffers(highest)
+            vote_of(sweep)(csr, rows, rows, neighbours, sweep, buffers, choices, queue)
+
+        # Beside a hub more threads would idle, and each needs room for its row.
+        share_rows(decide, count, visits, min(threads, 1 + visits // (highest + 1)))
+        movers = np.empty(count, np.uint32)
+        moved, ends = _list_movers(csr, rows, choices.label, movers)
+        movers = movers[:moved]
+        old = state.label[movers]
 
         def move(part: slice) -> None:
             moves.follow_choices(state, rows[part], _part_of(choices, part), sweep)
 
-        visits = sum(in_parallel(decide, rows.size, self._edges_at(rows), self._threads))
-        movers = rows.compress(choices.label >= 0)
-        old = state.label[movers]
-        in_parallel(move, rows.size, rows.size, self._threads)
-
-        def announce(part: slice) -> None:
-            moves.announce(csr, movers[part], old[part], state, self._neighbours, sweep)
-
-        in_parallel(announce, movers.size, self._edges_at(movers), self._threads)
-        return MoveCounts(movers.size, int(np.count_nonzero(choices.label == HELD)), visits)
-
-    def _edges_at(self, rows: Array) -> int:
-        """An estimate, from the mean degree."""
-        return rows.size * self._csr.neighbours.size // self._state.label.size
+        in_parallel(move, count, count, threads)
+        announce = partial(moves.announce, csr, movers, old, state, neighbours, sweep)
+        share_rows(announce, moved, ends, threads)
+        return MoveCounts(moved, int(np.count_nonzero(choices.label == HELD)), visits)
 
 
 class SequentialRounds(_DriverRounds):
@@ -180,12 +176,24 @@ def _part_of(choices: Choices, part: slice) -> Choices:
 
 
 @kernel
-def _degree_totals(csr: Csr, rows: UInt32s) -> tuple[int, int]:
-    """The highest and the sum. NumPy would hold the GIL, and make the other threads wait."""
-    highest = total = 0
-    for row in rows:
-        highest, total = max(highest, degree_of(csr, row)), total + degree_of(csr, row)
-    return highest, total
+def _list_voters(csr: Csr, members: UInt32s, lead: Int64s, voters: UInt32s) -> tuple[int, ...]:
+    """Their number, and the sum and the highest of their degrees."""
+    count = total = highest = 0
+    for member in members:  # without a branch, which could not be predicted
+        voters[np.uint64(count)], is_awake = member, lead[member] < 0
+        degree = degree_of(csr, member) * is_awake
+        count, total, highest = count + is_awake, total + degree, max(highest, degree)
+    return count, total, highest
+
+
+@kernel
+def _list_movers(csr: Csr, voters: UInt32s, chosen: Int32s, movers: UInt32s) -> tuple[int, int]:
+    """Their number, and the sum of their degrees."""
+    count = total = 0
+    for index, voter in enumerate(voters):
+        movers[np.uint64(count)], does_move = voter, chosen[index] >= 0
+        count, total = count + does_move, total + degree_of(csr, voter) * does_move
+    return count, total
 
 
 @kernel

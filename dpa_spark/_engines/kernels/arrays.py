@@ -53,7 +53,8 @@ def new_label_table(most_labels: int) -> LabelTable:
 
 
 def degrees(csr: Csr, rows: Array | None = None) -> Array:
-    return np.diff(csr.offsets) if rows is None else csr.offsets[rows + 1] - csr.offsets[rows]
+    ends, starts = csr.offsets[1:], csr.offsets[:-1]
+    return ends - starts if rows is None else ends.take(rows) - starts.take(rows)
 
 
 def running_total(counts: Array) -> Array:

@@ -38,8 +38,10 @@ def sums_by(label: Array, columns: list[Array], count: int, threads: int) -> lis
 def places_of(label: Array) -> Array:
     """Of each vertex's label, among those in use."""
     in_use = np.zeros(label.size, np.bool_)
-    in_use[label] = True
-    return (np.cumsum(in_use, dtype=np.int32) - 1)[label]
+    in_use.put(label, True)
+    used, place = np.flatnonzero(in_use), np.empty(label.size, np.int32)
+    place[used] = np.arange(used.size, dtype=np.int32)
+    return place.take(label)
 
 
 def score_of(internal: int, sizes: Array, volumes: Array, whole: int) -> Score:

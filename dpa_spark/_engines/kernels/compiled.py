@@ -61,15 +61,15 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 @_instruction
 def atomic_add(_typing: Any, array: Any, index: Any, amount: Any) -> Any:
-    """array[index] += amount, safe between threads."""
+    """array[index] += amount, safe between threads. It returns the value before."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value = context.cast(builder, arguments[2], amount, array.dtype)
-        builder.atomic_rmw(
+        return builder.atomic_rmw(
             "add", _address(context, builder, signature, arguments), value, "monotonic"
         )
 
-    return types.void(array, index, amount), generate
+    return array.dtype(array, index, amount), generate
 
 
 @_instruction

@@ -4,18 +4,30 @@ The vertices with one fixed label are contracted first, and hold the value FIXED
 neither part nor meet another label.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from dpa_spark._algorithms.arithmetic import MAX_VERTICES
-from dpa_spark._algorithms.graph import FIXED, Given
+from dpa_spark._algorithms.graph import FIXED, Given, HeldValues
 from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.rules import Potts
 from dpa_spark._engines.kernels import louvain
-from dpa_spark._engines.kernels.arrays import Array, Csr, edges_of, root_of, unite, weight_of
-from dpa_spark._engines.kernels.choosing import Bounds, best_of
+from dpa_spark._engines.kernels.arrays import (
+    NO_WEIGHTS,
+    Array,
+    Csr,
+    edges_of,
+    root_of,
+    unite,
+    weight_of,
+)
+from dpa_spark._engines.kernels.building import group_by, inner_rows
+from dpa_spark._engines.kernels.choosing import Bounds
+from dpa_spark._engines.kernels.communities import inner_weights, sum_by
 from dpa_spark._engines.kernels.compiled import kernel, step, subroutine
+from dpa_spark._engines.kernels.dividing_large import divide_large
 from dpa_spark._engines.kernels.grouping import (
     Grouped,
     gather,
@@ -23,16 +35,16 @@ from dpa_spark._engines.kernels.grouping import (
     name_parts,
     split_each,
 )
-from dpa_spark._engines.kernels.holdings import Holdings, first_entries, new_holdings, rival
-from dpa_spark._engines.kernels.louvain import Moving, SmallGraph, Terms, Workspace
+from dpa_spark._engines.kernels.holdings import Holdings, first_entries, new_holdings
+from dpa_spark._engines.kernels.louvain import SmallGraph, Workspace
+from dpa_spark._engines.kernels.potts import MAX_PASSES, displace_rivals, terms_of
+from dpa_spark._engines.kernels.scattering import reduce_at
 from dpa_spark._engines.kernels.signatures import Flags, Int32s, Int64s, UInt32s
 
-#: Louvain starts again from its own result until that stays. This only guards against a circle.
-_MAX_PASSES = 100
-#: A gain must exceed this share of all positive weight, so that no rounding makes moves circle.
-_ROUNDING = 2.0**-46
-#: Without a density, a pair of members costs or gains this share of the pairs' mean weight.
-_TIE_SHARE = 2.0**-24
+#: A community with more inner edges takes all threads. Its result depends on that.
+LARGE_EDGES = 100_000
+#: A lead says nothing of bounds, or of negative weights.
+_NONE_RESTS = False
 
 
 class _Vertices(NamedTuple):
@@ -70,7 +82,40 @@ def divide(csr: Csr, label: Array, potts: Potts, given: Given, threads: int) -> 
         _divide_all(csr, vertices, grouped, potts, room, dividing)
         return 0
 
-    return split_each(csr, label, divide_some, threads)
+    large = _large_among(csr, label, threads)
+    found, _ = split_each(
+        csr, Labels(label).only(~np.isin(label, large)).label, divide_some, threads
+    )
+    place = np.empty(label.size, np.int32)
+    for members in _members_of(large, label):
+        _put_strongest_first(
+            csr, label, Grouped(np.array([0, members.size]), members, place, found)
+        )
+        rows = inner_rows(csr, members.astype(np.int64), label, place, threads)
+        host, first = place[vertices.host[members]], place[vertices.start[members]]
+        held = HeldValues.of(distinct.label[members], pins.label[members])
+        part = divide_large(rows, host, first, held, potts, threads)
+        lowest = np.full(members.size, label.size, np.int64)
+        reduce_at(np.minimum, lowest, part.astype(np.int32), members.astype(np.int64))
+        found[members] = lowest[part]
+    return found, 0
+
+
+def _large_among(csr: Csr, label: Array, threads: int) -> Array:
+    """By their inner edges, as a task on Spark gets no others."""
+    if csr.neighbours.size <= 2 * LARGE_EDGES:
+        return np.empty(0, np.int64)
+    inner_degree = inner_weights(csr._replace(weights=NO_WEIGHTS), label, threads)
+    # A last entry stands for the vertices that are left out.
+    return np.flatnonzero(sum_by(label, inner_degree, label.size + 1)[:-1] > 2 * LARGE_EDGES)
+
+
+def _members_of(communities: Array, label: Array) -> Iterator[Array]:
+    if communities.size:
+        groups = group_by(label + np.int32(1), label.size + 1)
+        yield from (
+            groups.members[slice(*groups.offsets[each + 1 : each + 3])] for each in communities
+        )
 
 
 def _put_strongest_first(csr: Csr, label: Array, grouped: Grouped) -> None:
@@ -119,10 +164,11 @@ def _divide_all(
             graph.label[vertex_of[at]] = dividing.last_label[vertex_of[at]] = start
 
         weight = _positive_weight(graph, count)
-        for number in range(_MAX_PASSES):
-            terms = Terms(_penalty(potts, weight, members.size, number), _ROUNDING * weight)
+        for number in range(MAX_PASSES):
+            terms = terms_of(potts, weight, members.size, number, _NONE_RESTS)
             if entries:
-                _displace_rivals(graph, count, terms, room.moving, bounds, dividing.inner)
+                louvain.begin_moves(graph, count, room.moving, bounds)
+                displace_rivals(graph, count, terms, room.moving, bounds, dividing.inner)
             louvain.optimise(count, terms, room, bounds)
             _connect(graph, count, dividing.parent)
             if not _has_changed(graph.label, count, dividing.last_label):
@@ -161,69 +207,6 @@ def _positive_weight(graph: SmallGraph, vertices: int) -> float:
     for edge in range(graph.offsets[vertices]):
         weight += max(graph.weights[edge], 0)
     return float(weight)
-
-
-@step
-def _penalty(potts: Potts, weight: float, members: int, passes_made: int) -> float:
-    """Weights of 1 and -1 tie very often. At first the smaller community wins, lest one label flood
-    the graph. Then the larger one does, lest many small ones block each other."""
-    if potts.density > 0.0:
-        return potts.density
-    tiny = _TIE_SHARE * weight / float(members) ** 2
-    return tiny if passes_made == 0 else -tiny
-
-
-@subroutine
-def _displace_rivals(
-    graph: SmallGraph, vertices: int, terms: Terms, moving: Moving, bounds: Bounds, inner: Array
-) -> None:
-    """A vertex takes the place of the member that bars its best community, if that gains."""
-    louvain.begin_moves(graph, vertices, moving, bounds)
-    for vertex in range(vertices):
-        inner[vertex] = 0
-        for edge in edges_of(graph, vertex):
-            is_inner = graph.label[graph.neighbours[edge]] == graph.label[vertex]
-            inner[vertex] += graph.weights[edge] * is_inner
-
-    for vertex in range(vertices):
-        mover, count = louvain.weighed(graph, vertex, terms.penalty, moving)
-        best = best_of(moving.tally, count, mover, moving.community_mass, None)
-        if best.label == mover.label:
-            continue
-        other = rival(bounds.holdings, vertex, best.label)
-        if other < 0 or bounds.size[best.label] - graph.size[other] + mover.size > bounds.most:
-            continue
-        mass = graph.mass[other]
-        with_other = _weight_between(graph, vertex, other) - mover.rate * mass
-        others = moving.community_mass[best.label] - mass
-        loss = max(inner[other] - terms.penalty * mass * others, 0.0)
-        if best.score - with_other - loss > mover.score + terms.least_gain:
-            _relabel(graph, vertex, best.label, moving, bounds, inner)
-            _relabel(graph, other, louvain.unused_label(moving), moving, bounds, inner)
-
-
-@step
-def _weight_between(graph: SmallGraph, vertex: int, other: int) -> Any:
-    weight = 0
-    for edge in edges_of(graph, vertex):
-        weight += graph.weights[edge] * (graph.neighbours[edge] == other)
-    return weight
-
-
-@step
-def _relabel(
-    graph: SmallGraph, vertex: int, label: int, moving: Moving, bounds: Bounds, inner: Array
-) -> None:
-    """It keeps `inner` true. Counting a hub's anew for each rival would take quadratic time."""
-    inner[vertex] = 0
-    for edge in edges_of(graph, vertex):
-        other, weight = graph.neighbours[edge], graph.weights[edge]
-        if graph.label[other] == label:
-            inner[other] += weight
-            inner[vertex] += weight
-        elif graph.label[other] == graph.label[vertex]:
-            inner[other] -= weight
-    louvain.relabel(graph, vertex, label, moving, bounds)
 
 
 @subroutine

@@ -7,7 +7,7 @@ import numpy as np
 
 from dpa_spark._engines.kernels.arrays import NO_WEIGHTS, Array, Csr, degrees, running_total
 from dpa_spark._platform.scratch_files import ScratchFile, ScratchFolder
-from dpa_spark._platform.threads import in_waves, map_threads, task_count
+from dpa_spark._platform.threads import in_waves, map_threads, slices, task_count
 
 #: Packs these rows from the start of a CSR whose offsets, on entry, bound their lengths.
 Fill = Callable[[slice, Csr], None]
@@ -24,8 +24,8 @@ def csr_bytes(entries: int, weighted: bool) -> int:
 
 def stretches(work: Array, threads: int) -> list[slice]:
     """Runs of rows with equal shares of the work, of which `work` is the running total."""
-    shares = np.linspace(0, work[-1], task_count(int(work[-1]), threads) + 1)[1:-1]
-    cuts = [0, *np.unique(np.searchsorted(work, shares)).tolist(), work.size - 1]
+    shares = [each.start for each in slices(int(work[-1]), task_count(int(work[-1]), threads))]
+    cuts = [0, *work.searchsorted(shares)[1:].tolist(), work.size - 1]
     return [slice(*each) for each in pairwise(cuts) if each[0] < each[1]] or [slice(0, 0)]
 
 

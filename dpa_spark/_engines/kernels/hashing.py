@@ -64,7 +64,7 @@ def vertex_hashes(salt: int, vertices: int) -> NDArray[np.int64]:
 
 def hashes_of(salt: int, values: NDArray[np.integer]) -> NDArray[np.uint64]:
     hashes = np.empty(values.size, np.int64)
-    _hash_each(salt, values.astype(np.int64, copy=False), hashes)
+    _hash_each(salt, np.require(values, np.int64, ["C", "W"]), hashes)
     return hashes.view(np.uint64)
 
 

@@ -23,7 +23,8 @@ from dpa_spark._engines.kernels.arrays import (
 from dpa_spark._engines.kernels.best_label import STAYS, NeighbourState, VoteBuffers
 from dpa_spark._engines.kernels.compiled import kernel, step
 from dpa_spark._engines.kernels.hashing import extend_hash, salted_hash
-from dpa_spark._engines.kernels.signatures import UInt32s
+from dpa_spark._engines.kernels.sharing import claim
+from dpa_spark._engines.kernels.signatures import Int64s, UInt32s
 from dpa_spark._engines.kernels.vote import HELD, Choices, must_wait
 
 
@@ -36,13 +37,17 @@ def vote_by_modularity(
     sweep: Sweep,
     buffers: VoteBuffers,
     choices: Choices,
+    queue: Int64s,
 ) -> None:
     """As `vote.vote`."""
-    for index in range(rows.size):
-        look_ahead(csr, rows, index, neighbours.label)
-        choices.label[index], choices.lead[index] = best_community(
-            csr, rows[index], vertices[index], neighbours, sweep, buffers
-        )
+    first, end = claim(queue)
+    while first < end:
+        for index in range(first, end):
+            look_ahead(csr, rows, index, neighbours.label)
+            choices.label[index], choices.lead[index] = best_community(
+                csr, rows[index], vertices[index], neighbours, sweep, buffers
+            )
+        first, end = claim(queue)
 
 
 @step

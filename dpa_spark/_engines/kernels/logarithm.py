@@ -2,12 +2,12 @@
 
 import math
 
-from dpa_spark._engines.kernels.compiled import subroutine
+from dpa_spark._engines.kernels.compiled import kernel
 
 _LN_2 = 0.6931471805599453
 
 
-@subroutine
+@kernel
 def log(value: float) -> float:
     """The series of 2·artanh, to about 1e-11."""
     mantissa, exponent = math.frexp(value)

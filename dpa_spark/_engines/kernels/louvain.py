@@ -11,13 +11,13 @@ import numpy as np
 
 from dpa_spark._algorithms.rules import LOCAL_MOVING
 from dpa_spark._engines.kernels.arrays import Array, degree_of, edges_of
-from dpa_spark._engines.kernels.choosing import Bounds, Mover, Tally, best_of, weigh
+from dpa_spark._engines.kernels.choosing import Bounds, Choice, Mover, Tally, best_of, weigh
 from dpa_spark._engines.kernels.compiled import step, subroutine
 from dpa_spark._engines.kernels.holdings import hand_over, hold_anew
 from dpa_spark._engines.kernels.signatures import Int32s, Int64s, UInt32s
 
 _LEAD_SHARE = LOCAL_MOVING.lead_share
-_AWAKE = -1
+AWAKE = -1
 
 
 class SmallGraph(NamedTuple):
@@ -35,6 +35,7 @@ class SmallGraph(NamedTuple):
 class Terms(NamedTuple):
     penalty: float
     least_gain: float  # the moves on a level end with the sweep that gains no more
+    rests: bool  # a vertex does, until moves have used up its lead
 
 
 class Moving(NamedTuple):
@@ -58,6 +59,15 @@ class Workspace(NamedTuple):
     next_member: Int32s
 
 
+def new_moving(vertices: int, ends: int) -> Moving:
+    return Moving(
+        Tally(np.zeros(vertices, np.int64), np.empty(max(vertices, ends) + 1, np.uint32)),
+        community_mass=np.empty(vertices, np.int64),
+        lead=np.empty(vertices, np.int64),
+        unused=np.empty(vertices + 1, np.uint32),
+    )
+
+
 def new_workspace(vertices: int, ends: int) -> Workspace:
     """Memory that is never written takes no room."""
 
@@ -72,14 +82,8 @@ def new_workspace(vertices: int, ends: int) -> Workspace:
             holder=np.empty(2 * vertices, np.uint32),
         )
 
-    moving = Moving(
-        Tally(np.zeros(vertices, np.int64), np.empty(max(vertices, ends) + 1, np.uint32)),
-        community_mass=np.empty(vertices, np.int64),
-        lead=np.empty(vertices, np.int64),
-        unused=np.empty(vertices + 1, np.uint32),
-    )
     graphs = small_graph(), small_graph(), small_graph()
-    return Workspace(*graphs, moving, *np.empty((3, vertices), np.int32))
+    return Workspace(*graphs, new_moving(vertices, ends), *np.empty((3, vertices), np.int32))
 
 
 @step
@@ -90,7 +94,8 @@ def optimise(
     part = room.graph.label
     level, level_vertices, depth, visits = room.graph, vertices, 0, 0
     while True:
-        visits += _move(level, level_vertices, terms, room.moving, bounds)
+        begin_moves(level, level_vertices, room.moving, bounds)
+        visits += move(level, level_vertices, terms, room.moving, bounds)
         parts = renumber(level.label, level_vertices, room.number)
         if depth > 0:
             for vertex in range(vertices):
@@ -102,22 +107,22 @@ def optimise(
         visits += level.offsets[level_vertices]
         level, level_vertices, depth = coarse, parts, depth + 1
     if depth > 1 and parts > 1:  # a merge has taken along vertices that lie better elsewhere
-        visits += _move(room.graph, vertices, terms, room.moving, bounds)
+        begin_moves(room.graph, vertices, room.moving, bounds)
+        visits += move(room.graph, vertices, terms, room.moving, bounds)
         parts = renumber(part, vertices, room.number)
     return parts, visits
 
 
 @subroutine
-def _move(
+def move(
     graph: SmallGraph, vertices: int, terms: Terms, moving: Moving, bounds: Bounds | None
 ) -> int:
-    begin_moves(graph, vertices, moving, bounds)
+    """After `begin_moves`. It returns the edge visits."""
     visits, gain = 0, np.inf
     while gain > terms.least_gain:
         gain = 0.0
         for vertex in range(vertices):
-            # A lead says nothing of bounds, or of negative weights.
-            if bounds is None and moving.lead[vertex] >= 0:
+            if terms.rests and moving.lead[vertex] >= 0:
                 continue
             visits += degree_of(graph, vertex)
             mover, count = weighed(graph, vertex, terms.penalty, moving)
@@ -125,7 +130,7 @@ def _move(
             label, score = best.label, best.score
             if bounds is not None and score < 0.0:
                 label, score = unused_label(moving), 0.0
-            moving.lead[vertex] = _LEAD_SHARE * max(0.0, score - best.next_score)
+            moving.lead[vertex] = lead_of(score, best)
             if label == mover.label:
                 continue
             gain += score - mover.score
@@ -137,9 +142,14 @@ def _move(
 
 
 @step
+def lead_of(score: float, best: Choice) -> float:
+    return _LEAD_SHARE * max(0.0, score - best.next_score)
+
+
+@subroutine
 def begin_moves(graph: SmallGraph, vertices: int, moving: Moving, bounds: Bounds | None) -> None:
     for vertex in range(vertices):
-        moving.lead[vertex] = _AWAKE
+        moving.lead[vertex] = AWAKE
     _sum_by(graph.label, vertices, graph.mass, moving.community_mass, vertices)
     if bounds is not None:
         _sum_by(graph.label, vertices, graph.size, bounds.size, vertices)

@@ -20,6 +20,7 @@ from dpa_spark._engines.kernels.arrays import (
 from dpa_spark._engines.kernels.best_label import NeighbourState
 from dpa_spark._engines.kernels.compiled import atomic_add, step, twofold_kernel
 from dpa_spark._engines.kernels.local_moving import vote_by_modularity
+from dpa_spark._engines.kernels.sharing import claim
 from dpa_spark._engines.kernels.signatures import (
     Int32Column,
     Int32s,
@@ -110,10 +111,14 @@ def announce(
     state: PropagationState,
     neighbours: NeighbourState,
     sweep: Sweep,
+    queue: Int64s,
 ) -> None:
-    for index, mover in enumerate(movers):
-        look_ahead(csr, movers, index, state.label, state.lead)
-        make_known(csr, mover, old[index], state, neighbours, sweep)
+    first, end = claim(queue)
+    while first < end:
+        for index in range(first, end):
+            look_ahead(csr, movers, index, state.label, state.lead)
+            make_known(csr, movers[index], old[index], state, neighbours, sweep)
+        first, end = claim(queue)
 
 
 @step

@@ -4,9 +4,10 @@ They settle one after the other, the surest first, so that each sees those befor
 the room that they took, and their values.
 """
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from numba import typeof
 
 from dpa_spark._algorithms.arithmetic import MAX_VERTICES
 from dpa_spark._algorithms.graph import Placed, PlaceRule
@@ -19,6 +20,10 @@ from dpa_spark._engines.kernels.signatures import Flags, Float64s, Int8s, Int32s
 
 #: A vertex that has moved so often is not asked again, so that none goes back and forth for ever.
 _MOST_MOVES = 8
+
+
+#: It lists LEFT_OUT too.
+_SignedTally = Annotated[Tally, typeof(Tally(np.empty(0, np.int64), np.empty(0, np.int32)))]
 
 
 class _Newcomers(NamedTuple):
@@ -42,7 +47,7 @@ class _Communities(NamedTuple):
     first_cost: Float64s  # without those
     cost: Float64s
     bounds: Bounds
-    tally: Tally
+    tally: _SignedTally
     density: float
     needs_gain: bool
 
@@ -74,7 +79,7 @@ def _newcomers(rows: Csr, new: Array, vertices: int, mass: Array, rule: PlaceRul
 def _communities(rows: Csr, label: Array, rule: PlaceRule) -> _Communities:
     cost, room = np.r_[rule.cost, 0.0], np.r_[rule.room, 0].astype(np.int64)
     holdings = holdings_of(rule.held, rule.cost.size + rule.pins.size)
-    seen = np.empty(degrees(rows).max(initial=0) + 1, np.uint32)
+    seen = np.empty(degrees(rows).max(initial=0) + 1, np.int32)
     return _Communities(
         label=label.astype(np.int32),
         joined=np.zeros(cost.size, np.int64),

@@ -113,7 +113,7 @@ def _begin(
         graph.label[at] = grouped.place[start[vertex]] - first if start.size else at
         total += inner
     penalty = rule.resolution / float(total) if rule.as_own_graph else rule.penalty
-    return Terms(penalty, SEARCH_GAIN * total / 2)
+    return Terms(penalty, SEARCH_GAIN * total / 2, True)
 
 
 @step

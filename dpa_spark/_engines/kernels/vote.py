@@ -17,6 +17,7 @@ from dpa_spark._engines.kernels.best_label import (
 )
 from dpa_spark._engines.kernels.compiled import prefetch, step, twofold_kernel
 from dpa_spark._engines.kernels.hashing import salted_hash
+from dpa_spark._engines.kernels.sharing import claim
 from dpa_spark._engines.kernels.signatures import (
     Float64Column,
     Int32Column,
@@ -164,21 +165,24 @@ def vote(
     sweep: Sweep,
     buffers: VoteBuffers,
     choices: Choices,
+    queue: Int64s,
 ) -> None:
     """Fill in the choices of `rows`, whose numbers in the whole graph are `vertices`.
 
     A row chooses only after the next one's count, by when its supporters are in the cache.
     """
-    best, supporters = BestLabel(STAYS, 0, 0.0), buffers.supporters[0]
-    for index in range(rows.size + 1):
-        last_best, last_supporters = best, supporters
-        if index < rows.size:
-            look_ahead(csr, rows, index, neighbours.label, neighbours.strength)
-            best = best_label_of(csr, rows[index], vertices[index], neighbours, sweep, buffers)
-            room = buffers.supporters[index % 2]
-            supporters = room[
-                : list_supporters(csr, rows[index], best, neighbours, sweep, buffers, room)
-            ]
-        if index:
-            last = index - 1
-            _choose(csr, rows[last], last_best, last_supporters, neighbours, sweep, choices, last)
+    first, end = claim(queue)
+    while first < end:
+        best, supporters = BestLabel(STAYS, 0, 0.0), buffers.supporters[0]
+        for index in range(first, end + 1):
+            last, last_best, last_supporters = index - 1, best, supporters
+            if index < end:
+                row, room = rows[index], buffers.supporters[index % 2]
+                look_ahead(csr, rows, index, neighbours.label, neighbours.strength)
+                best = best_label_of(csr, row, vertices[index], neighbours, sweep, buffers)
+                count = list_supporters(csr, row, best, neighbours, sweep, buffers, room)
+                supporters = room[:count]
+            if last >= first:
+                row = rows[last]
+                _choose(csr, row, last_best, last_supporters, neighbours, sweep, choices, last)
+        first, end = claim(queue)
