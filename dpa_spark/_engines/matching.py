@@ -80,6 +80,7 @@ def _places(listed: Array, wanted: Array) -> Array:
     if not are_dense(span, listed.size + wanted.size):
         return np.searchsorted(listed, wanted).clip(max=listed.size - 1)
     place = np.zeros(span, np.int64)
+    listed, wanted = (each.astype(np.int64, copy=False) for each in (listed, wanted))
     place[listed - listed[0]] = np.arange(listed.size)
     return place.take(wanted - listed[0], mode="clip")
 
