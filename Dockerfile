@@ -18,8 +18,9 @@ RUN pip install --no-cache-dir --constraint /opt/dpa-spark/requirements.lock /op
     org.apache.spark_spark-hadoop-cloud_*.jar /opt/spark/jars/ \
  && cd / \
  && rm -r /tmp/ivy /tmp/nothing.py \
- && install -d -o spark -g spark /data \
+ && install -d -o spark -g spark /data /opt/dpa-spark/kernels \
  && python3 -c "import networkx as nx; nx.to_pandas_edgelist(nx.les_miserables_graph(), 'src', 'dst').to_csv('/opt/dpa-spark/les_miserables.csv', index=False)"
 
-ENV NUMBA_CACHE_DIR=/tmp/numba PYSPARK_PYTHON=python3
+ENV NUMBA_CACHE_DIR=/opt/dpa-spark/kernels PYSPARK_PYTHON=python3
 USER spark
+RUN dpa compile

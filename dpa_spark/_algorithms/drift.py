@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from dpa_spark._algorithms.graph import Graph, Integers
 from dpa_spark._algorithms.labels import Labels
+from dpa_spark._algorithms.propagation import ROUNDING
 from dpa_spark._algorithms.work import Work
 
 #: So many bits differ once about 2.5% of the inner edges have been replaced. Fewer notice smaller
@@ -58,4 +59,4 @@ def have_drifted(then: Marks, now: Marks) -> NDArray[np.bool_]:
 
 def wear_of_a_run(drifted_share: float) -> float:
     """A review is due when these add up to 1."""
-    return max(drifted_share / REVIEW_SHARE, 1 / REVIEW_RUNS)
+    return max(drifted_share / REVIEW_SHARE, 1 / REVIEW_RUNS + ROUNDING)

@@ -52,7 +52,7 @@ class Record(NamedTuple):
         """For these communities, which have the marks of those with their ids."""
         content = self.marks_of(_with_marks(names, sizes)).astype("<u8").tobytes()
         marks = base64.b64encode(content).decode()
-        return {"format_version": FORMAT_VERSION, "wear": round(self.wear, 6), "marks": marks}
+        return {"format_version": FORMAT_VERSION, "wear": self.wear, "marks": marks}
 
 
 def record_of_search(source: Source, ranks: Labels, names: pa.Array, work: Work) -> Record:

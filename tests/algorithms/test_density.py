@@ -15,7 +15,8 @@ from benchmarks.entities import Records
 from benchmarks.match_graphs import scored_pairs, signed_groups
 from dpa_spark import InputError, detect_communities, evaluate
 from dpa_spark._algorithms import splitting
-from tests.graphs import NETWORKS, groups_of, table_of
+from dpa_spark._engines.kernels import dividing
+from tests.graphs import NETWORKS, groups_of, planted, table_of
 
 RECORDS = NETWORKS.parent / "records"
 
@@ -47,6 +48,13 @@ densities = st.sampled_from([0, 0.03, 0.25, 0.5, 1])
 values = st.lists(st.none() | st.sampled_from("abc"), min_size=18, max_size=18)
 
 
+@pytest.fixture(params=["in one thread", "on all threads"])
+def either_way(request, monkeypatch):
+    if request.param == "on all threads":
+        monkeypatch.setattr(dividing, "LARGE_EDGES", 2)
+
+
+@pytest.mark.usefixtures("either_way")
 @given(signed_rows, densities, st.none() | values, st.none() | st.integers(2, 6))
 @pytest.mark.long
 def test_no_vertex_gains_by_standing_alone(rows, density, given_values, max_size):
@@ -68,6 +76,7 @@ def test_no_vertex_gains_by_standing_alone(rows, density, given_values, max_size
     assert result.summary["objective"] == pytest.approx(objective)
 
 
+@pytest.mark.usefixtures("either_way")
 @given(signed_rows, st.none() | densities, values, st.integers(1, 4), st.sets(ids, max_size=3))
 def test_no_community_has_a_value_twice(rows, density, given_values, min_size, fixed):
     rows = [(a, b, abs(weight) if density is None else weight) for a, b, weight in rows]
@@ -83,6 +92,17 @@ def test_no_community_has_a_value_twice(rows, density, given_values, min_size, f
     counts = Counter((row["community"], row["v"]) for row in result if row["v"])
     assert max(counts.values(), default=1) == 1
     assert {row["id"]: row["community"] for row in result if row["id"] in fixed} == labels
+
+
+@pytest.mark.long
+def test_a_large_component_is_divided_as_well_on_any_number_of_threads(monkeypatch):
+    edges = planted(groups=300, size=50, draws=10, mu=0.3)
+    one, three = (detect_communities(edges, density=0.1, threads=each) for each in (1, 3))
+    assert one.summary["edges"] > dividing.LARGE_EDGES
+    assert one.vertices.equals(three.vertices)
+    monkeypatch.setattr(dividing, "LARGE_EDGES", 10**6)
+    as_a_small_one = detect_communities(edges, density=0.1).summary["objective"]
+    assert one.summary["objective"] > 0.995 * as_a_small_one
 
 
 def test_a_pair_holds_from_just_the_density_on():

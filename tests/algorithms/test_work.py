@@ -1,10 +1,9 @@
 """Budgets of passes over the edges, so that a slowdown fails without a clock."""
 
 import networkx as nx
-import numpy as np
-import pyarrow as pa
 import pytest
 
+from benchmarks.warm import changed
 from dpa_spark import detect_communities
 from tests.graphs import assert_engines_agree, planted, table_of
 
@@ -17,14 +16,13 @@ GRAPHS = {
 
 
 @pytest.mark.parametrize(
-    ("name", "fresh", "warm"), [("planted", 30, 18), ("clustered", 47, 34), ("geometric", 29, 29)]
+    ("name", "fresh", "warm"), [("planted", 30, 8), ("clustered", 47, 8), ("geometric", 29, 8)]
 )
 @pytest.mark.long
 def test_a_run_stays_within_its_budget(name, fresh, warm):
     edges = GRAPHS[name]()
     first = detect_communities(edges)
-    kept = np.random.default_rng(0).random(len(edges)) > 0.001
-    second = detect_communities(edges.filter(pa.array(kept)), previous=first)
+    second = detect_communities(changed(edges, 0.001), previous=first)
     assert first.summary["edges"] > 200_000
     assert first.summary["passes"] <= fresh
     assert second.summary["passes"] <= warm

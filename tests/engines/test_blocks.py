@@ -27,6 +27,7 @@ from dpa_spark._engines.blocks.lookup import Lookup
 from dpa_spark._engines.blocks.messages import as_batches, messages_by_block
 from dpa_spark._engines.blocks.runner import _Enclosed
 from dpa_spark._engines.driver.graph import input_graph
+from dpa_spark._engines.kernels import dividing
 from dpa_spark._engines.kernels.arrays import NO_WEIGHTS
 from dpa_spark._engines.kernels.colouring import colour_vertices
 from dpa_spark._engines.kernels.loading import EdgeList, load_graph
@@ -149,10 +150,14 @@ def test_any_graph_and_method_give_the_drivers_result(rows, method, blocks, max_
     st.sampled_from([None, 0, 1, 4]),
     st.integers(1, 4),
     st.sampled_from([0, 1000]),
+    st.sampled_from([3, 10**6]),
     st.randoms(),
 )
 @pytest.mark.long
-def test_any_signed_graph_is_divided_as_in_the_driver(rows, density, blocks, most_edges, random):
+def test_any_signed_graph_is_divided_as_in_the_driver(
+    monkeypatch, rows, density, blocks, most_edges, large_edges, random
+):
+    monkeypatch.setattr(dividing, "LARGE_EDGES", large_edges)
     chosen = Settings(density=density, driver_max_edges=most_edges, sequential_max_edges=0)
     graphs = both_graphs(rows, Loop(blocks, encodes=True), chosen)
     values = np.array(

@@ -9,7 +9,9 @@ import numba
 import pyarrow.csv as pcsv
 import pytest
 
+from dpa_spark import detect_communities
 from dpa_spark._commands.compiler import all_kernels
+from dpa_spark._engines.blocks import worker
 from dpa_spark._engines.blocks.shipping import Shipment, packed_kernels
 from dpa_spark._engines.kernels import hashing, kernel_cache
 from dpa_spark._engines.kernels.compiled import kernel
@@ -77,6 +79,16 @@ def test_the_command_says_why_the_compilers_failed(dpa, monkeypatch):
     monkeypatch.setattr(sys, "executable", os.devnull)
     status, _, err = dpa("compile")
     assert (status, "could not be compiled" in err) == (1, True)
+
+
+def test_workers_with_an_empty_cache_get_the_drivers_kernels(spark, tmp_path, monkeypatch):
+    monkeypatch.setitem(worker.ENVIRONMENT, "NUMBA_CACHE_DIR", str(tmp_path))
+    edges = table_of(nx.les_miserables_graph())
+    detect_communities(edges, engine="spark", rounds="blocks", algorithm="lpaq", partitions=2)
+    # What a worker compiled by itself would be named for its own processor.
+    theirs = {each.name for each in tmp_path.rglob("*.kernel")}
+    assert len(theirs) > 5
+    assert theirs <= Shipment.of(packed_kernels(), packed_kernels).entries().keys()
 
 
 @pytest.mark.parametrize("is_whole", [True, False])

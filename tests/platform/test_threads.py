@@ -1,10 +1,12 @@
 import threading
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numba
+import numpy as np
 import pytest
 
-from dpa_spark._platform.threads import default_threads, map_threads
+from dpa_spark._platform.threads import beside, default_threads, map_threads, serial_share
 
 
 def test_the_tasks_run_at_once_and_their_results_keep_their_order():
@@ -63,3 +65,40 @@ def test_several_callers_share_the_threads():
 
     with ThreadPoolExecutor(4) as callers:
         assert list(callers.map(call, range(40))) == [4950 * number for number in range(40)]
+
+
+def test_work_beside_the_caller_goes_on_while_the_caller_shares_its_own():
+    has_begun, may_end = threading.Event(), threading.Event()
+
+    def task():
+        has_begun.set()
+        return may_end.wait(60)
+
+    with beside(task, 10**6, threads=2) as result:
+        assert has_begun.wait(60)
+        items = [np.zeros(1), np.ones(1)]
+        assert map_threads(np.sum, items, threads=2) == [0, 1]
+        held = weakref.ref(items[0])
+        del items
+        assert held() is None  # though the pool has yet to drop the call
+        may_end.set()
+        assert result() is True
+
+
+def test_an_error_of_the_caller_stops_the_work_beside_it():
+    has_begun = threading.Event()
+
+    def endless():
+        while True:
+            map_threads(lambda _: has_begun.set(), [0], threads=1)
+
+    with pytest.raises(ZeroDivisionError), beside(endless, 10**6, threads=2):
+        _ = has_begun.wait(60) / 0
+
+
+@pytest.mark.parametrize(
+    ("cpu_seconds", "count", "share"), [(10, 4, 1), (25, 4, 0.5), (41, 4, 0), (10, 1, 1)]
+)
+def test_the_serial_share(monkeypatch, cpu_seconds, count, share):
+    monkeypatch.setattr("dpa_spark._platform.threads.default_threads", lambda: 8)
+    assert serial_share(10, cpu_seconds, count) == share

@@ -121,8 +121,7 @@ class ColouredRounds(_DriverRounds):
             buffers = new_vote_buffers(highest)
             vote_of(sweep)(csr, rows, rows, neighbours, sweep, buffers, choices, queue)
 
-        # Beside a hub more threads would idle, and each needs room for its row.
-        share_rows(decide, count, visits, min(threads, 1 + visits // (highest + 1)))
+        share_rows(decide, count, visits, threads, highest)
         movers = np.empty(count, np.uint32)
         moved, ends = _list_movers(csr, rows, choices.label, movers)
         movers = movers[:moved]

@@ -9,7 +9,7 @@ from __future__ import annotations
 import os
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 
@@ -35,8 +35,10 @@ def portable_cpu() -> tuple[str, str]:
     """A name and features for LLVM that other machines share, as an image and a cluster need."""
     if chosen := vars(config)["CPU_NAME"]:
         return chosen, vars(config)["CPU_FEATURES"] or ""
-    features = llvmlite.binding.get_host_cpu_features()
-    return "x86-64-v3" if all(map(features.get, _X86_64_V3)) else "generic", ""
+    with suppress(RuntimeError):  # LLVM cannot tell the features of every processor
+        if all(map(llvmlite.binding.get_host_cpu_features().get, _X86_64_V3)):
+            return "x86-64-v3", ""
+    return "generic", ""
 
 
 def run_compilers(folder: Path) -> str | None:

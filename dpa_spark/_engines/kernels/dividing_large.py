@@ -125,4 +125,4 @@ def _screen(graph: SmallGraph, terms: Terms, moving: Moving, bounds: Bounds, que
 
 @kernel
 def _move_awake(graph: SmallGraph, terms: Terms, moving: Moving, bounds: Bounds) -> None:
-    louvain.move(graph, graph.label.size, terms, moving, bounds)
+    louvain.make_moves(graph, graph.label.size, terms, moving, bounds)

@@ -44,6 +44,9 @@ class KernelCache:
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):
+            # Only reference counting needs Numba's runtime, which takes long to load.
+            if self.dispatcher.targetoptions.get("_nrt", True):
+                context.refresh()
             if entry := self.entry(signature):
                 kind = import_module("numba.core.compiler").CompileResult
                 return kind._rebuild(context, *pickle.loads(entry[1]))
@@ -61,6 +64,11 @@ class KernelCache:
 
     def entry(self, signature: Signature) -> tuple[str, bytes] | None:
         """Its name and content. The first that a driver lacks has all kernels compiled."""
+        with suppress(Exception):
+            return self._entry(signature)
+        return None
+
+    def _entry(self, signature: Signature) -> tuple[str, bytes] | None:
         recipe = recipe_of(self.dispatcher, signature)
         portable = self._name(recipe, portable_cpu())
         if content := cache_files.load(portable):

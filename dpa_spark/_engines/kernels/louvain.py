@@ -95,7 +95,7 @@ def optimise(
     level, level_vertices, depth, visits = room.graph, vertices, 0, 0
     while True:
         begin_moves(level, level_vertices, room.moving, bounds)
-        visits += move(level, level_vertices, terms, room.moving, bounds)
+        visits += make_moves(level, level_vertices, terms, room.moving, bounds)
         parts = renumber(level.label, level_vertices, room.number)
         if depth > 0:
             for vertex in range(vertices):
@@ -108,13 +108,13 @@ def optimise(
         level, level_vertices, depth = coarse, parts, depth + 1
     if depth > 1 and parts > 1:  # a merge has taken along vertices that lie better elsewhere
         begin_moves(room.graph, vertices, room.moving, bounds)
-        visits += move(room.graph, vertices, terms, room.moving, bounds)
+        visits += make_moves(room.graph, vertices, terms, room.moving, bounds)
         parts = renumber(part, vertices, room.number)
     return parts, visits
 
 
 @subroutine
-def move(
+def make_moves(
     graph: SmallGraph, vertices: int, terms: Terms, moving: Moving, bounds: Bounds | None
 ) -> int:
     """After `begin_moves`. It returns the edge visits."""

@@ -22,11 +22,14 @@ def queue_of(rows: slice, threads: int = 1) -> Array:
     return np.array([rows.start, rows.stop, (rows.stop - rows.start) // claims + 1], np.int64)
 
 
-def share_rows(task: Callable[[Array], None], rows: int, edges: int, threads: int) -> None:
+def share_rows(
+    task: Callable[[Array], None], rows: int, edges: int, threads: int, longest: int = 0
+) -> None:
     """Each thread calls `task` with the same queue. Many edges take several queues in turn."""
-    threads = min(threads, task_count(edges, threads))
-    for part in slices(rows, task_count(edges // threads, 1) if rows else 0):
-        map_threads(task, [queue_of(part, threads)] * threads, threads)
+    # Beside a hub more threads would idle, and each needs room for its row.
+    busy = min(threads, task_count(edges, threads), 1 + edges // (longest + 1))
+    for part in slices(rows, task_count(edges // busy, 1) if rows else 0):
+        map_threads(task, [queue_of(part, busy)] * busy, threads)
 
 
 @step
