@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 import click
+import psutil
 
 from benchmarks.speed import ROOT
 
@@ -49,7 +50,14 @@ def _first_and_later(checkout: Path, edges: Path, bytecode: str) -> tuple[float,
             began = time.perf_counter()
             subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=True)
             seconds.append(time.perf_counter() - began)
+            psutil.wait_procs(still_compiling(folder))
     return seconds[0], statistics.median(seconds[1:])
+
+
+def still_compiling(folder: str) -> list[psutil.Process]:
+    """The processes that go on with the kernels which the run did not need."""
+    processes = psutil.process_iter(["cwd"])
+    return [each for each in processes if (each.info["cwd"] or "").startswith(folder)]
 
 
 if __name__ == "__main__":

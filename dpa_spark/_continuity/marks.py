@@ -75,7 +75,7 @@ class Drift:
         self._before = Record.read(stored, sizes) or none
         self._names = _with_marks(sizes["known"].combine_chunks(), sizes["size"].to_numpy())
         rows = pc.index_in(self._names, known.names.cast(pa.string())).fill_null(-1).to_numpy()
-        self._names, rows = self._names.filter(rows >= 0), rows[rows >= 0]
+        self._names, rows = self._names.filter(pa.array(rows >= 0)), rows[rows >= 0]
         self._then, self._now = self._before.marks_of(self._names), self.marked.marks[rows]
         self._has_drifted = have_drifted(self._then, self._now)
 
@@ -99,5 +99,5 @@ class Drift:
 def _with_marks(names: pa.Array, sizes: Integers) -> pa.Array:
     """In the order of their marks. Of one size, all have a mark or none."""
     too_small = np.partition(sizes, -MAX_MARKS - 1)[-MAX_MARKS - 1] if sizes.size > MAX_MARKS else 0
-    chosen = names.filter(sizes > too_small).cast(pa.string())
+    chosen = names.filter(pa.array(sizes > too_small)).cast(pa.string())
     return chosen.take(pc.sort_indices(chosen))

@@ -91,7 +91,7 @@ def map_threads(task: Callable[..., T], items: list[Any], threads: int) -> list[
 
 
 def _work(
-    waiting: deque[tuple[int, Callable[[], T]]], results: dict[int, T], abandoned: Event | None
+    waiting: deque[tuple[int, "partial[T]"]], results: dict[int, T], abandoned: Event | None
 ) -> None:
     try:
         for index, task in _drained(waiting):

@@ -16,7 +16,7 @@ GRAPHS = {
 
 
 @pytest.mark.parametrize(
-    ("name", "fresh", "warm"), [("planted", 30, 8), ("clustered", 47, 8), ("geometric", 29, 8)]
+    ("name", "fresh", "warm"), [("planted", 27, 8), ("clustered", 40, 8), ("geometric", 26, 8)]
 )
 @pytest.mark.long
 def test_a_run_stays_within_its_budget(name, fresh, warm):

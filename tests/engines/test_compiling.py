@@ -6,9 +6,11 @@ import sys
 
 import networkx as nx
 import numba
+import psutil
 import pyarrow.csv as pcsv
 import pytest
 
+from benchmarks.starting import still_compiling
 from dpa_spark import detect_communities
 from dpa_spark._commands.compiler import all_kernels
 from dpa_spark._engines.blocks import worker
@@ -35,6 +37,14 @@ def test_the_compilers_know_every_kernel():
     assert names == sorted(node.name for _, node, marks in FUNCTIONS if marks & KERNEL)
 
 
+@pytest.mark.outside
+def test_the_compilers_need_no_spark():
+    script = (
+        f"import sys; from {all_kernels.__module__} import *; all_kernels(); print(*sys.modules)"
+    )
+    assert "pyspark" not in succeeds([sys.executable, "-c", script], ROOT, environment()).split()
+
+
 def test_python_calls_no_step():
     """It has no entry for Python, and the process would crash."""
     steps = {(path, node.name) for path, node, marks in FUNCTIONS if marks & INNER}
@@ -56,6 +66,7 @@ def test_after_the_first_run_no_feature_or_type_of_id_compiles(tmp_path):
     pcsv.write_csv(table_of(nx.les_miserables_graph()), tmp_path / "novel.csv")
     env = environment(NUMBA_CACHE_DIR="relative", NUMBA_DEBUG_CACHE=1, PYTHONPATH=ROOT)
     assert "data saved" in succeeds([*COMMAND, "detect", "karate.csv"], tmp_path, env)
+    psutil.wait_procs(still_compiling(str(tmp_path)))
     entries = set((tmp_path / "relative").rglob("*.kernel"))
 
     for arguments in (

@@ -7,12 +7,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import count
 from operator import itemgetter
-from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Protocol, TypeVar
 
 import pyarrow as pa
-from pyspark.sql import DataFrame
 
 from dpa_spark._engines.kernels.arrays import Array
+
+if TYPE_CHECKING:  # the kernels of the blocks are compiled without Spark too
+    from pyspark.sql import DataFrame
 
 T = TypeVar("T")
 

@@ -18,7 +18,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wra
 with suppress(ImportError, AttributeError):  # the option is private, and only saves time
     if hasattr(import_module("numba.core.cpu").CPUTargetOptions, "_nrt"):
         _OPTIONS["_nrt"] = False
-_INNER_OPTIONS = _OPTIONS | {"no_cpython_wrapper": True}
+_INNER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 
 
 #: Those that have been imported.

@@ -21,7 +21,7 @@ from numba import config
 
 from dpa_spark import _progress
 from dpa_spark._engines.kernels import cache_files
-from dpa_spark._engines.kernels.compilers import portable_cpu, run_compilers
+from dpa_spark._engines.kernels.compilers import Compilers, portable_cpu
 from dpa_spark._engines.kernels.recipes import recipe_of
 from dpa_spark._engines.kernels.signatures import Signature, signature_of
 
@@ -78,8 +78,7 @@ class KernelCache:
         if content := KernelCache.from_driver().get(portable):
             cache_files.save(portable, content)
         elif tuple(signature) in self.signatures and _may_start_compilers():
-            _compile_all_once()
-            content = cache_files.load(portable)
+            content = _once_compiled(portable)
         return (portable, content) if content else None
 
     def _name(self, recipe: str, cpu: tuple[str, str] | None = None) -> str:
@@ -98,12 +97,18 @@ def _may_start_compilers() -> bool:
     return not (is_task or KernelCache.is_in_compiler)
 
 
+def _once_compiled(name: str) -> bytes | None:
+    compilers = _compilers()
+    if compilers and not cache_files.load(name) and (fault := compilers.finish()):
+        _progress.detail(f"A kernel is compiled by itself, as the compilers failed: {fault}")
+    return cache_files.load(name)
+
+
 @cache
-def _compile_all_once() -> None:
+def _compilers() -> Compilers | None:
     _tell_of_compiling()
     folder = cache_files.writable_folder()
-    if folder and (fault := run_compilers(folder)):
-        _progress.note(f"The kernels are compiled one by one, as the compilers failed: {fault}")
+    return Compilers(folder, steps_back=True) if folder else None
 
 
 @cache
