@@ -191,9 +191,8 @@ def _parts(terms: _Terms, found: Partition, by_structure: bool) -> Partition:
     if terms.is_settled is None:
         parts = level.partition("", split(level, labels, rule, run))
     elif (is_due := ~terms.is_settled.take(labels.label)).any():
-        parts = level.partition(
-            "", labels.overlaid(split(level, labels.only(is_due), rule, run)), found
-        )
+        of_due = split(level, labels.only(is_due), rule, run)
+        parts = level.partition("", labels.overlaid(of_due), near=found)
     else:
         return found
     return found if parts.score == found.score else parts

@@ -72,16 +72,16 @@ class Drift:
         self.marked = Marked.of(source.graph, labels, source.id_hashes(), work)
 
         none = Record(pa.array([], pa.string()), np.empty(0, np.uint64), 1.0)
-        self._before = Record.read(stored, sizes) or none
-        self._names = _with_marks(sizes["known"].combine_chunks(), sizes["size"].to_numpy())
-        rows = pc.index_in(self._names, known.names.cast(pa.string())).fill_null(-1).to_numpy()
-        self._names, rows = self._names.filter(pa.array(rows >= 0)), rows[rows >= 0]
-        self._then, self._now = self._before.marks_of(self._names), self.marked.marks[rows]
+        before = Record.read(stored, sizes) or none
+        names = _with_marks(sizes["known"].combine_chunks(), sizes["size"].to_numpy())
+        rows = pc.index_in(names, known.names.cast(pa.string()))  # null if all members are gone
+        self._names, rows = names.filter(rows.is_valid()), rows.drop_null().to_numpy()
+        self._then, self._now = before.marks_of(self._names), self.marked.marks[rows]
         self._has_drifted = have_drifted(self._then, self._now)
 
         shares = self.marked.shares
         share = shares[np.sort(rows[self._has_drifted])].sum() + shares[count:].sum()
-        self._wear = self._before.wear + wear_of_a_run(float(share))
+        self._wear = before.wear + wear_of_a_run(float(share))
         is_settled = np.zeros(shares.size, np.bool_)
         is_settled[rows[~self._has_drifted]] = True
         #: For each vertex, whether its community needs no search. None in a review.

@@ -4,6 +4,8 @@ Kernels release the GIL, so plain threads serve. Unlike Numba's own pool, they a
 fork and from several callers at once, and the kernels compile in a fraction of the time.
 """
 
+from __future__ import annotations
+
 import math
 import os
 from collections import deque
@@ -91,7 +93,7 @@ def map_threads(task: Callable[..., T], items: list[Any], threads: int) -> list[
 
 
 def _work(
-    waiting: deque[tuple[int, "partial[T]"]], results: dict[int, T], abandoned: Event | None
+    waiting: deque[tuple[int, partial[T]]], results: dict[int, T], abandoned: Event | None
 ) -> None:
     try:
         for index, task in _drained(waiting):

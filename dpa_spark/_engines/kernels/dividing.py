@@ -83,14 +83,12 @@ def divide(csr: Csr, label: Array, potts: Potts, given: Given, threads: int) -> 
         return 0
 
     large = _large_among(csr, label, threads)
-    found, _ = split_each(
-        csr, Labels(label).only(~np.isin(label, large)).label, divide_some, threads
-    )
+    small = Labels(label).only(~np.isin(label, large))
+    found, _ = split_each(csr, small.label, divide_some, threads)
     place = np.empty(label.size, np.int32)
     for members in _members_of(large, label):
-        _put_strongest_first(
-            csr, label, Grouped(np.array([0, members.size]), members, place, found)
-        )
+        alone = Grouped(np.array([0, members.size]), members, place, found)
+        _put_strongest_first(csr, label, alone)
         rows = inner_rows(csr, members.astype(np.int64), label, place, threads)
         host, first = place[vertices.host[members]], place[vertices.start[members]]
         held = HeldValues.of(distinct.label[members], pins.label[members])
@@ -112,10 +110,9 @@ def _large_among(csr: Csr, label: Array, threads: int) -> Array:
 
 def _members_of(communities: Array, label: Array) -> Iterator[Array]:
     if communities.size:
-        groups = group_by(label + np.int32(1), label.size + 1)
-        yield from (
-            groups.members[slice(*groups.offsets[each + 1 : each + 3])] for each in communities
-        )
+        # The first group has the vertices that are left out.
+        offsets, members, _ = group_by(label + np.int32(1), label.size + 1)
+        yield from (members[offsets[each + 1] : offsets[each + 2]] for each in communities)
 
 
 def _put_strongest_first(csr: Csr, label: Array, grouped: Grouped) -> None:
