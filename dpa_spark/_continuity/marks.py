@@ -35,11 +35,10 @@ class Record(NamedTuple):
     wear: float  # since the last review
 
     @classmethod
-    def read(cls, stored: Any, sizes: pa.Table) -> Record | None:
-        """`sizes` are those of `Matched`."""
+    def read(cls, stored: Any, names: pa.Array) -> Record | None:
+        """`names` are the `marked_names` of its result."""
         with suppress(TypeError, KeyError, ValueError):
             marks = np.frombuffer(base64.b64decode(stored["marks"]), "<u8")
-            names = _with_marks(sizes["known"].combine_chunks(), sizes["size"].to_numpy())
             if stored["format_version"] == FORMAT_VERSION and marks.size == len(names):
                 return cls(names, marks, float(stored["wear"]))
         return None
@@ -65,15 +64,14 @@ class Drift:
     """Of the previous communities in this graph."""
 
     def __init__(self, stored: Any, known: Matched, source: Source, work: Work) -> None:
-        count, sizes = len(known.names), known.sizes()
+        count, names = len(known.names), marked_names(known)
         # Each new vertex is alone, so it has a label that is not in use.
         is_new = known.code == LEFT_OUT
         labels = Labels.of(np.where(is_new, count + np.cumsum(is_new) - 1, known.code))
         self.marked = Marked.of(source.graph, labels, source.id_hashes(), work)
 
         none = Record(pa.array([], pa.string()), np.empty(0, np.uint64), 1.0)
-        before = Record.read(stored, sizes) or none
-        names = _with_marks(sizes["known"].combine_chunks(), sizes["size"].to_numpy())
+        before = Record.read(stored, names) or none
         rows = pc.index_in(names, known.names.cast(pa.string()))  # null if all members are gone
         self._names, rows = names.filter(rows.is_valid()), rows.drop_null().to_numpy()
         self._then, self._now = before.marks_of(self._names), self.marked.marks[rows]
@@ -94,6 +92,11 @@ class Drift:
         if self.is_settled is None:
             return Record(self._names, self._now, 0.0)
         return Record(self._names, np.where(self._has_drifted, self._now, self._then), self._wear)
+
+
+def marked_names(known: Matched) -> pa.Array:
+    sizes = known.sizes()
+    return _with_marks(sizes["known"].combine_chunks(), sizes["size"].to_numpy())
 
 
 def _with_marks(names: pa.Array, sizes: Integers) -> pa.Array:

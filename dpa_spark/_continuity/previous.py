@@ -14,7 +14,7 @@ from dpa_spark import _progress
 from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.warm_start import WarmStart
 from dpa_spark._algorithms.work import Work
-from dpa_spark._continuity.marks import Drift, Record, are_of_use
+from dpa_spark._continuity.marks import Drift, Record, are_of_use, marked_names
 from dpa_spark._continuity.provenance import Provenance, read_provenance
 from dpa_spark._engines.interface import Source
 from dpa_spark._engines.matching import Matched
@@ -213,7 +213,7 @@ class MatchedPrevious(Earlier):
         if self._drift:
             return self._drift.record(has_postponed)
         assert self.known
-        return Record.read(self._stored_marks, self.known.sizes())
+        return Record.read(self._stored_marks, marked_names(self.known))
 
     def keeps_hierarchy(self, found: Labels) -> bool:
         before = self._before

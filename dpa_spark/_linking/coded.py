@@ -17,9 +17,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dpa_spark._engines.id_hashes import text_hashes
 from dpa_spark._engines.kernels.arrays import Array
-from dpa_spark._engines.kernels.dictionary import Strings
-from dpa_spark._engines.kernels.text_hashing import string_hashes
 from dpa_spark._errors import InputError
 from dpa_spark._linking import phones
 from dpa_spark._linking.columns import PHONE, LinkColumn, kind_numbers
@@ -31,16 +30,11 @@ from dpa_spark._settings import Settings
 from dpa_spark._tables.columns import find_column, position_of
 from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.faults import unless_names
-from dpa_spark._tables.ids import as_bytes
 from dpa_spark._tables.table import Table
 
 TEXT = pa.large_string()
 #: Of the code of an entity. That of a spelling is its column, and that of a value its kind.
 ENTITY_SALT = -1
-
-
-def text_hashes(salt: int, text: pa.Array) -> Array:
-    return string_hashes(salt, Strings(*as_bytes(text.cast(TEXT))))
 
 
 class Reason(IntEnum):

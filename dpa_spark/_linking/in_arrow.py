@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dpa_spark._engines.id_hashes import text_hashes
 from dpa_spark._engines.kernels.arrays import Array, running_total
 from dpa_spark._linking import phones
 from dpa_spark._linking.coded import (
@@ -26,7 +27,6 @@ from dpa_spark._linking.coded import (
     place_of,
     several_values_error,
     spellings_of,
-    text_hashes,
 )
 from dpa_spark._linking.columns import PHONE, SAMPLE_SIZE, LinkColumn, link_columns
 from dpa_spark._linking.pairs import packed

@@ -8,8 +8,8 @@ import pytest
 
 from benchmarks.match_graphs import logins
 from dpa_spark import InputError, detect_communities
+from dpa_spark._engines.id_hashes import text_hashes
 from dpa_spark._linking import on_spark
-from dpa_spark._linking.coded import text_hashes
 from dpa_spark._linking.spark_spellings import code_of
 from tests.graphs import trace
 from tests.linking.test_spellings import PLACEHOLDERS, SPELLINGS

@@ -34,7 +34,7 @@ from dpa_spark._engines.kernels.moves import first_state
 from dpa_spark._engines.kernels.sketching import sided_weights
 from dpa_spark._engines.kernels.splitting import split
 from dpa_spark._platform.scratch_files import ScratchFolder
-from dpa_spark._platform.threads import beside, in_parallel, map_threads
+from dpa_spark._platform.threads import beside, in_parallel
 
 T = TypeVar("T")
 
@@ -67,7 +67,7 @@ class DriverGraph(EngineGraph):
 
     @cached_property
     def _cuts(self) -> Array:
-        return _row_weights(self.csr, self.threads)
+        return building.row_weights(self.csr, self.threads)
 
     def inner_weights(self, label: Array) -> Array:
         return communities.inner_weights(self.csr, label, self.threads)
@@ -166,15 +166,8 @@ class DriverGraph(EngineGraph):
         return DriverGraph(shape, members, self.threads, csr, self.scratch_folder)
 
 
-def _row_weights(csr: Csr, threads: int) -> Array:
-    if not csr.weights.size:
-        return degrees(csr)
-    parts = [rows_of(csr, part) for part in stretches(csr.offsets, threads)]
-    return np.concatenate(map_threads(building.row_weights, parts, threads))
-
-
 def input_graph(csr: Csr, threads: int, scratch_folder: ScratchFolder | None = None) -> DriverGraph:
-    volume = _row_weights(csr, threads)
+    volume = building.row_weights(csr, threads)
     lightest = int(csr.weights.min()) if csr.weights.size else 1
     shape = Shape.of_input(volume.size, csr.neighbours.size // 2, int(volume.sum()), lightest)
     return DriverGraph(shape, Members.of_input(volume), threads, csr, scratch_folder)

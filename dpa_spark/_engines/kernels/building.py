@@ -26,6 +26,7 @@ from dpa_spark._engines.kernels.compiled import kernel
 from dpa_spark._engines.kernels.filling import empty_csr, filled, rows_of, stretches
 from dpa_spark._engines.kernels.signatures import Flags, Int32s, Int64s, UInt32s
 from dpa_spark._platform.scratch_files import ScratchFolder
+from dpa_spark._platform.threads import map_threads
 
 
 class Groups(NamedTuple):
@@ -124,11 +125,16 @@ def take_rows(csr: Csr, rows: Array) -> Csr:
     return taken
 
 
-def row_weights(csr: Csr) -> Array:
+def row_weights(csr: Csr, threads: int = 1) -> Array:
     sums = degrees(csr)
+
+    def add_up(part: slice) -> None:
+        rows, own = rows_of(csr, part), sums[part]
+        in_use = np.flatnonzero(own)
+        own[in_use] = np.add.reduceat(rows.weights, rows.offsets[in_use])
+
     if csr.weights.size:
-        in_use = np.flatnonzero(sums)
-        sums[in_use] = np.add.reduceat(csr.weights, csr.offsets[in_use])
+        map_threads(add_up, stretches(csr.offsets, threads), threads)
     return sums
 
 
