@@ -16,6 +16,7 @@ __all__ = [
     "InputError",
     "Result",
     "__version__",
+    "compare_resolutions",
     "detect_communities",
     "estimate",
     "evaluate",
@@ -25,6 +26,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from dpa_spark._api.calls import (
+        compare_resolutions,
         detect_communities,
         estimate,
         evaluate,

@@ -30,6 +30,12 @@ T = TypeVar("T")
 Share = Annotated[float, Field(ge=0, le=1)]
 #: For rows of identifiers. Lower joins groups on less evidence.
 LINKING_DENSITY = 0.2
+#: For similar texts: the mean cosine of an entity's pairs.
+SIMILAR_DENSITY = 0.5
+#: An entity holds together only if its members find most of each other, so it takes more.
+NEIGHBOURS, NEIGHBOURS_UNDER_A_DENSITY = 15, 50
+#: The columns of the table that a matrix becomes.
+MATRIX_IDS, MATRIX_ROWS = "id", "vector"
 #: The columns that a pair shares are the bits of one integer.
 MAX_LINK_COLUMNS = 63
 
@@ -60,7 +66,8 @@ OneColumn = Annotated[T, Trait.ONE_COLUMN]
 
 def choices_of(field: FieldInfo) -> list[str]:
     kinds = [field.annotation, *get_args(field.annotation)]
-    return [choice for kind in kinds if get_origin(kind) is Literal for choice in get_args(kind)]
+    choices = (each for kind in kinds if get_origin(kind) is Literal for each in get_args(kind))
+    return [each for each in choices if isinstance(each, str)]
 
 
 def help_of(field: FieldInfo) -> str:
@@ -205,11 +212,37 @@ class Method(Verified, Density, Resolution):
         return Method.model_construct(**{name: getattr(self, name) for name in Method.model_fields})
 
 
-class Linking(Verified, Density):
-    """How rows of identifiers become a graph."""
+class Searching(Options):
+    """How vectors and texts become a graph."""
+
+    vectors: OneColumn[Literal[True] | str | None] = Field(
+        None,
+        description="The input is rows, and this is their column of vectors. In Python, True takes "
+        "a matrix.",
+    )
+    similar: Names = Field(
+        [], description="The input is rows, and this is a column of text to compare. Repeatable."
+    )
+    neighbours: int | None = Field(
+        None,
+        ge=1,
+        le=1000,
+        description=f"Link each to so many of its nearest. Default: {NEIGHBOURS}, and for texts or "
+        f"under a density {NEIGHBOURS_UNDER_A_DENSITY}.",
+    )
+    metric: Literal["cosine", "euclidean"] = Field("cosine", description="Between vectors.")
+
+    @property
+    def has_neighbours(self) -> bool:
+        return self.vectors is not None or bool(self.similar)
+
+
+class Linking(Searching, Verified, Density):
+    """How rows become a graph."""
 
     entity: OneColumn[str | None] = Field(
-        None, description="The column that says whose identifiers a row has. Events have none."
+        None,
+        description="The column that says whose row each is: its id. Events have none.",
     )
     link: Names = Field(
         [],
@@ -232,15 +265,36 @@ class Linking(Verified, Density):
     def _linked_rows_have_a_density(
         cls, values: dict[str, Any], build: Callable[[dict[str, Any]], Self]
     ) -> Self:
-        if not values.get("link") or values.get("density") is not None:
+        if not (values.get("link") or values.get("similar")) or values.get("density") is not None:
             return build(values)
-        made = build(values | {"density": LINKING_DENSITY})
+        made = build(
+            values | {"density": LINKING_DENSITY if values.get("link") else SIMILAR_DENSITY}
+        )
         made.model_fields_set.discard("density")  # the user did not give it
         return made
 
     @model_validator(mode="after")
+    def _rows_are_compared_in_one_way(self) -> Self:
+        ways = [name for name in ("link", "vectors", "similar") if getattr(self, name)]
+        if len(ways) > 1:
+            raise ValueError(f'"{ways[0]}" and "{ways[1]}" both give the edges. Drop one.')
+        if self.entity is not None and not self.has_rows:
+            raise ValueError('"entity" needs "link", "vectors" or "similar": what rows share.')
+        if self.has_neighbours and self.vectors is not True and self.entity is None:
+            raise ValueError('"vectors" and "similar" need "entity": the column of the ids.')
+        if self.neighbours and not self.has_neighbours:
+            raise ValueError('"neighbours" needs "vectors" or "similar".')
+        if self.metric != "cosine" and (self.vectors is None or self.density is not None):
+            raise ValueError('"metric" is for "vectors" without a density, which is a cosine.')
+        if self.has_neighbours and not (self.density is None or 0 < self.density <= 1):
+            raise ValueError('Here "density" is a cosine. Give one above 0, and up to 1.')
+        if len(self.similar) > MAX_LINK_COLUMNS:
+            raise ValueError(f'"similar" takes up to {MAX_LINK_COLUMNS} columns. Join some.')
+        return self
+
+    @model_validator(mode="after")
     def _entities_are_linked(self) -> Self:
-        for name in ("entity", "ignore_value", "trust"):
+        for name in ("ignore_value", "trust"):
             if getattr(self, name) not in (None, [], {}) and not self.link:
                 raise ValueError(f'"{name}" needs "link": the columns of identifiers.')
         if len(self.link) > MAX_LINK_COLUMNS:
@@ -259,6 +313,30 @@ class Linking(Verified, Density):
     def has_events(self) -> bool:
         """Rows of identifiers without an entity. The vertices are then the identifiers."""
         return bool(self.link) and self.entity is None
+
+    @property
+    def row_columns(self) -> list[str]:
+        """Those by which rows are linked. None if the input is edges."""
+        if self.vectors is None:
+            return self.link or self.similar
+        return [MATRIX_ROWS if self.vectors is True else self.vectors]
+
+    @property
+    def has_rows(self) -> bool:
+        return bool(self.row_columns)
+
+    @property
+    def has_links(self) -> bool:
+        """Its communities are entities, each with a representative."""
+        return self.has_rows and self.density is not None
+
+    @property
+    def entity_column(self) -> str:
+        return MATRIX_IDS if self.entity is None else self.entity
+
+    @property
+    def neighbour_count(self) -> int:
+        return self.neighbours or (NEIGHBOURS_UNDER_A_DENSITY if self.has_links else NEIGHBOURS)
 
 
 class Columns(Linking):
@@ -300,8 +378,14 @@ class Columns(Linking):
         if self.unweighted and self.weight is not None:
             raise ValueError('"weight" and "unweighted" contradict each other. Drop one of them.')
         for name in ("src", "dst", "weight", "unweighted", "bipartite"):
-            if self.link and getattr(self, name):
-                raise ValueError(f'"{name}" is for a list of edges, and "link" is not. Drop one.')
+            if self.has_rows and getattr(self, name):
+                way = "link" if self.link else "similar" if self.similar else "vectors"
+                raise ValueError(f'"{name}" is for a list of edges, and "{way}" is not. Drop one.')
+        if self.has_neighbours and (self.min_weight is not None or self.repeated_edges):
+            raise ValueError(
+                '"min_weight" and "repeated_edges" are for edges that you give. For the least '
+                'cosine, use "density".'
+            )
         return self
 
     @property

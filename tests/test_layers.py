@@ -26,7 +26,7 @@ LAYERS = [
     "_engines.rows _engines.blocks",
     "_engines.on_spark",
     "_reading _linking _writing",
-    "_evaluation _report",
+    "_neighbours _evaluation _report",
     "_job",
     "_explaining",
     "_continuity",

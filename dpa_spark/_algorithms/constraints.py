@@ -24,6 +24,7 @@ class Constraints:
     density: float | None = None  # in the graph's integer weights
     signed: Graph | None = None  # the input with its negative edges
     edges_chain: bool = False  # an edge that reaches the density joins its ends, whatever the rest
+    copy_weight: int | None = None  # an edge so heavy is the only one of a copy, to its original
 
     @property
     def given(self) -> Given:

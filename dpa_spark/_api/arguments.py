@@ -33,7 +33,7 @@ class PandasFrame(Protocol):
     def itertuples(self) -> Any: ...
 
 
-class GraphArguments(TypedDict, total=False):
+class InputArguments(TypedDict, total=False):
     src: str | int | None
     dst: str | int | None
     weight: str | int | None
@@ -51,8 +51,11 @@ class GraphArguments(TypedDict, total=False):
     max_shared: int | None
     ignore_value: str | Sequence[str | int]
     trust: Mapping[str, float]
+    vectors: Literal[True] | str | None
+    similar: str | Sequence[str]
+    neighbours: int | None
+    metric: Literal["cosine", "euclidean"]
 
-    resolution: float
     density: float | None
 
     input_format: InputFormat | None
@@ -75,6 +78,15 @@ class GraphArguments(TypedDict, total=False):
     jars: str | None
     repository: str | None
     conf: Mapping[str, str]
+
+
+class GraphArguments(InputArguments, total=False):
+    resolution: float
+
+
+class ComparingArguments(InputArguments, total=False):
+    at: Sequence[float]
+    seed: int
 
 
 class RunArguments(GraphArguments, total=False):

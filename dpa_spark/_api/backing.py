@@ -106,7 +106,7 @@ class Backing:
 
     def graphframe(self) -> Any:
         given = self.graph.edges if isinstance(self.graph, GraphTables) else None
-        is_own = given is None or bool(self.platform.settings.link)
+        is_own = given is None or self.platform.settings.has_rows
         asked = self.platform.settings
         nested = [asked.src, asked.dst, asked.weight]
         edges = None

@@ -6,9 +6,11 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, overload
 
+import pyarrow as pa
 from typing_extensions import Unpack
 
 from dpa_spark._api.arguments import (
+    ComparingArguments,
     DetectArguments,
     GraphArguments,
     Location,
@@ -25,18 +27,18 @@ from dpa_spark._commands.detect import fixed_table
 from dpa_spark._commands.estimate import Estimate, estimate_of
 from dpa_spark._commands.evaluate import figures_of
 from dpa_spark._commands.finding import find_communities
+from dpa_spark._commands.resolutions import comparison
 from dpa_spark._continuity.previous import read_previous, recalled
 from dpa_spark._continuity.remembered import with_remembered
 from dpa_spark._errors import InputError
 from dpa_spark._job.inputs import extent_of, graph_of, path_of
-from dpa_spark._job.options import DetectOptions, EvaluateOptions, Outputs
+from dpa_spark._job.options import ComparingOptions, DetectOptions, EvaluateOptions, Outputs
 from dpa_spark._job.paths import subject_of
 from dpa_spark._reading.frames import is_instance
 from dpa_spark._results.stored_result import StoredResult
 
 if TYPE_CHECKING:
     import pandas as pd
-    import pyarrow as pa
     from pyspark.sql import DataFrame
 
 
@@ -77,8 +79,8 @@ def detect_communities(
         graph: A path, a URL or `table:NAME`; a GraphFrame; edges (src, dst and perhaps weight)
             as a Spark, pandas or Polars frame, a DuckDB relation, a NumPy array, a list or
             anything that exports Arrow; a NetworkX, igraph or SciPy sparse graph; or a square
-            pandas frame with labels. With `link`, a table of identifiers. Each
-            table below may be a frame or a path too.
+            pandas frame with labels. With `link`, `similar` or `vectors`, a table of rows, and
+            with `vectors=True` a matrix. Each table below may be a frame or a path too.
         vertices: A table with a column `id`, for isolated vertices and for vertex attributes.
         previous: An earlier Result, or a table of `id` and `community` for all or some vertices.
             The run starts from it, reads the graph as its run did, and surviving communities
@@ -148,6 +150,32 @@ def estimate(graph: object, **settings: Unpack[RunArguments]) -> Estimate:
     with ExitStack() as stack:
         platform = open_platform(stack, options, given)
         return estimate_of(extent_of(given, options, platform), platform)
+
+
+@with_settings_of(ComparingOptions)
+def compare_resolutions(graph: object, **settings: Unpack[ComparingArguments]) -> pd.DataFrame:
+    """Compare coarse and fine communities, on a graph that is read once.
+
+    Examples:
+        >>> import networkx as nx
+        >>> from dpa_spark import compare_resolutions
+        >>> table = compare_resolutions(nx.ring_of_cliques(6, 5), at=[0.01, 1, 2, 20])
+        >>> table.query("steadiest")[["resolution", "communities"]].to_dict("list")
+        {'resolution': [1.0, 2.0], 'communities': [6, 6]}
+
+    Args:
+        graph: As for `detect_communities`.
+        **settings: `at`, `seed`, and those for reading and for the engine.
+
+    Returns:
+        A row for each resolution, or for each density if the input has one: communities, largest,
+        modularity, steadiness (between seeds), like_next, and whether it is among the steadiest.
+    """
+    options = ComparingOptions.of(settings)
+    given = given_graph(graph, options)
+    with ExitStack() as stack:
+        rows = comparison(given, options, open_platform(stack, options, given))
+    return pa.Table.from_pylist(rows).to_pandas()
 
 
 def open_result(

@@ -7,7 +7,7 @@ from typing import Literal, TypeGuard
 
 from dpa_spark._errors import InputError
 from dpa_spark._job.inputs import path_of
-from dpa_spark._job.options import DetectOptions, EvaluateOptions
+from dpa_spark._job.options import ComparingOptions, DetectOptions, EvaluateOptions
 from dpa_spark._job.paths import add_delta_if_needed, require_whole
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.storage import is_local
@@ -18,7 +18,7 @@ from dpa_spark._reading.options import Reading
 
 #: The library whose tables a result has.
 Library = Literal["spark", "pandas", "arrow"]
-GraphOptions = DetectOptions | EvaluateOptions
+GraphOptions = DetectOptions | EvaluateOptions | ComparingOptions
 
 
 def library_of(given: object) -> Library:

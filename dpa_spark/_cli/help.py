@@ -6,14 +6,14 @@ import click
 
 from dpa_spark._cli.flags import flag_of
 from dpa_spark._reading.options import Reading
-from dpa_spark._settings import Columns, Launching, Linking, Method, Placement
+from dpa_spark._settings import Columns, Launching, Linking, Method, Placement, Searching
 from dpa_spark._tables.kinds import FLAGS
 
 #: A flag is in the first group that names it.
 _GROUPS = {
     "Common options": [
         *("output", "report", "summary", "overwrite", "truth", "src", "dst", "weight", "vertices"),
-        *("resolution", "seed", "config", "log"),
+        *("at", "resolution", "seed", "config", "log"),
     ],
     "What is found": [
         *(
@@ -29,6 +29,7 @@ _GROUPS = {
         *("fixed", "verified", "keep_outliers", "algorithm", "refine"),
     ],
     "More tables": [*FLAGS.values(), "profile", "edges", "members", "format"],
+    "Vectors and texts": list(Searching.model_fields),
     "Rows of identifiers": list(Linking.model_fields),
     "Reading": [*Columns.model_fields, *Reading.model_fields],
     "Writing": ["allow_shrinking", "output_format", "escape_formulas", "levels"],

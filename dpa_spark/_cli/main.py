@@ -21,7 +21,15 @@ from dpa_spark._cli.glue import without_glue
 from dpa_spark._cli.help import GroupedCommand
 from dpa_spark._errors import DpaError, GateError, InputError, root_cause
 from dpa_spark._evaluation.options import Generation
-from dpa_spark._job.options import AssignJob, EvaluationJob, ExplainJob, Job, ReportJob, SubgraphJob
+from dpa_spark._job.options import (
+    AssignJob,
+    ComparingJob,
+    EvaluationJob,
+    ExplainJob,
+    Job,
+    ReportJob,
+    SubgraphJob,
+)
 from dpa_spark._messages import redact
 from dpa_spark._platform import yarn
 from dpa_spark._platform.interrupts import interruptible
@@ -97,6 +105,14 @@ def assign(**flags: Any) -> None:
 def evaluate(**flags: Any) -> None:
     """Measure PARTITION, a table of id and community, on the edge list INPUT. Prints JSON."""
     _run(EvaluationJob, flags, "evaluate")
+
+
+@cli.command()
+@flags_of(ComparingJob, "input")
+@_log_flag
+def resolutions(**flags: Any) -> None:
+    """Compare several resolutions on INPUT, and mark the steadiest. For entities: densities."""
+    _run(ComparingJob, flags, "resolutions")
 
 
 @cli.command()

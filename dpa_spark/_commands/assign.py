@@ -45,10 +45,10 @@ def assigned(
     as_text: bool = False,
 ) -> Table:
     """id, community, confidence and runner_up, in the driver. `old` are the result's vertices."""
-    if options.link:
+    if options.has_rows:
         raise InputError(
-            "assign takes edges. New rows of identifiers share values with the old rows, so detect "
-            "again on all of them, with previous."
+            "assign takes edges. New rows of identifiers, vectors or texts are compared with the "
+            "old rows, so detect again on all of them, with previous."
         )
     edges = graph_of(given, vertices, options, platform).edges
     labelled = with_plain_labels(Named(old.unordered(), "The result"), platform)

@@ -12,7 +12,7 @@ from dpa_spark._continuity.remembered import with_remembered
 from dpa_spark._continuity.retries import attempt_of
 from dpa_spark._errors import InputError
 from dpa_spark._job.inputs import Input, extent_of, graph_of, table_of
-from dpa_spark._job.options import LINKS_NEED_LINKING, Job
+from dpa_spark._job.options import Job
 from dpa_spark._job.paths import platform_for, require_whole, subject_of
 from dpa_spark._job.summary import Summary, read_summary
 from dpa_spark._platform.access import Platform
@@ -75,8 +75,8 @@ def _continued(job: Job, platform: Platform) -> tuple[Previous, Job]:
     if job.previous and previous.summary is None:
         previous = previous._replace(summary=_left_at_outputs(job, previous, platform))
     platform.settings = job = with_remembered(job, run, job.input)
-    if not job.link and (job.links or job.shared_values):
-        raise InputError(LINKS_NEED_LINKING)
+    if job.unavailable_table:
+        raise InputError(job.unavailable_table)
     return previous, job
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pyarrow as pa
@@ -25,6 +26,7 @@ from dpa_spark._continuity.provenance import Provenance
 from dpa_spark._engines.describing import Description, Found
 from dpa_spark._engines.interface import Engine, Source
 from dpa_spark._evaluation.measuring import objective
+from dpa_spark._explaining.cloud_verdict import verdict_on_points
 from dpa_spark._explaining.gates import pass_gates, tell_of_graph, warn_if_unconverged
 from dpa_spark._explaining.outliers import name_outliers
 from dpa_spark._explaining.traits import Traits
@@ -36,7 +38,7 @@ from dpa_spark._job.inputs import Input
 from dpa_spark._job.mismatch import check_vertex_table
 from dpa_spark._job.summary import Summary, summarise
 from dpa_spark._job.weights import Loaded, as_integer_weight, load
-from dpa_spark._linking.linked import Linked
+from dpa_spark._neighbours.space import COPY
 from dpa_spark._platform.access import Platform
 from dpa_spark._results.run_result import RunResult
 from dpa_spark._settings import Settings
@@ -57,17 +59,20 @@ def find_communities(
     with engine_for(request.edges, platform, *request.previous.tables, request.known) as engine:
         built = _build(request, engine, platform)
         with Judge(settings.method(), built.side, built.earlier.chance()) as judge:
-            verdict = built.earlier.verdict()
-            detection = _detect(request, built, settings, None if verdict else judge)
+            verdict, points = built.earlier.verdict(), given.neighbours
+            detection = _detect(request, built, settings, None if verdict or points else judge)
             described = _describe(request, built, detection, settings)
+            if points and not verdict:
+                verdict = verdict_on_points(points, detection)
             verdict = verdict or judge.verdict_on(detection)
         facts = verdict | _facts(request, built, detection, described, engine, settings)
         serial = engine.serial_share(time.perf_counter() - began, time.process_time() - cpu_began)
     facts["seconds"] = round(time.perf_counter() - began, 3)
     facts["serial_share"] = None if serial is None else round(serial, 3)
-    summary = summarise(
-        detection, built.source.graph.shape, built.loaded.dropped(), settings, facts
-    )
+    dropped = built.loaded.dropped()
+    if given.neighbours:  # two points that found each other are no rows of the user's
+        dropped["repeated_edges"] = 0
+    summary = summarise(detection, built.source.graph.shape, dropped, settings, facts)
     pass_gates(summary, settings)
     return RunResult(
         described.description,
@@ -79,7 +84,8 @@ def find_communities(
         keys=request.edges.keys,
         changes=described.identity.changes,
         overlap=evidence_of_membership(built.source.graph.shape, detection.final.score),
-        linked=request.linked,
+        linked=given.linked,
+        pairs=given.pairs,
         traits=described.traits,
         provenance=Provenance.of_run(summary, settings, input_name),
     )
@@ -88,20 +94,22 @@ def find_communities(
 class _Request(NamedTuple):
     """The user's tables, with the graph's keys."""
 
-    edges: Edges
-    linked: Linked | None
+    given: Input
     previous: Previous
     known: Named | None
     distinct: Distinct | None
     traits: Traits
+
+    @property
+    def edges(self) -> Edges:
+        return self.given.edges
 
 
 def _check(given: Input, previous: Previous, known: Named | None, platform: Platform) -> _Request:
     """Refuses a wrong table or column before the graph is built."""
     edges, column = given.edges, platform.settings.distinct
     return _Request(
-        edges,
-        given.linked,
+        given,
         previous.keyed(edges.keys, platform),
         known_labels(edges, known, platform),
         None if column is None else Distinct(column, edges, platform),
@@ -145,16 +153,24 @@ def _build(request: _Request, engine: Engine, platform: Platform) -> _Built:
     return _Built(loaded, checksum, work, earlier, fixed, side, checkpoints)
 
 
-def _detect(request: _Request, built: _Built, settings: Settings, judge: Judge | None) -> Detection:
-    source, density = built.source, settings.density
-    pins = built.fixed.pins if built.fixed else None
-    constraints = Constraints(
+def constraints_of(given: Input, loaded: Loaded, settings: Settings) -> Constraints:
+    """But for those that come from a table."""
+    source, density = loaded.source, settings.density
+    return Constraints(
         sizes=(settings.min_size or 1, settings.max_size or MAX_VERTICES),
+        density=None if density is None else as_integer_weight(density, source),
+        signed=loaded.signed,
+        edges_chain=given.linked is not None,
+        copy_weight=round(as_integer_weight(COPY, source)) if given.neighbours else None,
+    )
+
+
+def _detect(request: _Request, built: _Built, settings: Settings, judge: Judge | None) -> Detection:
+    source, pins = built.source, built.fixed.pins if built.fixed else None
+    constraints = replace(
+        constraints_of(request.given, built.loaded, settings),
         pins=pins,
         distinct=request.distinct.labels(source, pins) if request.distinct else None,
-        density=None if density is None else as_integer_weight(density, source),
-        signed=built.loaded.signed,
-        edges_chain=request.linked is not None,
     )
     start, on_search = built.earlier.start, judge.begin if judge else None
     detection = detect(
@@ -189,7 +205,7 @@ def _describe(
             hierarchy_levels,
             detection.confidence,
             built.loaded.for_densities,
-            gaps=request.linked.gaps_in(built.source) if request.linked else None,
+            gaps=request.given.gaps_in(built.source),
         )
     )
     remainders = detection.remainders
@@ -229,6 +245,7 @@ def _facts(
 ) -> Summary:
     """What the summary says beyond the detection itself."""
     identity, score = described.identity, detection.final.score
+    _, linked, neighbours = request.given
     spark_jobs, shuffled_bytes = engine.spark_usage() or (None, None)
     facts: dict[str, Any] = {
         "remainder": identity.remainder,
@@ -243,7 +260,8 @@ def _facts(
         "previous": built.earlier.counts,
         "changes": identity.changes.counts() if built.earlier.known else None,
         "outliers": None,
-        "shared_values": request.linked.summary() if request.linked else None,
+        "shared_values": linked.summary() if linked else None,
+        "neighbours": neighbours.summary if neighbours else None,
         "checksum": built.checksum,
         "drift": described.drift,
     }

@@ -29,7 +29,7 @@ def _figures(summary: Summary) -> list[str]:
     linking = summary["shared_values"]
     if linking and linking["unplaced"]:
         lines.append(f"Identifiers without a community: {linking['unplaced']:,}")
-    if not linking and summary["objective"] is not None:
+    if not (linking or summary["neighbours"]) and summary["objective"] is not None:
         lines.append(f"Inner weight beyond the density: {summary['objective']:,.6g}")
     if summary["below_min_size"]:
         lines.append(f"Left below min_size, with none to join: {summary['below_min_size']:,}")

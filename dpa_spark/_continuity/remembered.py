@@ -25,8 +25,8 @@ BesideT = TypeVar("BesideT", bound=ResultOptions)
 _SKIPPING = {"skip_rows", "header", "comment", "on_bad_rows"}
 #: They say how coarse a result is, which each run chooses anew. New vertices must fit in with it.
 _ONLY_FOR_PLACING = {"max_size", "resolution"}
-#: Neither is valid without the other.
-_LINKING = ("entity", "link")
+#: The first is not valid without one of the others, nor they without it.
+_LINKING = ("entity", "link", "vectors", "similar")
 
 
 def with_remembered(

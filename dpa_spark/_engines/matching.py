@@ -50,7 +50,7 @@ class Matched:
         mine, theirs = (
             each[self._is_matched].astype(np.int64) for each in (self.code, labels.label)
         )
-        return _sizes(mine), _sizes(theirs), _sizes(mine << 32 | theirs)
+        return sizes_of(mine), sizes_of(theirs), sizes_of(mine << 32 | theirs)
 
     def labels_where(self, *, matched: bool) -> Labels:
         """`labels` of the matched vertices, or of the others. The rest are LEFT_OUT."""
@@ -85,6 +85,6 @@ def _places(listed: Array, wanted: Array) -> Array:
     return place.take(wanted - listed[0], mode="clip")
 
 
-def _sizes(keys: Array) -> Sizes:
+def sizes_of(keys: Array) -> Sizes:
     sizes, counts = np.unique(np.unique(keys, return_counts=True)[1], return_counts=True)
     return dict(zip(sizes.tolist(), counts.tolist(), strict=True))

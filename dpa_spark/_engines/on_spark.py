@@ -79,7 +79,7 @@ def _warn_of_a_small_driver(vertices: int, platform: Platform) -> None:
 
 def _form(workspace: Workspace) -> str:
     asked, faults = workspace.settings.rounds, []
-    forms = {"rows": _why_rows_cannot_run, "blocks": _why_blocks_cannot_run}
+    forms = {"rows": _why_rows_cannot_run, "blocks": why_blocks_cannot_run}
     by_size = ["rows", "blocks"] if workspace.edges < MIN_EDGES_FOR_BLOCKS else ["blocks", "rows"]
     for form in by_size if asked == "auto" else [asked]:
         if fault := forms[form](workspace):
@@ -100,7 +100,7 @@ def _why_rows_cannot_run(workspace: Workspace) -> str | None:
     return None
 
 
-def _why_blocks_cannot_run(workspace: Workspace) -> str | None:
+def why_blocks_cannot_run(workspace: Workspace) -> str | None:
     """None if the executors have this release of our package, and all that it needs."""
     workspace.describe("check the executors")
     expected = VERSION

@@ -138,7 +138,7 @@ class _Copies:
         """Louvain's on so many copies, over one community."""
         gains = self._gains.setdefault(keeps_mixing, [])
         while len(gains) < count:
-            copy = _level_of(self.shuffle(keeps_mixing, self.random))
+            copy = level_of(self.shuffle(keeps_mixing, self.random))
             self.edges = copy.graph.shape.edges
             gains.append(self._gain(copy, len(gains)))
         return gains
@@ -158,7 +158,7 @@ def _from_rough_to_fine(
 ) -> Iterator[_Copies]:
     def models(size: int, least_skill: float) -> _Copies:
         shuffle = partial(sample.model, size)
-        level = _level_of(shuffle(True, random))
+        level = level_of(shuffle(True, random))
         reached = Search(method, None, Work()).without_zones().run(level.graph, 0).modularity
         return _Copies(shuffle, level, method, random, size, reached, least_skill)
 
@@ -168,7 +168,7 @@ def _from_rough_to_fine(
     if edges > MAX_EDGES:
         yield models(MAX_EDGES, least_skill=0.0)
     else:
-        yield _Copies(sample.shuffled, _level_of(sample.edges), method, random, edges)
+        yield _Copies(sample.shuffled, level_of(sample.edges), method, random, edges)
 
 
 @dataclass(frozen=True)
@@ -232,7 +232,7 @@ def _edges_of(vertices: Integers, rows: Csr) -> EdgeArrays:
     return EdgeArrays(vertices.repeat(degrees(rows)), rows.neighbours.astype(np.int64), weight)
 
 
-def _level_of(edges: EdgeArrays) -> GraphLevel:
+def level_of(edges: EdgeArrays) -> GraphLevel:
     src, dst = (each.astype(np.uint32) for each in edges[:2])
     vertices = int(max(src.max(), dst.max())) + 1
     csr = load_graph(EdgeList.of(src, dst, edges.weight.astype(np.int64), vertices), threads=1)

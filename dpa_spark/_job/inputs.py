@@ -5,11 +5,19 @@ from __future__ import annotations
 import os
 from typing import NamedTuple
 
+import numpy as np
+
+from dpa_spark._engines.interface import Source
+from dpa_spark._engines.kernels.arrays import Array
+from dpa_spark._errors import InputError
 from dpa_spark._linking import in_arrow
 from dpa_spark._linking.coded import Coded
 from dpa_spark._linking.entities import link_entities
 from dpa_spark._linking.events import link_events
 from dpa_spark._linking.linked import Linked
+from dpa_spark._neighbours.in_driver import RowsInDriver
+from dpa_spark._neighbours.rows import Rows
+from dpa_spark._neighbours.search import Neighbours, link_neighbours
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.footprint import Extent
 from dpa_spark._platform.threads import default_threads
@@ -17,11 +25,13 @@ from dpa_spark._reading import narrowing
 from dpa_spark._reading.graph_objects import GraphTables
 from dpa_spark._reading.objects import edges_of_objects, named_table, with_unnamed_index
 from dpa_spark._reading.options import Reading
-from dpa_spark._reading.sources import read_edges, read_extent, read_identifiers, read_other_table
+from dpa_spark._reading.sources import read_edges, read_extent, read_other_table, read_rows
 from dpa_spark._reading.vertex_ids import with_index_as_ids
+from dpa_spark._settings import Settings
 from dpa_spark._tables.edges import Edges
+from dpa_spark._tables.faults import NO_MATRIX
 from dpa_spark._tables.keys import Keys
-from dpa_spark._tables.table import Named
+from dpa_spark._tables.table import Named, Table
 
 
 def path_of(given: object) -> str | None:
@@ -59,40 +69,73 @@ def _vertices_of(given: object, reading: Reading, platform: Platform, keys: Keys
 
 class Input(NamedTuple):
     edges: Edges
-    linked: Linked | None  # for rows of identifiers
+    linked: Linked | None = None  # for rows of identifiers
+    neighbours: Neighbours | None = None  # for vectors and texts
+
+    @property
+    def pairs(self) -> Table | None:
+        """As in `Linked`, like the gaps."""
+        return rows.pairs if (rows := self.linked or self.neighbours) else None
+
+    @property
+    def gaps(self) -> Table | None:
+        return rows.gaps if (rows := self.linked or self.neighbours) else None
+
+    def gaps_in(self, source: Source) -> Array | None:
+        """By vertex."""
+        if self.gaps is None:
+            return None
+        known = source.match(Named(self.gaps, "The rows"))
+        return np.r_[known.names.to_numpy(), 0].astype(np.int64)[known.code]  # the last if LEFT_OUT
 
 
 def graph_of(
     given: str | GraphTables, vertices: object, reading: Reading, platform: Platform
 ) -> Input:
     """`vertices` add to the graph's own."""
-    linked = None
     if platform.settings.link:
-        linked = _linked(given, reading, platform)
-        edges = linked.edges
+        graph = linked_rows(*coded_rows(given, reading, platform), platform.settings)
+    elif platform.settings.has_neighbours:
+        graph = _nearest(*_rows_of(given, reading, platform), platform)
     elif isinstance(given, str):
-        edges = read_edges(given, reading, platform)
+        graph = Input(read_edges(given, reading, platform))
     else:
-        edges = edges_of_objects(given, platform)
-    if vertices is not None:
-        listed = _vertices_of(vertices, reading, platform, edges.keys)
-        edges = edges.with_vertex_table(listed, platform)
-    return Input(edges, linked)
+        graph = Input(edges_of_objects(given, platform))
+    if vertices is None:
+        return graph
+    listed = _vertices_of(vertices, reading, platform, graph.edges.keys)
+    return graph._replace(edges=graph.edges.with_vertex_table(listed, platform))
 
 
 def extent_of(given: str | GraphTables, reading: Reading, platform: Platform) -> Extent:
-    if isinstance(given, str) and not platform.settings.link:
+    if isinstance(given, str) and not platform.settings.has_rows:
         return read_extent(given, reading, platform)
     return graph_of(given, None, reading, platform).edges.extent()
 
 
-def _linked(given: str | GraphTables, reading: Reading, platform: Platform) -> Linked:
-    """The rows are coded where they lie, and linked in the driver. The edges suit any engine."""
-    if isinstance(given, str):
-        table, origin = read_identifiers(given, reading, platform)
+def _rows_of(given: str | GraphTables, reading: Reading, platform: Platform) -> Named:
+    if not isinstance(given, str):
+        return named_table(given.edges, "The rows", platform, narrowing.of_rows(platform.settings))
+    if platform.settings.vectors is True:
+        raise InputError(NO_MATRIX)
+    return read_rows(given, reading, platform)
+
+
+def _nearest(table: Table, origin: str, platform: Platform) -> Input:
+    rows: Rows
+    if table.is_local:
+        rows = RowsInDriver(table.in_arrow(), origin, platform)
     else:
-        use = narrowing.of_identifiers(platform.settings)
-        table, origin = named_table(given.edges, "The rows", platform, use)
+        from dpa_spark._neighbours.on_spark import rows_of
+
+        rows = rows_of(table.on_spark(platform), origin, platform)
+    found = link_neighbours(rows, platform.settings, origin)
+    return Input(found.edges, neighbours=found)
+
+
+def coded_rows(given: str | GraphTables, reading: Reading, platform: Platform) -> tuple[Coded, str]:
+    """Identifiers are coded where they lie. Their name in messages comes second."""
+    table, origin = _rows_of(given, reading, platform)
     coded: Coded
     if table.is_local:
         coded = in_arrow.coded(table.in_arrow(), origin, platform)
@@ -103,10 +146,14 @@ def _linked(given: str | GraphTables, reading: Reading, platform: Platform) -> L
     else:
         rows = platform.cluster.scratch.collect(table.on_spark(platform))
         coded = in_arrow.coded(rows, origin, platform)
-    settings = platform.settings
+    return coded, origin
+
+
+def linked_rows(coded: Coded, origin: str, settings: Settings) -> Input:
+    """They are linked in the driver. The edges suit any engine."""
     if settings.has_events:
         linked = link_events(coded, settings)
     else:
         linked = link_entities(coded, settings, settings.threads or default_threads())
     linked.tell(origin)
-    return linked
+    return Input(linked.edges, linked)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, model_validator
 from typing_extensions import Self
@@ -10,6 +10,7 @@ from typing_extensions import Self
 from dpa_spark._reading.options import Reading
 from dpa_spark._settings import (
     EvaluationSettings,
+    GraphSettings,
     Launching,
     Method,
     OneColumn,
@@ -18,8 +19,6 @@ from dpa_spark._settings import (
 )
 from dpa_spark._tables.kinds import FLAGS
 from dpa_spark._writing.options import Replacing, Writing
-
-LINKS_NEED_LINKING = '"links" and "shared_values" are of rows of identifiers. Add "link".'
 
 
 class Outputs(Writing):
@@ -74,6 +73,34 @@ class EvaluateOptions(Launching, Reading, EvaluationSettings):
     """Likewise."""
 
 
+class ComparingOptions(Launching, Reading, GraphSettings):
+    """Likewise."""
+
+    at: list[Annotated[float, Field(gt=0)]] = Field(
+        [],
+        max_length=50,
+        description="A resolution to compare, or under a density a density. Repeatable. Default: "
+        "nine from 1/16 to 16, or six around the density.",
+    )
+    seed: int = Field(0, description=Method.model_fields["seed"].description)
+
+    @property
+    def varied(self) -> str:
+        return "resolution" if self.density is None else "density"
+
+    @property
+    def values(self) -> list[float]:
+        if self.at:
+            return sorted(set(self.at))
+        if self.density is None:
+            return [2.0**power for power in range(-4, 5)]
+        around = {round((self.density or 1) * fifths / 5, 12) for fifths in range(3, 9)}
+        return sorted({min(each, 1.0) for each in around} if self.has_rows else around)
+
+    def widened(self) -> Settings:
+        return super().widened().model_copy(update={"seed": self.seed})
+
+
 class ResultOptions(Remembering, EvaluateOptions):
     """For reading edges beside a result."""
 
@@ -117,10 +144,17 @@ class Job(Outputs, DetectOptions):  # Outputs first: here `hierarchy` is a path,
     def _a_hierarchy_continues_a_result(self) -> Self:
         if self.previous_hierarchy and not (self.previous and self.hierarchy):
             raise ValueError('"previous_hierarchy" needs "previous" and "hierarchy". Add them.')
-        may_be_linked = self.link or self.previous  # whose run may have been
-        if (self.links or self.shared_values) and not may_be_linked:
-            raise ValueError(LINKS_NEED_LINKING)
+        if not self.previous and (fault := self.unavailable_table):  # whose run may have had it
+            raise ValueError(fault)
         return self
+
+    @property
+    def unavailable_table(self) -> str | None:
+        if self.links and not self.has_links:
+            return '"links" are of rows of identifiers, or of texts. Add "link" or "similar".'
+        if self.shared_values and not self.link:
+            return '"shared_values" are of rows of identifiers. Add "link".'
+        return None
 
 
 class ReportJob(ResultOptions, Replacing):
@@ -154,6 +188,11 @@ class EvaluationJob(EvaluateOptions):
     partition: str = Field(description="Give a table of id and community as the second argument.")
     truth: str | None = Field(None, description="A known partition to compare with.")
     vertices: str | None = Field(None, description="A table with a column id: isolated vertices.")
+
+
+class ComparingJob(ComparingOptions):
+    input: str = Field(description="Give the input as the first argument.")
+    format: Literal["text", "json"] = Field("text", description="How to print it.")
 
 
 class ResultJob(ResultOptions):

@@ -72,7 +72,7 @@ def load(edges: Edges, engine: Engine, asked: Columns) -> Loaded:
 
 def _merging(edges: Edges, asked: Columns) -> Merging | None:
     """None if the engine may just add up the rows of a pair."""
-    is_linked = bool(asked.link)  # each pair then has one row, with a probability
+    is_linked = asked.has_links  # each pair then has one row, with its score
     is_plain_sum = asked.density is None and asked.repeated_edges in (None, "sum")
     if asked.min_weight is None and (is_linked or is_plain_sum):
         return None

@@ -103,7 +103,7 @@ def coded(table: pa.Table, origin: str, platform: Platform) -> CodedInArrow:
     columns = link_columns(table.column_names, asked, origin)
     threads = asked.threads or default_threads()
     if not asked.has_events:
-        table, holder, vertices, keys = _entities(table, asked, origin)
+        table, holder, vertices, keys = entities_of(table, asked, origin)
 
     def read(number: int) -> _Column:
         return _column(table, number, columns[number], asked, origin)
@@ -155,12 +155,12 @@ def _spellings(column: _Column, how: Spelling) -> Spellings:
     return Spellings(np.full(reason.size, how.number, np.uint8), column.code, value_code, reason)
 
 
-def _entities(
+def entities_of(
     table: pa.Table, asked: Settings, origin: str
 ) -> tuple[pa.Table, Array, pa.Table, Keys]:
     """The good rows, the entity of each, the entities with their attributes, and their keys."""
     names = table.column_names
-    at = find_column(names, asked.entity or "", origin)
+    at = find_column(names, asked.entity_column, origin)
     written = as_ids(table.column(at), origin)
     given = cells.respelled(cells.present(written, asked.literal), place_of(origin, names[at]))
     if given.null_count and asked.on_bad_rows == "stop":

@@ -9,13 +9,12 @@ import numpy as np
 import pyarrow as pa
 
 from dpa_spark import _progress
-from dpa_spark._engines.interface import Source
 from dpa_spark._engines.kernels.arrays import Array
 from dpa_spark._linking.coded import Coded, Reason
 from dpa_spark._linking.columns import kind_numbers
 from dpa_spark._messages import masked, shown
 from dpa_spark._tables.edges import Edges
-from dpa_spark._tables.table import Change, Named, Table
+from dpa_spark._tables.table import Change, Table
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -35,13 +34,6 @@ class Linked(NamedTuple):
     learned: Sequence[dict[str, Any]] = ()  # of entities, by column
     gaps: Table | None = None  # id, and as its community the columns that an entity lacks, if any
     unplaced: pa.Table | None = None  # id: the identifiers of events that are no vertices
-
-    def gaps_in(self, source: Source) -> Array | None:
-        """By vertex."""
-        if self.gaps is None:
-            return None
-        known = source.match(Named(self.gaps, "The rows"))
-        return np.r_[known.names.to_numpy(), 0].astype(np.int64)[known.code]  # the last if LEFT_OUT
 
     def summary(self) -> dict[str, Any]:
         learned = self.learned or [{}] * len(self.columns)
@@ -125,7 +117,7 @@ def linked_by(
     edges, rows = coded.graph(pairs, left_out)
     return Linked(
         edges,
-        rows.changed(_naming(names, bits)),
+        rows.changed(naming(names, bits)),
         (lambda: with_holders(holdings())) if holdings else None,
         coded.with_text(described(listed[~is_linking])).changed(_most_shared_first()),
         coded.with_text(described(listed[:_MOST_SHARED])).in_arrow(0).sort_by(_BY_ENTITIES),
@@ -143,7 +135,7 @@ def _most_shared_first() -> Change:
     return Change(lambda rows: rows.sort_by(_BY_ENTITIES), on_spark)
 
 
-def _naming(names: list[str], bits: Sequence[int]) -> Change:
+def naming(names: list[str], bits: Sequence[int]) -> Change:
     """The columns, in place of the bits of `shared`."""
     columns = list(zip(names, bits, strict=True))
 
@@ -156,6 +148,6 @@ def _naming(names: list[str], bits: Sequence[int]) -> Change:
         from pyspark.sql import functions as F
 
         named = (F.when(F.getbit("shared", F.lit(bit)) == 1, name) for name, bit in columns)
-        return frame.withColumn("shared", F.array_compact(F.array(*named)))
+        return frame.withColumn("shared", F.array_compact(F.array(*named).cast("array<string>")))
 
     return Change(in_arrow, on_spark)

@@ -13,10 +13,10 @@ import pyarrow as pa
 from dpa_spark._errors import InputError
 from dpa_spark._reading.formats.file_graph import listed_once, two_sides
 from dpa_spark._reading.frames import column_of, is_instance, is_spark_frame, opened
-from dpa_spark._settings import Columns
+from dpa_spark._settings import MATRIX_ROWS, Columns
 from dpa_spark._tables.column_names import is_weight_name, known_ends, names_edges, paired_ends
 from dpa_spark._tables.columns import SIDE, SIDES
-from dpa_spark._tables.faults import FOR_VECTORS
+from dpa_spark._tables.faults import FOR_VECTORS, NO_MATRIX
 from dpa_spark._tables.ids import of_one_type
 
 
@@ -29,7 +29,9 @@ class GraphTables(NamedTuple):
 
 def tables_of(graph: Any, asked: Columns) -> GraphTables:
     """The edges are a table of any library."""
-    if asked.link:
+    if asked.vectors is True:
+        return GraphTables(_of_vectors(graph, asked))
+    if asked.has_rows:
         return GraphTables(graph if is_spark_frame(graph) else opened(graph, "The rows"))
     if is_instance(graph, "graphframes", "GraphFrame"):
         return GraphTables(graph.edges, graph.vertices)
@@ -46,6 +48,28 @@ def tables_of(graph: Any, asked: Columns) -> GraphTables:
     if is_instance(graph, "pandas", "DataFrame") or is_instance(graph, "pandas", "Series"):
         graph = _with_pairs_of_the_index(graph, asked)
     return GraphTables(graph if is_spark_frame(graph) else opened(graph, "The edges"))
+
+
+def _of_vectors(matrix: Any, asked: Columns) -> pa.Table:
+    """The ids are the numbers of the rows, or a pandas frame's index or column of entities."""
+    ids = None
+    if is_instance(matrix, "pandas", "DataFrame"):
+        has_ids = asked.entity in matrix.columns
+        ids = column_of(matrix[asked.entity] if has_ids else matrix.index)
+        matrix = matrix.drop(columns=asked.entity) if has_ids else matrix
+    try:
+        numbers = np.asarray(None if is_spark_frame(matrix) else matrix)
+        numbers = (
+            numbers if numbers.dtype == np.float32 else numbers.astype(float, casting="same_kind")
+        )
+    except (TypeError, ValueError):
+        numbers = np.zeros(0)
+    if numbers.ndim != 2 or not numbers.shape[1]:
+        raise InputError(NO_MATRIX)
+    rows = pa.FixedSizeListArray.from_arrays(pa.array(numbers.ravel()), numbers.shape[1])
+    return pa.table(
+        [np.arange(len(rows)) if ids is None else ids, rows], [asked.entity_column, MATRIX_ROWS]
+    )
 
 
 def _with_pairs_of_the_index(table: Any, asked: Columns) -> Any:

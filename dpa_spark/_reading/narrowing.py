@@ -69,10 +69,10 @@ def of_edges(names: Sequence[str], asked: Columns, origin: str) -> tuple[EdgeCol
     return chosen, [columns[at]._replace(is_needed=True) for at in chosen.roles.values()]
 
 
-def of_identifiers(settings: Settings) -> Use:
+def of_rows(settings: Settings) -> Use:
     """The attributes that it lacks may be in a table of vertices."""
-    whose = settings.verified if settings.has_events else settings.entity
-    linking = settings.link if whose is None else [whose, *settings.link]
+    whose = settings.verified if settings.has_events else settings.entity_column
+    linking = settings.link if whose is None else [whose, *settings.row_columns]
     attributes = _attributes(settings)
 
     def use(names: Sequence[str], origin: str) -> list[Column]:

@@ -25,8 +25,8 @@ from dpa_spark._reading.locating import STANDARD_INPUT, format_of_file, is_pipe,
 from dpa_spark._reading.narrowing import (
     Use,
     of_everything,
-    of_identifiers,
     of_ids,
+    of_rows,
     other_part_error,
 )
 from dpa_spark._reading.options import Reading
@@ -50,6 +50,8 @@ ALWAYS_LOCAL_BYTES = 64 << 20
 
 #: A guess at a packed file's size. Higher sends a file to Spark sooner.
 _USUAL_PACKING_RATIO = 4
+#: Stored fractions hardly compress, and become points of half their size.
+_MEMORY_PER_BYTE_OF_VECTORS = 4
 _SPARK_UNPACKS = {None: "", "gzip": ".gz", "bzip2": ".bz2"}
 _READERS: dict[str, type[LocalReader]] = {
     **dict.fromkeys(["csv", "xlsx"], TextFiles),
@@ -157,15 +159,15 @@ def _table(
     return Named(_on_spark(path, reading, local, platform).table(use, of_vertices), path)
 
 
-def read_identifiers(path: str, reading: Reading, platform: Platform) -> Named:
+def read_rows(path: str, reading: Reading, platform: Platform) -> Named:
     """An empty file has no header either, and is an empty graph all the same."""
     settings, local = platform.settings, _local(path, reading, platform)
     if local and not local.first.head.strip():
         _progress.warn(f"{local.origin} is empty.")
-        named = [settings.entity, *settings.link, settings.distinct, settings.verified]
+        named = [settings.entity, *settings.row_columns, settings.distinct, settings.verified]
         names = filter(None, [*named, *settings.profile])
         return Named(ArrowTable(pa.table(dict.fromkeys(names, pa.array([], pa.string())))), path)
-    return _table(path, local, reading, platform, of_identifiers(settings), has_attributes=True)
+    return _table(path, local, reading, platform, of_rows(settings), has_attributes=True)
 
 
 def read_other_table(
@@ -240,7 +242,10 @@ def _is_for_spark(reader: LocalReader, path: str, platform: Platform, whole: boo
         rows = _size(reader) * max(head.count(b"\n"), head.count(b"\r"), 1) // max(len(head), 1)
     if platform.insists_on_driver and not platform.may_fit_driver(rows // 2):
         raise platform.too_large_for_driver(f"about {rows:,} rows")
-    is_read = (reader.streams and not whole) or _size(reader) <= free_memory() // MEMORY_PER_BYTE
+    are_vectors = isinstance(reader, ColumnarFiles) and platform.settings.vectors
+    room = free_memory() // (_MEMORY_PER_BYTE_OF_VECTORS if are_vectors else MEMORY_PER_BYTE)
+    is_read = (reader.streams and not whole) or _size(reader) <= room
+    rows *= platform.settings.neighbour_count if platform.settings.has_neighbours else 1
     return platform.settings.engine == "spark" or not (is_read and platform.may_fit_driver(rows))
 
 

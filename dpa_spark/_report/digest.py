@@ -106,6 +106,7 @@ class RunSummary(BaseModel):
     chance_margin: float | None = None
     changes: dict[str, int] | None = None
     shared_values: SharedValues | None = None
+    neighbours: dict[str, Any] | None = None
 
 
 class SizeCount(NamedTuple):

@@ -19,9 +19,14 @@ def verdict_of(summary: Mapping[str, Any]) -> str | None:
         return None
     tested, chance = summary["tested_modularity"], summary["chance_modularity"]
     is_plain = abs(tested - summary["modularity"]) < 0.005
+    if summary.get("neighbours"):
+        unlike, rival, digits = "in a sample", "one cloud of points of this shape", 3
+    else:
+        unlike = "without constraints and outliers"
+        rival, digits = "a random graph with these degrees and weights", 2
     figures = (
-        f"{'modularity is' if is_plain else 'without constraints and outliers, modularity is'} "
-        f"{tested:.2f}, and a random graph with these degrees and weights gets {chance:.2f}."
+        f"{'' if is_plain else unlike + ', '}modularity is {tested:.{digits}f}, and {rival} gets "
+        f"{chance:.{digits}f}."
     )
     if summary["significant"]:
         return f"More structure than chance: {figures}"

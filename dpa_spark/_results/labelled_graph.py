@@ -31,7 +31,7 @@ class LabelledGraph(NamedTuple):
     def read(
         cls, result: ResultTables, given: str | GraphTables, reading: Reading, platform: Platform
     ) -> LabelledGraph:
-        edges, linked = graph_of(given, None, reading, platform)
+        edges, linked, _ = graph_of(given, None, reading, platform)
         rows, holders = edges.keys.labelled(edges.rows(), "src", "dst"), linked and linked.holders
         return cls(result.labelled("vertices"), rows, holders, platform, is_as_given=True)
 

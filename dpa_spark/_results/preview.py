@@ -22,7 +22,7 @@ from dpa_spark._tables.table import ArrowTable, Named
 
 def preview(given: Input, partitions: list[Named], platform: Platform) -> RunResult:
     """`partitions` are the user's tables whose community ids the result may keep."""
-    edges, linked = given
+    edges, pairs = given.edges, given.pairs
     source = DriverEngine(threads=1).normalise(edges.without_rows())
     graph, attributes = source.graph, edges.attributes()
     labels = graph.singletons()
@@ -32,7 +32,7 @@ def preview(given: Input, partitions: list[Named], platform: Platform) -> RunRes
     names = pa.array([], kind)
     confidence = labels if platform.settings.consensus else None
     signed = None if platform.settings.density is None else graph
-    gaps = labels.label if linked and linked.gaps else None
+    gaps = labels.label if given.gaps else None
     found = Found(labels, confidence=confidence, signed=signed, gaps=gaps)
     description, traits = source.describe(found), Traits(edges, platform)
     return RunResult(
@@ -44,7 +44,8 @@ def preview(given: Input, partitions: list[Named], platform: Platform) -> RunRes
         changes=Changes(Overlaps.none(kind), names, np.zeros(0, np.int64)),
         overlap=evidence_of_membership(graph.shape, graph.score(labels)),
         traits=traits.of(description, traits.sides(source), []),
-        linked=linked and linked._replace(pairs=ArrowTable(linked.pairs.head(0))),
+        linked=given.linked,
+        pairs=pairs and ArrowTable(pairs.head(0)),
     )
 
 

@@ -42,6 +42,7 @@ class RunResult:
     changes: Changes | None = None
     overlap: Evidence | None = None  # the test of a further membership
     linked: Linked | None = None
+    pairs: Table | None = None  # as in `Linked`
     traits: pa.Table | None = None  # more columns of the communities, by rank
     provenance: Provenance | None = None
     _tables: dict[str, Table] = field(default_factory=dict, init=False)
@@ -54,7 +55,7 @@ class RunResult:
 
     def table(self, name: str, as_text: bool = False) -> Table:
         if not self.has(name):
-            needed = f"{name}=True" if TABLES[name].setting == name else TABLES[name].setting
+            needed = {"links": "link or similar", "shared_values": "link"}.get(name, f"{name}=True")
             raise DpaError(f"This result has no {name}. Detect again with {needed}.")
         keys = self.keys.for_text() if as_text else self.keys
         table = self.keyed(name)
@@ -65,7 +66,7 @@ class RunResult:
     @property
     def has_graph(self) -> bool:
         """Spark's tables go with the session, once the others have been collected."""
-        is_linked_there = bool(self.linked and not self.linked.pairs.is_local)
+        is_linked_there = bool(self.pairs and not self.pairs.is_local)
         return not (self._is_collected and (self.summary["engine"] == "spark" or is_linked_there))
 
     def labelled(self, name: str) -> Table:
@@ -131,8 +132,8 @@ class RunResult:
 
     def _by_rank(self, name: str) -> Table:
         description = self.description
-        if name == "links" and self.linked:
-            return inside_communities(self.linked.pairs, description.vertices(), self.platform)
+        if name == "links" and self.pairs:
+            return inside_communities(self.pairs, description.vertices(), self.platform)
         if name == "communities":
             return description.communities(self.traits)
         if name == "memberships" and self.overlap:

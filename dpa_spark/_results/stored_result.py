@@ -33,7 +33,9 @@ class StoredResult:
         self._summary, self.provenance = run_of(tables["vertices"], summary, platform)
         columns = tables["vertices"].table.head(0).schema
         self.keys = keys_of_result(columns.names)
-        is_linked = bool(self.provenance and self.provenance.summary.get("shared_values"))
+        run = self.provenance.summary if self.provenance else {}
+        is_of_rows = bool(run.get("shared_values") or run.get("neighbours"))
+        is_linked = is_of_rows and run["objective"] is not None
         self._tables = {
             name: Named(table.changed(with_own_types(name, columns, is_linked)), origin)
             for name, (table, origin) in tables.items()

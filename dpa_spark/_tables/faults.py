@@ -11,7 +11,11 @@ from dpa_spark._errors import InputError
 from dpa_spark._messages import listing, shown
 from dpa_spark._tables.id_patterns import DECIMAL_NUMBER
 
-FOR_VECTORS = "link each to its nearest neighbours first: docs/recipes.md#clusters-of-embeddings"
+FOR_VECTORS = "name their column with --vectors, or in Python pass a matrix with vectors=True."
+NO_MATRIX = (
+    "vectors=True takes a dense matrix of numbers, with a row for each vector. For a table or a "
+    "file, name the column of vectors, and that of the ids as entity."
+)
 
 
 def side_error(origin: str) -> InputError:

@@ -57,7 +57,7 @@ TABLES = {
     "links": TableKind(
         ["community", "src", "dst", "weight", "shared"],
         vertices=["src", "dst"],
-        setting="link",
+        setting="has_links",
         types=_fractions("weight"),
         lists={"shared": "string"},
     ),

@@ -13,6 +13,7 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from dpa_spark._engines.kernels.arrays import Array
 
@@ -38,6 +39,8 @@ def decode(content: Array) -> Any:
 
     def restored(outline: Any) -> Any:
         nonlocal start
+        if isinstance(outline, dict) and "table" in outline:
+            return pa.ipc.open_stream(pa.py_buffer(restored(outline["table"]))).read_all()
         if isinstance(outline, dict):
             sent = np.frombuffer(content.data, outline["sent"], outline["size"], start)
             offset, start = start, start + sent.nbytes
@@ -58,6 +61,10 @@ def _outline(value: object, arrays: list[Array]) -> object:
         sent, how = _narrowed(value)
         arrays.append(np.ascontiguousarray(sent))
         return {"kind": value.dtype.str, "sent": sent.dtype.str, "size": value.size, **how}
+    if isinstance(value, pa.Table):
+        with pa.ipc.new_stream(stream := pa.BufferOutputStream(), value.schema) as writer:
+            writer.write_table(value)
+        return {"table": _outline(np.frombuffer(stream.getvalue(), np.uint8), arrays)}
     if isinstance(value, tuple | list):
         kind = type(value)
         return [f"{kind.__module__}:{kind.__name__}", *(_outline(each, arrays) for each in value)]
@@ -68,7 +75,7 @@ def _narrowed(array: Array) -> tuple[Array, dict[str, Any]]:
     """Moving bytes is most of an exchange's time. So sorted integers travel as their steps, and
     all without the zeros at either end of their bits."""
     how: dict[str, Any] = {}
-    if array.size < _MIN_NARROWED or array.dtype.kind not in "iu":
+    if array.size < _MIN_NARROWED or array.dtype.kind not in "iu" or array.itemsize == 1:
         return array, how
     if _is_sorted(array[:64]):
         steps = np.ediff1d(array, to_begin=array[:1])

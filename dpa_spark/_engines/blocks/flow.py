@@ -26,7 +26,7 @@ _ids = count()
 
 @dataclass(eq=False)
 class Node(Generic[T]):
-    """A value on each block: arrays and numbers, in any tuples and lists. Steps never change it."""
+    """A value on each block: arrays, tables and numbers, in tuples and lists. It never changes."""
 
     step: Callable[..., Any] | None = None
     arguments: tuple[object, ...] = ()

@@ -37,6 +37,8 @@ _ROWS_PER_BATCH = 100_000
 DIVIDED = "Spark divided a block of dpa-spark between tasks"
 
 Batches = Iterable[pa.RecordBatch]
+#: From Spark's small batches, the arguments of each call of a step.
+Batching = Callable[[Batches], Iterator[list[Any]]]
 
 
 class _Part(NamedTuple):
@@ -62,11 +64,15 @@ def run_to_rows(stage: ShuffleStage, schema: pa.Schema, batches: Batches) -> Bat
 
 
 def post_rows(
-    step: Callable[..., list[Any]], node: int, routes: Sequence[int], batches: Batches
+    step: Callable[..., list[Any]],
+    batching: Batching,
+    node: int,
+    routes: Sequence[int],
+    batches: Batches,
 ) -> Batches:
-    """The step takes the columns of many rows, and gives a message for each block."""
+    """The step takes many rows, and gives a message for each block."""
     tune_worker()
-    for columns in _in_large_batches(batches):
+    for columns in batching(batches):
         sender = secrets.randbits(62)  # it only tells the parts of two messages apart
         contents = enumerate(step(*columns))
         yield from as_batches(
@@ -145,7 +151,7 @@ def _batch(rows: list[tuple[Any, ...]]) -> pa.RecordBatch:
     return pa.record_batch([*labels, contents, nodes], schema=ARROW_SCHEMA)
 
 
-def _in_large_batches(batches: Batches) -> Iterator[list[Array]]:
+def in_large_batches(batches: Batches) -> Iterator[list[Array]]:
     """The columns of Spark's small batches, joined so that messages are few."""
     pending: list[pa.RecordBatch] = []
     rows = 0

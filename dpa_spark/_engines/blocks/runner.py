@@ -121,11 +121,19 @@ class SparkRunner(Runner):
         node.stored = self._cache(frame, origin=made)
         return node
 
-    def post(self, rows: DataFrame, step: Callable[..., list[T]], empty: T) -> Node[list[T]]:
+    def post(
+        self,
+        rows: DataFrame,
+        step: Callable[..., list[T]],
+        empty: T,
+        batching: messages.Batching = messages.in_large_batches,
+    ) -> Node[list[T]]:
         """What the step sends, from the columns of these rows, and `empty`: in any order."""
         node: Node[list[T]] = Node()
         sent = self.mapped(
-            rows, partial(messages.post_rows, step, node.id, self._routes), messages.SCHEMA
+            rows,
+            partial(messages.post_rows, step, batching, node.id, self._routes),
+            messages.SCHEMA,
         )
         node.stored = _StoredMessages(sent.union(self._to_all(node, empty)), is_posted=True)
         return node

@@ -24,6 +24,7 @@ Int32Rows = Annotated[NDArray[Any], types.int32[:, ::1]]
 Int64Rows = Annotated[NDArray[Any], types.int64[:, ::1]]
 UInt32Rows = Annotated[NDArray[Any], types.uint32[:, ::1]]
 UInt64Rows = Annotated[NDArray[Any], types.uint64[:, ::1]]
+Float64Rows = Annotated[NDArray[Any], types.float64[:, ::1]]
 
 # An array by itself, or a field of an array of records.
 Int32Column = Annotated[NDArray[Any], types.int32[::1], types.int32[:]]
@@ -32,6 +33,7 @@ UInt8Column = Annotated[NDArray[Any], types.uint8[::1], types.uint8[:]]
 Float64Column = Annotated[NDArray[Any], types.float64[::1], types.float64[:]]
 
 Int32sOrInt64s = Annotated[NDArray[Any], types.int32[::1], types.int64[::1]]
+Float32OrFloat64Rows = Annotated[NDArray[Any], types.float32[:, ::1], types.float64[:, ::1]]
 Int64sOrConstant = Annotated[NDArray[Any], types.int64[::1], typeof(np.broadcast_to(np.int64(), 2))]
 
 #: The algorithms know nothing of Numba, and name their arrays so.

@@ -170,7 +170,7 @@ def _beside_an_end_in_the_path(partitions: list[str], asked: Columns, width: int
 
 def table_dialect(text: str, origin: str, asked: Columns, reading: Reading) -> Dialect:
     """Of a table that is no edge list. Without a header, its first column is the id."""
-    named = [each for each in (asked.id_name, *asked.link) if each and not each.isdecimal()]
+    named = [each for each in (asked.id_name, *asked.row_columns) if each and not each.isdecimal()]
 
     def is_header(row: Sequence[str]) -> bool:
         is_named = any(narrowing.position_of(name, row) is not None for name in named)

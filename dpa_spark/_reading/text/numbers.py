@@ -19,7 +19,7 @@ from dpa_spark._tables.stored_types import is_result_header
 def measures_among(names: Sequence[str], settings: Settings) -> list[int]:
     """The attributes of a table of vertices, but for any whose values are compared as written."""
     vertex = named_id_column(names, settings.id_name or "id") or 0
-    named = settings.distinct, settings.verified, settings.entity, *settings.link
+    named = settings.distinct, settings.verified, settings.entity, *settings.row_columns
     compared = {each.casefold() for each in named if each}
     return [at for at, name in enumerate(names) if at != vertex and name.casefold() not in compared]
 

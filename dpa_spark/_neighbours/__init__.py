@@ -1,0 +1,1 @@
+"""Vectors and texts to edges: each is linked to its nearest neighbours."""
