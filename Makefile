@@ -21,7 +21,7 @@ test: java $(VENV)/.dev  ## The tests
 test-quick: $(VENV)/.dev  ## The short tests that need no JVM and no browser
 	JAVA_HOME=/nowhere $(PYTEST) --dist worksteal -m "not (slow or large or outside or long)" $(ARGS)
 
-test-slow: java $(VENV)/.dev .venv-spark3/.done $(NEWER_SPARKS) .venv-schedulers/.done seaweedfs  ## The slow suites: every algorithm on both engines, clusters, faults
+test-slow: java $(VENV)/.dev .venv-spark3/.done $(NEWER_SPARKS) .venv-schedulers/.done .venv-embeddings/.done seaweedfs  ## The slow suites: every algorithm on both engines, clusters, faults
 	$(PYTEST) -m slow $(ARGS)
 
 test-large: java $(VENV)/.dev  ## Tens of millions of rows with UUIDs, on YARN and through a small heap
@@ -71,6 +71,7 @@ quality: $(VENV)/.dev  ## The default beside Leiden and Infomap: make quality GR
 	$(VENV)/bin/python -m benchmarks.following $(GRAPHS)
 	$(VENV)/bin/python -m benchmarks.entities $(RECORDS)
 	$(VENV)/bin/python -m benchmarks.identifiers $(RECORDS) $(MORE)
+	$(VENV)/bin/python -m benchmarks.neighbours quality $(MORE)
 	$(VENV)/bin/python -m benchmarks.answers $(GRAPHS)
 
 paper: $(VENV)/.dev  ## The paper's evaluation: make paper GRAPHS=folder
@@ -108,6 +109,12 @@ $(NEWER_SPARKS): .venv-spark%/.done: pyproject.toml
 	$(PYTHON) -m venv .venv-schedulers
 	.venv-schedulers/bin/python -m pip install --quiet "apache-airflow>=3,<4" databricks-bundles
 	.venv-schedulers/bin/python -m pip install --quiet --no-deps apache-airflow-providers-apache-spark
+	@touch $@
+
+# PyTorch is large, and only one recipe needs it.
+.venv-embeddings/.done: pyproject.toml
+	$(PYTHON) -m venv .venv-embeddings
+	.venv-embeddings/bin/python -m pip install --quiet --editable . sentence-transformers scanpy
 	@touch $@
 
 # Co-appearances in Hugo's novel, compiled by Donald Knuth (The Stanford GraphBase, 1993).

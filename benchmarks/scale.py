@@ -134,10 +134,10 @@ def cluster(sizes: list[int], alone: bool, driver_share: float) -> None:
     """On two executors of one core."""
     _compile()
     _header(*_COSTS, *_OF_THE_DRIVER, "NMI", *(() if alone else _BESIDE_THE_DRIVER))
-    with _served("local_cluster.py") as url:
+    with served("local_cluster.py") as url:
         for size in sizes:
             edges, truth = large_graph(size)
-            run, costs = _detect_on_cluster(url, edges, *_small_driver(size, driver_share))
+            run, costs = detect_on_cluster(url, edges, *_small_driver(size, driver_share))
             _row(run, *costs, _nmi(run, truth), *([] if alone else _beside_the_driver(run, edges)))
 
 
@@ -147,11 +147,11 @@ def copies(names: list[str]) -> None:
     """Linked copies of a real graph on that cluster, beside the copies' own communities."""
     _compile()
     _header(*_COSTS, *_OF_THE_DRIVER, "Modularity", "The copies' own", "Ratio")
-    with _served("local_cluster.py") as url:
+    with served("local_cluster.py") as url:
         for name in names:
             edges = edges_file(name)
             small_driver = f"--driver-max-edges={pq.read_metadata(edges).num_rows // 10}"
-            run, costs = _detect_on_cluster(url, edges, "--engine=spark", small_driver)
+            run, costs = detect_on_cluster(url, edges, "--engine=spark", small_driver)
             found, own = run.summary["modularity"], _modularity_of_the_copies(name)
             _row(run, *costs, f"{found:.4f}", f"{own:.4f}", f"{found / own:.4f}")
 
@@ -162,7 +162,7 @@ def yarn(sizes: list[int]) -> None:
     """The same on YARN in client mode, with input, scratch files and output on HDFS."""
     _compile()
     _header(*_BESIDE_THE_DRIVER, *_COSTS)
-    with _served("local_hadoop.py") as variables:
+    with served("local_hadoop.py") as variables:
         for size in sizes:
             edges = large_graph(size)[0]
             run = _detect_on_yarn(variables, edges, *_small_driver(size))
@@ -218,7 +218,7 @@ def _sweeps_on_the_input(log: Iterable[str], summary: dict[str, Any]) -> Iterato
 
 
 @contextmanager
-def _served(script: str) -> Iterator[str]:
+def served(script: str) -> Iterator[str]:
     """The first line that a cluster of conf/ prints."""
     command = [sys.executable, str(ROOT / "conf" / script)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
@@ -237,7 +237,7 @@ def _detect(edges: Path, *flags: str, log: IO[str] | None = None) -> Run:
         return Run(*costs, json.loads(summary.read_text()), pq.read_table(output).sort_by("id"))
 
 
-def _detect_on_cluster(url: str, edges: Path, *flags: str) -> tuple[Run, list[str]]:
+def detect_on_cluster(url: str, edges: Path, *flags: str) -> tuple[Run, list[str]]:
     """With the cells of `_COSTS` and `_OF_THE_DRIVER`."""
     with tempfile.TemporaryDirectory() as folder:
         logging = *_PLAIN_EVENT_LOG, f"--conf=spark.eventLog.dir={folder}"

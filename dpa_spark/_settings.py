@@ -207,6 +207,10 @@ class Method(Verified, Density, Resolution):
     def refinement(self) -> Refinement:
         return self.refine or ("auto" if self.algorithm == "dpa" else "none")
 
+    @property
+    def judges_components_apart(self) -> bool:
+        return True
+
     def method(self) -> Method:
         """Without the other settings of a job, which may hold secrets and must not travel."""
         return Method.model_construct(**{name: getattr(self, name) for name in Method.model_fields})
@@ -455,6 +459,11 @@ class Settings(Placement, Columns, Method):
         None,
         description="Fail, and write nothing, if one community has a larger share of vertices.",
     )
+
+    @property
+    def judges_components_apart(self) -> bool:
+        """A cloud of points that lies apart would be judged against itself, and stay in pieces."""
+        return not self.has_neighbours
 
     @model_validator(mode="after")
     def _sequential_needs_the_driver(self) -> Self:

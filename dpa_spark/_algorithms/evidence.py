@@ -83,9 +83,10 @@ class Components(NamedTuple):
     unit: Floats  # 1 / the mean weight of the input's edges there
 
     @classmethod
-    def of(cls, network: DerivedLevel) -> Components:
-        graph, count = network.graph, network.graph.shape.vertices
-        number = network.connected_components(Labels.of(np.zeros(count, int))).label
+    def of(cls, network: DerivedLevel, are_apart: bool) -> Components:
+        """Unless they `are_apart`, all count as one."""
+        graph, whole = network.graph, Labels.of(np.zeros(network.graph.shape.vertices, int))
+        number = (network.connected_components(whole) if are_apart else whole).label
         totals = graph.vertex_totals()
         volume = np.maximum(_total(number, totals.volume), 1)
         return cls(number, _total(number, edge_ends(network, totals)) / volume)

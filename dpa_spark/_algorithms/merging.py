@@ -27,7 +27,7 @@ class Merging:
         coarse = level.contract(found.labels)
         components = strict = None
         if self.run.needs_evidence:
-            components = Components.of(coarse)
+            components = self._components_of(coarse)
             strict = replace(self, is_strict=True)._of(coarse, found, components)
         if strict:
             steps = [strict, self.merged(coarse, strict, components)]
@@ -44,10 +44,13 @@ class Merging:
             return None
         coarse = level.contract(found.labels)
         if self.run.needs_evidence:
-            components = components.contracted(coarse) if components else Components.of(coarse)
+            components = components.contracted(coarse) if components else self._components_of(coarse)
         merged = self._of(coarse, found, components)
         coarse.graph.free_edges()
         return coarse.prolonged(merged) if merged else None
+
+    def _components_of(self, coarse: DerivedLevel) -> Components:
+        return Components.of(coarse, self.run.settings.judges_components_apart)
 
     def _of(
         self, coarse: DerivedLevel, found: Partition, components: Components | None

@@ -13,9 +13,9 @@ from dpa_spark._engines.kernels.hashing import hashes_of
 from dpa_spark._neighbours.exact import NONE, means_by, nearest, nearest_in
 
 #: Smaller buckets follow a neighbourhood more closely, and make slower products.
-POINTS_PER_BUCKET = 400
+POINTS_PER_BUCKET = 320
 #: The sample has so many points for each bucket, and the driver holds it.
-SAMPLED_PER_BUCKET, MAX_SAMPLE = 24, 1 << 19
+SAMPLED_PER_BUCKET, MAX_SAMPLE = 20, 1 << 19
 #: A spot that k-means cannot part is dealt into shards of this many mean buckets, by hash.
 _LARGEST_SHARD = 12
 _ROUNDS = 6

@@ -7,12 +7,12 @@ whatever order a machine adds. The result is therefore the same on any BLAS and 
 from __future__ import annotations
 
 import math
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from dpa_spark._engines.kernels.arrays import Array, running_total
-from dpa_spark._engines.kernels.nearest import Nearest, keep_nearer, measure_rows
+from dpa_spark._engines.kernels.nearest import Rows, keep_nearer, measure_rows
 from dpa_spark._platform.threads import map_threads, slices
 
 NARROW, WIDE = np.dtype(np.int16), np.dtype(np.int32)
@@ -21,9 +21,16 @@ RADIUS = {NARROW: 3900.0, WIDE: float(1 << 25)}
 _PRODUCT = {NARROW: np.float32, WIDE: np.float64}
 NONE = -1
 #: One product has so many rows and columns at most, and so stays in a core's cache.
-_TILE_ROWS, _TILE_COLUMNS = 256, 1024
-#: Fewer points in a task make smaller products, and more delay an interrupt.
-_MIN_POINTS_PER_TASK, _MAX_POINTS_PER_TASK = 256, 60_000
+_TILE_ROWS, _TILE_COLUMNS = 512, 1024
+#: Fewer points in a task make smaller products, and more take more memory.
+_MIN_POINTS_PER_TASK, _MAX_POINTS_PER_TASK = 256, 400_000
+
+
+class Nearest(NamedTuple):
+    """A row for each point, with its nearest first."""
+
+    number: Array  # NONE where too few were found
+    distance: Array  # squared, like `farthest`
 
 
 def nearest(points: Array, others: Array, count: int, threads: int = 1) -> Nearest:
@@ -41,49 +48,38 @@ def nearest_in(
     threads: int,
     farthest: float = math.inf,
 ) -> Nearest:
-    """Among the others whose home is in a point's row of `asked`. Either may be NONE.
-
-    The distances that it gives are squared, as is `farthest`.
-    """
-    own = _halves(points)[:, None]
-    halves = own[:, 0] if others is points else _halves(others)
-    best = Nearest(
-        np.full((len(points), count), NONE, np.int32), np.repeat(farthest / 2 - own, count, axis=1)
-    )
-    members = _by_label(home)
+    """Among the others whose home is in a point's row of `asked`. Either may be NONE."""
+    beyond = np.array([NONE, np.float32(farthest / 2).view(np.int32)], np.int32).view(np.int64)
+    best, members = np.full((len(points), count), beyond), _by_label(home)
     # Points that ask the same first ask much the same, so a task gets few large products.
     order = np.argsort(asked[:, 0], kind="stable")
     shared = min(2 * threads, order.size // _MIN_POINTS_PER_TASK) if threads > 1 else 1
     tasks = slices(order.size, max(shared, order.size // _MAX_POINTS_PER_TASK, 1))
 
     def search(task: slice) -> None:
-        for label, places in _by_label(asked[order[task]].ravel()).items():
-            if label in members:
-                askers = order[task][places // asked.shape[1]]
-                _compare(points, askers, others, members[label], halves, best)
+        try:
+            for label, places in _by_label(asked[order[task]].ravel()).items():
+                if (own := members.get(label)) is not None:
+                    _compare(points, order[task][places // asked.shape[1]], others, own, best)
+        except BaseException:
+            members.clear()  # a task is long, and the others must not delay an interrupt
+            raise
 
     map_threads(search, tasks, threads)
-    np.multiply(np.add(best.distance, own, out=best.distance), 2, out=best.distance)
-    return best
+    return Nearest(best.view(np.int32)[:, ::2], 2 * best.view(np.float32)[:, 1::2])
 
 
-def _compare(
-    points: Array, askers: Array, others: Array, members: Array, halves: Array, best: Nearest
-) -> None:
-    for columns in np.array_split(members, math.ceil(members.size / _TILE_COLUMNS)):
-        tile, own = _floats(others, columns).T, halves[columns]
+def _compare(points: Array, askers: Array, others: Array, members: Array, best: Array) -> None:
+    for some in np.array_split(members, math.ceil(members.size / _TILE_COLUMNS)):
+        tile, columns = _taken(others, some)
         for first in range(0, askers.size, _TILE_ROWS):
-            rows = askers[first : first + _TILE_ROWS]
-            keep_nearer(_floats(points, rows) @ tile, rows, columns, own, best)
+            floats, rows = _taken(points, askers[first : first + _TILE_ROWS])
+            keep_nearer(floats @ tile.T, rows, columns, best)
 
 
-def _floats(points: Array, rows: Array) -> Array:
-    return points.take(rows, axis=0).astype(_PRODUCT[points.dtype])
-
-
-def _halves(points: Array) -> Array:
-    squares = partial(np.einsum, "ij,ij->i", dtype=_PRODUCT[points.dtype], casting="unsafe")
-    return squares(points, points).astype(np.float64) / 2
+def _taken(points: Array, rows: Array) -> tuple[Array, Rows]:
+    floats = points.take(rows, axis=0).astype(_PRODUCT[points.dtype])
+    return floats, Rows(rows, np.einsum("ij,ij->i", floats, floats).astype(np.float64) / 2)
 
 
 def _by_label(labels: Array) -> dict[int, Array]:

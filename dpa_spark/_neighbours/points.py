@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from dpa_spark._engines.kernels.arrays import Array, running_total
 from dpa_spark._linking.pairs import are_first
-from dpa_spark._neighbours.space import Space
+from dpa_spark._neighbours.space import Space, taken
 from dpa_spark._platform.threads import map_threads, slices
 
 #: Rows are encoded in batches of at most so many, and of about so many bytes.
@@ -54,7 +54,9 @@ def _lowest_ids(points: pa.Table) -> pa.Table:
     by_id = pc.sort_indices(points["id"]).to_numpy()
     keys = points["key"].to_numpy()[by_id]
     by_key = np.argsort(keys, kind="stable")
-    return points.take(by_id[np.sort(by_key[are_first(keys[by_key])])])
+    rows = by_id[np.sort(by_key[are_first(keys[by_key])])]
+    are_all = np.array_equal(rows, np.arange(len(points)))
+    return points.combine_chunks() if are_all else taken(points, rows)
 
 
 def census(points: Points) -> Census:
@@ -64,7 +66,7 @@ def census(points: Points) -> Census:
 
 def sampled(points: Points, share: float) -> pa.Table:
     keys = points.originals["key"].to_numpy()
-    return points.originals.select(["id", "key", "point"]).take(np.flatnonzero(are_in(keys, share)))
+    return taken(points.originals.select(["id", "key", "point"]), np.flatnonzero(are_in(keys, share)))
 
 
 def bound_of(share: float) -> int:
@@ -93,4 +95,5 @@ def dealt(rows: pa.Table, block: Array, blocks: int) -> list[pa.Table]:
         return [rows]
     order = np.argsort(block, kind="stable")
     ends = running_total(np.bincount(block, minlength=blocks))
-    return list(map(rows.combine_chunks().take, np.split(order, ends[1:-1])))
+    whole = rows.combine_chunks()
+    return [taken(whole, each) for each in np.split(order, ends[1:-1])]

@@ -38,7 +38,7 @@ from dpa_spark._tables.table import Table
 #: So few different points are all compared with each other.
 MAX_EXACT = 8000
 #: A point asks the fewest of these many buckets with which the trial reaches the recall.
-_ASKS, _RECALL = (3, 4, 6, 8, 11, 16, 22, 32), 0.95
+_ASKS, _RECALL = (3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32, 40), 0.95
 _TRIAL_POINTS = 512
 #: A size for `collect`, with which it measures the result, and fetches a large one in parts.
 _MAY_BE_LARGE = 1 << 40

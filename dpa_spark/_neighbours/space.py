@@ -57,3 +57,14 @@ def as_column(matrix: Array) -> pa.Array:
 def as_matrix(column: pa.ChunkedArray) -> Array:
     whole = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     return whole.flatten().to_numpy().reshape(-1, column.type.list_size)
+
+
+def taken(rows: pa.Table, places: Array) -> pa.Table:
+    """As `take`, which goes through a point number by number."""
+    columns = [
+        as_column(as_matrix(each).take(places, axis=0))
+        if pa.types.is_fixed_size_list(each.type)
+        else each.take(places)
+        for each in rows.columns
+    ]
+    return pa.table(columns, rows.column_names)

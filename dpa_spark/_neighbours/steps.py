@@ -14,7 +14,7 @@ from dpa_spark._engines.kernels.arrays import Array, running_total
 from dpa_spark._neighbours.buckets import Buckets
 from dpa_spark._neighbours.exact import NONE, nearest, nearest_in
 from dpa_spark._neighbours.points import Points, dealt, originals_of
-from dpa_spark._neighbours.space import COPY, MOST_ALIKE, Space, as_column, as_matrix
+from dpa_spark._neighbours.space import COPY, MOST_ALIKE, Space, as_column, as_matrix, taken
 
 
 class Terms(NamedTuple):
@@ -43,7 +43,7 @@ def ask(points: Points, buckets: Buckets, asks: int, terms: Terms) -> list[pa.Ta
     for block in range(terms.blocks):
         lives_here, asks_here = living == block, asking == block
         sent = np.flatnonzero(lives_here | asks_here.any(axis=1))
-        message = rows if sent.size == len(rows) else rows.take(sent)
+        message = rows if sent.size == len(rows) else taken(rows, sent)
         shards = as_column(np.where(asks_here[sent], asked[sent], NONE))
         message = message.append_column("home", [np.where(lives_here, home, NONE)[sent]])
         messages.append(message.append_column("asked", shards))
@@ -53,7 +53,9 @@ def ask(points: Points, buckets: Buckets, asks: int, terms: Terms) -> list[pa.Ta
 def answer(received: Sequence[pa.Table], terms: Terms) -> list[pa.Table]:
     """For the block of each point that has asked, its nearest here: src, dst, distance, and with
     similarities also weight and shared. They are in the order of src, and then of nearness."""
-    rows = received[0] if len(received) == 1 else pa.concat_tables(received).sort_by("id")
+    rows = pa.concat_tables(received)
+    if len(received) > 1:  # so that the lower number is the lower id
+        rows = taken(rows, pc.sort_indices(rows["id"]).to_numpy())
     points, space = as_matrix(rows["point"]), terms.space
     where = as_matrix(rows["asked"]), points, rows["home"].to_numpy()
     found = nearest_in(points, *where, terms.neighbours + 1, terms.threads, space.farthest)

@@ -79,7 +79,7 @@ class Vectors:
         )
 
     def similarities(self, points: pa.Table, src: Array, dst: Array, distance: Array) -> Array:
-        return 1 - distance / (2 * self.scale**2)
+        return 1 - distance.astype(np.float64) / (2 * self.scale**2)
 
     def shared(self, points: pa.Table, src: Array, dst: Array) -> Array:
         return np.zeros(src.size, np.int64)

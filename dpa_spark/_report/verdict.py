@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from typing import Any
 
 #: With fewer edges, chance strays so far that even clear structure may not beat it.
-_TELLING_EDGES = 100
+_TELLING_EDGES, _TELLING_POINTS = 100, 50
 
 
 def lacks_structure(summary: Mapping[str, Any]) -> bool:
     """And the graph is large enough to tell."""
+    if neighbours := summary.get("neighbours"):
+        return summary["significant"] is False and neighbours["points"] >= _TELLING_POINTS
     return summary.get("significant") is False and summary["edges"] >= _TELLING_EDGES
 
 
@@ -20,7 +22,7 @@ def verdict_of(summary: Mapping[str, Any]) -> str | None:
     tested, chance = summary["tested_modularity"], summary["chance_modularity"]
     is_plain = abs(tested - summary["modularity"]) < 0.005
     if summary.get("neighbours"):
-        unlike, rival, digits = "in a sample", "one cloud of points of this shape", 3
+        unlike, rival, digits = "in a test on a sample", "one cloud of points of this shape", 3
     else:
         unlike = "without constraints and outliers"
         rival, digits = "a random graph with these degrees and weights", 2

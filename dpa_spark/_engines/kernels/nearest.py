@@ -3,56 +3,59 @@
 import math
 from typing import NamedTuple
 
-from dpa_spark._engines.kernels.compiled import kernel, step, twofold_kernel
+import numpy as np
+
+from dpa_spark._engines.kernels.compiled import kernel, leading_zeros, prefetch, step, twofold_kernel
 from dpa_spark._engines.kernels.signatures import (
     Float32OrFloat64Rows,
     Float64Rows,
     Float64s,
-    Int32Rows,
+    Int64Rows,
     Int64s,
 )
 
 #: So many products are tested at once, without a branch. Few such runs hold a nearer point.
-_RUN = 32
+_RUN = 64
 #: A shingle's weight lies in so many low bits of its code.
 WEIGHT_BITS = 8
 
 
-class Nearest(NamedTuple):
-    """A row for each point, with its nearest first. Of two as near, the lower number counts."""
+class Rows(NamedTuple):
+    """Some points, as the rows or the columns of a product."""
 
-    number: Int32Rows  # -1 where none was found
-    distance: Float64Rows  # half the squared distance, less half the point's own squared length
+    number: Int64s
+    half: Float64s  # of the squared length
 
 
 @twofold_kernel
-def keep_nearer(
-    products: Float32OrFloat64Rows, points: Int64s, others: Int64s, halves: Float64s, best: Nearest
-) -> None:
-    """`products` are of the points with the others, and `halves` of the others' squared lengths."""
-    for row in range(points.size):
-        numbers, distances = best.number[points[row]], best.distance[points[row]]
-        for first in range(0, others.size, _RUN):
-            run, own = products[row, first : first + _RUN], halves[first : first + _RUN]
-            farthest, nearer = distances[-1], 0
+def keep_nearer(products: Float32OrFloat64Rows, points: Rows, others: Rows, best: Int64Rows) -> None:
+    """A point's row of `best` rises. An entry has the bits of half a squared distance, as a float32,
+    above the number of the other point. So of two as near, the lower number counts."""
+    entries = best.reshape(best.size)
+    for row in range(points.number.size):
+        prefetch(entries, points.number[min(row + 1, points.number.size - 1)] * best.shape[1])
+        found, own = best[points.number[row]], points.half[row]
+        for first in range(0, others.number.size, _RUN):
+            run, halves = products[row, first : first + _RUN], others.half[first : first + _RUN]
+            farthest, nearer = found[-1] >> 32, np.uint64(0)
             for at in range(run.size):
-                nearer += own[at] - run[at] <= farthest
-            for at in range(run.size if nearer else 0):
-                if own[at] - run[at] <= distances[-1]:
-                    _insert(numbers, distances, others[first + at], own[at] - run[at])
+                nearer |= np.uint64(_bits(own + halves[at] - run[at]) <= farthest) << np.uint64(at)
+            while nearer:
+                last = np.uint64(63) - leading_zeros(nearer)
+                nearer ^= np.uint64(1) << last
+                _insert(found, _bits(own + halves[last] - run[last]) << 32 | others.number[first + np.int64(last)])
 
 
 @step
-def _insert(numbers: Int64s, distances: Float64s, number: int, distance: float) -> None:
-    at = numbers.size
-    while at and (
-        distance < distances[at - 1] or (distance == distances[at - 1] and number < numbers[at - 1])
-    ):
-        if at < numbers.size:
-            numbers[at], distances[at] = numbers[at - 1], distances[at - 1]
-        at -= 1
-    if at < numbers.size:
-        numbers[at], distances[at] = number, distance
+def _bits(distance: float) -> np.int64:
+    return np.int64(np.float32(distance).view(np.int32))
+
+
+@step
+def _insert(rising: Int64s, entry: int) -> None:
+    """Without a branch, which would be mispredicted. The highest falls out."""
+    for at in range(np.uint64(rising.size)):
+        rising[at], entry = min(rising[at], entry), max(rising[at], entry)
 
 
 @kernel
