@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import random
+import resource
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -184,7 +185,10 @@ def _timed(points: np.ndarray) -> tuple[float, pa.ChunkedArray]:
 @click.option("--shape", type=click.Choice(SHAPES), default="topics")
 @click.option("--dimensions", default=384)
 @click.option("--points", default=5_000_000)
-def spark(shape: str, dimensions: int, points: int) -> None:
+@click.option(
+    "--driver-mb", default=3500, help="The most that a process of the driver may allocate."
+)
+def spark(shape: str, dimensions: int, points: int, driver_mb: int) -> None:
     """From Parquet to Parquet on two executors of one core. Needs Linux."""
     folder, groups = CACHE / f"{shape}-{points}x{dimensions}", []
     folder.mkdir(parents=True, exist_ok=True)
@@ -197,6 +201,8 @@ def spark(shape: str, dimensions: int, points: int) -> None:
         groups.append(group)
     flags = "--entity=id", "--vectors=vector", "--engine=spark", f"--driver-max-edges={points}"
     with scale.served("local_cluster.py") as url:
+        # The driver's Python and its JVM inherit this, and the executors do not.
+        resource.setrlimit(resource.RLIMIT_DATA, (driver_mb * 10**6, resource.RLIM_INFINITY))
         run, _ = scale.detect_on_cluster(url, folder, *flags)
     nmi = normalized_mutual_info_score(np.concatenate(groups), run.vertices["community"])
     cells = {

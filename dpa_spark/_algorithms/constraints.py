@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dpa_spark._algorithms.arithmetic import MAX_VERTICES
+from dpa_spark._algorithms.copies import Copies
 from dpa_spark._algorithms.graph import Given, Graph
 from dpa_spark._algorithms.hierarchy import hierarchy_levels
 from dpa_spark._algorithms.joining import join
@@ -24,7 +25,7 @@ class Constraints:
     density: float | None = None  # in the graph's integer weights
     signed: Graph | None = None  # the input with its negative edges
     edges_chain: bool = False  # an edge that reaches the density joins its ends, whatever the rest
-    copy_weight: int | None = None  # an edge so heavy is the only one of a copy, to its original
+    copies: Copies | None = None
 
     @property
     def given(self) -> Given:

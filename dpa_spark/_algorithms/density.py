@@ -16,7 +16,7 @@ from dpa_spark._algorithms.arithmetic import MAX_VERTICES
 from dpa_spark._algorithms.constraints import Constraints
 from dpa_spark._algorithms.graph import Given, Graph, Limits
 from dpa_spark._algorithms.joining import join
-from dpa_spark._algorithms.labels import LEFT_OUT, Array, Labels, lowest_member
+from dpa_spark._algorithms.labels import LEFT_OUT, Labels
 from dpa_spark._algorithms.levels import GraphLevel
 from dpa_spark._algorithms.rules import MergeRule, Potts
 from dpa_spark._algorithms.splitting import giants_among
@@ -51,12 +51,10 @@ def by_density(
     cost = 0.0 if constraints.edges_chain else _cost(constraints)
     potts = Potts(cost, most)
     is_constrained = constraints.distinct or constraints.pins or most < MAX_VERTICES
-    if originals := _originals(level, constraints.copy_weight):
-        # A copy counts for nothing, and follows its original as far as the constraints let it.
-        apart = regions.overlaid(level.graph.singletons().only(_are_copies(originals)))
-        found = _divided(level, signed, apart, potts, constraints.given, search)
-        found = Labels(lowest_member(found.label[originals.label], found.label.size))
-        if is_constrained:
+    if copies := constraints.copies:
+        found = _divided(level, signed, copies.apart(regions), potts, constraints.given, search)
+        found = copies.following(found)
+        if is_constrained:  # which the copies may have broken
             found = _with_the_fixed_as_one(found, constraints.pins)
             found = _divided(level, signed, found, Potts(0.0, most), constraints.given, search)
     elif not constraints.edges_chain:
@@ -71,24 +69,6 @@ def by_density(
     if least > 1:
         found = join(signed, found, MergeRule(least, most, cost, by_size=True), constraints.given)
     return found
-
-
-def _originals(level: GraphLevel, copy_weight: int | None) -> Labels | None:
-    """Of each vertex, which may be itself. None if there are no copies."""
-    if copy_weight is None or not level.graph.shape.edges:
-        return None
-    stars = level.graph.within(Limits(lightest=copy_weight))
-    whole = Labels.of(np.zeros(stars.shape.vertices, np.int32))
-    star = GraphLevel(stars, level.work).connected_components(whole).label
-    stars.free_edges()
-    original, has_others = np.arange(star.size), level.graph.degrees() > 1
-    original[star[has_others]] = np.flatnonzero(has_others)
-    found = Labels.of(original[star])
-    return found if _are_copies(found).any() else None
-
-
-def _are_copies(originals: Labels) -> Array:
-    return originals.label != np.arange(originals.label.size)
 
 
 def _divided(

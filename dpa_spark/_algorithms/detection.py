@@ -10,7 +10,7 @@ from dpa_spark._algorithms.constraints import Constraints
 from dpa_spark._algorithms.counting import Counting
 from dpa_spark._algorithms.density import by_density, regions_of
 from dpa_spark._algorithms.fixing import bind
-from dpa_spark._algorithms.graph import Graph
+from dpa_spark._algorithms.graph import Graph, Limits
 from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.levels import GraphLevel
 from dpa_spark._algorithms.outliers import Outliers
@@ -45,10 +45,12 @@ def _by_structure(
     constraints: Constraints,
     on_search: Callable[[Graph], None] | None = None,
 ) -> Detection:
-    settings, pins = search.settings, constraints.pins
+    settings, pins, copies = search.settings, constraints.pins, constraints.copies
     # The other refinements promise the paper's result, or the modularity of the user's weights.
-    has_outliers = settings.refinement == "auto" and not settings.keep_outliers
+    has_outliers = settings.refinement == "auto" and not (settings.keep_outliers or copies)
     outliers = Outliers.of(graph, search.work) if has_outliers else Outliers.none(graph)
+    if copies:
+        outliers = replace(outliers, ordinary=graph.within(Limits(lightest=copies.weight + 1)))
     capped, is_settled = outliers.capped, bool(start and start.is_unchanged)
     searched = capped if is_settled else outliers.ordinary
     if on_search:
@@ -60,9 +62,12 @@ def _by_structure(
         found = search.best(searched, settings.seed, start)
     unconstrained = searched, found.final.score
 
+    if copies:
+        found, runs = found.scored_on(graph), list(map(copies.following, runs))
+        found = found.then(found.level.partition("copies", copies.following(found.final.labels)))
     if pins:
         found = found.then(bind(found.level, found.final, pins, found.run, is_settled))
-    if searched is not capped:
+    if searched is not capped and not copies:
         found = found.scored_on(capped)
         found = found.then(outliers.placed(found.level, found.final, found.run, pins))
         if pins:  # a label's community need not be connected, and so may have been split

@@ -44,7 +44,9 @@ class Merging:
             return None
         coarse = level.contract(found.labels)
         if self.run.needs_evidence:
-            components = components.contracted(coarse) if components else self._components_of(coarse)
+            components = (
+                components.contracted(coarse) if components else self._components_of(coarse)
+            )
         merged = self._of(coarse, found, components)
         coarse.graph.free_edges()
         return coarse.prolonged(merged) if merged else None

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from dpa_spark._algorithms.arithmetic import MAX_VERTICES
 from dpa_spark._algorithms.constraints import Constraints
+from dpa_spark._algorithms.copies import Copies
 from dpa_spark._algorithms.detection import detect
 from dpa_spark._algorithms.evidence import evidence_of_membership
 from dpa_spark._algorithms.graph import Integers
@@ -38,7 +39,7 @@ from dpa_spark._job.inputs import Input
 from dpa_spark._job.mismatch import check_vertex_table
 from dpa_spark._job.summary import Summary, summarise
 from dpa_spark._job.weights import Loaded, as_integer_weight, load
-from dpa_spark._neighbours.space import COPY
+from dpa_spark._neighbours.space import copy_weight
 from dpa_spark._platform.access import Platform
 from dpa_spark._results.run_result import RunResult
 from dpa_spark._settings import Settings
@@ -155,13 +156,16 @@ def _build(request: _Request, engine: Engine, platform: Platform) -> _Built:
 
 def constraints_of(given: Input, loaded: Loaded, settings: Settings) -> Constraints:
     """But for those that come from a table."""
-    source, density = loaded.source, settings.density
+    source, density, copies = loaded.source, settings.density, None
+    if given.neighbours and given.neighbours.summary["copies"]:
+        weight = round(as_integer_weight(copy_weight(density is not None), source))
+        copies = Copies.in_graph(source.graph, weight)
     return Constraints(
         sizes=(settings.min_size or 1, settings.max_size or MAX_VERTICES),
         density=None if density is None else as_integer_weight(density, source),
         signed=loaded.signed,
         edges_chain=given.linked is not None,
-        copy_weight=round(as_integer_weight(COPY, source)) if given.neighbours else None,
+        copies=copies,
     )
 
 

@@ -66,7 +66,9 @@ def census(points: Points) -> Census:
 
 def sampled(points: Points, share: float) -> pa.Table:
     keys = points.originals["key"].to_numpy()
-    return taken(points.originals.select(["id", "key", "point"]), np.flatnonzero(are_in(keys, share)))
+    return taken(
+        points.originals.select(["id", "key", "point"]), np.flatnonzero(are_in(keys, share))
+    )
 
 
 def bound_of(share: float) -> int:

@@ -13,12 +13,16 @@ import pyarrow as pa
 
 from dpa_spark._engines.kernels.arrays import Array
 
-#: The weight of a link between copies. No other similarity reaches it.
-COPY = 1.0
-MOST_ALIKE = 0.9999
+#: The edge of a copy is told by its weight. No other similarity reaches it, and no rank is as low.
+COPY_BY_SIMILARITY, MOST_ALIKE = 1.0, 0.9999
+COPY_BY_RANK = 2.0**-10
 
 #: About so many rows, by the hashes of their ids: id, and the columns that are compared.
 Sampler = Callable[[int], pa.Table]
+
+
+def copy_weight(by_similarity: bool) -> float:
+    return COPY_BY_SIMILARITY if by_similarity else COPY_BY_RANK
 
 
 class Encoded(NamedTuple):

@@ -14,7 +14,7 @@ from dpa_spark._engines.kernels.arrays import Array, running_total
 from dpa_spark._neighbours.buckets import Buckets
 from dpa_spark._neighbours.exact import NONE, nearest, nearest_in
 from dpa_spark._neighbours.points import Points, dealt, originals_of
-from dpa_spark._neighbours.space import COPY, MOST_ALIKE, Space, as_column, as_matrix, taken
+from dpa_spark._neighbours.space import MOST_ALIKE, Space, as_column, as_matrix, copy_weight, taken
 
 
 class Terms(NamedTuple):
@@ -93,7 +93,7 @@ def with_copies(pairs: pa.Table, points: Points, terms: Terms) -> pa.Table:
     """Each is linked to its original alone."""
     original = originals_of(points)
     copies = {"src": points.originals["id"].take(original), "dst": points.members["id"]}
-    copies["weight"] = np.full(original.size, COPY)
+    copies["weight"] = np.full(original.size, copy_weight(terms.by_similarity))
     if terms.by_similarity:
         copies["shared"] = terms.space.shared(points.originals, original, original)
     return pa.concat_tables([pairs, pa.table(copies).filter(pc.field("src") != pc.field("dst"))])

@@ -26,7 +26,11 @@ _SAMPLE_ROWS = 4096
 #: farthest point lies so many times as far from the centre as the median one.
 _FEW_DIMENSIONS, _UNEVEN = 32, 8
 #: A point that lies farther still is drawn in, so that it does not round all others to one.
-_WILD = 1024
+_WILD = 1 << 14
+_FOR_NUMBERS = (
+    *(pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal),
+    *(pa.types.is_boolean, pa.types.is_null, is_text),
+)
 _OF_SPARK_ML = ["type", "size", "indices", "values"]
 #: As Python, NumPy, JSON, PostgreSQL, R or PyTorch writes a list.
 _BRACKETS, _GAP = r"^\s*\w*[\[({\s]*|[\])}\s,]*$", r"\s*[,;]\s*|\s+"
@@ -57,7 +61,8 @@ class Vectors:
         radii = radii[radii > 0] if radii.any() else lengths_of(matrix)
         usual = float(np.median(radii))
         is_even = dimensions > _FEW_DIMENSIONS and radii.max() <= _UNEVEN * usual
-        kind, farthest = (NARROW, 1.25 * radii.max()) if is_even else (WIDE, _WILD * usual)
+        kind, room = (NARROW, 1.25) if is_even else (WIDE, 4.0)  # for what the sample has missed
+        farthest = room * radii[radii <= _WILD * usual].max()
         return replace(space, centre=centre, scale=RADIUS[kind] / farthest, kind=kind)
 
     @property
@@ -123,7 +128,7 @@ def _as_lists(column: pa.ChunkedArray, place: str) -> pa.ChunkedArray:
         return pc.split_pattern_regex(pc.replace_substring_regex(text, _BRACKETS, ""), _GAP)
     if pa.types.is_struct(kind) and [each.name for each in kind] == _OF_SPARK_ML:
         return _of_spark_ml(column, place)
-    if not cells.is_list(kind) or pa.types.is_nested(kind.value_type):
+    if not (cells.is_list(kind) and any(fits(kind.value_type) for fits in _FOR_NUMBERS)):
         raise InputError(
             f"{place} holds {kind}, not lists of numbers. Put each vector in one cell."
         )

@@ -40,6 +40,7 @@ _STAGES = {
     "repair": "Communities are split where that raises modularity.",  # in stored summaries
     "consensus": "The runs of several seeds are combined.",
     "outliers": "Hubs and the ends of very heavy edges are placed.",
+    "copies": "Exact copies join their originals.",
     "fixed": "The fixed labels are imposed.",
     "bounds": "Communities are split or joined, to keep the bounds on their size.",
     "distinct": "Equal values are parted.",

@@ -5,7 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dpa_spark._engines.kernels.compiled import kernel, leading_zeros, prefetch, step, twofold_kernel
+from dpa_spark._engines.kernels.compiled import (
+    kernel,
+    leading_zeros,
+    prefetch,
+    step,
+    twofold_kernel,
+)
 from dpa_spark._engines.kernels.signatures import (
     Float32OrFloat64Rows,
     Float64Rows,
@@ -28,7 +34,9 @@ class Rows(NamedTuple):
 
 
 @twofold_kernel
-def keep_nearer(products: Float32OrFloat64Rows, points: Rows, others: Rows, best: Int64Rows) -> None:
+def keep_nearer(
+    products: Float32OrFloat64Rows, points: Rows, others: Rows, best: Int64Rows
+) -> None:
     """A point's row of `best` rises. An entry has the bits of half a squared distance, as a float32,
     above the number of the other point. So of two as near, the lower number counts."""
     entries = best.reshape(best.size)
@@ -43,7 +51,11 @@ def keep_nearer(products: Float32OrFloat64Rows, points: Rows, others: Rows, best
             while nearer:
                 last = np.uint64(63) - leading_zeros(nearer)
                 nearer ^= np.uint64(1) << last
-                _insert(found, _bits(own + halves[last] - run[last]) << 32 | others.number[first + np.int64(last)])
+                _insert(
+                    found,
+                    _bits(own + halves[last] - run[last]) << 32
+                    | others.number[first + np.int64(last)],
+                )
 
 
 @step
