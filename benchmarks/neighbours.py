@@ -152,9 +152,9 @@ def quality(folder: Path) -> None:
 def speed(shapes: list[str], widths: list[int], points: int, alone: bool) -> None:
     """From a matrix to its labels, beside Faiss's HNSW and igraph's Leiden."""
     _timed(Planted("clouds", 20_000, 64).whole()[0])  # loads the kernels
-    print(
-        "| Shape | Dimensions | Seconds | Over a tenth | Recall | NMI | The peer's: seconds (search) | Recall | NMI | Ratio |"
-    )
+    ours = "Shape", "Dimensions", "Seconds", "Over those of a tenth", "Recall", "NMI"
+    of_peer = () if alone else ("The peer's seconds (its search)", "Recall", "NMI", "Ratio")
+    print(markdown([*ours, *of_peer], []))
     for planted in (Planted(shape, points, width) for shape in shapes for width in widths):
         tenth = planted._replace(points=points // 10).whole()[0]
         of_tenth = min(_timed(tenth)[0] for _ in range(2))

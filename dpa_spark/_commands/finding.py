@@ -28,7 +28,12 @@ from dpa_spark._engines.describing import Description, Found
 from dpa_spark._engines.interface import Engine, Source
 from dpa_spark._evaluation.measuring import objective
 from dpa_spark._explaining.cloud_verdict import verdict_on_points
-from dpa_spark._explaining.gates import pass_gates, tell_of_graph, warn_if_unconverged
+from dpa_spark._explaining.gates import (
+    pass_gates,
+    tell_of_graph,
+    warn_if_crowded,
+    warn_if_unconverged,
+)
 from dpa_spark._explaining.outliers import name_outliers
 from dpa_spark._explaining.traits import Traits
 from dpa_spark._explaining.verdict import Judge
@@ -176,6 +181,8 @@ def _detect(request: _Request, built: _Built, settings: Settings, judge: Judge |
         pins=pins,
         distinct=request.distinct.labels(source, pins) if request.distinct else None,
     )
+    if request.given.neighbours:
+        warn_if_crowded(source.graph, constraints, settings.neighbour_count)
     start, on_search = built.earlier.start, judge.begin if judge else None
     detection = detect(
         source.graph, settings, start, built.checkpoints, constraints, built.work, on_search

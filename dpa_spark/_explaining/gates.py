@@ -1,8 +1,13 @@
 """What is said against a result: warnings, and the gates that refuse it."""
 
+import math
+
+import numpy as np
 import pyarrow as pa
 
 from dpa_spark import _progress
+from dpa_spark._algorithms.constraints import Constraints
+from dpa_spark._algorithms.graph import Graph, Limits
 from dpa_spark._algorithms.search import Detection
 from dpa_spark._errors import GateError
 from dpa_spark._job.summary import Summary
@@ -26,6 +31,23 @@ def tell_of_graph(loaded: Loaded, keys: Keys) -> None:
         _progress.warn(
             f"The ids {first} and {second} differ only in case or Unicode form, and are two "
             "vertices. If such ids are one, write them alike."
+        )
+
+
+def warn_if_crowded(graph: Graph, constraints: Constraints, neighbours: int) -> None:
+    """Of texts or vectors under a density. A pair that the search has left out counts as 0."""
+    if constraints.density is None or not graph.shape.edges:
+        return
+    alike = graph.within(Limits(lightest=math.floor(constraints.density)))
+    degree = alike.degrees()
+    alike.free_edges()
+    if constraints.copies:
+        degree = degree + 1 - np.bincount(constraints.copies.original, minlength=degree.size)
+    if crowded := np.count_nonzero(degree > 1.5 * neighbours):
+        _progress.warn(
+            f"Rows that resemble far more than {neighbours} different others: {crowded:,}. If "
+            "those are other things, raise --density. If they are the same, raise --neighbours, or "
+            "their entities may be split."
         )
 
 

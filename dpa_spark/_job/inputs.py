@@ -15,7 +15,7 @@ from dpa_spark._linking.coded import Coded
 from dpa_spark._linking.entities import link_entities
 from dpa_spark._linking.events import link_events
 from dpa_spark._linking.linked import Linked
-from dpa_spark._neighbours.in_driver import RowsInDriver
+from dpa_spark._neighbours.in_driver import RowsInDriver, has_memory_for
 from dpa_spark._neighbours.rows import Rows
 from dpa_spark._neighbours.search import Neighbours, link_neighbours
 from dpa_spark._platform.access import Platform
@@ -123,12 +123,13 @@ def _rows_of(given: str | GraphTables, reading: Reading, platform: Platform) -> 
 
 def _nearest(table: Table, origin: str, platform: Platform) -> Input:
     rows: Rows
-    if table.is_local:
+    if table.is_local and has_memory_for(table.count(platform), table.bytes_in_arrow(), platform):
         rows = RowsInDriver(table.in_arrow(), origin, platform)
     else:
+        frame = table.on_spark(platform)  # which explains a missing PySpark
         from dpa_spark._neighbours.on_spark import rows_of
 
-        rows = rows_of(table.on_spark(platform), origin, platform)
+        rows = rows_of(frame, origin, platform)
     found = link_neighbours(rows, platform.settings, origin)
     return Input(found.edges, neighbours=found)
 

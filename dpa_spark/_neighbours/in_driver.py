@@ -28,6 +28,15 @@ from dpa_spark._tables.table import ArrowTable, Table
 
 T = TypeVar("T")
 
+#: At the peak of the search.
+_BYTES_PER_NEIGHBOUR = 100
+
+
+def has_memory_for(rows: int, more_bytes: int, platform: Platform) -> bool:
+    """`more_bytes` are those of the table that will be held anew, as in its points."""
+    pairs = rows * platform.settings.neighbour_count
+    return more_bytes + pairs * _BYTES_PER_NEIGHBOUR <= platform.free_memory
+
 
 class RowsInDriver:
     blocks = 1

@@ -21,7 +21,7 @@ from dpa_spark._errors import DpaError
 from dpa_spark._linking.coded import attribute_columns
 from dpa_spark._linking.spark_entities import with_attributes, with_entities
 from dpa_spark._linking.spark_spellings import code_of
-from dpa_spark._neighbours.in_driver import RowsInDriver
+from dpa_spark._neighbours.in_driver import RowsInDriver, has_memory_for
 from dpa_spark._neighbours.points import bound_of
 from dpa_spark._neighbours.rows import Rows, repeated_id_error
 from dpa_spark._platform.access import Platform
@@ -39,8 +39,8 @@ T = TypeVar("T")
 
 #: A block owns points of about so many bytes, and holds a few times as many that ask there.
 _BYTES_PER_BLOCK, _MIN_ROWS_PER_BLOCK = 64 << 20, 20_000
-#: Beside its input, a row takes so many for each neighbour in a task, and so many in the driver.
-_BYTES_PER_NEIGHBOUR, _DRIVER_BYTES_PER_NEIGHBOUR = 24, 120
+#: Beside its point, a row takes so many for each neighbour.
+_BYTES_PER_NEIGHBOUR = 24
 _BYTES_ENCODED_AT_ONCE = 32 << 20
 _MEASURED_ROWS = 200
 
@@ -55,9 +55,8 @@ def rows_of(table: DataFrame, origin: str, platform: Platform) -> Rows:
         table = scratch.store(numbered_columns(table), is_input=True).toDF(*table.columns)
     count, first = table.count(), transfer.collect(table.limit(_MEASURED_ROWS))
     row_bytes, edges = first.nbytes // max(len(first), 1), count * asked.neighbour_count
-    needed = 4 * count * row_bytes + edges * _DRIVER_BYTES_PER_NEIGHBOUR
     fits = platform.insists_on_driver or platform.may_fit_driver(edges)
-    fits = fits and needed <= platform.free_memory
+    fits = fits and has_memory_for(count, 3 * count * row_bytes, platform)
     workspace = Workspace(platform.spark, scratch, asked, edges)
     if asked.engine == "spark" or not fits:
         with workspace.tuned():
@@ -111,7 +110,7 @@ class RowsOnSpark:
     def sample(self, count: int) -> pa.Table:
         bound = bound_of(count / max(self._count, 1))
         chosen = self._rows.where(code_of(0, as_text(F.col("id"))) <= bound)
-        return self._scratch.gather(chosen, 2 * count)
+        return pa.concat_tables(self._scratch.stream(chosen))
 
     def posted(self, step: Callable[[pa.Table], list[T]]) -> Node[list[T]]:
         empty = step(transfer.collect(self._rows.limit(0)))[0]

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from dpa_spark._engines.kernels.arrays import Array, running_total
 from dpa_spark._linking.pairs import are_first
-from dpa_spark._neighbours.space import Space, taken
+from dpa_spark._neighbours.space import Space, copy_weight, taken
 from dpa_spark._platform.threads import map_threads, slices
 
 #: Rows are encoded in batches of at most so many, and of about so many bytes.
@@ -80,15 +80,25 @@ def are_in(hashes: Array, share: float) -> Array:
     return hashes <= bound_of(share)
 
 
-def originals_of(points: Points) -> Array:
+def _originals_of(points: Points) -> Array:
     """For each member, the row of its original."""
     known = points.originals["key"].combine_chunks()
     return np.asarray(pc.index_in(points.members["key"], known))
 
 
+def copies_of(points: Points, space: Space, by_similarity: bool) -> pa.Table:
+    """An edge from each copy's original."""
+    original = _originals_of(points)
+    edges = {"src": points.originals["id"].take(original), "dst": points.members["id"]}
+    edges["weight"] = np.full(original.size, copy_weight(by_similarity))
+    if by_similarity:
+        edges["shared"] = space.shared(points.originals, original, original)
+    return pa.table(edges).filter(pc.not_equal(edges["src"], edges["dst"]))
+
+
 def gaps_of(points: Points, space: Space) -> pa.Table:
     """As in `Linked`."""
-    gaps = space.gaps(points.originals)[originals_of(points)]
+    gaps = space.gaps(points.originals)[_originals_of(points)]
     return pa.table({"id": points.members["id"], "community": gaps}).filter(pa.array(gaps > 0))
 
 

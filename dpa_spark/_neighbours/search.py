@@ -7,7 +7,6 @@ are known, shows how many buckets a point must ask. Each bucket then answers tho
 from __future__ import annotations
 
 from functools import partial
-from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
 from dpa_spark import _progress
-from dpa_spark._engines.blocks.flow import Node, exchange, local
+from dpa_spark._engines.blocks.flow import Node, bundle, exchange, local
 from dpa_spark._engines.kernels.arrays import Array
 from dpa_spark._errors import InputError
 from dpa_spark._linking.coded import place_of
@@ -74,9 +73,13 @@ def _linked(rows: Rows, asked: Settings, origin: str) -> Neighbours:
     space = _space_of(rows, asked, origin)
     posted = rows.posted(partial(points.encode, space, rows.blocks, rows.threads))
     held = local(points.united, posted).kept()
-    census = _census(rows.collect(local(points.census, held)), asked, origin)
+    # These are kept apart, so that their steps need not fetch the points again.
+    copies = local(points.copies_of, held, space, asked.has_links).kept()
+    gaps, faults = local(points.gaps_of, held, space).kept(), held[2].kept()
+    counts = local(bundle, local(points.census, held), copies, gaps, faults)[0]
+    census = _census(rows.collect(counts), asked, origin)
     neighbours = max(min(asked.neighbour_count, census.points - 1), 1)
-    terms = Terms(space, neighbours, asked.density is not None, rows.blocks, rows.threads)
+    terms = Terms(space, neighbours, asked.has_links, rows.blocks, rows.threads)
     sample = _sample(rows, held, census.points)
     plan = _planned(rows, held, sample, census.points, terms, asked.threads or default_threads())
     summary = {
@@ -89,11 +92,11 @@ def _linked(rows: Rows, asked: Settings, origin: str) -> Neighbours:
 
     questions = exchange(steps.ask, held, plan.buckets, plan.asks, terms)
     found = local(steps.nearest_of_all, exchange(steps.answer, questions, terms), terms)
-    found = local(steps.with_copies, found, held, terms)
+    found = local(steps.with_copies, found, copies)
     if terms.by_similarity:  # two points that find each other must not count twice
         found = local(steps.once_each, exchange(steps.by_lower_end, found, rows.blocks))
     pairs = rows.table(found, _PAIRS if terms.by_similarity else _EDGES)
-    edges = rows.edges(pairs, local(attrgetter("faults"), held), census.bad_rows)
+    edges = rows.edges(pairs, faults, census.bad_rows)
     judged = as_matrix(sample["point"][:_JUDGED_POINTS]).copy()
     linked = Neighbours(
         edges, summary, judged, space.origin if isinstance(space, Vectors) else None
@@ -102,7 +105,7 @@ def _linked(rows: Rows, asked: Settings, origin: str) -> Neighbours:
         return linked
     return linked._replace(
         pairs=pairs.changed(naming(asked.similar, range(len(asked.similar)))),
-        gaps=rows.table(local(points.gaps_of, held, space), _GAPS),
+        gaps=rows.table(gaps, _GAPS),
     )
 
 

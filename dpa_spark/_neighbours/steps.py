@@ -13,8 +13,8 @@ from dpa_spark._engines.id_hashes import text_hashes
 from dpa_spark._engines.kernels.arrays import Array, running_total
 from dpa_spark._neighbours.buckets import Buckets
 from dpa_spark._neighbours.exact import NONE, nearest, nearest_in
-from dpa_spark._neighbours.points import Points, dealt, originals_of
-from dpa_spark._neighbours.space import MOST_ALIKE, Space, as_column, as_matrix, copy_weight, taken
+from dpa_spark._neighbours.points import Points, dealt
+from dpa_spark._neighbours.space import MOST_ALIKE, Space, as_column, as_matrix, taken
 
 
 class Terms(NamedTuple):
@@ -89,14 +89,8 @@ def nearest_of_all(received: Sequence[pa.Table], terms: Terms) -> pa.Table:
     return pairs if is_kept.all() else pairs.filter(pa.array(is_kept))
 
 
-def with_copies(pairs: pa.Table, points: Points, terms: Terms) -> pa.Table:
-    """Each is linked to its original alone."""
-    original = originals_of(points)
-    copies = {"src": points.originals["id"].take(original), "dst": points.members["id"]}
-    copies["weight"] = np.full(original.size, copy_weight(terms.by_similarity))
-    if terms.by_similarity:
-        copies["shared"] = terms.space.shared(points.originals, original, original)
-    return pa.concat_tables([pairs, pa.table(copies).filter(pc.field("src") != pc.field("dst"))])
+def with_copies(pairs: pa.Table, copies: pa.Table) -> pa.Table:
+    return pa.concat_tables([pairs, copies])
 
 
 def by_lower_end(pairs: pa.Table, blocks: int) -> list[pa.Table]:

@@ -31,7 +31,7 @@ LEAST_COSINE = 0.25
 _SAMPLE_CHARACTERS, _SAMPLE_TEXTS = 1 << 23, 1000
 #: Long texts share most short runs by chance. From each of these lengths on, a run is one longer.
 _SHORTEST_SHINGLE, _LONG_TEXTS = 3, (400, 1600, 6400)
-_HASH_BITS, _STEPS_PER_NAT = 40, 8
+_HASH_BITS, _STEPS = 40, 32
 #: From here on a character is a syllable or a word, and counts as two.
 _FIRST_IDEOGRAPH = 0x2E80
 _ACCENTS_AND_SOFT_MARKS = r"[\x{300}-\x{36f}\x{ad}\x{200b}-\x{200f}\x{fe00}-\x{fe0f}\x{feff}]+"
@@ -61,7 +61,8 @@ class Texts:
         texts = pc.unique(_joined(space._plain(sample(count))))
         hashes, holders = np.unique(_shingles(texts, width)[1], return_counts=True)
         rarity = 1 + np.log((1 + len(texts)) / (1 + np.append(holders[holders > 1], 1)))
-        weights = np.rint(_STEPS_PER_NAT * rarity).astype(np.int64)
+        # A product then counts the rarity once. Twice, a typo would outweigh what is shared.
+        weights = np.rint(_STEPS * np.sqrt(rarity)).astype(np.int64)
         return replace(space, width=int(width), common=hashes[holders > 1], weights=weights)
 
     def encoded(self, rows: pa.Table) -> Encoded:

@@ -17,6 +17,7 @@ from pyspark.sql import functions as F
 from dpa_spark import _progress
 from dpa_spark._errors import AccessError, InputError, is_denial, root_cause
 from dpa_spark._platform.faults import is_out_of_heap, raise_if_known
+from dpa_spark._platform.spark import jvm
 from dpa_spark._platform.spark.cluster import Cluster
 from dpa_spark._platform.spark.jvm import JavaError
 from dpa_spark._platform.spark.session import configured
@@ -116,8 +117,12 @@ class SparkReader:
                 columns = use(narrowing.names_of_parts(each.columns for each in frames), self.path)
                 if self.format == "parquet" and len(columns) >= len(frames[0].columns):
                     self._read("parquet", {}, conf={})  # refuses nanoseconds that would be output
-                stored = scratch.store(self._taken(frames, columns))
-                return SparkTable(stored.toDF(*(each.name for each in columns)), scratch)
+                rows = self._taken(frames, columns)
+                if self.asked.vectors and jvm.bytes_per_scanned_file(rows):  # a copy would be large
+                    rows.write.format("noop").mode("overwrite").save()  # shows a damaged file now
+                else:
+                    rows = scratch.store(rows)
+                return SparkTable(rows.toDF(*(each.name for each in columns)), scratch)
             frame, names, dialect = self._text_table(use)
             if of_vertices:
                 refuse_possible_header_of_table(dialect, self.reading, self.path)

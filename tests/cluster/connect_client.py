@@ -7,6 +7,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import networkx as nx
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from pyspark.sql import SparkSession
@@ -114,6 +115,19 @@ def recipes(edges):
         main(["detect", "calls.csv", *outputs, *earlier, "--summary=s.json", f"--run-id={night}"])
     changes = edges.sparkSession.table("changes").orderBy("community").collect()
     assert [row.change for row in changes] == ["unchanged", "changed", "born"]
+
+
+def vectors(edges):
+    """Searched in the driver, and with a folder on the server."""
+    impose_the_refusals_of_serverless()
+    points = np.random.default_rng(0).standard_normal((800, 5))
+    frame = edges.sparkSession.createDataFrame(pa.table({"id": range(800), "v": points.tolist()}))
+    expected = detect_communities(points, vectors=True, max_sweeps=2).vertices["community"]
+    for placement in ({}, {"engine": "spark", "partitions": 2, "checkpoint_dir": str(Path.cwd())}):
+        with detect_communities(
+            frame, entity="id", vectors="v", max_sweeps=2, **placement
+        ) as found:
+            assert found.vertices.toArrow().sort_by("id")["community"].equals(expected)
 
 
 def small(edges):

@@ -10,6 +10,7 @@ from packaging.requirements import Requirement
 from dpa_spark import detect_communities
 from tests.cluster.processes import SPARK_3, environment, submit_command, succeeds
 from tests.graphs import ROOT, table_of
+from tests.neighbours import points
 
 BINS = {"3.5": SPARK_3} | {each: ROOT / f".venv-spark{each}" / "bin" for each in ("4.2", "4.3")}
 CASES = [
@@ -50,4 +51,24 @@ def test_each_release_gives_the_driver_engines_output(installed, tmp_path, versi
     assert " INFO " not in succeeds(command, tmp_path, env)
     assert f"version {version}" in succeeds([command[0], "--version"], tmp_path, env)
     expected = detect_communities(edges, colours=2, max_sweeps=2).vertices
+    assert pq.read_table(tmp_path / "out").sort_by("id").to_pydict() == expected.to_pydict()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("version", BINS)
+@pytest.mark.parametrize("chosen", [{"vectors": "embedding"}, {"similar": "title"}])
+def test_each_release_finds_the_same_neighbours(installed, tmp_path, version, chosen):
+    if not (bin_folder := BINS[version]).exists():
+        pytest.skip(f"`make test-sparks` installs Spark {version}")
+    rows = points.table_of(points.blobs(9000, 24, 9)[0]).append_column(
+        "title", [points.titles(3000, 3)[0]]
+    )
+    pq.write_table(rows, tmp_path / "rows.parquet")  # of over 1 MB, which Spark reads
+    flags = [f"--{name}={value}" for name, value in chosen.items()]
+    options = "--entity=id", *flags, "--engine=spark", "--partitions=2", "--output=out"
+    command = [*submit_command(tmp_path, bin_folder=bin_folder), "rows.parquet", *options]
+    assert "read by Spark" in succeeds(
+        command, tmp_path, environment(bin_folder, PYTHONPATH=installed)
+    )
+    expected = detect_communities(rows, entity="id", **chosen).vertices
     assert pq.read_table(tmp_path / "out").sort_by("id").to_pydict() == expected.to_pydict()

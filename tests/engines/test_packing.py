@@ -171,6 +171,7 @@ def test_only_a_plain_scan_of_files_is_not_copied(platform, spark, tmp_path, mon
     pq.write_table(pa.table({"src": [1, 2, 3], "dst": [2, 2, None], "note": ["a"] * 3}), path)
     scan = spark.read.parquet(str(path))
     assert jvm.bytes_per_scanned_file(scan.select("dst", "src")) == path.stat().st_size
+    assert jvm.bytes_per_scanned_file(scan.toDF("a", "b", "c")) == path.stat().st_size
     others = scan.where("rand() < 2 * src"), scan.selectExpr("src + 1"), spark.range(3)
     assert [jvm.bytes_per_scanned_file(each) for each in others] == [0, 0, 0]
 

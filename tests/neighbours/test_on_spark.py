@@ -6,7 +6,7 @@ import pytest
 from pyspark.ml.linalg import Vectors
 
 from dpa_spark import DpaError, InputError, compare_resolutions, detect_communities
-from dpa_spark._neighbours import on_spark
+from dpa_spark._neighbours import in_driver, on_spark
 from tests.graphs import trace
 from tests.neighbours.points import blobs, labels_of, table_of, titles
 
@@ -16,7 +16,7 @@ BY_VECTORS = {"entity": "id", "vectors": "embedding"}
 @pytest.fixture
 def searched_on_spark(monkeypatch):
     """Spark searches even with the driver engine, which spares the test Spark's rounds."""
-    monkeypatch.setattr(on_spark, "_DRIVER_BYTES_PER_NEIGHBOUR", 1 << 40)
+    monkeypatch.setattr(on_spark, "has_memory_for", lambda *_: False)
     monkeypatch.setattr(on_spark, "RowsInDriver", None)
 
 
@@ -99,6 +99,15 @@ def test_executors_without_the_package_leave_it_to_the_driver_if_it_fits(spark, 
     assert_alike(spark, table, engine="spark", **BY_VECTORS)
     with pytest.raises(DpaError, match=r"too large to search in the driver\. Install it"):
         detect_communities(spark.createDataFrame(table), driver_max_edges=10, **BY_VECTORS)
+
+
+@pytest.mark.slow
+def test_a_matrix_that_is_too_large_to_search_here_goes_to_spark(spark, monkeypatch):
+    points = blobs(300, 4, 3)[0]
+    expected = detect_communities(points, vectors=True).vertices
+    monkeypatch.setattr(in_driver, "_BYTES_PER_NEIGHBOUR", 1 << 40)
+    monkeypatch.setattr(in_driver.RowsInDriver, "__init__", None)
+    assert detect_communities(points, vectors=True).vertices == expected
 
 
 @pytest.mark.slow

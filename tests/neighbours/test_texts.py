@@ -4,6 +4,7 @@ import pyarrow as pa
 import pytest
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.metrics import adjusted_rand_score
+from sklearn.preprocessing import normalize
 
 from dpa_spark import detect_communities, open_result
 from tests.neighbours.points import labels_of, titles
@@ -45,9 +46,8 @@ def test_short_texts_are_apart_and_empty_ones_match_nothing():
 def test_a_links_weight_is_the_cosine_of_tf_idf():
     texts = titles(20, 2)[0]
     texts = list(dict.fromkeys(" ".join(each.split()) for each in texts))
-    vectors = TfidfVectorizer(analyzer="char", ngram_range=(3, 3), binary=True).fit_transform(
-        f" {each} " for each in texts
-    )
+    shingles = TfidfVectorizer(analyzer="char", ngram_range=(3, 3), binary=True, norm=None)
+    vectors = normalize(shingles.fit_transform(f" {each} " for each in texts).sqrt())
     links, cosines = found_in(texts).links, (vectors @ vectors.T).toarray()
     assert len(links) > 15
     assert links["weight"].to_numpy() == pytest.approx(
@@ -69,6 +69,14 @@ def test_any_number_of_copies_is_one_entity_and_sways_no_other():
     result = found_in([texts[at] for at in rows])
     assert adjusted_rand_score(entity[rows], labels_of(result)) == 1
     assert result.summary["edges"] < 2 * rows.size
+
+
+def test_a_few_names_in_many_spellings(notes):
+    texts, entity = titles(4, 30)
+    assert adjusted_rand_score(entity, labels_of(found_in(texts * 9))[:120]) == 1
+    assert "--neighbours" not in notes.text
+    assert len(list(found_in(texts, neighbours=5))) > 4
+    assert "raise --neighbours" in notes.text
 
 
 def test_constraints_hold_among_copies():

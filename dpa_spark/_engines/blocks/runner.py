@@ -141,7 +141,7 @@ class SparkRunner(Runner):
     def stored_rows(self, columns: Node[Any], schema: pa.Schema) -> DataFrame:
         with self.workspace.tuned():
             made = plan([columns], self.blocks, keeps=False)
-            received, _ = self._before_last(made, routes_all=True)
+            received, _ = self._before_last(made, routes_all=len(made.stages) == 1)
             unpack = partial(messages.run_to_rows, made.stages[-1], schema)
             return self._scratch.store(self.mapped(received, unpack, from_arrow_schema(schema)))
 

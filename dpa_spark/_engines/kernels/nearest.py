@@ -37,8 +37,8 @@ class Rows(NamedTuple):
 def keep_nearer(
     products: Float32OrFloat64Rows, points: Rows, others: Rows, best: Int64Rows
 ) -> None:
-    """A point's row of `best` rises. An entry has the bits of half a squared distance, as a float32,
-    above the number of the other point. So of two as near, the lower number counts."""
+    """A point's row of `best` rises. An entry has half a squared distance, in the bits of a
+    float32, above the other point's number. So of two as near, the lower number counts."""
     entries = best.reshape(best.size)
     for row in range(points.number.size):
         prefetch(entries, points.number[min(row + 1, points.number.size - 1)] * best.shape[1])

@@ -172,7 +172,7 @@ def bytes_per_scanned_file(frame: DataFrame) -> float:
         return 0
     with suppress(JavaError):  # a platform's own classes may lack a method
         plan = frame._jdf.queryExecution().optimizedPlan()
-        if plan.nodeName() == "Project" and plan.outputSet().subsetOf(plan.child().outputSet()):
+        if plan.nodeName() == "Project" and _only_renames(plan.projectList()):
             plan = plan.child()
         if (
             plan.nodeName() == "LogicalRelation"
@@ -182,6 +182,12 @@ def bytes_per_scanned_file(frame: DataFrame) -> float:
             if _class_of(files) == "InMemoryFileIndex" and kind in _COLUMNAR_FORMATS:
                 return float(files.sizeInBytes() / max(files.allFiles().size(), 1))
     return 0
+
+
+def _only_renames(columns: Any) -> bool:
+    listed = (columns.apply(at) for at in range(columns.size()))
+    plain = (each.child() if _class_of(each) == "Alias" else each for each in listed)
+    return all(_class_of(each) == "AttributeReference" for each in plain)
 
 
 def _class_of(value: Any) -> str:

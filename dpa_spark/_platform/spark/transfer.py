@@ -208,7 +208,7 @@ def _spark_type(kind: pa.DataType) -> pa.DataType:
     """Spark has no unsigned, dictionary or large types."""
     if pa.types.is_dictionary(kind):
         return _spark_type(kind.value_type)
-    if pa.types.is_list(kind) or pa.types.is_large_list(kind):
+    if isinstance(kind, pa.ListType | pa.LargeListType | pa.FixedSizeListType):
         return pa.list_(_spark_type(kind.value_type))
     if pa.types.is_large_binary(kind) or pa.types.is_fixed_size_binary(kind):
         return pa.binary()
