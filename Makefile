@@ -71,7 +71,8 @@ quality: $(VENV)/.dev  ## The default beside Leiden and Infomap: make quality GR
 	$(VENV)/bin/python -m benchmarks.following $(GRAPHS)
 	$(VENV)/bin/python -m benchmarks.entities $(RECORDS)
 	$(VENV)/bin/python -m benchmarks.identifiers $(RECORDS) $(MORE)
-	$(VENV)/bin/python -m benchmarks.neighbours quality $(MORE)
+	$(VENV)/bin/python -m benchmarks.neighbours vectors $(MORE)
+	$(VENV)/bin/python -m benchmarks.neighbours texts $(MORE)/music.parquet $(MORE)/citations.parquet
 	$(VENV)/bin/python -m benchmarks.answers $(GRAPHS)
 
 paper: $(VENV)/.dev  ## The paper's evaluation: make paper GRAPHS=folder

@@ -1,4 +1,4 @@
-"""Vectors and texts: python -m benchmarks.neighbours quality|speed|spark"""
+"""Vectors and texts: python -m benchmarks.neighbours vectors|texts|speed|spark"""
 
 from __future__ import annotations
 
@@ -82,7 +82,7 @@ def _pairs_of(found: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return rows.repeat(is_other.sum(axis=1)), found[is_other]
 
 
-def _exact(points: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def exact_neighbours(points: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     points = _of_length_one(points)
     return _pairs_of(faiss.knn(points[rows], points, NEIGHBOURS + 1)[1], rows)
 
@@ -94,14 +94,14 @@ def _by_hnsw(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return _pairs_of(index.search(points, NEIGHBOURS + 1)[1], np.arange(len(points)))
 
 
-def _leiden(pairs: tuple[np.ndarray, np.ndarray], count: int, seed: int = 0) -> list[int]:
+def leiden(pairs: tuple[np.ndarray, np.ndarray], count: int, seed: int = 0) -> list[int]:
     random.seed(seed)
     packed = np.unique(np.minimum(*pairs) << 32 | np.maximum(*pairs))
     graph = igraph.Graph(count, np.column_stack([packed >> 32, packed & 0xFFFFFFFF]))
     return graph.community_leiden("modularity").membership
 
 
-def _recall(true: tuple[np.ndarray, np.ndarray], found: tuple[np.ndarray, np.ndarray]) -> float:
+def recall_of(true: tuple[np.ndarray, np.ndarray], found: tuple[np.ndarray, np.ndarray]) -> float:
     src, dst = (each[np.isin(found[0], true[0])].astype(np.int64) for each in found)
     return float(np.isin(true[0] << 32 | true[1], src << 32 | dst).mean())
 
@@ -113,19 +113,19 @@ def main() -> None:
 
 @main.command()
 @click.argument("folder", type=Path)
-def quality(folder: Path) -> None:
-    """On the real tables in FOLDER, with default settings."""
+def vectors(folder: Path) -> None:
+    """On garments.parquet in FOLDER, with default settings."""
     table = pq.read_table(folder / "garments.parquet")
     points, kind = np.stack(table["vector"].to_numpy()), table["kind"].to_numpy()
-    true = _exact(points, np.arange(len(points)))
+    true = exact_neighbours(points, np.arange(len(points)))
     found = {
         "Ours": [
             detect_communities(points, vectors=True, seed=seed).vertices["community"]
             for seed in _SEEDS
         ],
-        "Leiden, exact search": [_leiden(true, len(points), seed) for seed in _SEEDS],
+        "Leiden, exact search": [leiden(true, len(points), seed) for seed in _SEEDS],
     }
-    recalls = _recall(true, our_neighbours(points)), 1
+    recalls = recall_of(true, our_neighbours(points)), 1
     rows = [
         [
             name,
@@ -134,13 +134,19 @@ def quality(folder: Path) -> None:
         ]
         for (name, runs), recall in zip(found.items(), recalls, strict=True)
     ]
-    print(markdown(["garments", "Recall", "AMI"], rows), end="\n\n")
+    print(markdown(["garments", "Recall", "AMI"], rows))
+
+
+@main.command()
+@click.argument("paths", type=Path, nargs=-1)
+def texts(paths: list[Path]) -> None:
+    """By all columns but the first. Each NAME.parquet has a NAME.truth.parquet beside it."""
     rows = []
-    for name in ("music", "citations"):
-        table, truth = (pq.read_table(folder / f"{name}{end}.parquet") for end in ("", ".truth"))
+    for path in paths:
+        table, truth = pq.read_table(path), pq.read_table(path.with_suffix(".truth.parquet"))
         entity, *columns = table.column_names
         result = detect_communities(table, entity=entity, similar=columns)
-        rows.append([name, *(f"{each:.3f}" for each in pairwise(truth, result.vertices))])
+        rows.append([path.stem, *(f"{each:.3f}" for each in pairwise(truth, result.vertices))])
     print(markdown(["Texts", "Precision", "Recall", "F1"], rows))
 
 
@@ -159,15 +165,17 @@ def speed(shapes: list[str], widths: list[int], points: int, alone: bool) -> Non
         tenth = planted._replace(points=points // 10).whole()[0]
         of_tenth = min(_timed(tenth)[0] for _ in range(2))
         matrix, group = planted.whole()
-        true = _exact(matrix, np.random.default_rng(1).choice(points, _QUERIES, replace=False))
+        true = exact_neighbours(
+            matrix, np.random.default_rng(1).choice(points, _QUERIES, replace=False)
+        )
         seconds, labels = _timed(matrix)
         cells = [planted.shape, planted.dimensions, f"{seconds:.1f}", f"{seconds / of_tenth:.1f}"]
-        cells.append(f"{_recall(true, our_neighbours(matrix)):.3f}")
+        cells.append(f"{recall_of(true, our_neighbours(matrix)):.3f}")
         cells.append(f"{normalized_mutual_info_score(group, labels):.3f}")
         if not alone:
             began, pairs, searched = time.perf_counter(), _by_hnsw(matrix), time.perf_counter()
-            labels, theirs = _leiden(pairs, points), time.perf_counter() - began
-            cells += [f"{theirs:.1f} ({searched - began:.1f})", f"{_recall(true, pairs):.3f}"]
+            labels, theirs = leiden(pairs, points), time.perf_counter() - began
+            cells += [f"{theirs:.1f} ({searched - began:.1f})", f"{recall_of(true, pairs):.3f}"]
             cells += [
                 f"{normalized_mutual_info_score(group, labels):.3f}",
                 f"{seconds / theirs:.2f}",
@@ -182,11 +190,11 @@ def _timed(points: np.ndarray) -> tuple[float, pa.ChunkedArray]:
 
 
 @main.command()
-@click.option("--shape", type=click.Choice(SHAPES), default="topics")
+@click.option("--shape", type=click.Choice(SHAPES), default="clouds")
 @click.option("--dimensions", default=384)
 @click.option("--points", default=5_000_000)
 @click.option(
-    "--driver-mb", default=3500, help="The most that a process of the driver may allocate."
+    "--driver-mb", default=5000, help="The most that a process of the driver may allocate."
 )
 def spark(shape: str, dimensions: int, points: int, driver_mb: int) -> None:
     """From Parquet to Parquet on two executors of one core. Needs Linux."""

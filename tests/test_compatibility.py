@@ -27,7 +27,8 @@ OF_0_3_0 = FORMAT_1.with_name("release-0.3.0")
 OF_0_4_0 = FORMAT_1.with_name("release-0.4.0")
 
 COLUMNS = """src dst weight unweighted on_bad_rows bipartite density min_weight id_column
-    repeated_edges entity link verified max_shared ignore_value trust literal"""
+    repeated_edges entity link verified max_shared ignore_value trust literal vectors similar
+    neighbours metric"""
 PLACEMENT = "engine driver_max_edges threads partitions master jars repository scratch_dir"
 SETTINGS = f"""{COLUMNS} {PLACEMENT} algorithm refine resolution seed restarts schedule shuffle
     colours attenuation max_attenuation max_sweeps tolerance sequential_max_edges rounds levels
@@ -47,6 +48,7 @@ FLAGS = {
     "subgraph": f"result community edges members {WRITING} {BESIDE}",
     "assign": f"result edges vertices max_size distinct {WRITING} {BESIDE}",
     "evaluate": f"input partition truth vertices resolution {COLUMNS} {PLACEMENT} {READING}",
+    "resolutions": f"input at seed format {COLUMNS} {PLACEMENT} {READING}",
     "report": f"""result output overwrite summary edges community_edges {BESIDE} hierarchy
         communities""",
     "generate": f"""model {WRITING} truth mu seed vertices mean_degree max_degree degree_exponent
@@ -55,7 +57,8 @@ FLAGS = {
 
 
 def test_only_the_documented_names_are_public():
-    names = ["DpaError", "InputError", "Result", "__version__", "detect_communities", "estimate"]
+    names = ["DpaError", "InputError", "Result", "__version__", "compare_resolutions"]
+    names += ["detect_communities", "estimate"]
     assert dir(dpa_spark) == [*names, "evaluate", "label_propagation", "open_result"]
     modules = [module.name for module in pkgutil.iter_modules(dpa_spark.__path__)]
     assert [name for name in modules if not name.startswith("_")] == []

@@ -114,8 +114,9 @@ def test_python_gives_what_the_page_shows(page, request, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_sample_is_of_a_kind_that_is_run(page):
-    """The tests of YARN and of Airflow run the `bash` blocks."""
+    """The tests of YARN and of Airflow run the `bash` blocks, and slow ones the `py` blocks."""
     own = {"README.md": {"sh"}, "clusters.md": {"bash"}, "pipelines.md": {"bash"}}
+    own["recipes.md"] = {"py"}
     kinds = set(re.findall(r"(?m)^```(.*)", page.read_text())[::2])
     assert kinds <= {"console", "pycon", "python", *own.get(page.name, ())}
     assert "pycon" in kinds or "python" not in kinds

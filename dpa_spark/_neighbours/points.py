@@ -65,10 +65,15 @@ def census(points: Points) -> Census:
 
 
 def sampled(points: Points, share: float) -> pa.Table:
-    keys = points.originals["key"].to_numpy()
-    return taken(
-        points.originals.select(["id", "key", "point"]), np.flatnonzero(are_in(keys, share))
-    )
+    return _chosen(points, are_in(points.originals["key"].to_numpy(), share))
+
+
+def having(points: Points, keys: Array) -> pa.Table:
+    return _chosen(points, np.isin(points.originals["key"].to_numpy(), keys))
+
+
+def _chosen(points: Points, is_chosen: Array) -> pa.Table:
+    return taken(points.originals.select(["key", "point"]), np.flatnonzero(is_chosen))
 
 
 def bound_of(share: float) -> int:

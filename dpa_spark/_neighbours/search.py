@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from threadpoolctl import threadpool_limits
 
 from dpa_spark import _progress
@@ -22,10 +23,9 @@ from dpa_spark._linking.linked import naming
 from dpa_spark._messages import counted, shown
 from dpa_spark._neighbours import buckets, points, steps
 from dpa_spark._neighbours.buckets import Buckets
-from dpa_spark._neighbours.exact import nearest
 from dpa_spark._neighbours.points import Census, Points
 from dpa_spark._neighbours.rows import Rows
-from dpa_spark._neighbours.space import Space, as_matrix
+from dpa_spark._neighbours.space import Space, as_matrix, taken
 from dpa_spark._neighbours.steps import Terms
 from dpa_spark._neighbours.texts import Texts
 from dpa_spark._neighbours.vectors import Vectors
@@ -91,8 +91,8 @@ def _linked(rows: Rows, asked: Settings, origin: str) -> Neighbours:
     _tell(summary, plan)
 
     questions = exchange(steps.ask, held, plan.buckets, plan.asks, terms)
-    found = local(steps.nearest_of_all, exchange(steps.answer, questions, terms), terms)
-    found = local(steps.with_copies, found, copies)
+    found = local(steps.nearest_of_all, exchange(steps.answer, questions, terms), neighbours)
+    found = local(steps.as_edges, found, copies)
     if terms.by_similarity:  # two points that find each other must not count twice
         found = local(steps.once_each, exchange(steps.by_lower_end, found, rows.blocks))
     pairs = rows.table(found, _PAIRS if terms.by_similarity else _EDGES)
@@ -133,8 +133,12 @@ def _sample(rows: Rows, held: Node[Points], count: int) -> pa.Table:
     """In the order of the keys, which is a random one."""
     wanted = count * buckets.SAMPLED_PER_BUCKET // buckets.POINTS_PER_BUCKET
     wanted = min(max(wanted, _JUDGED_POINTS), buckets.MAX_SAMPLE) + _TRIAL_POINTS
-    node = local(points.sampled, held, wanted / max(count, 1))
-    return pa.concat_tables(rows.collect(node, size=_MAY_BE_LARGE)).sort_by("key")
+    return _by_key(rows, local(points.sampled, held, wanted / max(count, 1)))
+
+
+def _by_key(rows: Rows, chosen: Node[pa.Table]) -> pa.Table:
+    found = pa.concat_tables(rows.collect(chosen, _MAY_BE_LARGE)).combine_chunks()
+    return taken(found, np.argsort(found["key"].to_numpy()))
 
 
 def _planned(
@@ -147,17 +151,17 @@ def _planned(
     trial, fitted = matrix[-_TRIAL_POINTS:], matrix[:-_TRIAL_POINTS]
     wanted = min(count // buckets.POINTS_PER_BUCKET, len(fitted) // buckets.SAMPLED_PER_BUCKET)
     parted = Buckets.of(fitted, wanted, threads)
-    node = local(steps.contenders, held, trial, terms)
-    others = pa.concat_tables(rows.collect(node, size=_MAY_BE_LARGE)).sort_by("id")
-    true = nearest(trial, as_matrix(others["point"]), terms.neighbours + 1, threads)
-    asker, place = np.nonzero((true.distance > 0) & (true.distance <= terms.space.surely_near))
-    wanted_points = others.take(true.number[asker, place])
-    if not asker.size:
+    answers = rows.collect(local(steps.nearest_to, held, trial, terms), _MAY_BE_LARGE)
+    true = steps.nearest_of_all(answers, terms.neighbours)
+    true = true.filter(pc.field("distance") <= terms.space.surely_near)
+    if not len(true):
         return _Plan(parted, _ASKS[-1], None)
+    others = _by_key(rows, local(points.having, held, keys := true["key"].to_numpy()))
+    asker, other = true["src"].to_numpy(), np.searchsorted(others["key"].to_numpy(), keys)
     for asks in _ASKS:
-        home, _ = _placed(wanted_points, parted, asks, threads)
+        home, _ = _placed(others, parted, asks, threads)
         _, asked = _placed(sample[-_TRIAL_POINTS:], parted, asks, threads)
-        recall = float((asked[asker] == home[:, None]).any(axis=1).mean())
+        recall = float((asked[asker] == home[other, None]).any(axis=1).mean())
         if recall >= _RECALL:
             break
     return _Plan(parted, asks, round(recall, 3))

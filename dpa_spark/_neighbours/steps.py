@@ -25,11 +25,14 @@ class Terms(NamedTuple):
     threads: int
 
 
-def contenders(points: Points, trial: Array, terms: Terms) -> pa.Table:
-    """The block's points that are among its nearest to any of the trial's."""
-    rows = points.originals.select(["id", "key", "point"])
-    found = nearest(trial, as_matrix(rows["point"]), terms.neighbours + 1, terms.threads).number
-    return rows.take(np.unique(found[found != NONE]))
+def nearest_to(points: Points, trial: Array, terms: Terms) -> pa.Table:
+    """For each of the trial's points, by its number as src, the block's nearest others."""
+    rows = points.originals
+    found = nearest(trial, as_matrix(rows["point"]), terms.neighbours + 1, terms.threads)
+    is_pair = (found.number != NONE) & (found.distance > 0)
+    dst = rows.select(["id", "key"]).take(found.number[is_pair])
+    pairs = {"src": np.nonzero(is_pair)[0], "dst": dst["id"], "key": dst["key"]}
+    return pa.table(pairs | {"distance": found.distance[is_pair]})
 
 
 def ask(points: Points, buckets: Buckets, asks: int, terms: Terms) -> list[pa.Table]:
@@ -75,22 +78,26 @@ def are_others(found: Array, own: Array, count: int) -> Array:
     return is_other & (np.cumsum(is_other, axis=1, dtype=np.int16) <= count)
 
 
-def nearest_of_all(received: Sequence[pa.Table], terms: Terms) -> pa.Table:
-    """Of all the answers. Without similarities the farthest weighs 1, the next 2, and so on."""
+def nearest_of_all(received: Sequence[pa.Table], count: int) -> pa.Table:
+    """So many for each src. With their `rank`: the farthest has 1, the next 2, and so on."""
     pairs = pa.concat_tables(received)
     if len(received) > 1:
         pairs = pairs.sort_by([(name, "ascending") for name in ("src", "distance", "dst")])
     runs = np.diff(np.flatnonzero(_are_first(pairs, "src")), append=len(pairs))
-    rank = np.arange(len(pairs)) - running_total(runs)[:-1].repeat(runs)
-    pairs = pairs.drop_columns("distance")
-    if not terms.by_similarity:
-        pairs = pairs.append_column("weight", [(terms.neighbours - rank).astype(np.float64)])
-    is_kept = (rank < terms.neighbours) & (pairs["weight"].to_numpy() > 0)
-    return pairs if is_kept.all() else pairs.filter(pa.array(is_kept))
+    rank = count + running_total(runs)[:-1].repeat(runs) - np.arange(len(pairs))
+    return _where(pairs.append_column("rank", [rank]), rank > 0)
 
 
-def with_copies(pairs: pa.Table, copies: pa.Table) -> pa.Table:
-    return pa.concat_tables([pairs, copies])
+def as_edges(pairs: pa.Table, copies: pa.Table) -> pa.Table:
+    """With the columns of the copies. Without a similarity, the rank is the weight."""
+    if "weight" not in pairs.column_names:
+        pairs = pairs.append_column("weight", pairs["rank"].cast(pa.float64()))
+    edges = _where(pairs.select(copies.column_names), pairs["weight"].to_numpy() > 0)
+    return pa.concat_tables([edges, copies])
+
+
+def _where(rows: pa.Table, is_kept: Array) -> pa.Table:
+    return rows if is_kept.all() else rows.filter(pa.array(is_kept))
 
 
 def by_lower_end(pairs: pa.Table, blocks: int) -> list[pa.Table]:

@@ -33,7 +33,7 @@ EVERY_SETTING = {
     "attenuation": 0.1, "max_attenuation": 0.4, "max_sweeps": 20, "tolerance": 0.01,
     "sequential_max_edges": 0, "rounds": "blocks", "checkpoint_dir": "saved",
     "allow_missing_previous": True,
-    "forget_settings": True,
+    "forget_settings": True, "vectors": None, "similar": [], "neighbours": None, "metric": "cosine",
     "literal": "NA", "min_modularity": 0.3, "max_community_share": 0.5,
 }  # fmt: skip
 ARGUMENTS = ", ".join(f"{name}={value!r}" for name, value in EVERY_SETTING.items())

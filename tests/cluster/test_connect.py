@@ -53,7 +53,7 @@ def server(folder, env):
         "serverless",
         *(
             pytest.param(each, marks=pytest.mark.slow)
-            for each in ("plain", "in_batches", "recipes")
+            for each in ("plain", "in_batches", "recipes", "vectors")
         ),
     ],
 )
