@@ -76,6 +76,9 @@ class RowsInDriver:
         edges = edges.with_vertices(self._vertices.filter(pc.invert(is_bad)), "The rows")
         return replace(edges, bad_rows=bad_rows + self._without_ids, keys=self._keys)
 
+    def free(self) -> None:
+        """Each node has held its own value."""
+
 
 def _value_of(given: object) -> Any:
     """With one block, what an exchange sends is what it receives."""

@@ -145,6 +145,9 @@ class RowsOnSpark:
             keys=self._keys,
         )
 
+    def free(self) -> None:
+        self._runner.free_unused()
+
 
 def _in_large_tables(batches: Iterable[pa.RecordBatch]) -> Iterator[list[pa.Table]]:
     pending, size = [], 0

@@ -41,6 +41,9 @@ class Rows(Protocol):
     def edges(self, pairs: Table, faults: Node[pa.Table], bad_rows: int) -> Edges:
         """Every row is a vertex, but for those that have a fault."""
 
+    def free(self) -> None:
+        """What the nodes that are gone have kept."""
+
 
 def repeated_id_error(origin: str, column: str, repeated: object) -> InputError:
     return InputError(

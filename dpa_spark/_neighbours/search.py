@@ -66,7 +66,9 @@ class _Plan(NamedTuple):
 
 def link_neighbours(rows: Rows, asked: Settings, origin: str) -> Neighbours:
     with threadpool_limits(1, "blas"):  # our threads are busy already
-        return _linked(rows, asked, origin)
+        found = _linked(rows, asked, origin)
+    rows.free()
+    return found
 
 
 def _linked(rows: Rows, asked: Settings, origin: str) -> Neighbours:

@@ -1,6 +1,8 @@
 import numpy as np
+import pyarrow as pa
 import pytest
 
+from dpa_spark._engines.blocks import messages
 from dpa_spark._engines.blocks.encoding import decode, encode
 from dpa_spark._engines.blocks.flow import BlockMessage
 from dpa_spark._engines.blocks.messages import as_batches, messages_by_block
@@ -62,3 +64,17 @@ def test_a_task_notices_that_it_has_only_a_part_of_a_block():
 def test_a_message_cannot_name_a_function():
     with pytest.raises(ValueError, match="damaged"):
         decode(np.frombuffer(bytes(encode((1,))).replace(b":tuple", b":print"), np.uint8))
+
+
+@pytest.mark.parametrize("held_bytes", [1, 1 << 20])
+def test_a_task_posts_tables_only_after_it_has_read_all_rows(monkeypatch, held_bytes):
+    monkeypatch.setattr(messages, "_HELD_BYTES", held_bytes)
+    tables = [pa.table({"id": ["a", "é"], "point": [[at], [1, 2]]}) for at in range(3)]
+    waiting = iter(tables)
+    sent = messages.post_rows(
+        lambda rows: [rows], lambda given: ([each] for each in given), 0, [0], waiting
+    )
+    batches = [next(sent)]
+    assert next(waiting, None) is None
+    received = [each.content for each in messages.collected([*batches, *sent], 1)]
+    assert sorted(received, key=lambda rows: rows["point"][0].as_py()) == tables

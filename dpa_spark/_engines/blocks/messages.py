@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import secrets
+import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import groupby
 from operator import attrgetter
@@ -30,6 +31,8 @@ ARROW_SCHEMA = pa.schema(
 _PART_BYTES = 240 << 10
 #: Larger batches mean fewer calls and messages, and more memory in a worker.
 _BATCH_BYTES = 4 << 20
+#: A task holds so much of what it posts in memory, and any more in a file.
+_HELD_BYTES = 128 << 20
 _ROWS_POSTED_AT_ONCE = 2_000_000
 _ROWS_PER_BATCH = 100_000
 
@@ -70,14 +73,22 @@ def post_rows(
     routes: Sequence[int],
     batches: Batches,
 ) -> Batches:
-    """The step takes many rows, and gives a message for each block."""
+    """The step takes many rows, and gives a message for each block.
+
+    None is sent before all rows are read: a socket that is full both ways can stall for good.
+    """
     tune_worker()
-    for columns in batching(batches):
-        sender = secrets.randbits(62)  # it only tells the parts of two messages apart
-        contents = enumerate(step(*columns))
-        yield from as_batches(
-            (BlockMessage(to, node, sender, each) for to, each in contents), routes
-        )
+    with tempfile.SpooledTemporaryFile(_HELD_BYTES) as held:
+        with pa.ipc.new_stream(pa.PythonFile(held, "w"), ARROW_SCHEMA) as writer:
+            for columns in batching(batches):
+                sender = secrets.randbits(62)  # it only tells the parts of two messages apart
+                sent = (
+                    BlockMessage(to, node, sender, each) for to, each in enumerate(step(*columns))
+                )
+                for batch in as_batches(sent, routes):
+                    writer.write_batch(batch)
+        held.seek(0)
+        yield from pa.ipc.open_stream(pa.PythonFile(held, "r"))
 
 
 def as_batches(messages: Iterable[BlockMessage], routes: Sequence[int]) -> Iterator[pa.RecordBatch]:

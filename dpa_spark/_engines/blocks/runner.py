@@ -145,10 +145,13 @@ class SparkRunner(Runner):
             unpack = partial(messages.run_to_rows, made.stages[-1], schema)
             return self._scratch.store(self.mapped(received, unpack, from_arrow_schema(schema)))
 
-    def _run(self, made: Plan, wanted: Node[Any], size: int) -> Iterable[BlockMessage]:
+    def free_unused(self) -> None:
         while self._unused:
             self._scratch.release(self._unused.pop())
         self._cleaner.clean_if_due()
+
+    def _run(self, made: Plan, wanted: Node[Any], size: int) -> Iterable[BlockMessage]:
+        self.free_unused()
         loaded = {node.stored for loads in made.loads for node in loads}
         fills = _FOR_FILLING if not all(stored.is_filled for stored in loaded) else {}
         try:
