@@ -105,7 +105,7 @@ def test_copies_are_searched_once_and_stay_together(compared):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("width", [1e-2, 2e-3])
+@pytest.mark.parametrize("width", [pytest.param(1e-2, marks=pytest.mark.slow), 2e-3])
 def test_a_dense_spot_costs_linear_work(compared, width):
     """The narrower is a few steps of the grid wide, and k-means cannot part it."""
     others, rng, work = blobs(2000, 40, 4)[0], np.random.default_rng(0), []
