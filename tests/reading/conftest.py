@@ -20,7 +20,7 @@ def rows_in(request, tmp_path, monkeypatch, notes):
             if job.entity is None:
                 edges = sources.read_edges(job.input, job, platform)
                 return sorted(rows_of(edges.collect(platform.scratch_folder)))
-            table, _ = sources.read_identifiers(job.input, job, platform)
+            table, _ = sources.read_rows(job.input, job, platform)
             assert table.is_local == (spark is None)
             return sorted((tuple(row.values()) for row in table.in_arrow().to_pylist()), key=str)
 
