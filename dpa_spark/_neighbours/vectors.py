@@ -121,9 +121,11 @@ def _as_lists(column: pa.ChunkedArray, place: str) -> pa.ChunkedArray:
         column = pa.chunked_array(
             [each.storage for each in column.chunks], column.type.storage_type
         )
+    if column.null_count == len(column):  # a reader may give an empty column any type
+        column = pa.chunked_array([pa.nulls(len(column), pa.string())])
     column = decoded(column)
     kind = column.type
-    if is_text(kind) or pa.types.is_null(kind):
+    if is_text(kind):
         text = cells.present(column.cast(pa.large_string()))
         return pc.split_pattern_regex(pc.replace_substring_regex(text, _BRACKETS, ""), _GAP)
     if pa.types.is_struct(kind) and [each.name for each in kind] == _OF_SPARK_ML:

@@ -111,6 +111,11 @@ def test_bad_rows_stop_the_run_or_are_left_out(vector, fault):
     assert result.vertices == detect_communities(table[1:], **BY_COLUMN).vertices
 
 
+def test_a_file_with_only_its_header_is_an_empty_graph(tmp_path):
+    (tmp_path / "none.csv").write_text("id,embedding\n")
+    assert list(detect_communities(tmp_path / "none.csv", **BY_COLUMN)) == []
+
+
 def test_a_list_that_numpy_has_shortened_is_refused():
     with pytest.raises(InputError, match="not a finite number"):
         detect_communities(with_column([str(np.arange(2000.0) + at) for at in IDS]), **BY_COLUMN)
