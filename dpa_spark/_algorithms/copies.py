@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dpa_spark._algorithms.graph import Graph, Integers
+from dpa_spark._algorithms.graph import Graph, Integers, Limits
 from dpa_spark._algorithms.labels import Labels, lowest_member
 from dpa_spark._algorithms.rules import MergeRule
 
@@ -31,6 +31,13 @@ class Copies(NamedTuple):
         """Each copy alone."""
         alone = Labels.of(np.arange(self.original.size))
         return labels.overlaid(alone.only(self.original != alone.label))
+
+    def left_out_of(self, graph: Graph) -> Graph:
+        """Without their edges, where those are the lightest."""
+        return graph.within(Limits(lightest=self.weight + 1))
+
+    def follow_in(self, labels: Labels) -> bool:
+        return bool((labels.label == labels.label[self.original]).all())
 
     def following(self, labels: Labels) -> Labels:
         return Labels(lowest_member(labels.label[self.original], self.original.size))

@@ -10,7 +10,7 @@ from dpa_spark._algorithms.constraints import Constraints
 from dpa_spark._algorithms.counting import Counting
 from dpa_spark._algorithms.density import by_density, regions_of
 from dpa_spark._algorithms.fixing import bind
-from dpa_spark._algorithms.graph import Graph, Limits
+from dpa_spark._algorithms.graph import Graph
 from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.levels import GraphLevel
 from dpa_spark._algorithms.outliers import Outliers
@@ -50,7 +50,7 @@ def _by_structure(
     has_outliers = settings.refinement == "auto" and not (settings.keep_outliers or copies)
     outliers = Outliers.of(graph, search.work) if has_outliers else Outliers.none(graph)
     if copies:
-        outliers = replace(outliers, ordinary=graph.within(Limits(lightest=copies.weight + 1)))
+        outliers = replace(outliers, ordinary=copies.left_out_of(graph))
     capped, is_settled = outliers.capped, bool(start and start.is_unchanged)
     searched = capped if is_settled else outliers.ordinary
     if on_search:
@@ -85,6 +85,7 @@ def _by_structure(
         found,
         unconstrained=unconstrained,
         remainders=remainders,
+        copies=copies,
         outliers=outliers if has_outliers else None,
         confidence=consensus.confidence(capped, found.final.labels, runs, search.work),
     )

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from dpa_spark._algorithms import rules
+from dpa_spark._algorithms.copies import Copies
 from dpa_spark._algorithms.dpa import bdpa, dpa, extract_cores
 from dpa_spark._algorithms.graph import Graph, Score
 from dpa_spark._algorithms.hierarchy import HierarchyLevel, hierarchy_levels
@@ -49,6 +51,7 @@ class Detection:
     remainders: Sequence[int] = ()  # as `Counting.remainders_of` gives them
     is_warm: bool = False  # the result grew from the previous one
     has_postponed: bool = False  # it leaves changes to later runs, so that more ids stay
+    copies: Copies | None = None  # if their edges are the lightest
 
     @property
     def modularity(self) -> float:
@@ -91,7 +94,15 @@ class Detection:
         """The hierarchy below the result."""
         leaf_size = self.run.settings.leaf_size
         run = replace(self.run, volume=self.level.graph.shape.volume)
-        return list(hierarchy_levels(self.level, self.final, run, leaf_size, True, earlier, keeps))
+        level, found, copies = self.level, self.final, self.copies
+        if not copies or leaf_size or not copies.follow_in(found.labels):  # a constraint goes first
+            return list(hierarchy_levels(level, found, run, leaf_size, True, earlier, keeps))
+        level = replace(level, graph=copies.left_out_of(level.graph))
+        found = replace(found, fetch=partial(copies.apart, found.labels))
+        return [
+            each._replace(labels=Labels(each.labels.label[copies.original]).ranked())
+            for each in hierarchy_levels(level, found, run, None, True, earlier, keeps)
+        ]
 
     def troubled_stages(self) -> list[int]:
         """Those whose failure to converge bears on the result."""

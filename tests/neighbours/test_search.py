@@ -104,6 +104,18 @@ def test_copies_are_searched_once_and_stay_together(compared):
     assert min(sure["confidence"].to_pylist()) > 0.9
 
 
+def test_copies_follow_through_the_hierarchy():
+    points, rows = blobs(900, 8, 3)[0], np.r_[np.arange(900), np.zeros(3000, int), np.arange(900)]
+    result = detect_communities(points[rows], vectors=True, hierarchy=True)
+    tree = result.hierarchy.to_pandas().assign(original=lambda tree: rows[tree["id"]])
+    assert tree["level"].max() > 0
+    assert tree.groupby(["level", "original"])["community"].nunique().max() == 1
+    again = detect_communities(points[rows], vectors=True, hierarchy=True, previous=result)
+    assert again.hierarchy == result.hierarchy
+    bounded = detect_communities(points[rows], vectors=True, hierarchy=True, leaf_size=50).hierarchy
+    assert bounded.to_pandas().groupby("id")["community"].last().value_counts().max() <= 50
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("width", [pytest.param(1e-2, marks=pytest.mark.slow), 2e-3])
 def test_a_dense_spot_costs_linear_work(compared, width):
