@@ -33,7 +33,7 @@ _FOR_NUMBERS = (
 )
 _OF_SPARK_ML = ["type", "size", "indices", "values"]
 #: As Python, NumPy, JSON, PostgreSQL, R or PyTorch writes a list.
-_BRACKETS, _GAP = r"^\s*\w*[\[({\s]*|[\])}\s,]*$", r"\s*[,;]\s*|\s+"
+_BRACKETS, _GAP = r"^\s*(?:[A-Za-z]*[\[({][\[({\s]*)?|[\])}\s,]*$", r"\s*[,;]\s*|\s+"
 
 
 @dataclass(frozen=True)

@@ -111,6 +111,17 @@ def test_bad_rows_stop_the_run_or_are_left_out(vector, fault):
     assert result.vertices == detect_communities(table[1:], **BY_COLUMN).vertices
 
 
+@pytest.mark.parametrize("form", ["{} {} {}", " {},{},{}", "c({}, {}, {})", "tensor([{}, {}, {}])"])
+@pytest.mark.parametrize("numbers", [POINTS[:, :3], np.rint(50 * POINTS[:, :3]).astype(int)])
+def test_text_gives_the_graph_of_its_numbers(form, numbers):
+    written = with_column([form.format(*row) for row in numbers.tolist()])
+    found, expected = (
+        detect_communities(written, **BY_COLUMN),
+        detect_communities(numbers, vectors=True),
+    )
+    assert found.summary["checksum"] == expected.summary["checksum"]
+
+
 def test_a_file_with_only_its_header_is_an_empty_graph(tmp_path):
     (tmp_path / "none.csv").write_text("id,embedding\n")
     assert list(detect_communities(tmp_path / "none.csv", **BY_COLUMN)) == []
