@@ -43,16 +43,23 @@ def verdict_on_points(neighbours: Neighbours, detection: Detection) -> dict[str,
     if detection.unconstrained is None:
         return NO_VERDICT
     graph, score = detection.unconstrained
-    trials = [(0.0, Chance(0.0, 1.0))]
+    found, chance = 0.0, Chance(0.0, 1.0)
     if len(neighbours.sample) > 2:
-        trials.clear()
         with detection.level.work.step("chance"), _progress.muted():
-            for found, chance in _trials(neighbours, score.modularity(graph.shape.volume, 1.0)):
-                trials.append((found, chance))
-                if found > chance.bar:
-                    break
-    found, chance = next((each for each in trials if each[0] > each[1].bar), trials[0])
-    return dict(zip(NO_VERDICT, (found > chance.bar, found, *chance), strict=True))
+            found, chance = _deciding(
+                _trials(neighbours, score.modularity(graph.shape.volume, 1.0))
+            )
+    return chance.verdict_on(found)
+
+
+def _deciding(trials: Iterator[tuple[float, Chance]]) -> tuple[float, Chance]:
+    """The first that the points win, or else the first of all."""
+    lost = []
+    for found, chance in trials:
+        if found > chance.bar:
+            return found, chance
+        lost.append((found, chance))
+    return lost[0]
 
 
 def _trials(neighbours: Neighbours, of_all: float) -> Iterator[tuple[float, Chance]]:

@@ -64,6 +64,9 @@ class Chance(NamedTuple):
     def bar(self) -> float:
         return self.modularity + self.margin
 
+    def verdict_on(self, found: float) -> dict[str, Any]:
+        return dict(zip(NO_VERDICT, (found > self.bar, found, *self), strict=True))
+
 
 class Judge(ExitStack):
     """Makes the first copies while the communities are being found."""
@@ -91,7 +94,7 @@ class Judge(ExitStack):
             with self._work.step("chance"), _progress.muted():
                 chance = trial.chance(copies)
             detection.level.work.add(self._work)
-        return dict(zip(NO_VERDICT, (trial.found > chance.bar, trial.found, *chance), strict=True))
+        return chance.verdict_on(trial.found)
 
     def _begin(self, graph: Graph) -> Callable[[], Iterator[_Copies]]:
         graph.announce("compare with chance")

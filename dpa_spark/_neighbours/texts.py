@@ -68,10 +68,11 @@ class Texts:
     def encoded(self, rows: pa.Table) -> Encoded:
         """An empty text is no point, and no fault either."""
         columns = self._plain(rows)
-        has_text = pc.not_equal(_joined(columns), "")
+        joined = _joined(columns)
+        has_text = pc.not_equal(joined, "")
         columns = [each.filter(has_text) for each in columns]
         marks = np.column_stack([_marks(each) for each in columns])
-        text, hashes = _shingles(_joined(columns), self.width)
+        text, hashes = _shingles(joined.filter(has_text), self.width)
         known = pc.index_in(pa.array(hashes), pa.array(self.common)).fill_null(-1).to_numpy()
         weights, count = self.weights[known], len(marks)
         offsets = running_total(np.bincount(text, minlength=count))

@@ -59,9 +59,8 @@ def _of_vectors(matrix: Any, asked: Columns) -> pa.Table:
         matrix = matrix.drop(columns=asked.entity) if has_ids else matrix
     try:
         numbers = np.asarray(None if is_spark_frame(matrix) else matrix)
-        numbers = (
-            numbers if numbers.dtype == np.float32 else numbers.astype(float, casting="same_kind")
-        )
+        if numbers.dtype != np.float32:
+            numbers = numbers.astype(float, casting="same_kind", copy=False)
     except (TypeError, ValueError):
         numbers = np.zeros(0)
     if numbers.ndim != 2 or not numbers.shape[1]:
