@@ -24,10 +24,14 @@ _LEAST_SHARE = 0.02
 
 _last_line_at = time.monotonic()
 _is_muted = ContextVar("muted", default=False)
+_subject = ContextVar[tuple[str, set[str]] | None]("subject", default=None)
 
 
 def note(message: str) -> None:
-    _log(logging.INFO, "note", message)
+    if _subject.get():
+        detail(message)
+    else:
+        _log(logging.INFO, "note", message)
 
 
 def warn(message: str) -> None:
@@ -61,10 +65,27 @@ def muted() -> Iterator[None]:
         _is_muted.reset(token)
 
 
+@contextmanager
+def about(subject: str, warned: set[str]) -> Iterator[None]:
+    """For one of many like runs. Its notes are details, and a warning is not given twice."""
+    token = _subject.set((subject, warned))
+    try:
+        yield
+    finally:
+        _subject.reset(token)
+
+
 def _log(level: int, event: str, message: str, **facts: object) -> None:
     global _last_line_at
     if _is_muted.get():
         return
+    if current := _subject.get():
+        subject, warned = current
+        if message in warned:
+            return
+        if level == logging.WARNING:
+            warned.add(message)
+        message = f"{subject}: {message}"
     if level >= logging.INFO:
         _last_line_at = time.monotonic()
     if LOGGER.isEnabledFor(level):

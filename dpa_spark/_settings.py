@@ -26,6 +26,7 @@ from dpa_spark._messages import remember_secrets
 Algorithm = Literal["dpa", "bdpa", "ddalpa", "odalpa", "lpa", "lpad", "lpaq"]
 Refinement = Literal["auto", "none", "modularity"]
 RepeatedEdges = Literal["sum", "mean", "max", "min"]
+Period = Literal["day", "week", "month", "quarter", "year"]
 T = TypeVar("T")
 Share = Annotated[float, Field(ge=0, le=1)]
 #: For rows of identifiers. Lower joins groups on less evidence.
@@ -34,6 +35,8 @@ LINKING_DENSITY = 0.2
 SIMILAR_DENSITY = 0.5
 #: An entity holds together only if its members find most of each other, so it takes more.
 NEIGHBOURS, NEIGHBOURS_UNDER_A_DENSITY = 15, 50
+#: Between periods. Higher keeps more ids, and follows the graph less closely.
+STEADINESS = 0.7
 #: The columns of the table that a matrix becomes.
 MATRIX_IDS, MATRIX_ROWS = "id", "vector"
 #: The columns that a pair shares are the bits of one integer.
@@ -191,6 +194,13 @@ class Method(Verified, Density, Resolution):
     keep_outliers: bool = Field(
         False, description="Take very heavy edges and hubs as they are, as for decayed weights."
     )
+    steadiness: Incidental[float | None] = Field(
+        None,
+        ge=0,
+        le=1000,
+        description="A vertex prefers its last community as if one more edge, of so many times the "
+        f"mean weight, led there. Default: {STEADINESS} between periods, else 0.",
+    )
     leaf_size: Incidental[int | None] = Field(
         None, ge=1, description="Split the hierarchy until no leaf has more vertices."
     )
@@ -201,6 +211,8 @@ class Method(Verified, Density, Resolution):
             raise ValueError('"min_size" is above "max_size". Lower the one, or raise the other.')
         if self.target_count and self.density is not None:
             raise ValueError('"target_count" and a density both decide the count. Drop one.')
+        if self.steadiness and self.density is not None:
+            raise ValueError('Under a density the scores alone decide. Drop "steadiness".')
         return self
 
     @property
@@ -343,7 +355,25 @@ class Linking(Searching, Verified, Density):
         return self.neighbours or (NEIGHBOURS_UNDER_A_DENSITY if self.has_links else NEIGHBOURS)
 
 
-class Columns(Linking):
+class Timing(Options):
+    """How the edges fall into periods."""
+
+    time: OneColumn[str | int | None] = Field(
+        None, description="The column of each edge's time, by name or position. It needs period."
+    )
+    period: Period | None = Field(None, description="Follow the communities through each of these.")
+
+    @model_validator(mode="after")
+    def _times_fall_into_periods(self) -> Self:
+        if (self.time is None) != (self.period is None):
+            raise ValueError(
+                '"time" names the column of the times, and "period" is day, week, month, quarter '
+                "or year. Give both."
+            )
+        return self
+
+
+class Columns(Timing, Linking):
     """Which columns and rows of the input are the edges."""
 
     src: OneColumn[str | int | None] = Field(
@@ -381,7 +411,7 @@ class Columns(Linking):
     def _weights_are_used_or_ignored(self) -> Self:
         if self.unweighted and self.weight is not None:
             raise ValueError('"weight" and "unweighted" contradict each other. Drop one of them.')
-        for name in ("src", "dst", "weight", "unweighted", "bipartite"):
+        for name in ("src", "dst", "weight", "unweighted", "bipartite", "time"):
             if self.has_rows and getattr(self, name):
                 way = "link" if self.link else "similar" if self.similar else "vectors"
                 raise ValueError(f'"{name}" is for a list of edges, and "{way}" is not. Drop one.')
@@ -396,6 +426,11 @@ class Columns(Linking):
     def id_name(self) -> str | None:
         """What a table may call its column of ids, beside the usual names."""
         return self.id_column or self.entity
+
+    @property
+    def repeats(self) -> RepeatedEdges | None:
+        """None if the weights must tell."""
+        return self.repeated_edges or ("sum" if self.period else None)
 
     @property
     def allows_negative_weights(self) -> bool:
@@ -464,6 +499,12 @@ class Settings(Placement, Columns, Method):
     def judges_components_apart(self) -> bool:
         """A cloud of points that lies apart would be judged against itself, and stay in pieces."""
         return not self.has_neighbours
+
+    @property
+    def bonus_for_staying(self) -> float:
+        if self.steadiness is not None:
+            return self.steadiness
+        return STEADINESS if self.period and self.density is None else 0.0
 
     @model_validator(mode="after")
     def _sequential_needs_the_driver(self) -> Self:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 from dpa_spark._algorithms import consensus
 from dpa_spark._algorithms.constraints import Constraints
@@ -16,6 +17,7 @@ from dpa_spark._algorithms.levels import GraphLevel
 from dpa_spark._algorithms.outliers import Outliers
 from dpa_spark._algorithms.propagation import Checkpointer
 from dpa_spark._algorithms.search import Detection, Search
+from dpa_spark._algorithms.steadiness import anchors_of, at_anchors, without_anchors
 from dpa_spark._algorithms.warm_start import WarmStart
 from dpa_spark._algorithms.work import Work
 from dpa_spark._settings import Method
@@ -45,7 +47,7 @@ def _by_structure(
     constraints: Constraints,
     on_search: Callable[[Graph], None] | None = None,
 ) -> Detection:
-    settings, pins, copies = search.settings, constraints.pins, constraints.copies
+    settings, copies = search.settings, constraints.copies
     # The other refinements promise the paper's result, or the modularity of the user's weights.
     has_outliers = settings.refinement == "auto" and not (settings.keep_outliers or copies)
     outliers = Outliers.of(graph, search.work) if has_outliers else Outliers.none(graph)
@@ -56,22 +58,14 @@ def _by_structure(
     if on_search:
         on_search(searched)
 
-    if runs := consensus.independent_runs(outliers.ordinary, search):
-        found = consensus.combined(searched, runs, search, start)
+    if start and start.homes and not is_settled:
+        found, runs = _steadily(outliers, search, start, constraints)
+        # The bonus costs modularity, which says nothing against the graph.
+        fresh = replace(search.without_zones(), purpose="fresh-")
+        judged = (searched, fresh.run(searched, settings.seed).final.score) if on_search else None
+        found = replace(found, unconstrained=judged)
     else:
-        found = search.best(searched, settings.seed, start)
-    unconstrained = searched, found.final.score
-
-    if copies:
-        found, runs = found.scored_on(graph), list(map(copies.following, runs))
-        found = found.then(found.level.partition("copies", copies.following(found.final.labels)))
-    if pins:
-        found = found.then(bind(found.level, found.final, pins, found.run, is_settled))
-    if searched is not capped and not copies:
-        found = found.scored_on(capped)
-        found = found.then(outliers.placed(found.level, found.final, found.run, pins))
-        if pins:  # a label's community need not be connected, and so may have been split
-            found = found.then(bind(found.level, found.final, pins, found.run, is_settled=True))
+        found, runs = _with_all_vertices(outliers, search, start, constraints)
     found = found.then(constraints.kept_by(found.level, found.final, found.run))
     remainders = []
     if settings.target_count:
@@ -83,12 +77,68 @@ def _by_structure(
         found = replace(found.scored_on(graph), level=found.level)
     return replace(
         found,
-        unconstrained=unconstrained,
         remainders=remainders,
         copies=copies,
         outliers=outliers if has_outliers else None,
         confidence=consensus.confidence(capped, found.final.labels, runs, search.work),
     )
+
+
+def _with_all_vertices(
+    outliers: Outliers, search: Search, start: WarmStart | None, constraints: Constraints
+) -> tuple[Detection, list[Labels]]:
+    """The search, and then the places of those that it leaves out. Also a consensus's runs."""
+    pins, copies, is_settled = (
+        constraints.pins,
+        constraints.copies,
+        bool(start and start.is_unchanged),
+    )
+    searched = outliers.capped if is_settled else outliers.ordinary
+    if runs := consensus.independent_runs(outliers.ordinary, search):
+        found = consensus.combined(searched, runs, search, start)
+    else:
+        found = search.best(searched, search.settings.seed, start)
+    found = replace(found, unconstrained=(searched, found.final.score))
+
+    if copies:
+        found, runs = found.scored_on(outliers.given), list(map(copies.following, runs))
+        found = found.then(found.level.partition("copies", copies.following(found.final.labels)))
+    if pins:
+        found = found.then(bind(found.level, found.final, pins, found.run, is_settled))
+    if searched is not outliers.capped and not copies:
+        found = found.scored_on(outliers.capped)
+        found = found.then(outliers.placed(found.level, found.final, found.run, pins))
+        if pins:  # a label's community need not be connected, and so may have been split
+            found = found.then(bind(found.level, found.final, pins, found.run, is_settled=True))
+    return found, runs
+
+
+def _steadily(
+    outliers: Outliers, search: Search, start: WarmStart, constraints: Constraints
+) -> tuple[Detection, list[Labels]]:
+    """The same, with anchors while it lasts."""
+    assert start.homes
+    level, seed = GraphLevel(outliers.ordinary, search.work), search.settings.seed
+    run = replace(search, purpose="anchors-").new_run(level.graph, seed)
+    anchors = anchors_of(level, start.homes, start.steadiness, run, outliers.given.shape.volume)
+
+    @cache
+    def anchored(graph: Graph) -> Graph:
+        with search.work.step("anchors", graph):
+            return graph.with_anchors(anchors)
+
+    given, capped, ordinary = map(anchored, (outliers.given, outliers.capped, outliers.ordinary))
+    found, runs = _with_all_vertices(
+        replace(outliers, given=given, capped=capped, ordinary=ordinary),
+        search,
+        WarmStart(at_anchors(anchors), start.unknown, is_anchored=True),
+        constraints.with_more_vertices(anchors.added),
+    )
+    count = level.graph.shape.vertices
+    found = found.scored_on(outliers.capped)
+    for graph in {given, capped, ordinary}:
+        graph.free_edges()
+    return found, [without_anchors(each, count) for each in runs]
 
 
 def _by_density(graph: Graph, search: Search, constraints: Constraints) -> Detection:

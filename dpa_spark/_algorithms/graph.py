@@ -173,6 +173,28 @@ class Agreement(NamedTuple):
     divisor: int
 
 
+class Anchors(NamedTuple):
+    """More vertices, after a graph's own. A weight w becomes max(1, w · factor // divisor)."""
+
+    anchor: Integers  # to which each vertex gets an edge: from 0, or LEFT_OUT
+    weight: int  # of those edges
+    factor: int
+    divisor: int
+
+    @property
+    def added(self) -> int:
+        return int(self.anchor.max(initial=LEFT_OUT)) + 1
+
+    def edges(self, vertices: Integers, first_anchor: int) -> EdgeArrays:
+        """`vertices` are those whose entries `anchor` has."""
+        has_one = self.anchor != LEFT_OUT
+        ends = vertices[has_one].astype(np.int64), self.anchor[has_one] + np.int64(first_anchor)
+        return EdgeArrays(*ends, np.full(ends[0].size, self.weight, np.int64))
+
+    def rescaled(self, weights: Integers) -> Integers:
+        return np.maximum(weights * self.factor // self.divisor, 1)
+
+
 class MoveCounts(NamedTuple):
     moved: int
     held: int  # vertices that wait for the next sweep, lest they swap labels with a neighbour
@@ -324,7 +346,7 @@ class Graph(ABC):
 
     @abstractmethod
     def weight_counts(self) -> Mapping[int, int]:
-        """How many edges have each `rounded_weight`. This and the next four are for an input."""
+        """How many edges have each `rounded_weight`. This and the next five are for an input."""
 
     @abstractmethod
     def heaviest(self, least: int, count: int) -> EdgeArrays:
@@ -337,6 +359,10 @@ class Graph(ABC):
     @abstractmethod
     def agreement_weighted(self, runs: Sequence[Labels], agreement: Agreement) -> Graph:
         """The same, with other weights."""
+
+    @abstractmethod
+    def with_anchors(self, anchors: Anchors) -> Graph:
+        """Another input, with those vertices and their edges too."""
 
     @abstractmethod
     def confidence(self, labels: Labels, runs: Sequence[Labels], divisor: int) -> Labels:

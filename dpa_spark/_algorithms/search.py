@@ -19,6 +19,7 @@ from dpa_spark._algorithms.propagation import Checkpointer, Run
 from dpa_spark._algorithms.refinement import connected, preferred, refine
 from dpa_spark._algorithms.rivals import better_than
 from dpa_spark._algorithms.stages import EARLY_END_SHARE
+from dpa_spark._algorithms.steadiness import without_anchors
 from dpa_spark._algorithms.warm_start import (
     INERTIA,
     WarmStart,
@@ -63,13 +64,17 @@ class Detection:
         return replace(self, candidates=[*self.candidates, refined], kept=refined, final=refined)
 
     def scored_on(self, graph: Graph) -> Detection:
-        """With the scores that other weights on the same vertices give."""
-        level = GraphLevel(graph, self.level.work)
+        """With the scores that other weights on the same vertices give. It may lack the anchors."""
+        level, count = GraphLevel(graph, self.level.work), graph.shape.vertices
+
+        def scored(old: Partition) -> Partition:
+            if old.labels.label.size == count:
+                return replace(old, score=level.partition("", old.labels).score)
+            own = level.partition(old.name, without_anchors(old.labels, count))
+            return replace(own, stage=old.stage)
+
         old = {id(each): each for each in (*self.candidates, self.final)}
-        new = {
-            key: replace(each, score=level.partition("", each.labels).score)
-            for key, each in old.items()
-        }
+        new = {key: scored(each) for key, each in old.items()}
         return replace(
             self,
             run=replace(self.run, volume=graph.shape.volume),
@@ -86,7 +91,8 @@ class Detection:
             return None
         if not self.extracted:
             return self.level.graph.singletons()
-        return self.extracted[-1].prolong_to_input(self.extracted[-1].graph.singletons())
+        core = self.extracted[-1].prolong_to_input(self.extracted[-1].graph.singletons())
+        return Labels(core.label[: self.level.graph.shape.vertices])  # less any anchors
 
     def hierarchy_levels(
         self, earlier: Sequence[Labels] = (), keeps: bool = False
@@ -158,6 +164,8 @@ def _search(level: GraphLevel, run: Run, start: WarmStart | None) -> Detection:
         return _afresh(level, run)
     warm, has_postponed = warm_start(level, start, run)
     warm = replace(warm, name="previous")
+    if start.is_anchored:
+        return _with_zones(level, run, warm)
     candidates, extracted = [warm], []
     doubtful = is_doubtful(start, warm, level, run)
     if doubtful or is_unrecorded(start):
@@ -168,6 +176,13 @@ def _search(level: GraphLevel, run: Run, start: WarmStart | None) -> Detection:
             return replace(fresh, candidates=candidates)
     found = Detection(run, level, candidates, warm, warm, connected(level, warm), extracted)
     return replace(found, is_warm=True, has_postponed=has_postponed)
+
+
+def _with_zones(level: GraphLevel, run: Run, found: Partition) -> Detection:
+    extracted: list[DerivedLevel] = []
+    if run.settings.algorithm == "dpa":
+        list(dpa(level, run, extracted))
+    return Detection(run, level, [found], found, found, connected(level, found), extracted)
 
 
 def _afresh(level: GraphLevel, run: Run) -> Detection:

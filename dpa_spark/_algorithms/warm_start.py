@@ -35,6 +35,9 @@ class WarmStart(NamedTuple):
     modularity: float | None = None  # that the labels had then
     marked: Marked | None = None  # these communities, in the user's graph
     is_settled: Array | None = None  # for each vertex, whether its community needs no search
+    homes: Labels | None = None  # with a steadiness: the labels, less the unknown vertices
+    steadiness: float = 0.0
+    is_anchored: bool = False  # the graph has that bonus among its edges
 
 
 def is_doubtful(start: WarmStart, found: Partition, level: GraphLevel, run: Run) -> bool:
@@ -58,6 +61,8 @@ def warm_start(level: GraphLevel, start: WarmStart, run: Run) -> tuple[Partition
     earlier = level.partition_with("", start.labels, known)
     if start.is_unchanged:
         return earlier, False
+    if start.is_anchored:  # which takes the place of inertia
+        return refine(level, earlier, run)[-1], False
 
     def refined(inertia: float) -> list[Partition]:
         return refine(level, earlier, replace(run, inertia=inertia), start.is_settled)

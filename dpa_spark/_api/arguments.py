@@ -13,7 +13,7 @@ from typing import Any, Literal, Protocol
 from typing_extensions import TypedDict
 
 from dpa_spark._reading.options import InputFormat
-from dpa_spark._settings import Algorithm, Refinement, RepeatedEdges
+from dpa_spark._settings import Algorithm, Period, Refinement, RepeatedEdges
 
 #: A local path, a URL, or `table:catalog.schema.name`.
 Location = str | os.PathLike[str]
@@ -37,6 +37,8 @@ class InputArguments(TypedDict, total=False):
     src: str | int | None
     dst: str | int | None
     weight: str | int | None
+    time: str | int | None
+    period: Period | None
     unweighted: bool
     id_column: str | None
     min_weight: float | None
@@ -96,6 +98,7 @@ class RunArguments(GraphArguments, total=False):
     target_count: int | None
     distinct: str | None
     keep_outliers: bool
+    steadiness: float | None
     consensus: int | None
     restarts: int
     hierarchy: bool

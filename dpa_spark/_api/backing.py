@@ -29,8 +29,10 @@ from dpa_spark._results.labelled_graph import LabelledGraph
 from dpa_spark._results.result_tables import ResultTables
 from dpa_spark._results.run_result import RunResult
 from dpa_spark._settings import Launching, Placement
+from dpa_spark._tables.columns import named_columns
 from dpa_spark._tables.compound_keys import CompoundKeys
 from dpa_spark._tables.id_types import as_ids, for_spark
+from dpa_spark._tables.periods import in_last_period
 from dpa_spark._tables.table import Table
 
 _PLACEMENT = {*Placement.model_fields, *Launching.model_fields}
@@ -91,7 +93,7 @@ class Backing:
             return _in_form(rows, library, platform)
 
     def groups(self) -> list[set[Any]]:
-        vertices, keys = self.tables.table("vertices").in_arrow(), self.tables.keys
+        vertices, keys = in_last_period(self.tables.table("vertices")).in_arrow(), self.tables.keys
         originals = self.graph.originals if isinstance(self.graph, GraphTables) else None
         members = vertices["id"].to_pylist()
         if isinstance(keys, CompoundKeys):
@@ -106,9 +108,8 @@ class Backing:
 
     def graphframe(self) -> Any:
         given = self.graph.edges if isinstance(self.graph, GraphTables) else None
-        is_own = given is None or self.platform.settings.has_rows
         asked = self.platform.settings
-        nested = [asked.src, asked.dst, asked.weight]
+        is_own, nested = given is None or asked.has_rows or asked.period, named_columns(asked)
         edges = None
         if not is_own:
             edges = named_table(

@@ -27,14 +27,21 @@ from dpa_spark._commands.detect import fixed_table
 from dpa_spark._commands.estimate import Estimate, estimate_of
 from dpa_spark._commands.evaluate import figures_of
 from dpa_spark._commands.finding import find_communities
+from dpa_spark._commands.following import follow_communities
 from dpa_spark._commands.resolutions import comparison
-from dpa_spark._continuity.previous import read_previous, recalled
+from dpa_spark._continuity.previous import Previous, read_previous, recalled
+from dpa_spark._continuity.provenance import Provenance
 from dpa_spark._continuity.remembered import with_remembered
 from dpa_spark._errors import InputError
-from dpa_spark._job.inputs import extent_of, graph_of, path_of
+from dpa_spark._job.inputs import extent_of, path_of, whole_input
 from dpa_spark._job.options import ComparingOptions, DetectOptions, EvaluateOptions, Outputs
 from dpa_spark._job.paths import subject_of
+from dpa_spark._platform.access import Platform
 from dpa_spark._reading.frames import is_instance
+from dpa_spark._reading.objects import named_table
+from dpa_spark._results.past import CARRIED, Past
+from dpa_spark._results.period_result import PeriodResult
+from dpa_spark._results.run_result import RunResult
 from dpa_spark._results.stored_result import StoredResult
 
 if TYPE_CHECKING:
@@ -84,7 +91,7 @@ def detect_communities(
         vertices: A table with a column `id`, for isolated vertices and for vertex attributes.
         previous: An earlier Result, or a table of `id` and `community` for all or some vertices.
             The run starts from it, reads the graph as its run did, and surviving communities
-            keep their ids.
+            keep their ids. With `time` and `period`, its periods are carried on.
         previous_summary: The summary of a table that does not remember its run, so that no id is
             used twice.
         previous_hierarchy: And its hierarchy, so that the deeper levels keep their ids too.
@@ -118,13 +125,35 @@ def detect_communities(
             earlier, run = recalled(earlier, path, platform)
         platform.settings = options = with_remembered(options, run, graph)
         given = given_graph(graph, options)
-        edges = graph_of(given, vertices, options, platform)
+        edges = whole_input(given, vertices, options, platform)
         known = fixed_table(fixed, edges, options, platform)
         name = subject_of(given) if isinstance(given, str) else None
-        run_result = find_communities(edges, platform, earlier, known, name)
-        run_result.delete_checkpoints()
-        backing = Backing(run_result, platform, library_of(graph), given, paths_among(*inputs))
+        found: RunResult | PeriodResult
+        if options.period:
+            past = _past(previous, previous_hierarchy, earlier, run, platform)
+            found = follow_communities(edges, platform, past, known, name)
+        else:
+            found = find_communities(edges, platform, earlier, known, name)
+        found.delete_checkpoints()
+        backing = Backing(found, platform, library_of(graph), given, paths_among(*inputs))
         return Result(backing.take_over(stack))
+
+
+def _past(
+    previous: object,
+    hierarchy: object,
+    earlier: Previous,
+    run: Provenance | None,
+    platform: Platform,
+) -> Past:
+    if isinstance(previous, Result):
+        return Past.of_result(previous._backing.tables, earlier.summary)
+    places = dict.fromkeys(CARRIED) | {"hierarchy": path_of(hierarchy)}
+    past = Past.read(previous, earlier, run, places, platform)
+    if hierarchy is None or path_of(hierarchy):
+        return past
+    given = named_table(hierarchy, "The previous hierarchy", platform)
+    return past._replace(tables={**past.tables, "hierarchy": given})
 
 
 def estimate(graph: object, **settings: Unpack[RunArguments]) -> Estimate:
@@ -241,6 +270,8 @@ def label_propagation(
             f"label_propagation takes a GraphFrame, not a {type(graph).__name__}. "
             "Use detect_communities for other graphs."
         )
+    if settings.get("period"):
+        raise InputError("label_propagation gives each vertex one label. Use detect_communities.")
     if maxIter is not None:
         settings.setdefault("max_sweeps", maxIter)
     has_sides, distinct = bool(settings.get("bipartite")), settings.get("distinct")

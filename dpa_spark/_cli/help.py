@@ -6,7 +6,7 @@ import click
 
 from dpa_spark._cli.flags import flag_of
 from dpa_spark._reading.options import Reading
-from dpa_spark._settings import Columns, Launching, Linking, Method, Placement, Searching
+from dpa_spark._settings import Columns, Launching, Linking, Method, Placement, Searching, Timing
 from dpa_spark._tables.kinds import FLAGS
 
 #: A flag is in the first group that names it.
@@ -29,6 +29,7 @@ _GROUPS = {
         *("fixed", "verified", "keep_outliers", "algorithm", "refine"),
     ],
     "More tables": [*FLAGS.values(), "profile", "edges", "members", "format"],
+    "Through time": [*Timing.model_fields, "steadiness"],
     "Vectors and texts": list(Searching.model_fields),
     "Rows of identifiers": list(Linking.model_fields),
     "Reading": [*Columns.model_fields, *Reading.model_fields],

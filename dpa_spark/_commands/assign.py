@@ -19,6 +19,7 @@ from dpa_spark._messages import counted
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading.graph_objects import GraphTables
 from dpa_spark._results.stored_result import opened
+from dpa_spark._tables.periods import in_last_period
 from dpa_spark._tables.table import ArrowTable, Named, Table
 from dpa_spark._writing.publishing import filled, prepare, publish
 from dpa_spark._writing.targets import table_target
@@ -51,7 +52,7 @@ def assigned(
             "old rows, so detect again on all of them, with previous."
         )
     edges = graph_of(given, vertices, options, platform).edges
-    labelled = with_plain_labels(Named(old.unordered(), "The result"), platform)
+    labelled = with_plain_labels(Named(in_last_period(old.unordered()), "The result"), platform)
     admission, result = Admission(labelled, edges, options, platform), edges.keys.keyed(labelled)
     with engine_for(edges, platform, result) as engine:
         loaded = load(edges, engine, platform.settings)

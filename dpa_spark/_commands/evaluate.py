@@ -14,6 +14,7 @@ from dpa_spark._job.weights import load
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading.graph_objects import GraphTables
 from dpa_spark._reading.options import Reading
+from dpa_spark._tables.periods import in_period
 from dpa_spark._tables.table import Named
 
 
@@ -34,10 +35,11 @@ def figures_of(
     reading: Reading,
     platform: Platform,
 ) -> dict[str, float]:
-    edges = graph_of(graph, vertices, reading, platform).edges
+    edges, _, _, period = graph_of(graph, vertices, reading, platform)
 
     def labels(given: object, origin: str) -> Named:
         table = table_of(given, origin, platform, reading, edges.keys)
+        table = table._replace(table=in_period(table.table, period))
         return with_plain_labels(edges.keys.keyed(table), platform)
 
     found = labels(partition, "The partition")

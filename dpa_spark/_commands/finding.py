@@ -24,6 +24,7 @@ from dpa_spark._continuity.identity import Identity, identify
 from dpa_spark._continuity.marks import are_of_use, record_of_search
 from dpa_spark._continuity.previous import Earlier, Previous
 from dpa_spark._continuity.provenance import Provenance
+from dpa_spark._continuity.recollection import Recollection
 from dpa_spark._engines.describing import Description, Found
 from dpa_spark._engines.interface import Engine, Source
 from dpa_spark._evaluation.measuring import objective
@@ -55,7 +56,7 @@ from dpa_spark._tables.table import Named
 def find_communities(
     given: Input,
     platform: Platform,
-    previous: Previous,
+    previous: Previous | Recollection,
     known: Named | None,
     input_name: str | None,
 ) -> RunResult:
@@ -101,7 +102,7 @@ class _Request(NamedTuple):
     """The user's tables, with the graph's keys."""
 
     given: Input
-    previous: Previous
+    previous: Previous | Recollection
     known: Named | None
     distinct: Distinct | None
     traits: Traits
@@ -111,7 +112,9 @@ class _Request(NamedTuple):
         return self.given.edges
 
 
-def _check(given: Input, previous: Previous, known: Named | None, platform: Platform) -> _Request:
+def _check(
+    given: Input, previous: Previous | Recollection, known: Named | None, platform: Platform
+) -> _Request:
     """Refuses a wrong table or column before the graph is built."""
     edges, column = given.edges, platform.settings.distinct
     return _Request(
@@ -256,7 +259,7 @@ def _facts(
 ) -> Summary:
     """What the summary says beyond the detection itself."""
     identity, score = described.identity, detection.final.score
-    _, linked, neighbours = request.given
+    linked, neighbours = request.given.linked, request.given.neighbours
     spark_jobs, shuffled_bytes = engine.spark_usage() or (None, None)
     facts: dict[str, Any] = {
         "remainder": identity.remainder,
@@ -275,6 +278,8 @@ def _facts(
         "neighbours": neighbours.summary if neighbours else None,
         "checksum": built.checksum,
         "drift": described.drift,
+        "periods": None,
+        "period_rows": None,
     }
     if settings.hierarchy:
         deeper = [each.communities for each in described.hierarchy_levels]

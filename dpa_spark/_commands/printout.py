@@ -1,17 +1,43 @@
 """What `dpa detect` prints: the headline figures, and the largest communities."""
 
+from datetime import date
+
 from dpa_spark._job.summary import Summary
 from dpa_spark._messages import counted, elided, masked, printable
 from dpa_spark._report.masking import are_named_by_identifiers
 from dpa_spark._report.verdict import verdict_of
+from dpa_spark._results.period_result import PeriodResult
 from dpa_spark._results.run_result import RunResult
+from dpa_spark._tables.periods import name_of
 
-_SHOWN_COMMUNITIES = 10
+_SHOWN_COMMUNITIES, _SHOWN_PERIODS = 10, 24
 
 
-def printout(run_result: RunResult) -> str:
-    lines = [*_figures(run_result.summary), *_largest_communities(run_result)]
+def printout(result: RunResult | PeriodResult) -> str:
+    last = result.last if isinstance(result, PeriodResult) else result
+    lines = [*_periods(last.summary), *_figures(last.summary), *_largest_communities(last)]
     return "\n".join(map(printable, lines))
+
+
+def _periods(summary: Summary) -> list[str]:
+    periods, unit = summary["periods"], summary["settings"]["period"]
+    if not periods:
+        return []
+    titles = "vertices", "communities", "modularity", "stayed", "split", "merged"
+    lines = [f"{'period':10}" + "".join(f"{each:>12}" for each in titles)]
+    if earlier := periods[:-_SHOWN_PERIODS]:
+        lines.append(f"... {len(earlier):,} earlier")
+    for each in periods[-_SHOWN_PERIODS:]:
+        name, changes = name_of(date.fromisoformat(each["period"]), unit), each["changes"] or {}
+        cells = [
+            f"{each['vertices']:,}",
+            f"{each['communities']:,}",
+            "-" if each["modularity"] is None else f"{each['modularity']:.4f}",
+            f"{each['stayed'] / each['returning']:.0%}" if each["returning"] else "-",
+            *(changes.get(event, "-") for event in ("split", "merged")),
+        ]
+        lines.append(f"{name:10}" + "".join(f"{cell:>12}" for cell in cells))
+    return [*lines, f"In {name}:"]
 
 
 def _figures(summary: Summary) -> list[str]:
@@ -40,7 +66,7 @@ def _figures(summary: Summary) -> list[str]:
     if summary["hierarchy"]:
         counts = " / ".join(f"{count:,}" for count in summary["hierarchy"])
         lines.append(f"Communities by level of the hierarchy: {counts}")
-    if summary["changes"]:
+    if summary["changes"] and not summary["periods"]:
         lines.append(
             "Since the previous result: {kept:,} kept, {new:,} new, {ended:,} ended, "
             "{split:,} split, {merged:,} merged; ".format(**summary["changes"])

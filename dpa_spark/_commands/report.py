@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from datetime import date
 
 from dpa_spark._continuity.remembered import beside_result
 from dpa_spark._engines.describing import Found
@@ -18,12 +19,14 @@ from dpa_spark._reading.sources import read_edges, read_table
 from dpa_spark._report.digest import Digest, with_weakest_pairs
 from dpa_spark._report.page import page_of
 from dpa_spark._report.stored import Stored, with_hierarchy, with_summary
+from dpa_spark._results.period_tables import story_of
 from dpa_spark._results.run_result import RunResult
 from dpa_spark._results.stored_result import StoredResult, run_of
 from dpa_spark._settings import Columns
 from dpa_spark._tables.compound_keys import Identifiers, Sides, keys_of_result
 from dpa_spark._tables.edges import Edges
-from dpa_spark._tables.table import Named
+from dpa_spark._tables.periods import in_period, last_period
+from dpa_spark._tables.table import Named, Table
 from dpa_spark._writing.outputs import PageOutput
 from dpa_spark._writing.publishing import filled, prepare, publish
 
@@ -41,28 +44,39 @@ def run(job: ReportJob) -> str:
         if job.edges:
             job = beside_result(job, earlier, keys, job.edges)
             platform.settings = job.widened()
-        result = replace(keys, id_name=job.id_column or keys.id_name).keyed(result)
+        keys = replace(keys, id_name=job.id_column or keys.id_name)
+        period = last_period(result.table)
+        story = story_of(result, keys, summary) if period else None
+        result = keys.keyed(result._replace(table=in_period(result.table, period)))
         described = None
         if job.communities:
             paths = {"vertices": job.result, "communities": job.communities}
-            described = StoredResult(paths, None, platform).table("communities")
+            described = StoredResult(paths, None, platform).labelled("communities")
         stored = Stored(Named(keys.labelled(result.table, "id"), result.origin), described)
         if job.edges:
             digest = _digest_with_graph(
-                stored, result, graph_of(job.edges, None, job, platform).edges, platform
+                stored, result, graph_of(job.edges, None, job, platform, period).edges, platform
             )
         elif job.community_edges:
-            links = read_edges(job.community_edges, Reading(), platform, Columns())
-            digest = stored.digest(links.rows())
+            digest = stored.digest(_links(job, period, platform))
         else:
             digest = stored.digest()
         if summary:
             digest = with_summary(digest, summary, job.summary or job.result)
         if job.hierarchy:
-            digest = with_hierarchy(digest, read_table(job.hierarchy, platform))
-        digest = replace(digest, of_events=isinstance(keys, Identifiers))
+            hierarchy, origin = read_table(job.hierarchy, platform)
+            digest = with_hierarchy(digest, Named(in_period(hierarchy, period), origin))
+        digest = replace(digest, story=story, of_events=isinstance(keys, Identifiers))
         publish([filled(page, page_of(digest, subject_of(job.edges or job.result)))])
     return f"Wrote {page.path}."
+
+
+def _links(job: ReportJob, period: date | None, platform: Platform) -> Table:
+    assert job.community_edges
+    if period is None:
+        return read_edges(job.community_edges, Reading(), platform, Columns()).rows()
+    paths = {"vertices": job.result, "community_edges": job.community_edges}
+    return StoredResult(paths, None, platform).labelled("community_edges")
 
 
 def _digest_with_graph(stored: Stored, result: Named, edges: Edges, platform: Platform) -> Digest:

@@ -1,16 +1,30 @@
-"""What happened to each community between two runs."""
+"""What happened to each community between two runs, or two periods."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from dpa_spark._algorithms.mattering import least_that_matters
 from dpa_spark._continuity.stable_ids import Overlaps
 from dpa_spark._engines.kernels.arrays import Array, running_total
+from dpa_spark._engines.kernels.scattering import reduce_at
+
+
+class _Moves(NamedTuple):
+    """The vertices that went from one row of the table to another, and what that amounts to."""
+
+    old: Array
+    new: Array
+    shared: Array
+    matters: Array
+    is_part: Array  # of a split
+    is_merged: Array
 
 
 @dataclass
@@ -18,54 +32,70 @@ class Changes:
     earlier: Overlaps
     names: pa.Array  # of the present communities
     sizes: Array
+    #: With the vertices that were away, which tell of events too. The names and sizes are those of
+    #: `earlier`, where a community that had no members then has the size 0.
+    remembered: Overlaps | None = None
 
     def counts(self) -> dict[str, int]:
         """For the summary."""
-        earlier, kept = self.earlier, np.count_nonzero(self._row_of_old < self.sizes.size)
-        old, new, is_part, is_merged = self._events
-        merged = np.r_[old[is_merged], new[is_merged]]
-        is_listed = is_part & ~(np.isin(old, merged) & np.isin(new, merged))  # as split
+        (before, after), moves = self._sizes_by_row > 0, self._moves
+        merged = np.r_[moves.old[moves.is_merged], moves.new[moves.is_merged]]
+        is_listed = moves.is_part & ~(np.isin(moves.old, merged) & np.isin(moves.new, merged))
+        has_moved = self._row_of_old[self.earlier.old] != self.earlier.new
         counts = {
-            "kept": kept,
-            "new": self.sizes.size - kept,
-            "ended": len(earlier.names) - kept,
-            "split": np.unique(old[is_listed]).size,
-            "merged": np.unique(new[is_merged]).size,
-            "moved_vertices": earlier.shared[old != new].sum(),
+            "kept": np.count_nonzero(before & after),
+            "new": np.count_nonzero(~before & after),
+            "ended": np.count_nonzero(before & ~after),
+            "split": np.unique(moves.old[is_listed]).size,
+            "merged": np.unique(moves.new[moves.is_merged]).size,
+            "moved_vertices": self.earlier.shared[has_moved].sum(),
         }
         return {name: int(count) for name, count in counts.items()}
 
     def table(self) -> pa.Table:
         """The present communities by rank, then those that have ended."""
-        (old, new, is_part, is_merged), shared = self._events, self.earlier.shared
-        ended = np.flatnonzero(self._row_of_old >= self.sizes.size)
-        ids = pa.concat_arrays([self.names, self.earlier.names.take(ended)])
-        (before, after), stayed = self._sizes_by_row, np.zeros(len(ids), np.int64)
-        stayed[old[old == new]] = shared[old == new]
+        (before, after), moves = self._sizes_by_row, self._moves
+        gone = np.flatnonzero(self._row_of_old >= self.sizes.size)
+        ids = pa.concat_arrays([self.names, self.earlier.names.take(gone)])
+        rows, stayed = np.arange(len(ids)), np.zeros(len(ids), np.int64)
+        stays = self._row_of_old[self.earlier.old] == self.earlier.new
+        stayed[self.earlier.new[stays]] = self.earlier.shared[stays]
 
-        def involved(rows: Array) -> Array:
-            return np.isin(np.arange(len(ids)), np.r_[old[rows], new[rows]])
+        def involved(flags: Array) -> Array:
+            return np.isin(rows, np.r_[moves.old[flags], moves.new[flags]])
 
         events = {
-            "merged": involved(is_merged),
-            "split": involved(is_part),
+            "merged": involved(moves.is_merged),
+            "split": involved(moves.is_part),
+            "resumed": (before == 0) & np.isin(rows, self._row_of_old),
             "born": before == 0,
             "ended": after == 0,
             "unchanged": (before == stayed) & (after == stayed),
         }
-        related = is_part | is_merged
-        pairs = np.unique(np.r_[np.c_[old, new][related], np.c_[new, old][related]], axis=0)
-        offsets = running_total(np.bincount(pairs[:, 0], minlength=len(ids))).astype(np.int32)
         columns = {
             "community": ids,
             "change": pa.array(np.select(list(events.values()), list(events), "changed"), "string"),
-            "related": pa.ListArray.from_arrays(offsets, ids.take(pairs[:, 1])),
+            "related": self._related(ids),
             "size_before": before,
             "size_after": after,
             "joined": after - stayed,
             "left": before - stayed,
         }
-        return pa.table(columns)
+        return pa.table(columns).filter(before + after > 0)
+
+    def heirs(self) -> tuple[pa.Array, pa.Array]:
+        """The ids that are gone for good, and for each the one that took most of its members.
+
+        The others that have ended lack only their members, who may come back.
+        """
+        moves, (before, after) = self._moves, self._sizes_by_row
+        seen = np.bincount(moves.old, moves.shared, before.size)
+        is_gone = (before > 0) & (after == 0) & (2 * seen > before)
+        is_gone[moves.old[moves.is_merged]] = after[moves.old[moves.is_merged]] == 0
+        known = self.remembered or self.earlier
+        main = known.main_heirs()
+        main = main[is_gone[self._row_of_old[known.old[main]]]]
+        return known.names.take(known.old[main]), self.names.take(known.new[main])
 
     def flows(self) -> pa.Table:
         """before, after, count. A null stands for the vertices that only one run has."""
@@ -90,16 +120,37 @@ class Changes:
         return sizes
 
     @cached_property
-    def _events(self) -> tuple[Array, Array, Array, Array]:
-        """For each overlap: its two rows, and whether it is of a split, or of a merge."""
-        old, new, shared = self._row_of_old[self.earlier.old], self.earlier.new, self.earlier.shared
-        before, after = self._sizes_by_row
-        # A part is mostly made of one other community. What was merged went mostly into one.
-        is_part = (old != new) & (2 * shared > after[new])
-        is_merged = (old != new) & (2 * shared > before[old])
-        is_one_of_several = np.bincount(old[is_part], minlength=before.size)[old] > 1
-        is_part &= ~is_merged | (before[new] == 0) & is_one_of_several
-        return old, new, is_part, is_merged & ~is_part
+    def _moves(self) -> _Moves:
+        known, (before, after) = self.remembered or self.earlier, self._sizes_by_row
+        old, new, shared = self._row_of_old[known.old], known.new, known.shared
+        matters = shared >= least_that_matters(np.maximum(before[old], after[new]))
+        is_side = matters & (before[old] > 0)
+
+        def is_one_of_several(row: Array) -> Array:
+            return is_side & (np.bincount(row[is_side], minlength=before.size)[row] > 1)
+
+        def is_most_of(row: Array) -> Array:
+            """Of the members that both sides have."""
+            return 2 * shared > np.bincount(row, shared, before.size)[row]
+
+        is_part = is_one_of_several(old) & is_most_of(new)
+        is_merged = is_one_of_several(new) & is_most_of(old)
+        is_part &= ~is_merged | (before[new] == 0)
+        columns = old, new, shared, matters, is_part, is_merged & ~is_part
+        return _Moves(*(each[old != new] for each in columns))
+
+    def _related(self, ids: pa.Array) -> pa.Array:
+        """The largest move first. One that begins or ends names its main ones, however small."""
+        moves, (before, after) = self._moves, self._sizes_by_row
+        row, other = np.r_[moves.old, moves.new], np.r_[moves.new, moves.old]
+        shared, largest = np.tile(moves.shared, 2), np.zeros(len(ids), np.int64)
+        reduce_at(np.maximum, largest, row.astype(np.int32), shared)
+        is_main = ((before == 0) | (after == 0))[row] & (2 * shared >= largest[row])
+        order = np.lexsort((other, -shared, row))
+        order = order[(is_main | np.tile(moves.matters, 2))[order]]
+        once = np.sort(np.unique(row[order] << 32 | other[order], return_index=True)[1])
+        offsets = running_total(np.bincount(row[order[once]], minlength=len(ids)))
+        return pa.ListArray.from_arrays(offsets.astype(np.int32), ids.take(other[order[once]]))
 
     @cached_property
     def _row_of_old(self) -> Array:

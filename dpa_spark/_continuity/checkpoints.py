@@ -43,7 +43,9 @@ def checkpoints_for(
     labels = [each and each.checksum() for each in [start.labels if start else None, *given]]
     if start and start.is_settled is not None:
         labels.append(Labels(start.is_settled).checksum())
-    earlier = start and [start.is_unchanged, start.modularity]
+    if start and start.homes:
+        labels.append(start.homes.checksum())
+    earlier = start and [start.is_unchanged, start.modularity, start.steadiness]
     run = [VERSION, method, asdict(graph.shape), checksum, labels, earlier]
     return Checkpoints(folder, _digest(run), platform)
 

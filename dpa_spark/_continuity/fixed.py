@@ -27,11 +27,12 @@ class Fixed:
         self.pins = known.labels_where(matched=True)
         matched = source.graph.shape.vertices - known.missing
         rows = pc.sum(known.sizes()["size"]).as_py() or 0
+        is_whole = settings.period is None  # else this is only one period of the graph
         if not rows:
             _progress.warn(f"{origin} fixes nothing: no row has a label. Check its columns.")
         elif are_too_few(matched, rows, source.graph.shape.vertices):
-            tell_of(mismatch(given, matched, source, keys), is_fatal=not matched)
-        if unknown := rows - matched:
+            tell_of(mismatch(given, matched, source, keys), is_fatal=not matched and is_whole)
+        if is_whole and (unknown := rows - matched):
             _progress.warn(f"{origin} has {counted(unknown, 'id')} that the graph lacks.")
         if settings.max_size:
             sizes = known.overlaps(self.pins).sort_by(

@@ -26,7 +26,7 @@ MAX_MARKS = 1 << 15
 
 def are_of_use(settings: Settings) -> bool:
     """Whether a warm start searches the communities."""
-    return settings.refinement != "none" and settings.density is None
+    return settings.refinement != "none" and settings.density is None and not settings.period
 
 
 class Record(NamedTuple):

@@ -190,11 +190,13 @@ class MatchedPrevious(Earlier):
         self.start = WarmStart(known.labels, known.missing, is_unchanged, modularity)
         self._stored_marks = None if modularity is None else before.get("drift")
         self._drift = None
-        if are_of_use(settings) and not is_unchanged:
+        if steady := None if is_unchanged else steady_start(known, settings):
+            self.start = steady
+        elif are_of_use(settings) and not is_unchanged:
             self._drift = drift = Drift(self._stored_marks, known, source, work)
             self.start = self.start._replace(marked=drift.marked, is_settled=drift.is_settled)
         if previous.hierarchy and settings.hierarchy:
-            self.hierarchy_levels = _deeper_levels(previous.hierarchy, source)
+            self.hierarchy_levels = deeper_levels(previous.hierarchy, source)
 
     def verdict(self) -> dict[str, object] | None:
         before = self._before
@@ -262,6 +264,16 @@ class MatchedPrevious(Earlier):
         )
 
 
+def steady_start(known: Matched, settings: Settings) -> WarmStart | None:
+    """None without a bonus for staying, or if no vertex can earn it."""
+    if not settings.bonus_for_staying or known.missing == known.code.size:
+        return None
+    homes = known.labels_where(matched=True)
+    return WarmStart(
+        known.labels, known.missing, homes=homes, steadiness=settings.bonus_for_staying
+    )
+
+
 def _tell_of_match(partition: Named, listed: int, shared: int, source: Source, keys: Keys) -> None:
     """Of the `listed` vertices of the table, the graph has `shared`."""
     if are_too_few(shared, source.graph.shape.vertices, listed):
@@ -275,7 +287,7 @@ def _tell_of_match(partition: Named, listed: int, shared: int, source: Source, k
     _progress.note(f"{partition.origin} has communities for {counted(shared, 'vertex')}.")
 
 
-def _deeper_levels(hierarchy: Named, source: Source) -> list[Matched]:
+def deeper_levels(hierarchy: Named, source: Source) -> list[Matched]:
     level = find_column(hierarchy.table.column_names(), "level", hierarchy.origin)
     levels = (pairs_where(hierarchy, level, str(depth)) for depth in count(1))
     found = takewhile(lambda pairs: len(pairs.table.head(1)), levels)

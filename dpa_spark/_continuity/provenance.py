@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
+import posixpath
+import re
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
 import pyarrow.compute as pc
 
 from dpa_spark._errors import InputError
-from dpa_spark._job.summary import Summary, as_summary
+from dpa_spark._job.summary import Summary, as_summary, rows_of
 from dpa_spark._linking.placeholders import digested
 from dpa_spark._messages import HIDDEN, redact
 from dpa_spark._platform.access import Platform
+from dpa_spark._platform.storage import TABLE_PREFIX, is_local, local_path
 from dpa_spark._reading.options import Reading
 from dpa_spark._settings import Columns, Method, Settings
 from dpa_spark._tables.results import by_positions
@@ -35,6 +38,7 @@ class Provenance(NamedTuple):
     settings: dict[str, Any]  # those that the user chose
     input_name: str | None = None  # the file's name, without its place
     fits: Callable[[], bool] | None = None  # whether its table is still as it was written
+    beside: Mapping[str, str] = {}  # of periods: its other tables, for the next run to carry on
 
     @property
     def is_stale(self) -> bool:
@@ -59,13 +63,35 @@ class Provenance(NamedTuple):
             del settings["ignore_value"]
         return cls(summary, settings)
 
+    def with_places(self, places: Mapping[str, str]) -> Provenance:
+        """Seen from the vertices, so that they can move together, and a path stays untold."""
+        own, beside = places["vertices"], {}
+        for name, place in places.items():
+            if place.startswith(TABLE_PREFIX):
+                beside[name] = place
+            elif _store_of(place) == _store_of(own):
+                beside[name] = posixpath.relpath(_path_in_store(place), _path_in_store(own))
+        return self._replace(beside=beside)
+
+    def places(self, own: str) -> dict[str, str]:
+        """Of the other tables, if that of the vertices is this one."""
+
+        def place(seen: str) -> str:
+            return _store_of(own) + posixpath.normpath(posixpath.join(_path_in_store(own), seen))
+
+        return {
+            name: seen if seen.startswith(TABLE_PREFIX) else place(seen)
+            for name, seen in self.beside.items()
+        }
+
     def as_json(self) -> bytes:
         stored = {
             "format_version": FORMAT_VERSION,
             "input": self.input_name,
             "settings": self.settings,
         }
-        return json.dumps(stored | {"summary": self.summary}).encode()
+        beside = {"beside": self.beside} if self.beside else {}
+        return json.dumps(stored | beside | {"summary": self.summary}).encode()
 
     def checked(self, vertices: Table, platform: Platform) -> Provenance:
         return self._replace(fits=cache(lambda: describes(self.summary, vertices, platform)))
@@ -82,7 +108,8 @@ def read_provenance(path: str, platform: Platform) -> Provenance | None:
         settings = {
             name: value for name, value in stored["settings"].items() if name in _REMEMBERED
         }
-        return Provenance(as_summary(stored["summary"], path), settings, stored["input"])
+        summary, beside = as_summary(stored["summary"], path), dict(stored.get("beside", {}))
+        return Provenance(summary, settings, stored["input"], beside=beside)
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError):
@@ -98,6 +125,8 @@ def describes(summary: Summary, vertices: Table, platform: Platform) -> bool:
     if "community" not in names:
         return False
     labels = vertices.unordered().changed(by_positions(community=names.index("community")))
+    if summary.get("periods"):
+        return labels.count(platform) == rows_of(summary)
     if labels.is_local:
         sizes = pc.value_counts(labels.in_arrow()["community"].drop_null()).field("counts")
         counts = [pc.sum(sizes).as_py(), len(sizes), pc.max(sizes).as_py()]
@@ -106,6 +135,19 @@ def describes(summary: Summary, vertices: Table, platform: Platform) -> bool:
         counts = list(sizes.selectExpr("sum(count)", "count(*)", "max(count)").collect()[0])
     expected = [summary.get(key) for key in ("vertices", "communities", "largest_community")]
     return [count or 0 for count in counts] == expected
+
+
+def _store_of(place: str) -> str:
+    found = re.match(r"[^/]*//[^/]*|[^/]*", place)
+    return "" if is_local(place) or not found else found[0]
+
+
+def _path_in_store(place: str) -> str:
+    return (
+        local_path(place).absolute().as_posix()
+        if is_local(place)
+        else place[len(_store_of(place)) :]
+    )
 
 
 def _not_default(settings: dict[str, Any]) -> dict[str, Any]:

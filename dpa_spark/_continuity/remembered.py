@@ -5,6 +5,7 @@ from __future__ import annotations
 import posixpath
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from itertools import chain
 from typing import Any, TypeVar
 
 from dpa_spark import _progress
@@ -15,6 +16,7 @@ from dpa_spark._job.options import AssignOptions, Remembering, ResultOptions
 from dpa_spark._job.paths import subject_of
 from dpa_spark._messages import shortened
 from dpa_spark._reading.options import Reading
+from dpa_spark._settings import Timing
 from dpa_spark._tables.compound_keys import Sides
 from dpa_spark._tables.keys import Keys
 
@@ -25,8 +27,8 @@ BesideT = TypeVar("BesideT", bound=ResultOptions)
 _SKIPPING = {"skip_rows", "header", "comment", "on_bad_rows"}
 #: They say how coarse a result is, which each run chooses anew. New vertices must fit in with it.
 _ONLY_FOR_PLACING = {"max_size", "resolution"}
-#: The first is not valid without one of the others, nor they without it.
-_LINKING = ("entity", "link", "vectors", "similar")
+#: The first of each is not valid without one of the others, nor they without it.
+_GROUPS = ("entity", "link", "vectors", "similar"), ("time", "period")
 
 
 def with_remembered(
@@ -40,8 +42,8 @@ def with_remembered(
         return options
     model, given = type(options), options.model_dump(exclude_unset=True)
     names = _applicable(run, edges, are_the_runs) & model.model_fields.keys() - given.keys()
-    if not isinstance(options, AssignOptions):
-        names -= _ONLY_FOR_PLACING
+    # New vertices are placed in the last period, whatever the times of their edges.
+    names -= Timing.model_fields.keys() if isinstance(options, AssignOptions) else _ONLY_FOR_PLACING
     completed = options
     taken: dict[str, Any] = {}
     for group in _groups({name: run.settings[name] for name in sorted(names)}):
@@ -84,8 +86,9 @@ def _ending(name: str) -> str:
 
 
 def _groups(settings: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
-    yield {name: value for name, value in settings.items() if name in _LINKING}
-    yield from ({name: value} for name, value in settings.items() if name not in _LINKING)
+    for group in _GROUPS:
+        yield {name: value for name, value in settings.items() if name in group}
+    yield from ({name: value} for name, value in settings.items() if name not in chain(*_GROUPS))
 
 
 def _as_flags(settings: Mapping[str, Any]) -> str:

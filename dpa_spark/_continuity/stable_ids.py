@@ -54,7 +54,7 @@ class Naming:
     """Names the communities level by level, and no two alike."""
 
     def __init__(self, kind: pa.DataType, next_id: int, known: Sequence[Overlaps]) -> None:
-        self.next_id = max([next_id, *(_highest_number(each.names) + 1 for each in known)])
+        self.next_id = max([next_id, *(highest_number(each.names) + 1 for each in known)])
         self.names = pa.array([], kind)  # by rank, then those of each deeper level
 
     def add_level(
@@ -91,7 +91,7 @@ def _largest(key: Array, other: Array, shared: Array) -> Array:
     return order[np.unique(key[order], return_index=True)[1]]
 
 
-def _highest_number(ids: pa.Array) -> int:
+def highest_number(ids: pa.Array) -> int:
     if is_text(ids.type):
         ids = ids.filter(pc.match_substring_regex(ids, _WHOLE_NUMBER)).cast(pa.int64())
     return pc.max(ids).as_py() if len(ids) else -1

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -28,10 +29,11 @@ from dpa_spark._reading.options import Reading
 from dpa_spark._reading.sources import read_edges, read_extent, read_other_table, read_rows
 from dpa_spark._reading.vertex_ids import with_index_as_ids
 from dpa_spark._settings import Settings
-from dpa_spark._tables.edges import Edges
+from dpa_spark._tables.arrow_edges import LocalEdges
+from dpa_spark._tables.edges import Edges, Periods, fits_driver
 from dpa_spark._tables.faults import NO_MATRIX
 from dpa_spark._tables.keys import Keys
-from dpa_spark._tables.table import Named, Table
+from dpa_spark._tables.table import ArrowTable, Named, Table
 
 
 def path_of(given: object) -> str | None:
@@ -71,6 +73,7 @@ class Input(NamedTuple):
     edges: Edges
     linked: Linked | None = None  # for rows of identifiers
     neighbours: Neighbours | None = None  # for vectors and texts
+    period: date | None = None  # of the edges, if they are those of one
 
     @property
     def pairs(self) -> Table | None:
@@ -90,6 +93,42 @@ class Input(NamedTuple):
 
 
 def graph_of(
+    given: str | GraphTables,
+    vertices: object,
+    reading: Reading,
+    platform: Platform,
+    period: date | None = None,
+) -> Input:
+    """Of edges with times, one period: by default the last."""
+    graph = whole_input(given, vertices, reading, platform)
+    if not platform.settings.period:
+        return graph
+    periods = periods_of(graph.edges, platform)
+    period = period or max(periods.rows, default=None)
+    if period and period not in periods.rows:
+        raise InputError(f"The edges have no row in the period of {period}. Give the run's input.")
+    return Input(periods.edges(period), period=period)
+
+
+def periods_of(edges: Edges, platform: Platform) -> Periods:
+    """What fits the driver comes there at once, which spares each period its jobs."""
+    unit, folder = platform.settings.period, platform.scratch_folder
+    assert unit
+    if (
+        not isinstance(edges, LocalEdges)
+        and platform.settings.engine != "spark"
+        and fits_driver(edges, platform)
+    ):
+        known = edges.attributes()
+        rows = edges.collect(folder)
+        known = known and ArrowTable(known.in_arrow())
+        edges = LocalEdges(
+            rows.spool, rows.schema, keys=edges.keys, listed=edges.listed, known=known
+        )
+    return edges.by_period(unit, folder)
+
+
+def whole_input(
     given: str | GraphTables, vertices: object, reading: Reading, platform: Platform
 ) -> Input:
     """`vertices` add to the graph's own."""
@@ -110,7 +149,7 @@ def graph_of(
 def extent_of(given: str | GraphTables, reading: Reading, platform: Platform) -> Extent:
     if isinstance(given, str) and not platform.settings.has_rows:
         return read_extent(given, reading, platform)
-    return graph_of(given, None, reading, platform).edges.extent()
+    return whole_input(given, None, reading, platform).edges.extent()
 
 
 def _rows_of(given: str | GraphTables, reading: Reading, platform: Platform) -> Named:

@@ -54,11 +54,11 @@ def tell_of(fault: str, is_fatal: bool) -> None:
 def check_vertex_table(
     given: Named, rows: int, source: Source, keys: Keys, settings: Settings
 ) -> None:
-    """Its ids are vertices by now, so those that the edges lack are isolated."""
+    """Its ids are vertices by now, but in a period. So those that the edges lack are isolated."""
     graph = source.graph
     isolated = graph.degree_counts().get(0, 0)
     linked = graph.shape.vertices - isolated
-    if not are_too_few(max(rows - isolated, 0), rows, linked):
+    if not (settings.period or are_too_few(max(rows - isolated, 0), rows, linked)):
         return
     ids = given.table.changed(pairs_of(*[given.table.column_names().index("id")] * 2))
     listed = source.match(Named(ids, given.origin)).labels_where(matched=True)
@@ -68,4 +68,5 @@ def check_vertex_table(
         # It may list just the isolated vertices. But then its columns would bind and say nothing.
         named = filter(None, [settings.distinct, settings.verified, *settings.profile])
         is_used = any(position_of(each, given.table.column_names()) is not None for each in named)
-        tell_of(mismatch(given, shared, source, keys, with_edges), is_fatal=is_used and not shared)
+        is_fatal = is_used and not (shared or settings.period)
+        tell_of(mismatch(given, shared, source, keys, with_edges), is_fatal)

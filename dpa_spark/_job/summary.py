@@ -109,6 +109,13 @@ def as_summary(summary: object, origin: str) -> Summary:
     return dict(summary)
 
 
+def rows_of(summary: Summary) -> int:
+    """Of the table of vertices."""
+    if periods := summary.get("periods"):
+        return sum(each["vertices"] for each in periods)
+    return summary.get("vertices", 0) + (summary.get("shared_values") or {}).get("unplaced", 0)
+
+
 def _masked_value(ignored: str, columns: list[str]) -> str:
     column, value = column_and_value(ignored, columns)
     return masked(value) if column is None else f"{column}={masked(value)}"
@@ -118,6 +125,7 @@ def _without_secrets(settings: Settings) -> Summary:
     values = {name: getattr(settings, name) for name in Settings.model_fields}
     values |= {
         "refine": settings.refinement,
+        "steadiness": settings.bonus_for_staying,
         "ignore_value": [_masked_value(each, settings.link) for each in settings.ignore_value],
         "hierarchy": bool(settings.hierarchy),
         "memberships": bool(settings.memberships),

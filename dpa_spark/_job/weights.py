@@ -73,16 +73,16 @@ def load(edges: Edges, engine: Engine, asked: Columns) -> Loaded:
 def _merging(edges: Edges, asked: Columns) -> Merging | None:
     """None if the engine may just add up the rows of a pair."""
     is_linked = asked.has_links  # each pair then has one row, with its score
-    is_plain_sum = asked.density is None and asked.repeated_edges in (None, "sum")
+    is_plain_sum = asked.density is None and asked.repeats in (None, "sum")
     if asked.min_weight is None and (is_linked or is_plain_sum):
         return None
     span = edges.weight_span()
     bounds = _bounds(span, edges.size, asked)
     if bounds != (-span.heaviest, span.heaviest):
         _progress.note(f"Huge weights are capped, to between {bounds[0]:.2g} and {bounds[1]:.2g}.")
-    if asked.repeated_edges is None and _are_scores(span, asked):
+    if asked.repeats is None and _are_scores(span, asked):
         return Merging(bounds, "score", _light(asked))
-    return Merging(bounds, asked.repeated_edges or "sum", _light(asked))
+    return Merging(bounds, asked.repeats or "sum", _light(asked))
 
 
 def _are_scores(span: Span, asked: Columns) -> bool:
@@ -114,7 +114,7 @@ def _light(asked: Columns) -> tuple[float, float]:
 def _tell_of(merged: Merged, merging: Merging, asked: Columns) -> None:
     # Under a density, any sum of rows may decide a merger.
     in_doubt = merged.carried if asked.density is None else merged.saved_rows
-    if in_doubt and merging.how == "sum" and asked.repeated_edges is None:
+    if in_doubt and merging.how == "sum" and asked.repeats is None:
         raise InputError(
             "Some pairs have several rows, and the result depends on whether those are added up. "
             "For counts, pass --repeated-edges sum. For scores, pass --repeated-edges mean."

@@ -109,6 +109,8 @@ def edges_of_graph(graph: FileGraph, asked: Columns, kind: str, origin: str) -> 
         return f"{origin}, line {graph.lines[row]}" if graph.lines else origin, None
 
     columns = list(map(graph.edges.column, chosen.roles.values()))
+    if "weight" in chosen.roles and graph.usual_weight:
+        columns[2] = columns[2].fill_null(graph.usual_weight)
     are_declared = kind not in ("adjlist", "sif")
     edges = checked_edges(columns, chosen, asked, origin, explain, are_declared)
     edges = replace(edges, end_names=())

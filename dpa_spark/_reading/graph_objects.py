@@ -15,7 +15,7 @@ from dpa_spark._reading.formats.file_graph import listed_once, two_sides
 from dpa_spark._reading.frames import column_of, is_instance, is_spark_frame, opened
 from dpa_spark._settings import MATRIX_ROWS, Columns
 from dpa_spark._tables.column_names import is_weight_name, known_ends, names_edges, paired_ends
-from dpa_spark._tables.columns import SIDE, SIDES
+from dpa_spark._tables.columns import SIDE, SIDES, position_of
 from dpa_spark._tables.faults import FOR_VECTORS, NO_MATRIX
 from dpa_spark._tables.ids import of_one_type
 
@@ -36,9 +36,9 @@ def tables_of(graph: Any, asked: Columns) -> GraphTables:
     if is_instance(graph, "graphframes", "GraphFrame"):
         return GraphTables(graph.edges, graph.vertices)
     if is_instance(graph, "networkx", "Graph"):
-        return _of_networkx(graph)
+        return _of_networkx(graph, asked)
     if is_instance(graph, "igraph", "Graph"):
-        return _of_igraph(graph)
+        return _of_igraph(graph, asked)
     if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(graph):
         return _of_sides(graph) if asked.bipartite and graph.ndim == 2 else _of_matrix(graph)
     if isinstance(graph, np.ndarray | list):
@@ -99,22 +99,27 @@ def _with_pairs_of_the_index(table: Any, asked: Columns) -> Any:
     return frame.set_axis(frame.index.reorder_levels(ends).set_names(SIDES))
 
 
-def _edge_attributes(graph: Any, ids: Mapping[Any, Any], kind: pa.DataType) -> pa.Table:
+def _edge_attributes(
+    graph: Any, ids: Mapping[Any, Any], kind: pa.DataType, asked: Columns
+) -> pa.Table:
     """A NetworkX graph's edges, with a column for each attribute."""
     edges = list(graph.edges(data=True))
     names = dict.fromkeys(name for *_, attributes in edges for name in attributes)
     ends = [pa.array([ids[edge[end]] for edge in edges], kind) for end in (0, 1)]
-    return _edge_table(ends, {name: [edge[2].get(name) for edge in edges] for name in names})
+    return _edge_table(ends, {name: [edge[2].get(name) for edge in edges] for name in names}, asked)
 
 
-def _edge_table(ends: list[pa.Array], attributes: Mapping[Any, list[Any]]) -> pa.Table:
-    """As in those libraries, an edge without the attribute weighs 1."""
+def _edge_table(
+    ends: list[pa.Array], attributes: Mapping[Any, list[Any]], asked: Columns
+) -> pa.Table:
+    """As in those libraries, an edge without the attribute weighs 1. But it has no time."""
     columns = dict(zip(("src", "dst"), ends, strict=True))
     for name, values in attributes.items():
-        filled = [1.0 if value is None else value for value in values]
-        numeric = all(isinstance(value, Real) for value in filled)
+        is_time = position_of(str(asked.time), [str(name)]) is not None
+        spell = float if all(each is None or isinstance(each, Real) for each in values) else str
+        absent = None if is_time else spell(1.0)
         columns.setdefault(
-            str(name), pa.array([(float if numeric else str)(value) for value in filled])
+            str(name), pa.array([absent if each is None else spell(each) for each in values])
         )
     return pa.table(columns)
 
@@ -131,13 +136,13 @@ def _ids_of(vertices: list[Any]) -> tuple[pa.Array, Mapping[str, Hashable] | Non
     raise InputError("Two vertices of the graph have the same name. Give each its own.")
 
 
-def _of_networkx(graph: Any) -> GraphTables:
+def _of_networkx(graph: Any, asked: Columns) -> GraphTables:
     ids, originals = _ids_of(list(graph))
-    edges = _edge_attributes(graph, dict(zip(graph, ids.to_pylist(), strict=True)), ids.type)
+    edges = _edge_attributes(graph, dict(zip(graph, ids.to_pylist(), strict=True)), ids.type, asked)
     return GraphTables(edges, pa.table({"id": ids}), originals)
 
 
-def _of_igraph(graph: Any) -> GraphTables:
+def _of_igraph(graph: Any, asked: Columns) -> GraphTables:
     named = "name" in graph.vs.attributes()
     ids, originals = _ids_of(graph.vs["name"] if named else list(range(graph.vcount())))
     if len(ids.unique()) < len(ids):
@@ -147,7 +152,9 @@ def _of_igraph(graph: Any) -> GraphTables:
     ends = np.array(graph.get_edgelist(), np.int64).reshape(-1, 2).T
     attributes = {name: graph.es[name] for name in graph.es.attributes()}
     return GraphTables(
-        _edge_table([ids.take(end) for end in ends], attributes), pa.table({"id": ids}), originals
+        _edge_table([ids.take(end) for end in ends], attributes, asked),
+        pa.table({"id": ids}),
+        originals,
     )
 
 

@@ -74,7 +74,8 @@ class LocalReader(ABC):
         roles = {role: shown(each.name) for role, each in zip(chosen.roles, columns, strict=True)}
         weights = f"weights in {roles['weight']}" if "weight" in roles else "no weights"
         ends = f"edges from {roles['src']} to {roles['dst']}"
-        _progress.note(f"{self.origin}: {self.format}, {ends}, {weights}.")
+        times = f", times in {roles['time']}" if "time" in roles else ""
+        _progress.note(f"{self.origin}: {self.format}, {ends}, {weights}{times}.")
 
     @contextmanager
     def _blaming_the_input(self) -> Iterator[None]:

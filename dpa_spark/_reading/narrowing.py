@@ -15,11 +15,13 @@ from dpa_spark._messages import listing, shown
 from dpa_spark._settings import Columns, Settings
 from dpa_spark._tables.column_names import COMMUNITY_NAMES, plain_names
 from dpa_spark._tables.columns import (
+    PERIOD,
     SIDE,
     EdgeColumns,
     choose_columns,
     find_column,
     id_column,
+    named_columns,
     named_id_column,
     position_of,
     result_columns,
@@ -64,7 +66,7 @@ def of_everything(names: Sequence[str], origin: str) -> list[Column]:
 
 def of_edges(names: Sequence[str], asked: Columns, origin: str) -> tuple[EdgeColumns, list[Column]]:
     """With a column for each role."""
-    columns = offered(names, [asked.src, asked.dst, asked.weight])
+    columns = offered(names, named_columns(asked))
     chosen = choose_columns([each.name for each in columns], asked, origin)
     return chosen, [columns[at]._replace(is_needed=True) for at in chosen.roles.values()]
 
@@ -119,6 +121,7 @@ def of_labels(settings: Settings, keys: Keys | None) -> Use:
             each for each in (keys, keys_of_result(known)) if isinstance(each, CompoundKeys)
         )
         others = [SIDE, "source_dataset", "level", *(each.qualifier for each in compound)]
+        others += [PERIOD] if settings.period else []
         used = {vertex, label, *result_columns(known).values()}
         used |= {at for at, name in enumerate(plain) if name in plain_names(others)}
         return [columns[at]._replace(is_needed=at in (vertex, label)) for at in sorted(used)]

@@ -117,7 +117,7 @@ def _executors_read(reader: LocalReader, platform: Platform) -> bool:
 
 def _new_spool(asked: Columns, platform: Platform) -> Spool:
     """The driver engine starts on the ids at once, unless they will be changed or go to Spark."""
-    if asked.bipartite or platform.settings.engine == "spark":
+    if asked.bipartite or asked.period or platform.settings.engine == "spark":
         return Spool(platform.scratch_folder)
     engine = DriverEngine(platform.settings.threads or default_threads(), platform.scratch_folder)
     return engine.new_spool(platform.free_memory)

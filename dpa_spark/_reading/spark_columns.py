@@ -24,7 +24,7 @@ from dpa_spark._platform.spark.sql import quoted
 from dpa_spark._reading import narrowing, scores
 from dpa_spark._reading.narrowing import Column, no_field_error
 from dpa_spark._settings import Columns
-from dpa_spark._tables.columns import position_of
+from dpa_spark._tables.columns import named_columns, position_of
 from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.spark_edges import edges_of_frame
 
@@ -60,7 +60,7 @@ def edges_of(
     )
     used = {at: F.col(f"_{number}") for number, at in enumerate(chosen.roles.values())}
     # Blanks stand for the other columns, whose names and places have a say in the roles.
-    every = narrowing.offered(names, [asked.src, asked.dst, asked.weight])
+    every = narrowing.offered(names, named_columns(asked))
     in_place = (used.get(at, F.lit(None)).alias(each.name) for at, each in enumerate(every))
     return edges_of_frame(take(columns).select(*in_place), asked, origin, scratch)
 

@@ -43,7 +43,8 @@ class ColumnarFiles(LocalReader):
             schemas = {part.physical_schema.remove_metadata() for part in self._parts}
         kinds = [kind for schema in schemas for kind in schema.types]
         is_output = self.of_vertices is not None and not self.of_vertices.has_rows
-        if is_output and "timestamp[ns" in str(kinds):  # which Spark can only pass over
+        is_used = is_output or self.asked.period is not None
+        if is_used and "timestamp[ns" in str(kinds):  # which Spark can only pass over
             return False
         return not any(is_uuid(kind) or _NOT_IN_SPARK.search(str(kind)) for kind in kinds)
 

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from pydantic import BaseModel, field_validator
 
 from dpa_spark._messages import masked
+from dpa_spark._report.story import Story
 from dpa_spark._tables.aggregates import DOWN, UP, first_rows, sums_by, totals
 from dpa_spark._tables.columns import find_column
 from dpa_spark._tables.results import BRANCH, CENTRAL_MEMBERS, WHISKER, by_positions
@@ -132,6 +133,7 @@ class Digest:
     tree: list[Row] | None = None  # level, community, parent and size, the largest first
     bridges: list[list[Row]] | None = None  # the memberships of some vertices, the primary first
     flow: Flow | None = None
+    story: Story | None = None  # of a run through periods, whose last one the rest is of
     is_part: bool = False  # of a result: one of its communities
     of_events: bool = False  # its vertices are identifiers
 

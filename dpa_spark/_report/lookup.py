@@ -61,11 +61,11 @@ def lookup_of(digest: Digest, room: int) -> Lookup:
     count = len(members)
     while True:
         kept = members.take(np.sort(np.argsort(members["place"], kind="stable")[:count]))
-        packed = _packed(_content(digest, rows, kept))
-        if len(packed) <= room or not (count or rows):
+        text = packed(_content(digest, rows, kept))
+        if len(text) <= room or not (count or rows):
             central = sum(len(row["central_members"]) for row in rows)
-            return Lookup(packed, len(rows), max(count, central))
-        share = 0.95 * room / len(packed)
+            return Lookup(text, len(rows), max(count, central))
+        share = 0.95 * room / len(text)
         if count > len(rows):
             count = int(share * count)
         else:
@@ -133,6 +133,6 @@ def _plain(value: Any) -> Any:
     return float(f"{value:.6g}") if math.isfinite(value) else None
 
 
-def _packed(content: dict[str, Any]) -> str:
+def packed(content: dict[str, Any]) -> str:
     text = json.dumps(content, ensure_ascii=False, separators=(",", ":"))
     return base64.b64encode(gzip.compress(text.encode(), 6, mtime=0)).decode()

@@ -8,14 +8,17 @@ from collections.abc import Iterator
 import jinja2
 
 from dpa_spark._messages import elided, shortened
-from dpa_spark._report import charts, flow, networks, remarks, tree
+from dpa_spark._report import charts, events, flow, lifelines, networks, remarks, tree
 from dpa_spark._report.digest import Digest
+from dpa_spark._report.histories import histories_of
 from dpa_spark._report.lookup import Lookup, lookup_of
 from dpa_spark._report.masking import without_identifiers
 from dpa_spark._report.plotting import Figure
 
 #: Under 10 MB, which mail still carries.
 MAX_BYTES = 9_900_000
+#: Of those. More holds the histories of more vertices, and fewer members of the last period.
+_HISTORY_BYTES = 2_500_000
 
 
 def page_of(digest: Digest, subject: str | None = None, title: str | None = None) -> str:
@@ -30,7 +33,11 @@ def page_of(digest: Digest, subject: str | None = None, title: str | None = None
         lstrip_blocks=True,
     )
     templates.filters.update(shortened=elided, percent=remarks.percent)
+    told = digest.story
+    histories = histories_of(told, _HISTORY_BYTES) if told else None
     values = {
+        "events": told and events.main_events(told),
+        "histories": histories,
         "title": title or (f"Communities of {shortened(subject)}" if subject else "Communities"),
         "findings": list(remarks.findings(digest)),
         "warnings": list(remarks.warnings(digest)),
@@ -43,7 +50,7 @@ def page_of(digest: Digest, subject: str | None = None, title: str | None = None
     }
 
     def rendered(lookup: Lookup) -> str:
-        left_out = list(remarks.left_out(digest, lookup))
+        left_out = list(remarks.left_out(digest, lookup, histories))
         return templates.get_template("page.html").render(values, lookup=lookup, left_out=left_out)
 
     return rendered(lookup_of(digest, MAX_BYTES - len(rendered(Lookup("", 0, 0)).encode())))
@@ -60,6 +67,8 @@ def framed(page: str) -> str:
 def _figures(digest: Digest) -> Iterator[Figure]:
     if not digest.vertices:
         return
+    if digest.story:
+        yield lifelines.lifelines(digest.story)
     if digest.graph:
         yield networks.coloured_graph(digest.graph, digest)
     else:

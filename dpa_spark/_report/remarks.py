@@ -17,8 +17,12 @@ from dpa_spark._report.digest import (
     Row,
     RunSummary,
 )
+from dpa_spark._report.events import headline
+from dpa_spark._report.histories import Histories
+from dpa_spark._report.lifelines import DRAWN_LIVES
 from dpa_spark._report.lookup import Lookup
 from dpa_spark._report.networks import LINKS_PER_COMMUNITY
+from dpa_spark._report.story import Story
 from dpa_spark._report.verdict import lacks_structure, verdict_of
 
 #: Where the page warns. Lower flags more poor results, and more sound ones.
@@ -56,9 +60,15 @@ def findings(digest: Digest) -> Iterator[str]:
     if digest.is_part:
         yield f"It has {counted(digest.vertices, 'member')}."
         return
-    if summary and (verdict := verdict_of(dict(summary))):
+    if digest.story:
+        yield headline(digest.story)
+    last = (
+        f"The last {digest.story.unit}, {digest.story.periods[-1]}, has" if digest.story else None
+    )
+    verdict = summary and verdict_of(dict(summary))
+    if verdict and not last:
         yield verdict
-    found = f"Found {counted(digest.communities, 'community')} among "
+    found = f"{last or 'Found'} {counted(digest.communities, 'community')} among "
     found += counted(digest.vertices, "vertex")
     found += f" with {counted(summary.edges, 'edge')}." if summary else "."
     for row in largest:
@@ -66,13 +76,13 @@ def findings(digest: Digest) -> Iterator[str]:
         found += f" The largest has {counted(row['size'], 'member')}, or {share}."
     if alone := sum(each.communities for each in digest.sizes if each.size == 1):
         found += f" Vertices that stand alone: {alone:,}."
-    yield found
+    yield f"{found} {verdict}" if verdict and last else found
     if summary and summary.objective is not None:
         yield (
             f"Their pairs of members weigh about {shortened(summary.settings.get('density'))} or "
             "more on average. Sort by the weakest link to see the most doubtful first."
         )
-    if summary and summary.changes:
+    if summary and summary.changes and not last:
         yield _since_the_previous_run(summary.changes, digest.flow)
 
 
@@ -160,13 +170,15 @@ def _of_outliers(outliers: OutlierSummary) -> Iterator[tuple[str, str]]:
         )
 
 
-def left_out(digest: Digest, lookup: Lookup) -> Iterator[str]:
+def left_out(digest: Digest, lookup: Lookup, histories: Histories | None) -> Iterator[str]:
     def largest(part: list[Row]) -> str:
         return (
             f"the {len(part):,} largest of {digest.communities:,} communities, which hold "
             f"{percent(digest.share(part))} of the vertices."
         )
 
+    if digest.story and histories:
+        yield from _left_out_of_story(digest.story, histories)
     if not digest.graph and digest.vertices:
         if len(digest.drawn) < digest.communities:
             yield f"The network shows {largest(digest.drawn)}"
@@ -199,6 +211,21 @@ def left_out(digest: Digest, lookup: Lookup) -> Iterator[str]:
     elif digest.summary and len(digest.summary.stages) > DRAWN_STAGES:
         yield f"Moves cover the first {DRAWN_STAGES} of {len(digest.summary.stages)} stages."
     yield f"A panel names the {LISTED_NEIGHBOURS} heaviest links. Long ids are cut short."
+
+
+def _left_out_of_story(story: Story, histories: Histories) -> Iterator[str]:
+    yield f"The table, the network, the sizes and the members are those of {story.periods[-1]}."
+    if (count := len(story.names)) > DRAWN_LIVES:
+        yield (
+            f"Of {count:,} communities, the picture through time has the {DRAWN_LIVES} with the "
+            "most members over all periods."
+        )
+    if histories.vertices < len(story.ids) or histories.communities < count:
+        yield (
+            f"The page holds the histories of the {histories.vertices:,} most active of "
+            f"{len(story.ids):,} vertices, and of {histories.communities:,} communities. The "
+            "result's tables have all."
+        )
 
 
 def percent(share: float) -> str:

@@ -20,6 +20,7 @@ from dpa_spark._report.page import page_of
 from dpa_spark._results.result_tables import ResultTables
 from dpa_spark._results.shrinking import refuse_shrinking
 from dpa_spark._tables.id_types import for_spark
+from dpa_spark._tables.periods import has_periods
 from dpa_spark._tables.table import ArrowTable, Table
 from dpa_spark._writing.graphml import GraphmlOutput
 from dpa_spark._writing.outputs import DocumentOutput, Output, PageOutput, TableOutput
@@ -73,9 +74,12 @@ class Destinations:
 
     def check_fit(self, rows: Callable[[], int], preview: Callable[[], ResultTables]) -> None:
         """Once the input is read."""
+        preview = cache(preview)
+        graphs = [each for each in self._tables.values() if isinstance(each, GraphmlOutput)]
+        if graphs and has_periods(preview().table("vertices").column_names()):
+            raise InputError(f"{graphs[0].path} cannot hold periods. Write CSV or Parquet.")
         if isinstance(graphml := self._tables.get("vertices"), GraphmlOutput):
             graphml.refuse_if_large(rows())
-        preview = cache(preview)
         for name, output in self._tables.items():
             output.check_columns(partial(_columns, preview, name))
 
@@ -95,6 +99,8 @@ class Destinations:
         for name, output in self._tables.items():
             content, run = _content(result, name, output), result.provenance
             if name == "vertices" and run and not run.is_stale:
+                if run.summary.get("periods"):
+                    run = run.with_places({key: each.path for key, each in self._tables.items()})
                 stored = run._replace(summary=run.summary | identity).as_json()
                 contents.append(Filled(output, partial(output.stage_result, content, stored)))
             else:

@@ -17,6 +17,7 @@ from dpa_spark._reading.graph_objects import GraphTables
 from dpa_spark._reading.options import Reading
 from dpa_spark._results.result_tables import ResultTables
 from dpa_spark._tables.arrow_edges import LocalEdges
+from dpa_spark._tables.periods import last_period
 from dpa_spark._tables.table import ArrowTable, Table
 
 
@@ -31,7 +32,8 @@ class LabelledGraph(NamedTuple):
     def read(
         cls, result: ResultTables, given: str | GraphTables, reading: Reading, platform: Platform
     ) -> LabelledGraph:
-        edges, linked, _ = graph_of(given, None, reading, platform)
+        period = last_period(result.table("vertices")) if platform.settings.period else None
+        edges, linked, *_ = graph_of(given, None, reading, platform, period)
         rows, holders = edges.keys.labelled(edges.rows(), "src", "dst"), linked and linked.holders
         return cls(result.labelled("vertices"), rows, holders, platform, is_as_given=True)
 

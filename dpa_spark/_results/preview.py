@@ -14,14 +14,21 @@ from dpa_spark._explaining.traits import Traits
 from dpa_spark._job.attributes import known_labels, with_plain_labels
 from dpa_spark._job.inputs import Input
 from dpa_spark._platform.access import Platform
+from dpa_spark._results.period_result import PeriodResult
+from dpa_spark._results.result_tables import ResultTables
 from dpa_spark._results.run_result import RunResult
 from dpa_spark._tables.columns import partition_columns
 from dpa_spark._tables.id_types import as_ids, for_spark
 from dpa_spark._tables.table import ArrowTable, Named
 
 
-def preview(given: Input, partitions: list[Named], platform: Platform) -> RunResult:
+def preview(given: Input, partitions: list[Named], platform: Platform) -> ResultTables:
     """`partitions` are the user's tables whose community ids the result may keep."""
+    run = _of_one_run(given, partitions, platform)
+    return PeriodResult.without_rows(run) if platform.settings.period else run
+
+
+def _of_one_run(given: Input, partitions: list[Named], platform: Platform) -> RunResult:
     edges, pairs = given.edges, given.pairs
     source = DriverEngine(threads=1).normalise(edges.without_rows())
     graph, attributes = source.graph, edges.attributes()

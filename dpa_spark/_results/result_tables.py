@@ -30,7 +30,10 @@ class ResultTables(Protocol):
         """`as_text` is for a format without types."""
 
     def labelled(self, name: str) -> Table:
-        """With a single name for each vertex. Also of `edges`, the graph itself."""
+        """With a single name for each vertex. Also of `edges`, the graph itself.
+
+        Of a result with periods, it is the last of them.
+        """
 
     def digest(self) -> Digest: ...
 

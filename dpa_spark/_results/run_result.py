@@ -50,8 +50,7 @@ class RunResult:
     _is_collected: bool = field(default=False, init=False)
 
     def has(self, name: str) -> bool:
-        setting = TABLES[name].setting if name in TABLES else None
-        return setting is None or bool(getattr(self.platform.settings, setting))
+        return name not in TABLES or TABLES[name].is_made_with(self.platform.settings)
 
     def table(self, name: str, as_text: bool = False) -> Table:
         if not self.has(name):
@@ -111,7 +110,7 @@ class RunResult:
             digest = with_tree(digest, self.keyed("hierarchy"))
         if self.has("memberships"):
             digest = with_bridges(digest, self.labelled("memberships"))
-        if self.changes and self.summary["changes"]:
+        if self.changes and self.summary["changes"] and not self.platform.settings.period:
             digest = with_flow(digest, self.changes.flows(), self.keyed("changes").in_arrow())
         return replace(digest, of_events=self.platform.settings.has_events)
 

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import date
 
 from dpa_spark import _progress
 from dpa_spark._continuity.previous import is_missing
@@ -18,7 +19,9 @@ from dpa_spark._platform.faults import PlatformError
 from dpa_spark._reading.sources import read_table
 from dpa_spark._results.result_tables import ResultTables
 from dpa_spark._results.stored_result import StoredResult
-from dpa_spark._tables.selecting import looked_up
+from dpa_spark._tables.columns import PERIOD
+from dpa_spark._tables.periods import has_periods
+from dpa_spark._tables.selecting import columns_of, distinct_rows, looked_up
 
 #: So many vertices tell whether a graph is a part of the earlier one.
 _SAMPLE = 1000
@@ -27,6 +30,9 @@ _SAMPLE = 1000
 def refuse_shrinking(result: ResultTables, path: str, platform: Platform) -> None:
     """`path` is the first of the tables that the result would replace."""
     if not result.has("summary") or is_missing(path, platform):
+        return
+    if result.summary.get("periods"):
+        _refuse_losing_periods(result, path, platform)
         return
     rows, had_edges = _held_at(path, platform)
     if rows == 0:
@@ -40,6 +46,22 @@ def refuse_shrinking(result: ResultTables, path: str, platform: Platform) -> Non
             raise _refusal(f"has only {found:,} of the {listed:,} previous vertices", path)
     if rows and 2 * summary["vertices"] < rows and _is_part(result, path, platform):
         raise _refusal(f"has only {summary['vertices']:,} vertices, down from {rows:,}", path)
+
+
+def _refuse_losing_periods(result: ResultTables, path: str, platform: Platform) -> None:
+    """As a run on the new rows would, if it lacks --previous."""
+    held: list[date] = []
+    with _if_readable():
+        earlier = StoredResult({"vertices": path}, None, platform).table("vertices")
+        if has_periods(earlier.column_names()):
+            held = distinct_rows(columns_of(earlier, PERIOD)).in_arrow()[PERIOD].to_pylist()
+    first = date.fromisoformat(result.summary["periods"][0]["period"])
+    lost = sum(each < first for each in held)
+    if lost and 2 * lost >= len(held):
+        raise InputError(
+            f"The result would lack {lost:,} of the {len(held):,} periods in {path}, so that was "
+            "not replaced. Give it as --previous to carry them on, or pass --allow-shrinking."
+        )
 
 
 def _held_at(path: str, platform: Platform) -> tuple[int | None, bool]:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import date
+from functools import cached_property
 from typing import TypeVar
 
 from dpa_spark._continuity.provenance import Provenance, read_provenance
@@ -12,14 +14,16 @@ from dpa_spark._continuity.remembered import beside_result
 from dpa_spark._errors import DpaError, InputError
 from dpa_spark._job.options import ResultJob
 from dpa_spark._job.paths import platform_for, require_whole
-from dpa_spark._job.summary import Summary, read_summary
+from dpa_spark._job.summary import Summary, read_summary, rows_of
 from dpa_spark._messages import counted, listing
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading.sources import read_table
 from dpa_spark._report.digest import Digest, with_bridges
 from dpa_spark._report.stored import Stored, with_hierarchy, with_summary
+from dpa_spark._results.period_tables import story_of
 from dpa_spark._tables.compound_keys import Identifiers, keys_of_result
 from dpa_spark._tables.kinds import TABLES
+from dpa_spark._tables.periods import has_periods, in_period, last_period, with_dates
 from dpa_spark._tables.stored_types import ids_as_text, with_own_types
 from dpa_spark._tables.table import ArrowTable, Change, Named, Table
 
@@ -36,10 +40,20 @@ class StoredResult:
         run = self.provenance.summary if self.provenance else {}
         is_of_rows = bool(run.get("shared_values") or run.get("neighbours"))
         is_linked = is_of_rows and run["objective"] is not None
+        if has_periods(columns.names):
+            tables = {name: Named(with_dates(each), each.origin) for name, each in tables.items()}
         self._tables = {
             name: Named(table.changed(with_own_types(name, columns, is_linked)), origin)
             for name, (table, origin) in tables.items()
         }
+
+    @cached_property
+    def _period(self) -> date | None:
+        return last_period(self.table("vertices"))
+
+    def _latest(self, name: str) -> Named:
+        """Of a result with periods, the rows of its last."""
+        return Named(in_period(self.table(name), self._period), self._tables[name].origin)
 
     @property
     def summary(self) -> Summary:
@@ -62,23 +76,26 @@ class StoredResult:
                 "A stored result does not hold its graph. Pass edges=, or use a run's result."
             )
         if "id" not in self.table(name).column_names():
-            return self.table(name)
-        return self.keys.labelled(self.keys.keyed(self._tables[name]).table, "id")
+            return self._latest(name).table
+        return self.keys.labelled(self.keys.keyed(self._latest(name)).table, "id")
 
     def digest(self) -> Digest:
-        described = self.table("communities") if self.has("communities") else None
+        described = self.labelled("communities") if self.has("communities") else None
         stored = Stored(
             Named(self.labelled("vertices"), self._tables["vertices"].origin), described
         )
         digest = stored.digest(
-            self.table("community_edges") if self.has("community_edges") else None
+            self.labelled("community_edges") if self.has("community_edges") else None
         )
         if self._summary:
             digest = with_summary(digest, self._summary, self._summary_origin)
         if self.has("hierarchy"):
-            digest = with_hierarchy(digest, self._tables["hierarchy"])
+            digest = with_hierarchy(digest, self._latest("hierarchy"))
         if self.has("memberships"):
             digest = with_bridges(digest, self.labelled("memberships"))
+        if self._period:
+            story = story_of(self._tables["vertices"], self.keys, self._summary)
+            digest = replace(digest, story=story)
         return replace(digest, of_events=isinstance(self.keys, Identifiers))
 
     def collect(self) -> None:
@@ -97,7 +114,7 @@ def run_of(
         return run.summary if run and not run.is_stale else None, run
     summary = read_summary(summary_path, platform)
     rows = table.count(platform)
-    if rows - (summary.get("shared_values") or {}).get("unplaced", 0) != summary.get("vertices"):
+    if rows != rows_of(summary):
         raise InputError(
             f"{summary_path} is of another run than {path}, which has "
             f"{counted(rows, 'vertex')}. Give the result's own summary, or none."

@@ -5,20 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import partial, reduce
 from itertools import islice
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.footprint import Extent
 from dpa_spark._platform.scratch_files import ScratchFolder
-from dpa_spark._settings import Columns
-from dpa_spark._tables import cells, repeats
+from dpa_spark._settings import Columns, Period
+from dpa_spark._tables import cells, repeats, times
 from dpa_spark._tables.columns import EdgeColumns
 from dpa_spark._tables.compound_keys import Datasets, Sides
-from dpa_spark._tables.edges import CollectedEdges, Listed
+from dpa_spark._tables.edges import CollectedEdges, Listed, Periods
 from dpa_spark._tables.faults import bad_rows_error, row_fault, weight_type_error
 from dpa_spark._tables.id_patterns import DECIMAL_NUMBER
 from dpa_spark._tables.id_types import as_ids, decoded, own_type
@@ -30,6 +32,7 @@ from dpa_spark._tables.ids import (
     spelled_as,
 )
 from dpa_spark._tables.keys import Keys
+from dpa_spark._tables.periods import RowsByPeriod, first_days
 from dpa_spark._tables.repeats import Merged, Merging, Span
 from dpa_spark._tables.spool import Spool
 from dpa_spark._tables.table import ArrowTable, BatchedTable, Named, Table
@@ -62,7 +65,7 @@ class LocalEdges(CollectedEdges):
 
     def attributes(self) -> Table | None:
         has_any = self.vertices is not None and self.vertices.num_columns > 1
-        return ArrowTable(self.vertices) if has_any else None
+        return ArrowTable(self.vertices) if has_any else self.known
 
     def collect(self, scratch_folder: ScratchFolder) -> LocalEdges:
         return self
@@ -86,6 +89,33 @@ class LocalEdges(CollectedEdges):
         return any(
             pc.any(pc.is_in(each["src"], pc.unique(each["dst"]))).as_py() for each in batches
         )
+
+    def by_period(self, unit: Period, scratch_folder: ScratchFolder) -> Periods:
+        kept, bounds = RowsByPeriod(scratch_folder), []
+        for batch in self.spool:
+            seconds = batch["time"].to_numpy()
+            bounds += [seconds.min(), seconds.max()]
+            times.refuse_beyond_the_calendar(*bounds[-2:])
+            days = np.floor(seconds / times.DAY).astype(np.int64)
+            kept.add(batch.drop_columns(["time"]), first_days(days, unit))
+        times.refuse_lookalikes(min(bounds, default=0), max(bounds, default=0))
+        self.spool.discard()
+        schema = pa.schema([*map(self.schema.field, ("src", "dst")), ("weight", pa.float64())])
+        plain = LocalEdges(Spool(), schema, keys=self.keys, known=self.attributes())
+        is_weighted, busiest = (
+            self.is_weighted,
+            max(kept.rows, key=kept.rows.__getitem__, default=None),
+        )
+        listed = self.listed
+
+        def edges(period: date | None) -> LocalEdges:
+            spool = Spool(scratch_folder)
+            for part in kept.parts(period) if period else ():
+                rows = part()
+                spool.append(rows if is_weighted else rows.append_column("weight", _ones(rows)))
+            return replace(plain, spool=spool, listed=listed if period == busiest else None)
+
+        return Periods(dict(sorted(kept.rows.items())), edges)
 
     def weight_span(self) -> Span:
         return repeats.span_of(self.spool)
@@ -116,6 +146,10 @@ class LocalEdges(CollectedEdges):
         refuse_repeats(ids if vertices.num_columns > 1 else pc.unique(ids), origin)
         vertices = vertices.remove_column(position).add_column(0, "id", ids)
         return replace(self, schema=with_id_type(self.schema, kind), vertices=vertices)
+
+
+def _ones(rows: pa.Table) -> pa.Array:
+    return pa.repeat(1.0, len(rows))
 
 
 def _joined(given: pa.Table, own: pa.Table) -> pa.Table:
@@ -179,7 +213,9 @@ def checked_edges(
     table, bad_rows = pa.table({"src": src, "dst": dst}), 0
     if "weight" in given:
         table = table.append_column("weight", as_numbers(given["weight"], origin))
-    if "weight" in given or src.null_count or dst.null_count:
+    if "time" in given:
+        table = table.append_column("time", times.as_seconds(given["time"], origin))
+    if table.num_columns > 2 or src.null_count or dst.null_count:
         good = _is_good(table, asked)
         bad_rows = len(table) - (pc.sum(good).as_py() or 0)
 
@@ -190,6 +226,8 @@ def checked_edges(
             own[row].as_py() if key[row].is_valid else None
             for own, key in zip(ids, (src, dst), strict=True)
         )
+        if "time" in given and None not in (one, other) and not table["time"][row].is_valid:
+            fault = fault or times.time_fault(one, other, given["time"][row].as_py())
         fault = fault or row_fault(one, other, given.get("weight", src)[row].as_py())
         both = pa.chunked_array([*written[0].chunks, *written[1].chunks])
         spellings = cells.spellings_in(both, literal)
@@ -200,6 +238,8 @@ def checked_edges(
 
 def _is_good(rows: pa.Table, asked: Columns) -> pa.ChunkedArray:
     good = pc.and_(pc.is_valid(rows["src"]), pc.is_valid(rows["dst"]))
+    if "time" in rows.column_names:
+        good = pc.and_(good, pc.is_valid(rows["time"]))
     if "weight" not in rows.column_names:
         return good
     usable = pc.is_finite(rows["weight"])

@@ -24,15 +24,18 @@ from dpa_spark._tables.column_names import (
 from dpa_spark._tables.faults import FOR_VECTORS
 from dpa_spark._tables.scored_pairs import ScoredPairs, scored_pairs
 
+#: The settings that name a column of the edges.
+ROLES = ("src", "dst", "weight", "time")
 #: Before the name of a user's column, where one of ours has that name.
 _KEPT_PREFIX = "table_"
 #: In a graph with two sides, the column that tells them, and its values.
 SIDE, SIDES = "side", ["src", "dst"]
 KIND = "kind"  # of an identifier of events: its column
+PERIOD = "period"  # of a row of a result
 
 
 class EdgeColumns(NamedTuple):
-    #: The positions, from 0, of src, dst, and perhaps weight, src_dataset and dst_dataset.
+    #: The positions, from 0, of src, dst, and perhaps weight, time, src_dataset and dst_dataset.
     roles: dict[str, int]
     end_names: Sequence[str] = ()
     id_name: str = "id"  # as a table of the vertices may have it
@@ -47,6 +50,10 @@ class Dropped:
     self_loops: int
     zero_weights: int
     repeated_edges: int
+
+
+def named_columns(asked: Columns) -> list[str | int | None]:
+    return [getattr(asked, role) for role in ROLES]
 
 
 def choose_columns(names: Sequence[str], asked: Columns, origin: str) -> EdgeColumns:
@@ -65,16 +72,22 @@ def choose_columns(names: Sequence[str], asked: Columns, origin: str) -> EdgeCol
         dst = find_column(names, asked.dst, origin)
     if src is None or dst is None:
         raise _no_ends_error(names, origin)
-    weight = None
+    weight, time = None, None if asked.time is None else find_column(names, asked.time, origin)
     if asked.weight is not None:
         weight = find_column(names, asked.weight, origin)
     elif not asked.unweighted:
         weights = (at for at, name in enumerate(plain_names(names)) if name in WEIGHT_NAMES)
-        weight = next((at for at in weights if at not in (src, dst)), None)
+        weight = next((at for at in weights if at not in (src, dst, time)), None)
         weight = pairs.score if pairs and pairs.score is not None else weight
     if len({src, dst, weight}) < 3:
         raise InputError(f"{origin}: --src, --dst and --weight must be different columns.")
-    roles = {"src": src, "dst": dst} | ({} if weight is None else {"weight": weight})
+    if time is not None and time in (src, dst, weight):
+        raise InputError(
+            f"{origin}: --time names an end of the edges, or their weight. Name those with --src, "
+            "--dst and --weight."
+        )
+    found = {"src": src, "dst": dst, "weight": weight, "time": time}
+    roles = {role: at for role, at in found.items() if at is not None}
     chosen = EdgeColumns(roles, [names[src], names[dst]])
     if pairs and pairs.lacks_a_dataset:
         raise InputError(
@@ -115,7 +128,7 @@ def _of_scored_pairs(
 
 def _by_integer_names(names: Sequence[str], asked: Columns) -> Columns:
     """Integers are positions from 1, unless one of them is none and all are names."""
-    given = {key: getattr(asked, key) for key in ("src", "dst", "weight")}
+    given = {key: getattr(asked, key) for key in ROLES}
     numbers = {key: value for key, value in given.items() if isinstance(value, int)}
     are_positions = all(1 <= value <= len(names) for value in numbers.values())
     if are_positions or not all(str(value) in names for value in numbers.values()):
@@ -217,7 +230,7 @@ def result_columns(names: Sequence[str]) -> dict[str, int]:
 
 
 def _refuse_twins(names: Sequence[str], position: int, origin: str, asked: Columns) -> None:
-    by_position = str(position + 1) in map(str, (asked.src, asked.dst, asked.weight))
+    by_position = str(position + 1) in map(str, named_columns(asked))
     if names.count(names[position]) > 1 and not by_position:
         raise InputError(
             f"{origin} has two columns named {shown(names[position])}. "

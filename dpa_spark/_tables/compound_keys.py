@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpa_spark._messages import masked
-from dpa_spark._tables.columns import KIND, SIDE, SIDES, id_and_qualifier, named_id_column
+from dpa_spark._tables.columns import KIND, PERIOD, SIDE, SIDES, id_and_qualifier, named_id_column
 from dpa_spark._tables.faults import side_error
 from dpa_spark._tables.id_patterns import KEY_SEPARATOR, MAX_KEYED_INTEGER
 from dpa_spark._tables.id_types import as_ids
@@ -203,7 +203,9 @@ def _part(keys: pa.ChunkedArray, at: int) -> pa.ChunkedArray:
 
 
 def keys_of_result(names: list[str]) -> Keys:
-    """A result has its qualifier between the id and the community."""
+    """A result has its qualifier between the id and the community, and before any period."""
+    if PERIOD in names[1:3] and names[names.index(PERIOD) + 1 :][:1] == ["community"]:
+        names = [name for name in names if name != PERIOD]
     if names[:2] == ["id", SIDE]:
         return Sides()
     is_ours = names[:1] == ["id"] and names[2:4] == ["community", "diffusion"]

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from typing import NamedTuple, Protocol
 
 import pyarrow as pa
@@ -12,6 +13,7 @@ from typing_extensions import Self
 from dpa_spark._platform.access import Platform
 from dpa_spark._platform.footprint import Extent
 from dpa_spark._platform.scratch_files import ScratchFolder
+from dpa_spark._settings import Period
 from dpa_spark._tables.keys import Keys
 from dpa_spark._tables.repeats import Merged, Merging, Span
 from dpa_spark._tables.spool import Spool
@@ -25,17 +27,28 @@ class Listed(NamedTuple):
     rows: int
 
 
+class Periods(NamedTuple):
+    """Of an edge list. A vertex is in a period only if one of its rows is.
+
+    Only the busiest period has `listed`, as a few edges say nothing against a table of vertices.
+    """
+
+    rows: dict[date, int]  # of each that has any, in their order
+    edges: Callable[[date | None], Edges]  # without their times; for None, without rows
+
+
 @dataclass(frozen=True)
 class CollectedEdges:
     """No id is missing. Weights, if any, are finite doubles."""
 
-    spool: Spool  # src, dst and perhaps weight
+    spool: Spool  # src, dst, and perhaps weight and time
     schema: pa.Schema  # to which each batch can be cast, with one type for both ends
     bad_rows: int = 0
     vertices: pa.Table | None = None  # id and any attributes
     end_names: Sequence[str] = ()  # of the two columns, as the user has them
     keys: Keys = field(default_factory=Keys)
     listed: Listed | None = None
+    known: Table | None = None  # attributes, whose ids are no vertices for that
 
     @classmethod
     def of(cls, table: pa.Table, bad_rows: int = 0, vertices: pa.Table | None = None) -> Self:
@@ -54,6 +67,9 @@ class Edges(Protocol):
 
     @property
     def size(self) -> int: ...
+
+    @property
+    def bad_rows(self) -> int: ...
 
     @property
     def end_names(self) -> Sequence[str]: ...
@@ -78,6 +94,9 @@ class Edges(Protocol):
 
     def one_row_a_pair(self, merging: Merging) -> tuple[Edges, Merged]:
         """Of weighted edges."""
+
+    def by_period(self, unit: Period, scratch_folder: ScratchFolder) -> Periods:
+        """Of edges with times. Each row weighs 1, unless it has a weight."""
 
     def extent(self) -> Extent:
         """An estimate, which costs a pass."""

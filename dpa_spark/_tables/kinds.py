@@ -19,6 +19,9 @@ class TableKind:
     #: Each list, and the column of the vertices whose values it holds, or else their type.
     lists: Mapping[str, str] = field(default_factory=dict)
 
+    def is_made_with(self, settings: object) -> bool:
+        return self.setting is None or bool(getattr(settings, self.setting))
+
 
 def _fractions(names: str) -> dict[str, str]:
     return dict.fromkeys(names.split(), "double")

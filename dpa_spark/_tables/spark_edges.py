@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
 from typing import NamedTuple
 
 from pyspark.sql import Column, DataFrame, Row
@@ -27,15 +28,16 @@ from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._platform.spark import jvm, transfer
 from dpa_spark._platform.spark.scratch import Scratch
 from dpa_spark._platform.spark.sql import quoted
-from dpa_spark._settings import Columns
-from dpa_spark._tables import arrow_edges, spark_cells, spark_repeats
+from dpa_spark._settings import Columns, Period
+from dpa_spark._tables import arrow_edges, spark_cells, spark_repeats, spark_times, times
 from dpa_spark._tables.arrow_edges import LocalEdges
 from dpa_spark._tables.columns import EdgeColumns, choose_columns
 from dpa_spark._tables.compound_keys import Datasets, Sides
-from dpa_spark._tables.edges import Edges, Listed
+from dpa_spark._tables.edges import Edges, Listed, Periods
 from dpa_spark._tables.faults import bad_rows_error, row_fault, weight_type_error
 from dpa_spark._tables.id_patterns import DECIMAL_NUMBER, KEY_SEPARATOR
 from dpa_spark._tables.keys import Keys
+from dpa_spark._tables.periods import EPOCH
 from dpa_spark._tables.repeats import Merged, Merging, Span
 from dpa_spark._tables.results import by_positions
 from dpa_spark._tables.spark_id_types import SURVEYED, cast_ids, own_type_of, with_plain_ids
@@ -66,7 +68,7 @@ class RowCounts(NamedTuple):
     def of(cls, rows: DataFrame, allows_negative: bool = True) -> RowCounts:
         """In one pass, which reads every value. Any weights are doubles."""
         weight = F.col("weight") if "weight" in rows.columns else F.lit(1.0)
-        good = _is_good(weight, allows_negative)
+        good = _is_good(weight, allows_negative, F.col("time") if "time" in rows.columns else None)
         counts = good & (F.col("src") != F.col("dst")) & (weight != 0)
         figures = rows.agg(
             F.count("*"),
@@ -93,6 +95,7 @@ class SparkEdges:
     listed: Listed | None = None
     row_counts: RowCounts | None = None  # if it is known
     copies: Sequence[DataFrame] = ()  # the stored frames that `frame` reads
+    known: Table | None = None
 
     @property
     def size(self) -> int:
@@ -129,7 +132,7 @@ class SparkEdges:
 
     def attributes(self) -> Table | None:
         if self.vertices is None or len(self.vertices.columns) == 1:
-            return None
+            return self.known
         return SparkTable(self.vertices, self.scratch)
 
     def on_two_sides(self, scratch_folder: ScratchFolder | None) -> SparkEdges:
@@ -139,6 +142,29 @@ class SparkEdges:
 
     def ends_overlap(self) -> bool:
         return LocalEdges.of(transfer.collect(self.frame.limit(ROWS_PER_BATCH))).ends_overlap()
+
+    def by_period(self, unit: Period, scratch_folder: ScratchFolder) -> Periods:
+        first, last = self.frame.selectExpr("min(time)", "max(time)").collect()[0]
+        times.refuse_beyond_the_calendar(first or 0, last or 0)
+        times.refuse_lookalikes(first or 0, last or 0)
+        day = F.date_from_unix_date(F.floor(F.col("time") / times.DAY).cast("int"))
+        first_day = F.unix_date(day if unit == "day" else F.trunc(day, unit)).alias("period")
+        weight = F.col("weight") if self.is_weighted else F.lit(1.0).alias("weight")
+        rows = self.frame.select("src", "dst", weight, first_day)
+        stored = self.scratch.store_parts(rows, "period", "src")
+        self.discard()
+        counts = sorted(stored.groupBy("period").count().collect())
+        sizes = {EPOCH + timedelta(day): count for day, count in counts}
+        plain = SparkEdges(rows, self.scratch, 0, keys=self.keys, known=self.attributes())
+        busiest = max(sizes, key=sizes.__getitem__, default=None)
+
+        def edges(period: date | None) -> SparkEdges:
+            own = stored.where(f"period = {(period - EPOCH).days}") if period else stored
+            frame, count = own.drop("period"), sizes[period] if period else 0
+            listed = self.listed if period == busiest else None
+            return replace(plain, frame=frame, edge_rows=count, listed=listed)
+
+        return Periods(sizes, edges)
 
     def weight_span(self) -> Span:
         return spark_repeats.span_of(self.frame)
@@ -243,16 +269,25 @@ def checked_edges(
     columns = [F.col("src"), F.col("dst")]
     if is_weighted:
         columns.append(weight.alias("weight"))
+    time = spark_times.seconds(frame, origin) if "time" in frame.columns else None
+    if time is not None:
+        columns.append(time.alias("time"))
     row_counts = RowCounts.of(frame.select(*columns), asked.allows_negative_weights)
     if bad_rows := row_counts.rows - row_counts.good_rows:
-        is_good = _is_good(weight, asked.allows_negative_weights)
+        is_good = _is_good(weight, asked.allows_negative_weights, time)
+        if time is not None:
+            spark_times.refuse_ambiguous(frame, origin)
         if asked.on_bad_rows == "stop":
-            first = frame.where(~is_good).take(1)[0]
+            lacks_time = F.lit(False) if time is None else time.isNull()
+            first = frame.where(~is_good).withColumn("lacks_time", lacks_time).take(1)[0]
             src, dst = (
                 end.split(KEY_SEPARATOR, 1)[1] if end and chosen.dataset_name else end
                 for end in first[:2]
             )
-            fault = row_fault(src, dst, first[-1])
+            if first["lacks_time"] and None not in (src, dst):
+                fault = times.time_fault(src, dst, first["time"])
+            else:
+                fault = row_fault(src, dst, first["weight"] if is_weighted else None)
             ids = written.selectExpr("explode(array(src, dst)) AS id")
             spellings = spark_cells.spellings_among(ids, "id", asked.literal)
             raise bad_rows_error(origin, fault, bad_rows, row_counts.rows, spellings)
@@ -274,8 +309,9 @@ def _counted_with(ids: DataFrame, measure: str) -> Row:
     return ids.selectExpr("approx_count_distinct(id)", f"coalesce({measure}, 0D)").collect()[0]
 
 
-def _is_good(weight: Column, allows_negative: bool) -> Column:
+def _is_good(weight: Column, allows_negative: bool, time: Column | None) -> Column:
     is_usable = (F.abs(weight) < float("inf")) & ((weight >= 0) | F.lit(allows_negative))
+    is_usable = is_usable if time is None else is_usable & time.isNotNull()
     return F.col("src").isNotNull() & F.col("dst").isNotNull() & F.coalesce(is_usable, F.lit(False))
 
 

@@ -8,7 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from dpa_spark._engines.blocks.adjacency import LooseRows, Rows, cut
+from dpa_spark._algorithms.graph import Anchors
+from dpa_spark._engines.blocks.adjacency import LooseRows, Rows, cut, joined
+from dpa_spark._engines.blocks.steps import edge_columns
 from dpa_spark._engines.kernels import building
 from dpa_spark._engines.kernels.arrays import NO_WEIGHTS, Array, degrees, running_total
 from dpa_spark._engines.kernels.distinct import distinct
@@ -36,6 +38,16 @@ def rows_of_communities(rows: Rows, place: Array, splitters: Array) -> list[Loos
     here = np.flatnonzero(np.diff(groups.offsets))
     edges = degrees(csr, here), _narrow(names).take(csr.neighbours), csr.weights
     return _cut_by_name(LooseRows(names[here], *edges), splitters)
+
+
+def rows_with_anchors(
+    rows: Rows, splitters: Array, anchor: Array, first_anchor: int, *terms: int
+) -> list[LooseRows]:
+    """`anchor` is of the block's own vertices, and `terms` are the rest of `Anchors`."""
+    anchors, (src, dst, weights) = Anchors(anchor, *terms), edge_columns(rows)
+    own, added = (src, dst, anchors.rescaled(weights)), anchors.edges(rows.vertices, first_anchor)
+    loops = rows.vertices, rows.vertices, np.zeros(rows.own, np.int64)
+    return rows_of_edges(splitters, *joined([own, added, loops]))
 
 
 def assemble(splitters: Array, block: int, received: list[LooseRows]) -> Rows:

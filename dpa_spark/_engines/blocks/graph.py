@@ -14,6 +14,7 @@ from pyspark.sql import DataFrame
 from dpa_spark._algorithms.graph import (
     NO_EDGE,
     Agreement,
+    Anchors,
     EdgeArrays,
     Given,
     Graph,
@@ -130,6 +131,16 @@ class BlockGraph(SparkGraph):
         known = self.layout.around(*(each.label for each in runs))
         return self._as_input(steps.agreement_weighted, agreement, *known)
 
+    def with_anchors(self, anchors: Anchors) -> Graph:
+        count, runner = self.shape.vertices, self.layout.runner
+        members = np.bincount(anchors.anchor[anchors.anchor != LEFT_OUT])
+        splitters = self._splitters(running_total(np.r_[self.degree, members] + 1))
+        known = *self.layout.own(anchors.anchor), count, *anchors[1:]
+        sent = exchange(assembly.rows_with_anchors, self.layout.rows, splitters, *known)
+        rows = local(assembly.assemble, splitters, HERE, sent)
+        counted = census(rows, runner, count + anchors.added, self.handover)
+        return input_graph(rows, counted, runner, self.handover)
+
     def confidence(self, labels: Labels, runs: Sequence[Labels], divisor: int) -> Labels:
         known = self.layout.around(*(each.label for each in (labels, *runs)))
         return Labels(self._by_vertex(steps.confidence, divisor, *known, size=4))
@@ -166,10 +177,13 @@ class BlockGraph(SparkGraph):
     def _merged(self, place: Array, count: int) -> tuple[Node[Rows], int]:
         """The blocks get equal shares of the most ends that there can be. Also their number."""
         load = running_total(np.minimum(sum_by(place, self.degree, count), count) + 1)
-        shares = np.linspace(0, load[-1], self.layout.runner.blocks + 1)[1:-1]
-        splitters, known = np.searchsorted(load, shares), self.layout.around(place)
+        splitters, known = self._splitters(load), self.layout.around(place)
         sent = exchange(assembly.rows_of_communities, self.layout.rows, *known, splitters)
         return local(assembly.assemble, splitters, HERE, sent), int(load[-1])
+
+    def _splitters(self, load: Array) -> Array:
+        """The first vertex of each block but the first, from a running total."""
+        return np.searchsorted(load, np.linspace(0, load[-1], self.layout.runner.blocks + 1)[1:-1])
 
     def _stored(self, rows: Node[Rows]) -> DataFrame:
         columns = local(steps.edge_columns, rows)

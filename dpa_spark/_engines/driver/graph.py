@@ -13,6 +13,7 @@ import numpy as np
 
 from dpa_spark._algorithms.graph import (
     Agreement,
+    Anchors,
     EdgeArrays,
     Given,
     Limits,
@@ -26,7 +27,7 @@ from dpa_spark._algorithms.rules import Evidence, Rule, SplitRule
 from dpa_spark._engines.driver.rounds import ColouredRounds, SequentialRounds
 from dpa_spark._engines.graph import EngineGraph, Members
 from dpa_spark._engines.kernels import building, communities, links, reweighting
-from dpa_spark._engines.kernels.arrays import Array, Csr, degrees
+from dpa_spark._engines.kernels.arrays import Array, Csr, degrees, running_total
 from dpa_spark._engines.kernels.colouring import colour_vertices
 from dpa_spark._engines.kernels.filling import Fill, filled, rows_of, stretches
 from dpa_spark._engines.kernels.hashing import edge_checksum
@@ -128,6 +129,21 @@ class DriverGraph(EngineGraph):
             reweighting.fill_agreement_weighted(rows, part.start, labels, agreement, new.weights)
 
         return self._refilled(weigh, weighted=True)
+
+    def with_anchors(self, anchors: Anchors) -> DriverGraph:
+        (offsets, neighbours, weights), count = self.csr, self.shape.vertices
+        weights = anchors.rescaled(weights if weights.size else np.ones(neighbours.size, np.int64))
+        vertex, anchor, weight = anchors.edges(np.arange(count), count)
+        places = np.r_[offsets[vertex + 1], np.full(vertex.size, neighbours.size)]
+        ends = np.r_[anchor, vertex[np.argsort(anchor, kind="stable")]]
+        degree = np.bincount(np.r_[vertex, anchor], minlength=count + anchors.added)
+        degree[:count] += self.degrees()
+        csr = Csr(
+            running_total(degree),
+            np.insert(neighbours, places, ends),
+            np.insert(weights, places, np.r_[weight, weight]),
+        )
+        return input_graph(csr, self.threads, self.scratch_folder)
 
     def confidence(self, labels: Labels, runs: Sequence[Labels], divisor: int) -> Labels:
         of_runs = np.column_stack([each.label for each in runs])

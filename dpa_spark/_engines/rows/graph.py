@@ -14,6 +14,7 @@ from pyspark.sql import functions as F
 from dpa_spark._algorithms.graph import (
     NO_EDGE,
     Agreement,
+    Anchors,
     EdgeArrays,
     Given,
     Graph,
@@ -130,6 +131,15 @@ class RowGraph(SparkGraph):
             vertices = self.vertex_rows(**_side_by_side(runs))
             stored.append(reweighting.agreement_weighted(vertices, self.edges, agreement))
         return input_graph(self.shape.vertices, stored[0], self.workspace)
+
+    def with_anchors(self, anchors: Anchors) -> Graph:
+        count, factor, divisor = self.shape.vertices, anchors.factor, anchors.divisor
+        with self._storing() as stored:
+            added = pa.table(anchors.edges(np.arange(count), count)._asdict())
+            weight = f"greatest(weight * {number(factor)} DIV {number(divisor)}, 1L) AS weight"
+            own = self.edges.selectExpr("src", "dst", weight)
+            stored.append(own.union(self.workspace.scratch.upload([added])))
+        return input_graph(count + anchors.added, stored[0], self.workspace)
 
     def confidence(self, labels: Labels, runs: Sequence[Labels], divisor: int) -> Labels:
         with self.workspace.scratch.scope():

@@ -159,6 +159,12 @@ class Scratch:
             return self._checkpoint(frame, is_input)
         return self._write([frame])
 
+    def store_parts(self, frame: DataFrame, last_column: str, then_by: str) -> DataFrame:
+        """As `store`, for a frame that is read by the values of one column, each in few files."""
+        if self._folder is None:
+            return self.store(frame)
+        return self._write([frame.repartitionByRange(last_column, then_by)], last_column)
+
     def keep(self, frame: DataFrame) -> DataFrame:
         """For a frame of vertices. In memory it keeps its partitioning, which spares shuffles."""
         return self._checkpoint(frame) if self._embedded else self.store(frame)

@@ -70,10 +70,10 @@ class Collector:
         }
         columns = {"src": ends[0], "dst": ends[1]}
         for name in [*self._attributes, *filter(is_weight_name, self.defaults)]:
-            values, default = self._attributes.get(name, {}), self.defaults.get(name, "1")
+            values, default = self._attributes.get(name, {}), self.defaults.get(name)
             columns.setdefault(name, [values.get(row, default) for row in range(len(self._lines))])
         lines = self._lines if any(self._lines) else ()
-        return FileGraph(_text_table(columns), _text_table({"id": ids, **kept}), lines)
+        return FileGraph(_text_table(columns), _text_table({"id": ids, **kept}), lines, "1")
 
 
 def _text_table(columns: Mapping[str, Sequence[str | None]]) -> pa.Table:

@@ -29,6 +29,7 @@ class FileGraph:
     edges: pa.Table  # src, dst and attributes, of which `weight` is the format's own
     vertices: pa.Table  # id and attributes
     lines: Sequence[int] = ()  # of the edges, where they are known
+    usual_weight: str | None = None  # of an edge that lacks the attribute
 
     @property
     def has_sides(self) -> bool:

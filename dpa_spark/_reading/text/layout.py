@@ -19,7 +19,7 @@ from dpa_spark._reading.text.sniffing import sniff
 from dpa_spark._reading.text.structure import neighbours_advice
 from dpa_spark._settings import Columns
 from dpa_spark._tables.column_names import id_spaces, known_ends, names_vertices
-from dpa_spark._tables.columns import EdgeColumns, choose_columns
+from dpa_spark._tables.columns import ROLES, EdgeColumns, choose_columns
 from dpa_spark._tables.id_patterns import NULL_FIELD
 
 _KONECT_WEIGHTED = {
@@ -69,7 +69,7 @@ class TextLayout:
 
     def _chosen_alike(self, names: list[str], origin: str) -> EdgeColumns:
         ours, roles = [*self.dialect.names, *self.partitions], self.chosen.roles
-        named = (role for role in ("src", "dst", "weight") if getattr(self.asked, role) is not None)
+        named = (role for role in ROLES if getattr(self.asked, role) is not None)
         asked = self.asked.model_copy(update={role: ours[roles[role]] for role in named})
         try:
             chosen = choose_columns([*names, *self.partitions], asked, origin)
@@ -104,6 +104,8 @@ class TextLayout:
         if datasets:
             facts.append(f"with {shown(datasets)} as part of the ids")
         facts.append(f"weights in {weight}" if weight else "no weights")
+        if "time" in roles:
+            facts.append(f"times in {roles['time']}")
         if self.decimal == ",":
             facts.append("decimal commas")
         line = f"{origin}: {', '.join(facts)}"

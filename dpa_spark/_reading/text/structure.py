@@ -54,7 +54,7 @@ def structure_of(sample: Sample, reading: Reading, asked: Columns) -> TextStruct
     if asked.src is not None or asked.dst is not None:
         return without_additions(dialect, sample, reading)
 
-    holds_edges = asked.weight is not None or reading.input_format == "csv"
+    holds_edges = asked.weight is not None or asked.period or reading.input_format == "csv"
     if not holds_edges and (guess := _by_vertex(dialect, sample)):
         return _decided([guess], TextStructure(dialect), sample.origin)
 

@@ -31,12 +31,16 @@ const FORMS = {
 };
 const shown = (column, value) => (value === null ? "" : FORMS[column.form](value));
 
-async function unpacked() {
-  const packed = atob(document.getElementById("lookup").textContent);
+function decoded(id) {
+  const packed = atob(document.getElementById(id).textContent);
   const bytes = Uint8Array.from(packed, (letter) => letter.charCodeAt(0));
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
-  const data = await new Response(stream).json();
+  return new Response(stream).json();
+}
 
+async function unpacked() {
+  const data = await decoded("lookup");
+  data.history = await unpackedHistory();
   data.rowOf = new Map(data.communities.map((community, row) => [community, row]));
   data.cell = (key, community) =>
     data.cells[data.columns.findIndex((each) => each.key === key)]?.[data.rowOf.get(community)];
@@ -50,6 +54,9 @@ async function unpacked() {
       data.membersOf.set(community, central);
     }
   }
+  // The vertices of which only the history knows.
+  const present = new Set(data.history && [...data.membersOf.values()].flat());
+  data.away = data.history?.ids.filter((id) => !present.has(id)) ?? [];
   return data;
 }
 

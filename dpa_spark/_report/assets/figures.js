@@ -50,7 +50,7 @@ async function draw(card, { name, data, layout }, open) {
   await theme();
   darkTheme.addEventListener("change", theme);
   plot.on("plotly_click", ({ points: [point] }) =>
-    name === "network" && point.customdata !== undefined && open(point.customdata));
+    ["network", "lifelines"].includes(name) && point.customdata !== undefined && open(point.customdata));
   card.querySelector("select")?.addEventListener("change", ({ target }) =>
     Plotly.restyle(plot, { level: target.value }));
   plot.on("plotly_relayout", () => fitDiscs(plot));

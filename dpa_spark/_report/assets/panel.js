@@ -45,6 +45,28 @@ function makePanel(data) {
       ids.length < size ? element("p", { className: "note" }, note) : ""];
   }
 
+  function present(community) {
+    const { history } = data;
+    if (history && !data.membersOf.has(community)) {
+      return element("p", { className: "note" }, `This page has no members of it in ${history.periods.at(-1)}.`);
+    }
+    return [history ? element("h3", {}, `In ${history.periods.at(-1)}`) : "",
+      figures(community), neighbours(community), members(community)].flat();
+  }
+
+  function found(vertex) {
+    if (vertex === undefined) return [];
+    const { history } = data;
+    const stay = history?.staysOf(vertex).at(-1);
+    const isAway = stay && stay.last < history.periods.length - 1;
+    const words = isAway ? ["It held ", asId(vertex, 2000), ` when that was last active, in ${history.periods[stay.last]}.`]
+      : ["It holds ", asId(vertex, 2000), "."];
+    return [element("p", { className: "found" }, words), history ? historyOfVertex(history, vertex, link) : []].flat();
+  }
+
+  const link = (community) =>
+    element("button", { onclick: () => open(community), ariaLabel: `Open community ${community}` }, asId(community));
+
   function close() {
     panel.hidden = true;
     opener?.focus();
@@ -56,9 +78,10 @@ function makePanel(data) {
     panel.replaceChildren(...[
       element("header", {}, element("h2", {}, titleOf(data, community)),
         element("button", { onclick: close }, "Close")),
-      vertex === undefined ? "" : element("p", { className: "found" }, "It holds ", asId(vertex, 2000), "."),
+      found(vertex),
       isRemainder ? element("p", {}, "The remainder: small components that no edge joins.") : "",
-      figures(community), neighbours(community), members(community),
+      data.history ? historyOfCommunity(data.history, community, link) : "",
+      present(community),
     ].flat());
     panel.hidden = false;
     panel.scrollTop = 0;

@@ -18,6 +18,10 @@ function matchesOf(data, wanted) {
     count += 1;
   }
   for (const [community, ids] of data.membersOf) for (const id of ids) test(id, community, id);
+  for (const id of data.away) test(id, data.history.lastCommunityOf(id), id);
+  for (const community of data.history?.lives.keys() ?? []) {
+    if (!data.rowOf.has(community) && community.toLowerCase() === folded) test(community, community);
+  }
   const names = data.cells[data.columns.findIndex(({ key }) => key === "name")];
   data.communities.forEach((community, row) => {
     if (community.toLowerCase() === folded) test(community, community);

@@ -1,0 +1,10 @@
+"""When a part of a community is large enough for its coming or going to be an event."""
+
+import numpy as np
+
+from dpa_spark._algorithms.labels import Array
+
+
+def least_that_matters(whole: Array) -> Array:
+    """The root of the whole, by which its size would stray anyway. Of two or three, half."""
+    return np.minimum(np.sqrt(whole), whole / 2)
