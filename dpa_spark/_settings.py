@@ -36,7 +36,7 @@ SIMILAR_DENSITY = 0.5
 #: An entity holds together only if its members find most of each other, so it takes more.
 NEIGHBOURS, NEIGHBOURS_UNDER_A_DENSITY = 15, 50
 #: Between periods. Higher keeps more ids, and follows the graph less closely.
-STEADINESS = 0.7
+STEADINESS = 0.9
 #: The columns of the table that a matrix becomes.
 MATRIX_IDS, MATRIX_ROWS = "id", "vector"
 #: The columns that a pair shares are the bits of one integer.
@@ -199,7 +199,7 @@ class Method(Verified, Density, Resolution):
         ge=0,
         le=1000,
         description="A vertex prefers its last community as if one more edge, of so many times the "
-        f"mean weight, led there. Default: {STEADINESS} between periods, else 0.",
+        f"mean weight, led there. Default: {STEADINESS:g} between periods, else 0.",
     )
     leaf_size: Incidental[int | None] = Field(
         None, ge=1, description="Split the hierarchy until no leaf has more vertices."

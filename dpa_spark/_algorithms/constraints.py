@@ -11,7 +11,7 @@ from dpa_spark._algorithms.copies import Copies
 from dpa_spark._algorithms.graph import Given, Graph
 from dpa_spark._algorithms.hierarchy import hierarchy_levels
 from dpa_spark._algorithms.joining import join
-from dpa_spark._algorithms.labels import LEFT_OUT, Labels
+from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.propagation import Run
 from dpa_spark._algorithms.rules import MergeRule, Potts
@@ -37,8 +37,7 @@ class Constraints:
         if copies:
             more = copies.original.size + np.arange(count, dtype=np.int32)
             copies = copies._replace(original=np.r_[copies.original, more])
-        pins = pins and Labels.of(np.r_[pins.label, np.full(count, LEFT_OUT)])
-        return Constraints(pins=pins, copies=copies)
+        return Constraints(pins=pins and pins.with_more(count), copies=copies)
 
     def kept_by(self, level: GraphLevel, found: Partition, run: Run) -> Partition:
         """The sizes and the distinct values. `found` itself if it keeps them already."""

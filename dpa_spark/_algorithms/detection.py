@@ -58,7 +58,7 @@ def _by_structure(
     if on_search:
         on_search(searched)
 
-    if start and start.homes and not is_settled:
+    if start and start.bonus is not None and not is_settled:
         found, runs = _steadily(outliers, search, start, constraints)
         # The bonus costs modularity, which says nothing against the graph.
         fresh = replace(search.without_zones(), purpose="fresh-")
@@ -117,10 +117,10 @@ def _steadily(
     outliers: Outliers, search: Search, start: WarmStart, constraints: Constraints
 ) -> tuple[Detection, list[Labels]]:
     """The same, with anchors while it lasts."""
-    assert start.homes
+    assert start.bonus is not None
     level, seed = GraphLevel(outliers.ordinary, search.work), search.settings.seed
     run = replace(search, purpose="anchors-").new_run(level.graph, seed)
-    anchors = anchors_of(level, start.homes, start.steadiness, run, outliers.given.shape.volume)
+    anchors = anchors_of(level, start.labels, start.bonus, run, outliers.given.shape.volume)
 
     @cache
     def anchored(graph: Graph) -> Graph:
@@ -128,10 +128,11 @@ def _steadily(
             return graph.with_anchors(anchors)
 
     given, capped, ordinary = map(anchored, (outliers.given, outliers.capped, outliers.ordinary))
+    homes = start.labels.only(start.bonus > 0).with_more(anchors.added)
     found, runs = _with_all_vertices(
         replace(outliers, given=given, capped=capped, ordinary=ordinary),
         search,
-        WarmStart(at_anchors(anchors), start.unknown, is_anchored=True),
+        WarmStart(at_anchors(anchors), start.unknown, homes=homes),
         constraints.with_more_vertices(anchors.added),
     )
     count = level.graph.shape.vertices

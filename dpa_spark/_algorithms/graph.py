@@ -177,7 +177,7 @@ class Anchors(NamedTuple):
     """More vertices, after a graph's own. A weight w becomes max(1, w · factor // divisor)."""
 
     anchor: Integers  # to which each vertex gets an edge: from 0, or LEFT_OUT
-    weight: int  # of those edges
+    weight: Integers  # of that edge
     factor: int
     divisor: int
 
@@ -186,10 +186,10 @@ class Anchors(NamedTuple):
         return int(self.anchor.max(initial=LEFT_OUT)) + 1
 
     def edges(self, vertices: Integers, first_anchor: int) -> EdgeArrays:
-        """`vertices` are those whose entries `anchor` has."""
+        """`vertices` are those of the two arrays' entries."""
         has_one = self.anchor != LEFT_OUT
         ends = vertices[has_one].astype(np.int64), self.anchor[has_one] + np.int64(first_anchor)
-        return EdgeArrays(*ends, np.full(ends[0].size, self.weight, np.int64))
+        return EdgeArrays(*ends, self.weight[has_one])
 
     def rescaled(self, weights: Integers) -> Integers:
         return np.maximum(weights * self.factor // self.divisor, 1)

@@ -59,6 +59,10 @@ class Labels(NamedTuple):
         """The other vertices are LEFT_OUT."""
         return Labels.of(np.where(is_kept, self.label, LEFT_OUT))
 
+    def with_more(self, count: int) -> Labels:
+        """For a graph that has so many more vertices, which are LEFT_OUT."""
+        return Labels.of(np.r_[self.label, np.full(count, LEFT_OUT)])
+
     def checksum(self) -> str:
         digest = hashlib.blake2b()
         for column in self.columns().values():

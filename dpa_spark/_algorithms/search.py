@@ -164,7 +164,7 @@ def _search(level: GraphLevel, run: Run, start: WarmStart | None) -> Detection:
         return _afresh(level, run)
     warm, has_postponed = warm_start(level, start, run)
     warm = replace(warm, name="previous")
-    if start.is_anchored:
+    if start.homes:
         return _with_zones(level, run, warm)
     candidates, extracted = [warm], []
     doubtful = is_doubtful(start, warm, level, run)

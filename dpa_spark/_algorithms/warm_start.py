@@ -16,6 +16,7 @@ from dpa_spark._algorithms.length import description_length
 from dpa_spark._algorithms.levels import GraphLevel, Partition
 from dpa_spark._algorithms.propagation import Run
 from dpa_spark._algorithms.refinement import LARGE_GAIN, refine
+from dpa_spark._algorithms.steadiness import without_false_merges
 
 #: A split, a merge or the move of a piece must gain this share of the volume that gets a new id.
 #: Lower follows the graph more closely, and higher keeps more ids.
@@ -35,9 +36,8 @@ class WarmStart(NamedTuple):
     modularity: float | None = None  # that the labels had then
     marked: Marked | None = None  # these communities, in the user's graph
     is_settled: Array | None = None  # for each vertex, whether its community needs no search
-    homes: Labels | None = None  # with a steadiness: the labels, less the unknown vertices
-    steadiness: float = 0.0
-    is_anchored: bool = False  # the graph has that bonus among its edges
+    bonus: Array | None = None  # each vertex's for staying, in mean weights; 0 if it is unknown
+    homes: Labels | None = None  # once those are edges to anchors: the known vertices' labels
 
 
 def is_doubtful(start: WarmStart, found: Partition, level: GraphLevel, run: Run) -> bool:
@@ -61,8 +61,9 @@ def warm_start(level: GraphLevel, start: WarmStart, run: Run) -> tuple[Partition
     earlier = level.partition_with("", start.labels, known)
     if start.is_unchanged:
         return earlier, False
-    if start.is_anchored:  # which takes the place of inertia
-        return refine(level, earlier, run)[-1], False
+    if start.homes:  # the anchors take the place of inertia
+        found = refine(level, earlier, run)[-1]
+        return without_false_merges(level, found, earlier, start.homes, run), False
 
     def refined(inertia: float) -> list[Partition]:
         return refine(level, earlier, replace(run, inertia=inertia), start.is_settled)

@@ -41,11 +41,9 @@ def checkpoints_for(
         return None
     method = {name: getattr(platform.settings, name) for name in Method.model_fields}
     labels = [each and each.checksum() for each in [start.labels if start else None, *given]]
-    if start and start.is_settled is not None:
-        labels.append(Labels(start.is_settled).checksum())
-    if start and start.homes:
-        labels.append(start.homes.checksum())
-    earlier = start and [start.is_unchanged, start.modularity, start.steadiness]
+    by_vertex = (start.is_settled, start.bonus) if start else ()
+    labels += (Labels(each).checksum() for each in by_vertex if each is not None)
+    earlier = start and [start.is_unchanged, start.modularity]
     run = [VERSION, method, asdict(graph.shape), checksum, labels, earlier]
     return Checkpoints(folder, _digest(run), platform)
 

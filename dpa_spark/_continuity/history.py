@@ -68,21 +68,23 @@ class History:
         self.chapters: list[Chapter] = []
         self._vertices, self._communities = _Numbering(), _Numbering()
         self._home = np.empty(0, np.int32)  # each vertex's last community, or the heir of that
+        self._seen = np.empty(0, np.int32)  # and the chapter of that
 
     @property
     def names(self) -> pa.ChunkedArray:
         """Of all communities."""
         return self._communities.ids
 
-    def recall(self, ids: pa.Array) -> Matched:
-        """The last communities of a graph's vertices, whose ids are by their numbers."""
-        home = self._homes_of(self._vertices.find(pa.chunked_array([ids])))
+    def recall(self, ids: pa.Array) -> tuple[Matched, Array]:
+        """The last communities of a graph's vertices, and how many periods ago those were."""
+        vertex = self._vertices.find(pa.chunked_array([ids]))
+        home, age = self._homes_of(vertex), len(self.chapters) - self._seen[vertex]
         # One name stays in any case, for its type.
         used = np.unique(np.r_[home[home != LEFT_OUT], np.arange(len(self.names))[:1]])
         code = np.where(home == LEFT_OUT, LEFT_OUT, np.searchsorted(used, home)).astype(np.int32)
         names = _narrow(self._communities.take(used))
         sizes = np.bincount(code[code != LEFT_OUT], minlength=used.size)
-        return Matched(code, names, lambda: pa.table({"known": names, "size": sizes}))
+        return Matched(code, names, lambda: pa.table({"known": names, "size": sizes})), age
 
     def add(self, period: date, ids: pa.ChunkedArray, communities: pa.ChunkedArray) -> None:
         origin = f"The period {period}"
@@ -100,8 +102,9 @@ class History:
         gone, successors = changes.heirs()
         of_present = pc.index_in(successors, changes.names).to_numpy()
         heir[self._communities.find(pa.chunked_array([gone]))] = present[of_present]
-        self._home = np.r_[heir[self._home], np.empty(np.count_nonzero(home == LEFT_OUT), np.int32)]
-        self._home[vertex] = community
+        new = np.empty(np.count_nonzero(home == LEFT_OUT), np.int32)
+        self._home, self._seen = np.r_[heir[self._home], new], np.r_[self._seen, new]
+        self._home[vertex], self._seen[vertex] = community, len(self.chapters)
 
         figures = {
             "vertices": len(ids),

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from dpa_spark import _progress
-from dpa_spark._algorithms.labels import Labels
+from dpa_spark._algorithms.labels import LEFT_OUT, Array, Labels
 from dpa_spark._algorithms.warm_start import WarmStart
 from dpa_spark._algorithms.work import Work
 from dpa_spark._continuity.marks import Drift, Record, are_of_use, marked_names
@@ -264,14 +264,10 @@ class MatchedPrevious(Earlier):
         )
 
 
-def steady_start(known: Matched, settings: Settings) -> WarmStart | None:
-    """None without a bonus for staying, or if no vertex can earn it."""
-    if not settings.bonus_for_staying or known.missing == known.code.size:
-        return None
-    homes = known.labels_where(matched=True)
-    return WarmStart(
-        known.labels, known.missing, homes=homes, steadiness=settings.bonus_for_staying
-    )
+def steady_start(known: Matched, settings: Settings, age: Array | int = 1) -> WarmStart | None:
+    """None if no vertex has a bonus for staying. That fades with the periods since it was seen."""
+    bonus = settings.bonus_for_staying * (known.code != LEFT_OUT) / age
+    return WarmStart(known.labels, known.missing, bonus=bonus) if bonus.any() else None
 
 
 def _tell_of_match(partition: Named, listed: int, shared: int, source: Source, keys: Keys) -> None:

@@ -44,8 +44,8 @@ class _Recalled(Earlier):
         history, next_id, hierarchy, self._is_judged = recollection
         super().__init__(next_id)
         if history.chapters:
-            self.known = history.recall(source.ids_of(np.arange(source.graph.shape.vertices)))
-            self.start = steady_start(self.known, settings)
+            self.known, age = history.recall(source.ids_of(np.arange(source.graph.shape.vertices)))
+            self.start = steady_start(self.known, settings, age)
         if hierarchy:
             self.hierarchy_levels = deeper_levels(hierarchy, source)
 

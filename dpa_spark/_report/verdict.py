@@ -24,7 +24,8 @@ def verdict_of(summary: Mapping[str, Any]) -> str | None:
     if summary.get("neighbours"):
         unlike, rival, digits = "in a test on a sample", "one cloud of points of this shape", 3
     else:
-        unlike = "without constraints and outliers"
+        is_steady = summary.get("settings", {}).get("steadiness")
+        unlike = "in a run afresh" if is_steady else "without constraints and outliers"
         rival, digits = "a random graph with these degrees and weights", 2
     figures = (
         f"{'' if is_plain else unlike + ', '}modularity is {tested:.{digits}f}, and {rival} gets "

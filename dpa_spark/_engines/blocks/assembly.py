@@ -6,6 +6,8 @@ Vertices may go by names: any integers in the order of their numbers.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from dpa_spark._algorithms.graph import Anchors
@@ -41,10 +43,10 @@ def rows_of_communities(rows: Rows, place: Array, splitters: Array) -> list[Loos
 
 
 def rows_with_anchors(
-    rows: Rows, splitters: Array, anchor: Array, first_anchor: int, *terms: int
+    rows: Rows, splitters: Array, first_anchor: int, *terms: Any
 ) -> list[LooseRows]:
-    """`anchor` is of the block's own vertices, and `terms` are the rest of `Anchors`."""
-    anchors, (src, dst, weights) = Anchors(anchor, *terms), edge_columns(rows)
+    """`terms` are the `Anchors` of the block's own vertices."""
+    anchors, (src, dst, weights) = Anchors(*terms), edge_columns(rows)
     own, added = (src, dst, anchors.rescaled(weights)), anchors.edges(rows.vertices, first_anchor)
     loops = rows.vertices, rows.vertices, np.zeros(rows.own, np.int64)
     return rows_of_edges(splitters, *joined([own, added, loops]))

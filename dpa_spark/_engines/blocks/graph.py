@@ -135,7 +135,7 @@ class BlockGraph(SparkGraph):
         count, runner = self.shape.vertices, self.layout.runner
         members = np.bincount(anchors.anchor[anchors.anchor != LEFT_OUT])
         splitters = self._splitters(running_total(np.r_[self.degree, members] + 1))
-        known = *self.layout.own(anchors.anchor), count, *anchors[1:]
+        known = count, *self.layout.own(*anchors[:2]), *anchors[2:]
         sent = exchange(assembly.rows_with_anchors, self.layout.rows, splitters, *known)
         rows = local(assembly.assemble, splitters, HERE, sent)
         counted = census(rows, runner, count + anchors.added, self.handover)

@@ -135,13 +135,13 @@ class DriverGraph(EngineGraph):
         weights = anchors.rescaled(weights if weights.size else np.ones(neighbours.size, np.int64))
         vertex, anchor, weight = anchors.edges(np.arange(count), count)
         places = np.r_[offsets[vertex + 1], np.full(vertex.size, neighbours.size)]
-        ends = np.r_[anchor, vertex[np.argsort(anchor, kind="stable")]]
+        by_anchor = np.argsort(anchor, kind="stable")
         degree = np.bincount(np.r_[vertex, anchor], minlength=count + anchors.added)
         degree[:count] += self.degrees()
         csr = Csr(
             running_total(degree),
-            np.insert(neighbours, places, ends),
-            np.insert(weights, places, np.r_[weight, weight]),
+            np.insert(neighbours, places, np.r_[anchor, vertex[by_anchor]]),
+            np.insert(weights, places, np.r_[weight, weight[by_anchor]]),
         )
         return input_graph(csr, self.threads, self.scratch_folder)
 
