@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import click
 import igraph
+import leidenalg
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -78,8 +79,6 @@ def ours(rows: pa.Table, period: str, seed: int, steadiness: float | None = None
 
 def leidenalg_slices(rows: pa.Table, period: str, seed: int, coupling: float) -> Partitions:
     """It sees all periods at once, the later ones too."""
-    import leidenalg
-
     graphs = []
     for edges in slices(rows, period):
         ids, ends = np.unique(np.r_[edges["src"], edges["dst"]], return_inverse=True)

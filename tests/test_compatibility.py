@@ -28,13 +28,13 @@ OF_0_4_0 = FORMAT_1.with_name("release-0.4.0")
 
 COLUMNS = """src dst weight unweighted on_bad_rows bipartite density min_weight id_column
     repeated_edges entity link verified max_shared ignore_value trust literal vectors similar
-    neighbours metric"""
+    neighbours metric time period"""
 PLACEMENT = "engine driver_max_edges threads partitions master jars repository scratch_dir"
 SETTINGS = f"""{COLUMNS} {PLACEMENT} algorithm refine resolution seed restarts schedule shuffle
     colours attenuation max_attenuation max_sweeps tolerance sequential_max_edges rounds levels
     checkpoint_dir min_modularity max_community_share max_size min_size leaf_size hierarchy
     memberships consensus distinct keep_outliers target_count profile
-    require_significant"""
+    require_significant steadiness"""
 READING = (
     "input_format read_option delimiter header skip_rows encoding decimal comment quotes sheet"
 )

@@ -35,6 +35,7 @@ EVERY_SETTING = {
     "allow_missing_previous": True,
     "forget_settings": True, "vectors": None, "similar": [], "neighbours": None, "metric": "cosine",
     "literal": "NA", "min_modularity": 0.3, "max_community_share": 0.5,
+    "time": "sent", "period": "week", "steadiness": 0,
 }  # fmt: skip
 ARGUMENTS = ", ".join(f"{name}={value!r}" for name, value in EVERY_SETTING.items())
 PROGRAM = f"""

@@ -73,6 +73,38 @@ def test_ids_and_counts_after_a_split_a_merge_and_an_end():
     ]
 
 
+def changes_of(flows, sizes):
+    """From the vertices that each earlier community gave each present one, and their sizes now."""
+    old, new = zip(*flows, strict=True)
+    pairs = pa.table({"known": old, "community": new, "count": list(flows.values())})
+    before = pairs.group_by("known").aggregate([("count", "sum")])
+    before = pa.table({"known": before["known"], "size": before["count_sum"]})
+    earlier = Overlaps.of(pairs, before, pa.int64())
+    names = Naming(pa.int64(), 100, [earlier]).add_level(
+        len(sizes), earlier, Overlaps.none(pa.int64())
+    )
+    rows = Changes(earlier, names, np.array(sizes)).table().to_pylist()
+    return {row["community"]: (row["change"], row["related"]) for row in rows}
+
+
+def test_a_merge_or_a_split_is_one_only_if_both_sides_matter():
+    assert changes_of({(1, 0): 60, (2, 0): 5}, [65]) == {1: ("changed", []), 2: ("ended", [1])}
+    assert changes_of({(1, 0): 60, (2, 0): 9}, [69]) == {1: ("merged", [2]), 2: ("merged", [1])}
+    assert changes_of({(1, 0): 60, (1, 1): 5}, [60, 5]) == {1: ("changed", []), 100: ("born", [1])}
+    assert changes_of({(1, 0): 60, (1, 1): 9}, [60, 9]) == {
+        1: ("split", [100]),
+        100: ("split", [1]),
+    }
+    assert changes_of({(1, 0): 1, (2, 0): 1}, [2]) == {1: ("merged", [2]), 2: ("merged", [1])}
+
+
+def test_a_new_community_names_where_its_members_came_from_the_largest_source_first():
+    stayed = {(old, old): 200 for old in range(4)}
+    found = changes_of(stayed | {(0, 4): 40, (1, 4): 60, (2, 4): 50, (3, 4): 2}, [200] * 4 + [152])
+    assert found[100] == ("born", [1, 2, 0])
+    assert (found[0], found[3]) == (("changed", [100]), ("changed", []))
+
+
 def test_the_summary_counts_only_merges_that_the_table_has():
     before = pa.table({"id": range(10), "community": [0] * 5 + [1] * 5})
     result = detect_communities(list(nx.complete_graph([0, 1, 2, 5, 6]).edges), previous=before)

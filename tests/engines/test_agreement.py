@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 from dpa_spark import DpaError
-from dpa_spark._algorithms.graph import Agreement, Limits, Schedule
+from dpa_spark._algorithms.graph import Agreement, Anchors, Limits, Schedule
 from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.propagation import Run
 from dpa_spark._algorithms.rules import LOCAL_MOVING, Evidence, MergeRule
@@ -152,6 +152,8 @@ def test_the_operations_on_weights(rounds, spark):
             graph.agreement_weighted(runs, Agreement(3, 5, 64)),
         )
         confidence = graph.confidence(runs[0], runs, 64).label
+        anchor = np.arange(77, dtype=np.int32) % 4 - 1
+        anchored = derived[0].with_anchors(Anchors(anchor, np.arange(1, 78), factor=1, divisor=4))
         return (
             [
                 weights,
@@ -160,6 +162,7 @@ def test_the_operations_on_weights(rounds, spark):
                 confidence.tolist(),
             ],
             [(each.shape, each.checksum(), each.score(runs[1])) for each in derived],
+            (anchored.shape, anchored.checksum(), anchored.degrees().tolist()),
             source.ids_of(heaviest.dst).to_pylist(),
         )
 

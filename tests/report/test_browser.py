@@ -10,6 +10,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from dpa_spark import detect_communities
+from tests.periods import streams
 
 HOSTILE = [
     "<script>window.hacked=1</script>",
@@ -148,6 +149,38 @@ def test_the_changes_are_those_of_the_run(page, tmp_path):
     assert (
         sum(n for n, end in zip(links["value"], links["target"], strict=True) if end == gone) == 40
     )
+
+
+def test_the_story_has_a_picture_the_events_and_the_history_of_any_vertex(page, tmp_path):
+    red, blue, green = (
+        [f"{name}{at}" for at in range(9 - len(name))] for name in ("r", "bl", "gre")
+    )
+    green[0], others = HOSTILE[0], [f"o{at}" for at in range(20)]
+    apart, merged = streams.cliques(red, blue, green, others), streams.cliques(red + blue, others)
+    show(page, streams.months(apart, apart, merged, merged), tmp_path, **streams.MONTHLY)
+    expect(page.locator("#findings p").first).to_contain_text("4 months, from 2024-01 to 2024-04")
+    assert page.locator("#events dd").all_inner_texts() == [
+        "Community 1 merged with 2, and went from 8 members to 15.",
+        "Community 3, with 6 members, ended. None was active.",
+    ]
+    expect(page.locator("#lifelines .js-fill")).to_have_count(4)
+
+    def rows(name):
+        cells = page.locator(f"#{name} tbody tr").all_inner_texts()
+        return [" ".join(each.split()) for each in cells]
+
+    page.locator("#lifelines .point").first.click(force=True)
+    expect(page.locator("#panel h2")).to_have_text("Community 0")
+    page.locator("#events button", has_text="2").click()
+    assert rows("life") == ["2024-01 7", "2024-02 7 unchanged", "2024-03 0 merged 1"]
+    page.get_by_role("searchbox").fill("bl3")
+    page.keyboard.press("Enter")
+    assert rows("stays") == ["2024-01 to 2024-02 2", "2024-03 to 2024-04 1"]
+    page.get_by_role("searchbox").fill(HOSTILE[0])
+    page.keyboard.press("Enter")
+    expect(page.locator("#panel .found")).to_contain_text(f"{HOSTILE[0]} when that was last active")
+    assert rows("stays") == ["2024-01 to 2024-02 3"]
+    assert page.evaluate("window.hacked") is None
 
 
 def test_the_most_doubtful_entities_sort_first_with_their_weakest_pair(page, tmp_path):
