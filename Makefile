@@ -69,6 +69,7 @@ quality: $(VENV)/.dev  ## The default beside Leiden and Infomap: make quality GR
 	$(VENV)/bin/python -m benchmarks.quality $(GRAPHS)
 	$(VENV)/bin/python -m benchmarks.large_quality $(LARGE)
 	$(VENV)/bin/python -m benchmarks.following $(GRAPHS)
+	$(VENV)/bin/python -m benchmarks.periods $(MORE)/answers.parquet $(GRAPHS)/messages.parquet
 	$(VENV)/bin/python -m benchmarks.entities $(RECORDS)
 	$(VENV)/bin/python -m benchmarks.identifiers $(RECORDS) $(MORE)
 	$(VENV)/bin/python -m benchmarks.neighbours vectors $(MORE)

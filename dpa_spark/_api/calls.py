@@ -198,7 +198,7 @@ def compare_resolutions(graph: object, **settings: Unpack[ComparingArguments]) -
 
     Returns:
         A row for each resolution, or for each density if the input has one: communities, largest,
-        modularity, steadiness (between seeds), like_next, and whether it is among the steadiest.
+        modularity, agreement (between seeds), like_next, and whether it is among the steadiest.
     """
     options = ComparingOptions.of(settings)
     given = given_graph(graph, options)

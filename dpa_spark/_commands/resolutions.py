@@ -65,12 +65,12 @@ def _found(graph: Input, each: Sequence[Settings], platform: Platform) -> Iterat
 
 def _as_text(rows: list[dict[str, Any]]) -> str:
     varied = next(iter(rows[0]))
-    lines = [f"{varied:>10} communities    largest modularity steadiness like_next"]
+    lines = [f"{varied:>10} communities    largest modularity  agreement like_next"]
     for row in rows:
         like_next = "" if row["like_next"] is None else f"{row['like_next']:.2f}"
         line = (
             f"{row[varied]:>10g} {row['communities']:>11,} {row['largest']:>10,} "
-            f"{row['modularity']:>10.3f} {row['steadiness']:>10.2f} {like_next:>9}"
+            f"{row['modularity']:>10.3f} {row['agreement']:>10.2f} {like_next:>9}"
         )
         lines.append(line + "  steadiest" if row["steadiest"] else line.rstrip())
     return "\n".join(lines)

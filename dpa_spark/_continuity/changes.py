@@ -140,14 +140,18 @@ class Changes:
         return _Moves(*(each[old != new] for each in columns))
 
     def _related(self, ids: pa.Array) -> pa.Array:
-        """The largest move first. One that begins or ends names its main ones, however small."""
+        """The largest move first: those of its event, or else those that matter. One that begins
+        or ends names its main ones too, however small."""
         moves, (before, after) = self._moves, self._sizes_by_row
         row, other = np.r_[moves.old, moves.new], np.r_[moves.new, moves.old]
         shared, largest = np.tile(moves.shared, 2), np.zeros(len(ids), np.int64)
         reduce_at(np.maximum, largest, row.astype(np.int32), shared)
-        is_main = ((before == 0) | (after == 0))[row] & (2 * shared >= largest[row])
+        is_turning = ((before == 0) | (after == 0))[row]
+        is_event, matters = np.tile(moves.is_part | moves.is_merged, 2), np.tile(moves.matters, 2)
+        is_named = np.where(np.isin(row, row[is_event]), is_event, matters)
+        is_named |= is_turning & (matters | (2 * shared >= largest[row]))
         order = np.lexsort((other, -shared, row))
-        order = order[(is_main | np.tile(moves.matters, 2))[order]]
+        order = order[is_named[order]]
         once = np.sort(np.unique(row[order] << 32 | other[order], return_index=True)[1])
         offsets = running_total(np.bincount(row[order[once]], minlength=len(ids)))
         return pa.ListArray.from_arrays(offsets.astype(np.int32), ids.take(other[order[once]]))

@@ -36,14 +36,14 @@ def compared(results: Sequence[Found]) -> list[dict[str, Any]]:
         fmean(_alike(*pair) for pair in product(one.of_seeds, other.of_seeds))
         for one, other in pairwise(results)
     ]
-    steadiness = [fmean(_alike(*two) for two in combinations(each.of_seeds, 2)) for each in results]
-    steadiest = _steadiest(results, steadiness, like_next)
+    agreement = [fmean(_alike(*two) for two in combinations(each.of_seeds, 2)) for each in results]
+    steadiest = _steadiest(results, agreement, like_next)
     return [
         {
             "communities": each.score.communities,
             "largest": each.score.largest,
             "modularity": each.modularity,
-            "steadiness": steadiness[at],
+            "agreement": agreement[at],
             "like_next": like_next[at] if at < len(like_next) else None,
             "steadiest": at in steadiest,
         }
@@ -51,14 +51,14 @@ def compared(results: Sequence[Found]) -> list[dict[str, Any]]:
     ]
 
 
-def _steadiest(results: Sequence[Found], steadiness: list[float], like_next: list[float]) -> range:
+def _steadiest(results: Sequence[Found], agreement: list[float], like_next: list[float]) -> range:
     """The longest run of results that agree about as well as the two that agree best."""
     telling = [at for at, each in enumerate(results) if each.tells_something]
     steps = {at: like_next[at] for at in telling if at + 1 in telling}
     if not telling:
         return range(0)
     if not steps:
-        best = max(telling, key=steadiness.__getitem__)
+        best = max(telling, key=agreement.__getitem__)
         return range(best, best + 1)
     longest, first, least = range(0), 0, max(steps.values()) - TOLERANCE
     for at in range(len(results)):

@@ -10,7 +10,7 @@ from dpa_spark._messages import counted
 from dpa_spark._report.story import NAMED_OTHERS, Row, Story
 
 #: More tell smaller events too, in a longer list.
-TOLD_EVENTS = 20
+TOLD_EVENTS = 15
 
 
 class Link(NamedTuple):
@@ -44,48 +44,33 @@ def main_events(story: Story) -> list[Event]:
     size = pc.max_element_wise(rows["size_before"], rows["size_after"])
     order = [("size", "descending"), ("at", "ascending"), ("community", "ascending")]
     largest = rows.append_column("size", size).sort_by(order)[:TOLD_EVENTS].sort_by("at")
-    return [Event(story.periods[row["at"]], _told(row, story)) for row in largest.to_pylist()]
+    return [Event(story.periods[row["at"]], _told(row)) for row in largest.to_pylist()]
 
 
-def _told(row: Row, story: Story) -> list[str | Link]:
+def _told(row: Row) -> list[str | Link]:
     before, after = (counted(row[key], "member") for key in ("size_before", "size_after"))
-    subject: list[str | Link] = ["Community ", Link(row["community"])]
-    others = _listed(row["related"])
-    if row["change"] == "split":
-        parts = _listed(_partners(row, story, "split"))
-        if not row["size_after"]:
-            return [*subject, f", with {before}, broke up into ", *parts, "."]
-        return [
-            *subject,
-            f" split. It went from {before} to {row['size_after']:,}, and lost a part to ",
-            *parts,
-            ".",
-        ]
-    if row["change"] == "merged":
-        parts = _listed(_partners(row, story, "merged"))
-        if not row["size_before"]:
-            return [*subject, f" formed with {after}, from a merger of ", *parts, "."]
-        return [
-            *subject,
-            " merged with ",
-            *parts,
-            f", and went from {before} to {row['size_after']:,}.",
-        ]
-    if row["change"] == "ended":
-        where: list[str | Link] = [" Those who stayed active went mainly to ", *others, "."]
-        return [*subject, f", with {before}, ended.", *(where if others else [" None was active."])]
-    if row["change"] == "resumed":
-        return [*subject, f" came back, with {after}."]
-    whence: list[str | Link] = [" Those who had been active before came mainly from ", *others, "."]
-    return [*subject, f" formed, with {after}.", *(whence if others else [" All were new."])]
-
-
-def _partners(row: Row, story: Story, change: str) -> list[str]:
-    """Of the related communities, those to which the same happened."""
-    is_alike = (pc.field("at") == row["at"]) & (pc.field("change") == change)
-    alike = story.rows.filter(is_alike & pc.field("community").isin(row["related"]))
-    known = set(alike["community"].to_pylist())
-    return [each for each in row["related"] if each in known] or row["related"]
+    change, now = row["change"], f"{row['size_after']:,}"
+    if change == "split" and row["size_after"]:
+        sentence = f"{{}} split. It lost a part to {{}}, and went from {before} to {now}."
+    elif change == "split":
+        sentence = f"{{}}, with {before}, broke up into {{}}."
+    elif change == "merged" and row["size_before"]:
+        sentence = f"{{}} merged with {{}}, and went from {before} to {now}."
+    elif change == "merged":
+        sentence = f"{{}} formed with {after}, as those of {{}} came together."
+    elif change == "resumed":
+        sentence = f"{{}} came back, with {after}."
+    elif change == "ended":
+        where = "Those who were active went mainly to {}." if row["related"] else "None was active."
+        sentence = f"{{}}, with {before}, ended. {where}"
+    else:
+        whence = (
+            "Those who were not new came mainly from {}." if row["related"] else "All were new."
+        )
+        sentence = f"{{}} formed, with {after}. {whence}"
+    _, middle, *end = sentence.split("{}")
+    others = _listed(row["related"]) if end else []
+    return ["Community ", Link(row["community"]), middle, *others, *end]
 
 
 def _listed(communities: list[str]) -> list[str | Link]:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
-import numpy as np
 from plotly.colors import qualitative
 
 from dpa_spark._messages import counted
@@ -12,7 +12,7 @@ from dpa_spark._report.plotting import FAINT, Figure, Trace, as_text, axis, layo
 from dpa_spark._report.story import NAMED_OTHERS, Row, Story
 
 #: More show more of the story, in a taller picture.
-DRAWN_LIVES = 30
+DRAWN_LIVES = 20
 _TICKS = 8
 
 
@@ -21,9 +21,9 @@ def lifelines(story: Story) -> Figure:
     order = sorted(lives, key=lambda each: lives[each][0]["at"])
     lane = {community: at for at, community in enumerate(order)}
     largest = max(row["size_after"] for life in lives.values() for row in life)
-    data = [_band(lives[each], lane[each], largest) for each in order]
-    data += [_links(lives, lane), _points(lives, lane, story.periods)]
-    ticks = np.unique(np.linspace(0, len(story.periods) - 1, _TICKS).round().astype(int)).tolist()
+    bands = [_band(lives[each], lane[each], largest) for each in order]
+    data = [_links(lives, lane), *bands, _points(lives, lane, story.periods)]
+    ticks = list(range(0, len(story.periods), math.ceil(len(story.periods) / _TICKS)))
     axes = layout(
         height=110 + 26 * len(order),
         showlegend=False,
@@ -43,8 +43,8 @@ def lifelines(story: Story) -> Figure:
     )
     caption = (
         f"Each band is a community, as thick as it is large: the thickest has "
-        f"{counted(largest, 'member')}. A line leads to a new community from those that its "
-        "members came from, or from one that ends to where they went. Click a band to open it."
+        f"{counted(largest, 'member')}. A line leads to a new community from its main source, "
+        "or from one that ends to its main heir. Click a band to open it."
     )
     return Figure("lifelines", "Through time", caption, data, axes)
 
@@ -75,11 +75,12 @@ def _links(lives: dict[str, list[Row]], lane: dict[str, int]) -> Trace:
     for row in (each for life in lives.values() for each in life):
         if row["size_before"] and row["size_after"]:
             continue
-        for other in filter(lane.__contains__, row["related"][:NAMED_OTHERS]):
+        count = NAMED_OTHERS if row["change"] in ("split", "merged") else 1
+        for other in filter(lane.__contains__, row["related"][:count]):
             ends = [lane[other], lane[row["community"]]]
             x += [row["at"] - 0.8, row["at"] - 0.2, None]
             y += [*(ends if row["size_after"] else reversed(ends)), None]
-    line = {"color": FAINT, "width": 1.2}
+    line = {"color": FAINT, "width": 1}
     return {"x": x, "y": y, "mode": "lines", "line": line, "hoverinfo": "skip"}
 
 

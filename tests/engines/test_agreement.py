@@ -162,8 +162,8 @@ def test_the_operations_on_weights(rounds, spark):
                 confidence.tolist(),
             ],
             [(each.shape, each.checksum(), each.score(runs[1])) for each in derived],
-            (anchored.shape, anchored.checksum(), anchored.degrees().tolist()),
             source.ids_of(heaviest.dst).to_pylist(),
+            (anchored.shape, anchored.checksum(), anchored.degrees().tolist()),
         )
 
     settings = Settings(engine="spark", rounds=rounds, partitions=1 + (rounds == "blocks"))

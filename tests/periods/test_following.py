@@ -210,7 +210,7 @@ def test_the_block_form_agrees_on_an_input_that_lies_on_spark(spark):
 @pytest.mark.slow
 @pytest.mark.parametrize("rounds", ["blocks", "rows"])
 def test_the_engines_agree_through_24_periods(spark, rounds):
-    rows = benchmark.planted_stream(0, groups=14, size=12, periods=24, degree=4)[0]
+    rows = benchmark.planted_stream(0, groups=20, size=10, periods=24, degree=4)[0]
     assert_engines_agree(rows, **MONTHLY, rounds=rounds, partitions=2 if rounds == "blocks" else 1)
 
 
