@@ -25,7 +25,7 @@ from dpa_spark._results.stored_result import StoredResult, run_of
 from dpa_spark._settings import Columns
 from dpa_spark._tables.compound_keys import Identifiers, Sides, keys_of_result
 from dpa_spark._tables.edges import Edges
-from dpa_spark._tables.periods import in_period, last_period
+from dpa_spark._tables.periods import in_our_order, in_period, last_period
 from dpa_spark._tables.table import Named, Table
 from dpa_spark._writing.outputs import PageOutput
 from dpa_spark._writing.publishing import filled, prepare, publish
@@ -40,6 +40,8 @@ def run(job: ReportJob) -> str:
         require_whole(platform, *inputs)
         result = read_table(job.result, platform)
         summary, earlier = run_of(result, job.summary, platform)
+        if earlier and earlier.summary.get("periods"):
+            result = in_our_order(result)
         keys = Sides() if job.bipartite else keys_of_result(result.table.column_names())
         if job.edges:
             job = beside_result(job, earlier, keys, job.edges)

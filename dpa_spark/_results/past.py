@@ -20,7 +20,7 @@ from dpa_spark._results.period_tables import PeriodTable
 from dpa_spark._results.result_tables import ResultTables
 from dpa_spark._results.stored_result import StoredResult
 from dpa_spark._settings import Period
-from dpa_spark._tables.periods import EPOCH, first_days, has_periods
+from dpa_spark._tables.periods import EPOCH, first_days, has_periods, in_our_order
 from dpa_spark._tables.table import Named
 
 #: The history gives the changes anew.
@@ -73,15 +73,17 @@ class Past(NamedTuple):
         tables = {name: PeriodTable(platform.scratch_folder) for name in names}
         if not self.tables:
             return tables
-        table, origin = self.tables["vertices"]
+        is_plain = self.summary and not self.summary.get("periods")  # so "period" is an attribute
+        vertices = self.tables["vertices"]
+        table, origin = vertices = vertices if is_plain else in_our_order(vertices)
         if not has_periods(table.column_names()):
             raise InputError(
-                f'{origin} has no column "period" before its communities. Give the output of a '
+                f'{origin} has no column "period" of ours. Give the output of a '
                 "run with --time, or pass known labels as --fixed."
             )
         for name in filter(tables.__contains__, CARRIED):
             if name in self.tables:
-                tables[name].add_stored(self.tables[name])
+                tables[name].add_stored(vertices if name == "vertices" else self.tables[name])
             else:
                 _progress.note(
                     f"The previous result came without its {name}, so that table begins now."

@@ -23,7 +23,7 @@ from dpa_spark._report.stored import Stored, with_hierarchy, with_summary
 from dpa_spark._results.period_tables import story_of
 from dpa_spark._tables.compound_keys import Identifiers, keys_of_result
 from dpa_spark._tables.kinds import TABLES
-from dpa_spark._tables.periods import has_periods, in_period, last_period, with_dates
+from dpa_spark._tables.periods import has_periods, in_our_order, in_period, last_period, with_dates
 from dpa_spark._tables.stored_types import ids_as_text, with_own_types
 from dpa_spark._tables.table import ArrowTable, Change, Named, Table
 
@@ -35,9 +35,11 @@ class StoredResult:
         tables = {name: _read(name, path, platform) for name, path in paths.items()}
         self._summary_origin = summary or paths["vertices"]
         self._summary, self.provenance = run_of(tables["vertices"], summary, platform)
+        run = self.provenance.summary if self.provenance else {}
+        if run.get("periods"):
+            tables["vertices"] = in_our_order(tables["vertices"])
         columns = tables["vertices"].table.head(0).schema
         self.keys = keys_of_result(columns.names)
-        run = self.provenance.summary if self.provenance else {}
         is_of_rows = bool(run.get("shared_values") or run.get("neighbours"))
         is_linked = is_of_rows and run["objective"] is not None
         if has_periods(columns.names):

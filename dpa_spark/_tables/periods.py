@@ -17,6 +17,7 @@ from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._settings import Period
 from dpa_spark._tables.aggregates import DOWN, first_rows
 from dpa_spark._tables.columns import PERIOD, position_of
+from dpa_spark._tables.results import numbered_columns
 from dpa_spark._tables.selecting import among, columns_of, distinct_rows
 from dpa_spark._tables.spool import ROWS_PER_BATCH, Spool
 from dpa_spark._tables.table import Change, Named, Table
@@ -51,6 +52,23 @@ def has_periods(names: Sequence[str]) -> bool:
     """Of a table of vertices. An attribute of that name would come after the community."""
     plain = [name.casefold() for name in names]
     return "community" in plain and PERIOD in plain[: plain.index("community")]
+
+
+def in_our_order(vertices: Named) -> Named:
+    """Of a result with periods. JSON, and a table that is partitioned by them, have another."""
+    table, origin = vertices
+    names = table.column_names()
+    vertex, period, community = (position_of(each, names) for each in ("id", PERIOD, "community"))
+    if has_periods(names) or vertex is None or period is None or community is None:
+        return vertices
+    qualifiers = range(vertex + 1, community)
+    order = list(dict.fromkeys([vertex, *qualifiers, period, community, *range(len(names))]))
+
+    def on_spark(frame: DataFrame) -> DataFrame:
+        chosen = numbered_columns(frame).select(*(f"_{at}" for at in order))
+        return chosen.toDF(*(names[at] for at in order))
+
+    return Named(table.changed(Change(lambda rows: rows.select(order), on_spark)), origin)
 
 
 def days_of(periods: pa.ChunkedArray, origin: str) -> NDArray[np.int32]:

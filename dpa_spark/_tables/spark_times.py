@@ -28,7 +28,7 @@ def seconds(frame: DataFrame, origin: str) -> Column:
     time, kind = F.col("time"), frame.schema["time"].dataType
     if isinstance(kind, StringType):
         is_number = matches(F.trim(time), DECIMAL_NUMBER)
-        number = _finite(F.expr("try_cast(time AS DOUBLE)"))
+        number = _of_numbers(F.expr("try_cast(time AS DOUBLE)"))
         return F.when(is_number, number).otherwise(_of_iso(F.trim(time)))
     if isinstance(kind, DateType):
         return F.unix_date(time) * float(times.DAY)
@@ -39,7 +39,7 @@ def seconds(frame: DataFrame, origin: str) -> Column:
         return F.unix_seconds(time).cast("double")
     if not isinstance(kind, NumericType | NullType):
         raise times.time_type_error(origin, kind.simpleString())
-    return _finite(time.cast("double"))
+    return _of_numbers(time.cast("double"))
 
 
 def refuse_ambiguous(frame: DataFrame, origin: str) -> None:
@@ -68,5 +68,6 @@ def _of_iso(text: Column) -> Column:
     return F.when(matches(text, _ISO_TIME), found)
 
 
-def _finite(number: Column) -> Column:
-    return F.when(F.abs(number) < float("inf"), number)
+def _of_numbers(number: Column) -> Column:
+    counted = F.when(number < times.LEAST_NANOSECONDS, number).otherwise(number / 1e9)
+    return F.when(F.abs(number) < float("inf"), counted)

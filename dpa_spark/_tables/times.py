@@ -27,6 +27,9 @@ SHORT_DATE = r"^([0-9]{4})([0-9]{2})([0-9]{2})T"
 #: The day may come before the month or after it. And CST is one of three zones.
 AMBIGUOUS_TIME = r"^[0-9]{1,2}[-/.][0-9]{1,2}[-/.][0-9]{2}|:[0-9.]+ ?[A-Z]{1,3}[A-LN-Z]T$"
 
+#: A number from here on counts nanoseconds, which is how Spark gives such timestamps of Parquet.
+LEAST_NANOSECONDS = 1e17
+
 _NUMBERS = ("year", "month", "day", "hour", "minute", "zoneh", "zonem")
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 #: From the year 1 to the year 5000.
@@ -53,7 +56,7 @@ def as_seconds(column: pa.ChunkedArray, origin: str) -> pa.ChunkedArray:
     tests = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_null
     if not any(test(kind) for test in tests):
         raise time_type_error(origin, kind)
-    return _finite(column.cast(pa.float64(), safe=False))
+    return _of_numbers(column.cast(pa.float64(), safe=False))
 
 
 def seconds_of(days: Any, hour: Any, minute: Any, sign: Any, zoneh: Any, zonem: Any) -> Any:
@@ -63,7 +66,7 @@ def seconds_of(days: Any, hour: Any, minute: Any, sign: Any, zoneh: Any, zonem: 
 
 def _of_text(text: pa.ChunkedArray, origin: str) -> pa.ChunkedArray:
     is_number = pc.match_substring_regex(text, DECIMAL_NUMBER)
-    numbers = _finite(pc.if_else(is_number, text, None).cast(pa.float64()))
+    numbers = _of_numbers(pc.if_else(is_number, text, None).cast(pa.float64()))
     if numbers.null_count == text.null_count:
         return numbers
     seconds = pc.coalesce(numbers, _of_iso(text))
@@ -90,15 +93,16 @@ def _of_iso(text: pa.ChunkedArray) -> pa.Array:
     return pa.array(seconds, mask=(year == 0) | (date.astype("datetime64[M]") != months))
 
 
-def _finite(numbers: pa.ChunkedArray) -> pa.ChunkedArray:
-    return pc.if_else(pc.is_finite(numbers), numbers, None)
+def _of_numbers(numbers: pa.ChunkedArray) -> pa.ChunkedArray:
+    seconds = pc.if_else(pc.less(numbers, LEAST_NANOSECONDS), numbers, pc.divide(numbers, 1e9))
+    return pc.if_else(pc.is_finite(seconds), seconds, None)
 
 
 def refuse_beyond_the_calendar(first: float, last: float) -> None:
     if first < _EARLIEST or last >= _LATEST:
         raise InputError(
-            f"A time is {first if first < _EARLIEST else last:.0f} seconds since 1970, and so "
-            "outside the years 1 to 5000. If the times count milliseconds or less, divide them."
+            f"A time is {first if first < _EARLIEST else last:.15g} seconds since 1970, and so "
+            "outside the years 1 to 5000. If the times count milliseconds or microseconds, divide them."
         )
 
 

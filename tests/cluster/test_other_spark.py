@@ -72,3 +72,21 @@ def test_each_release_finds_the_same_neighbours(installed, tmp_path, version, ch
     )
     expected = detect_communities(rows, entity="id", **chosen).vertices
     assert pq.read_table(tmp_path / "out").sort_by("id").to_pydict() == expected.to_pydict()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("version", BINS)
+def test_each_release_reads_the_same_times(installed, tmp_path, version):
+    if not (bin_folder := BINS[version]).exists():
+        pytest.skip(f"`make test-sparks` installs Spark {version}")
+    times = ["2024-03-31T23:30-02:00", "2024/3/1", "1711929600", "2024-02-30", "", "20240331T1200Z"]
+    rows = "".join(f"{at},{at + 1},{time}\n" for at, time in enumerate(times))
+    (tmp_path / "edges.csv").write_text(f"src,dst,time\n{rows}")
+    settings = {"time": "time", "period": "month", "on_bad_rows": "skip"}
+    options = [f"--{name.replace('_', '-')}={value}" for name, value in settings.items()]
+    options += ["--read-option=header=true", "--engine=spark", "--rounds=blocks", "--output=out"]
+    command = [*submit_command(tmp_path, bin_folder=bin_folder), "edges.csv", *options]
+    succeeds(command, tmp_path, environment(bin_folder, PYTHONPATH=installed))
+    expected = detect_communities(tmp_path / "edges.csv", **settings).vertices
+    found = pq.read_table(tmp_path / "out")
+    assert found.set_column(0, "id", found["id"].cast("int64")).to_pylist() == expected.to_pylist()

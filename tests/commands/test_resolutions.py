@@ -20,9 +20,7 @@ def test_each_row_is_that_of_a_run():
     assert table["resolution"].tolist() == at
     for row, (one, other) in zip(table.itertuples(), runs, strict=True):
         assert (row.communities, row.modularity) == (len(list(one)), one.summary["modularity"])
-        assert row.agreement == pytest.approx(
-            adjusted_rand_score(labels_of(one), labels_of(other))
-        )
+        assert row.agreement == pytest.approx(adjusted_rand_score(labels_of(one), labels_of(other)))
     across = [adjusted_rand_score(labels_of(a), labels_of(b)) for a in runs[0] for b in runs[1]]
     assert table["like_next"][0] == pytest.approx(sum(across) / 4)
 

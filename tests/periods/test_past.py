@@ -15,6 +15,7 @@ import pytest
 from benchmarks.periods import between, planted_stream
 from dpa_spark import InputError, detect_communities, open_result
 from dpa_spark._commands import following
+from dpa_spark._reading import sources
 from tests.periods.streams import MONTHLY, TABLES, as_csv, cliques, months
 
 #: So sparse that the memory of the vertices decides much.
@@ -91,7 +92,7 @@ def test_a_plain_table_without_its_summary_is_enough():
         .vertices.to_pandas()
         .sample(frac=1, random_state=0)
     )
-    result = detect_communities(span(4, 6), **MONTHLY, previous=first)
+    result = detect_communities(span(4, 6), **MONTHLY, previous=first[sorted(first.columns)])
     expected, order = (
         detect_communities(ROWS, **MONTHLY),
         [("period", "ascending"), ("id", "ascending")],
@@ -170,3 +171,33 @@ def test_the_past_may_be_a_frame_on_spark(spark):
         ) as result:
             found = result.vertices.orderBy("period", "id").toArrow()
     assert found.to_pylist() == expected.vertices.to_pylist()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("place", ["table:periods_{}", "{}.json", "{}.orc"])
+def test_a_nightly_command_whose_files_and_tables_spark_reads_and_writes(
+    dpa, spark, monkeypatch, place
+):
+    monkeypatch.setattr(sources, "_is_for_spark", lambda *_, **__: True)
+    names = {"output": "vertices", "communities": "communities", "changes": "changes"}
+    flags = [f"--{flag}={place.format(flag)}" for flag in names]
+    flags += [f"--previous={place.format('output')}", "--allow-missing-previous", "--overwrite"]
+    try:
+        for month in (0, 2):
+            edges = as_csv(span(month, month + 2), "new.csv")
+            status, _, log = dpa("detect", edges, "--time=time", "--period=month", *flags)
+            assert status == 0, log
+        expected = detect_communities(span(0, 4), **MONTHLY)
+        with open_result(**{flag: place.format(flag) for flag in names}) as stored:
+            for name in names.values():
+                found = getattr(stored, name)
+                found = found if isinstance(found, pa.Table) else found.toArrow()
+                assert _as_set(found) == _as_set(getattr(expected, name))
+            assert list(stored) == list(expected)
+    finally:
+        for flag in names:
+            spark.sql(f"DROP TABLE IF EXISTS periods_{flag}")
+
+
+def _as_set(rows):
+    return {str(sorted(row.items())) for row in rows.to_pylist()}

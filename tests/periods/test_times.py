@@ -38,6 +38,7 @@ TYPED = [
     pa.array([datetime(2024, 4, 1, 1, tzinfo=BERLIN)]),
     pa.array([1711929599]),
     pa.array([1711929599.9]),
+    pa.array([1711929599 * 10**9]),
     pa.array([Decimal("1711929599.9")]),
 ]
 
