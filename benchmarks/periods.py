@@ -1,4 +1,4 @@
-"""Communities through time: on real networks beside leidenalg, on a planted stream, and in speed."""
+"""Communities through time: real networks beside leidenalg, a planted stream, and speed."""
 
 from __future__ import annotations
 
@@ -175,9 +175,9 @@ def main(answers: Path, messages: Path, seeds: int) -> None:
         "answers, months": (between(forum, date(2012, 1, 1), date(2013, 1, 1)), "month"),
         "messages, weeks": (between(students, date(2004, 4, 19), date(2004, 7, 12)), "week"),
     }
-    methods = {f"steadiness {each:g}": partial(ours, steadiness=each) for each in (0, 0.5, 1, 2)}
+    methods = {f"steadiness {each:g}": partial(ours, steadiness=each) for each in (0, 0.5, 0.9, 2)}
     methods |= {
-        f"leidenalg {each:g}": partial(leidenalg_slices, coupling=each) for each in (0.5, 1)
+        f"leidenalg {each:g}": partial(leidenalg_slices, coupling=each) for each in (1, 1.5)
     }
     print("| Network | Method | Q | Ids kept | Next Q | Least of each |\n" + "|---" * 6 + "|")
     for name, (rows, period) in networks.items():

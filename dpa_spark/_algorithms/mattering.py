@@ -6,5 +6,5 @@ from dpa_spark._algorithms.labels import Array
 
 
 def least_that_matters(whole: Array) -> Array:
-    """The root of the whole, by which its size would stray anyway. Of two or three, half."""
-    return np.minimum(np.sqrt(whole), whole / 2)
+    """The root of the whole, by which its size would stray anyway. Of under 16, a quarter."""
+    return np.minimum(np.sqrt(whole), whole / 4)

@@ -129,12 +129,12 @@ class Changes:
         def is_one_of_several(row: Array) -> Array:
             return is_side & (np.bincount(row[is_side], minlength=before.size)[row] > 1)
 
-        def is_most_of(row: Array) -> Array:
-            """Of the members that both sides have."""
-            return 2 * shared > np.bincount(row, shared, before.size)[row]
+        def is_most_of(row: Array, sizes: Array) -> Array:
+            """Between periods many are away or new, and only the others can tell."""
+            return 2 * shared > (np.bincount(row, shared) if self.remembered else sizes)[row]
 
-        is_part = is_one_of_several(old) & is_most_of(new)
-        is_merged = is_one_of_several(new) & is_most_of(old)
+        is_part = is_one_of_several(old) & is_most_of(new, after)
+        is_merged = is_one_of_several(new) & is_most_of(old, before)
         is_part &= ~is_merged | (before[new] == 0)
         columns = old, new, shared, matters, is_part, is_merged & ~is_part
         return _Moves(*(each[old != new] for each in columns))

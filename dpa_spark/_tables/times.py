@@ -102,7 +102,7 @@ def refuse_beyond_the_calendar(first: float, last: float) -> None:
     if first < _EARLIEST or last >= _LATEST:
         raise InputError(
             f"A time is {first if first < _EARLIEST else last:.15g} seconds since 1970, and so "
-            "outside the years 1 to 5000. If the times count milliseconds or microseconds, divide them."
+            "outside the years 1 to 5000. Divide times that count milliseconds or microseconds."
         )
 
 

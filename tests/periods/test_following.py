@@ -81,7 +81,7 @@ def test_those_who_missed_a_merger_come_back_to_its_heir():
 @pytest.mark.parametrize(("steadiness", "stays"), [(0, False), (0.5, False), (2, True)])
 def test_the_steadiness_is_one_more_edge_to_the_last_community(has_periods, steadiness, stays):
     usual = cliques(RED, range(10, 18), range(20, 28))
-    before, after = usual + [(99, 0), (99, 1)], usual + [(99, 0), (99, 10), (99, 11)]
+    before, after = [*usual, (99, 0), (99, 1)], [*usual, (99, 0), (99, 10), (99, 11)]
     if has_periods:
         result = detect_communities(months(before, after), **MONTHLY, steadiness=steadiness)
     else:
