@@ -172,7 +172,6 @@ def main(answers: Path, messages: Path, seeds: int) -> None:
     forum, students = pq.read_table(answers), pq.read_table(messages)
     networks = {
         "answers, quarters": (between(forum, date(2014, 1, 1), date(2016, 1, 1)), "quarter"),
-        "answers, months": (between(forum, date(2012, 1, 1), date(2013, 1, 1)), "month"),
         "messages, weeks": (between(students, date(2004, 4, 19), date(2004, 7, 12)), "week"),
     }
     methods = {f"steadiness {each:g}": partial(ours, steadiness=each) for each in (0, 0.5, 0.9, 2)}

@@ -220,6 +220,7 @@ def _describe(
             detection.confidence,
             built.loaded.for_densities,
             gaps=request.given.gaps_in(built.source),
+            is_for_driver=settings.period is not None,
         )
     )
     remainders = detection.remainders

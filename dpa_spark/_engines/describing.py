@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -21,16 +21,20 @@ from dpa_spark._algorithms.hierarchy import HierarchyLevel
 from dpa_spark._algorithms.labels import LEFT_OUT, Array, Labels
 from dpa_spark._algorithms.rules import Evidence
 from dpa_spark._engines.graph import EngineGraph
+from dpa_spark._engines.kernels.arrays import Csr, degrees
 from dpa_spark._engines.kernels.communities import are_representative, sum_by
+from dpa_spark._engines.kernels.filling import rows_of, stretches
 from dpa_spark._engines.kernels.scattering import reduce_at
 from dpa_spark._engines.matching import Matched
 from dpa_spark._platform.threads import slices
 from dpa_spark._tables.keys import mapped
 from dpa_spark._tables.results import CENTRAL_MEMBERS, NO_PARENT, zones
-from dpa_spark._tables.table import Table
+from dpa_spark._tables.table import ArrowTable, BatchedTable, Table
 
 #: More make larger row groups, and need more memory while they are written.
 _ROWS_AT_ONCE = 1 << 21
+#: Long ids make fewer rows at once.
+_ID_BYTES_AT_ONCE = 64 << 20
 
 #: The rows of a range of the vertices or of the communities, with numbers in place of the ids.
 NumberedRows = Callable[[slice], pa.Table]
@@ -46,6 +50,7 @@ class Found(NamedTuple):
     confidence: Labels | None = None  # as `Graph.confidence` gives it
     signed: Graph | None = None  # on which densities are measured, if they are wanted
     gaps: Integers | None = None  # what each vertex lacks, if representatives are wanted
+    is_for_driver: bool = False  # its tables are wanted there, whatever the engine
 
 
 class Description(ABC):
@@ -57,9 +62,11 @@ class Description(ABC):
         graph: EngineGraph,
         weight_exponent: int,
         ids_of: Callable[[Integers], pa.Array],
+        id_bytes: int,
     ) -> None:
         """It makes its passes over the edges at once, as a part of the run."""
         self._found, self._graph, self._ids_of = found, graph, ids_of
+        self._id_bytes = id_bytes  # of those that are in the driver
         self._scale = scale_factors(-weight_exponent)
         #: Of each vertex.
         self.community = found.labels.ranked().label
@@ -123,13 +130,30 @@ class Description(ABC):
         """known, community, count: the shared vertices, by the user's ids and by ours."""
         return matched.overlaps(Labels(self.community))
 
-    @abstractmethod
     def _by_vertex(self, rows: NumberedRows, *then_by: str) -> Table:
         """All those rows, with their ids. They are in the order of the vertices."""
 
-    @abstractmethod
+        def with_ids(part: slice) -> pa.Table:
+            return self._with_ids(rows(part))
+
+        parts = ranges(self.community.size, at_least=self._id_bytes // _ID_BYTES_AT_ONCE + 1)
+        return BatchedTable([partial(with_ids, part) for part in parts])
+
     def _by_community(self, rows: NumberedRows) -> Table:
         """All those rows, with the ids of the central members."""
+        return ArrowTable(self._with_ids(rows(slice(0, self._sizes.size))))
+
+    def _edge_table(self, whole: Csr, ids: pa.Array) -> Table:
+        def rows(part: slice) -> pa.Table:
+            csr = rows_of(whole, part)
+            src = np.repeat(np.arange(part.start, part.stop), degrees(csr))
+            once = np.flatnonzero(src < csr.neighbours)
+            once = once[np.argsort(src[once] << 32 | csr.neighbours[once])]
+            weights = csr.weights[once] if csr.weights.size else np.ones(once.size)
+            ends = {"src": ids.take(src[once]), "dst": ids.take(csr.neighbours[once])}
+            return pa.table(ends | {"weight": self._as_given(weights)})
+
+        return BatchedTable([partial(rows, part) for part in stretches(whole.offsets, 1)])
 
     @abstractmethod
     def _edges_of(self, graph: Graph) -> Table: ...

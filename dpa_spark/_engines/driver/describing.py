@@ -10,21 +10,20 @@ import pyarrow as pa
 from dpa_spark._algorithms.graph import Graph
 from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.rules import Evidence
-from dpa_spark._engines.describing import Description, Found, NumberedRows, ranges
+from dpa_spark._engines.describing import Description, Found
 from dpa_spark._engines.driver.graph import DriverGraph
 from dpa_spark._engines.driver.normalising import LocalInput
-from dpa_spark._engines.kernels.arrays import Csr, degrees
+from dpa_spark._engines.kernels.arrays import degrees
 from dpa_spark._engines.kernels.filling import rows_of, stretches
 from dpa_spark._engines.kernels.links import further_communities
-from dpa_spark._tables.table import ArrowTable, BatchedTable, Table
-
-#: Long ids make fewer rows at once.
-_ID_BYTES_AT_ONCE = 64 << 20
+from dpa_spark._tables.table import BatchedTable, Table
 
 
 class LocalDescription(Description):
     def __init__(self, found: Found, source: LocalInput) -> None:
-        super().__init__(found, source.graph, source.weight_exponent, source.ids.take)
+        super().__init__(
+            found, source.graph, source.weight_exponent, source.ids.take, source.ids.nbytes
+        )
         self._csr, self._ids = source.graph.csr, source.ids
 
     def community_edges(self) -> Table:
@@ -53,27 +52,5 @@ class LocalDescription(Description):
 
         return BatchedTable([partial(rows, part) for part in stretches(self._csr.offsets, 1)])
 
-    def _by_vertex(self, rows: NumberedRows, *then_by: str) -> Table:
-        def with_ids(part: slice) -> pa.Table:
-            return self._with_ids(rows(part))
-
-        parts = ranges(len(self._ids), at_least=self._ids.nbytes // _ID_BYTES_AT_ONCE + 1)
-        return BatchedTable([partial(with_ids, part) for part in parts])
-
-    def _by_community(self, rows: NumberedRows) -> Table:
-        return ArrowTable(self._with_ids(rows(slice(0, self._sizes.size))))
-
     def _edges_of(self, graph: Graph) -> Table:
         return self._edge_table(DriverGraph.of(graph).csr, self._ids)
-
-    def _edge_table(self, whole: Csr, ids: pa.Array) -> Table:
-        def rows(part: slice) -> pa.Table:
-            csr = rows_of(whole, part)
-            src = np.repeat(np.arange(part.start, part.stop), degrees(csr))
-            once = np.flatnonzero(src < csr.neighbours)
-            once = once[np.argsort(src[once] << 32 | csr.neighbours[once])]
-            weights = csr.weights[once] if csr.weights.size else np.ones(once.size)
-            ends = {"src": ids.take(src[once]), "dst": ids.take(csr.neighbours[once])}
-            return pa.table(ends | {"weight": self._as_given(weights)})
-
-        return BatchedTable([partial(rows, part) for part in stretches(whole.offsets, 1)])

@@ -10,6 +10,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from dpa_spark._algorithms.graph import Graph
+from dpa_spark._algorithms.labels import Labels
 from dpa_spark._algorithms.rules import Evidence
 from dpa_spark._engines.describing import Description, Found, NumberedRows, ranges
 from dpa_spark._engines.spark.evidence import is_significant
@@ -25,7 +26,8 @@ _ROWS_PER_FILE = 1 << 18
 
 class SparkDescription(Description):
     def __init__(self, found: Found, graph: SparkGraph, weight_exponent: int, ids: Ids) -> None:
-        super().__init__(found, graph, weight_exponent, ids.take)
+        id_bytes = ids.collected.nbytes if found.is_for_driver else 0
+        super().__init__(found, graph, weight_exponent, ids.take, id_bytes)
         self._ids, self._scratch = ids, ids.workspace.scratch
         self._vertices: Table | None = None
 
@@ -35,6 +37,9 @@ class SparkDescription(Description):
 
     def community_edges(self) -> Table:
         count = self._sizes.size
+        if self._found.is_for_driver:
+            network, ranks = self._graph.contract(Labels(self.community))[0], np.arange(count)
+            return self._edge_table(network.rows_of(ranks), pa.array(ranks))
         between = SparkGraph.of(self._graph).rows_between(self.community, count)
         return OrderedTable.by(self._weighed(between), ["src", "dst"], count, self._scratch)
 
@@ -74,6 +79,9 @@ class SparkDescription(Description):
         return OrderedTable.by(rows, order, self._ids.count, self._scratch)
 
     def _by_vertex(self, rows: NumberedRows, *then_by: str) -> Table:
+        if self._found.is_for_driver:
+            return super()._by_vertex(rows)
+
         def with_numbers(part: slice) -> pa.Table:
             numbered = rows(part)
             table = numbered.append_column("_number", numbered["id"])
@@ -88,6 +96,8 @@ class SparkDescription(Description):
         return OrderedTable.by(frame, ["_number", *then_by], self._ids.count, self._scratch)
 
     def _by_community(self, rows: NumberedRows) -> Table:
+        if self._found.is_for_driver:
+            return super()._by_community(rows)
         tables = map(rows, self._community_ranges())
         if self._ids.are_in_driver:
             frame = self._scratch.upload(map(self._with_ids, tables))

@@ -33,7 +33,7 @@ class Ids:
         return isinstance(self.given, pa.Array)
 
     def take(self, numbers: Integers) -> pa.Array:
-        if self.are_in_driver or numbers.size > _FEW_IDS:
+        if self.are_in_driver or "collected" in vars(self) or numbers.size > _FEW_IDS:
             return self.collected.take(numbers)
         return ids_of(numbers, self.rows)
 
