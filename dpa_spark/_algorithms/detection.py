@@ -88,11 +88,8 @@ def _with_all_vertices(
     outliers: Outliers, search: Search, start: WarmStart | None, constraints: Constraints
 ) -> tuple[Detection, list[Labels]]:
     """The search, and then the places of those that it leaves out. Also a consensus's runs."""
-    pins, copies, is_settled = (
-        constraints.pins,
-        constraints.copies,
-        bool(start and start.is_unchanged),
-    )
+    pins, copies = constraints.pins, constraints.copies
+    is_settled = bool(start and start.is_unchanged)
     searched = outliers.capped if is_settled else outliers.ordinary
     if runs := consensus.independent_runs(outliers.ordinary, search):
         found = consensus.combined(searched, runs, search, start)

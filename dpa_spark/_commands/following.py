@@ -56,10 +56,8 @@ def follow_communities(
     course = _Course(given.edges, tables, past, due[0], known, platform)
     warned: set[str] = set()
     for period in due:
-        name, is_last = (
-            name_of(period, settings.period) if period else "The input",
-            period == due[-1],
-        )
+        name = name_of(period, settings.period) if period else "The input"
+        is_last = period == due[-1]
         with _progress.about(name, warned), _own_scratch(platform, is_last):
             try:
                 run = course.next_run(period, periods.edges(period), is_last)
@@ -155,7 +153,9 @@ class _Course:
         if "changes" in self._tables:
             self._tables["changes"].add(period, [changes])
         if period:
-            self._entries[period] = run.summary | {"rows": rows}
+            self._entries[period] = {key: run.summary.get(key) for key in _RECORDED} | {
+                "rows": rows
+            }
         self._next_id = run.summary["next_community_id"]
         self._dropped.update(run.summary["dropped"])
         self.checkpoints += filter(None, [run.checkpoints])

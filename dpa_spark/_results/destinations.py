@@ -51,6 +51,7 @@ class Destinations:
             *filter(None, [self._page, self._summary]),
         ]
         self._paths = [output.path for output in self._outputs]
+        self._table_paths = {name: output.path for name, output in self._tables.items()}
         self._platform, self._attempt = platform, attempt
         self._allows_shrinking = job.allow_shrinking
         self.were_unfinished = settle(self._outputs, filter(None, inputs))
@@ -85,7 +86,7 @@ class Destinations:
 
     def publish(self, result: ResultTables, subject: str | None) -> None:
         if self._tables and not self._allows_shrinking:
-            refuse_shrinking(result, self._paths[0], self._platform)
+            refuse_shrinking(result, self._table_paths, self._platform)
         if self._paths:
             _progress.detail(f"Writing {', '.join(self._paths)}.")
             self._publish(result, subject)
@@ -100,7 +101,7 @@ class Destinations:
             content, run = _content(result, name, output), result.provenance
             if name == "vertices" and run and not run.is_stale:
                 if run.summary.get("periods"):
-                    run = run.with_places({key: each.path for key, each in self._tables.items()})
+                    run = run.with_places(self._table_paths)
                 stored = run._replace(summary=run.summary | identity).as_json()
                 contents.append(Filled(output, partial(output.stage_result, content, stored)))
             else:

@@ -25,6 +25,7 @@ from dpa_spark._tables.table import Named
 
 #: The history gives the changes anew.
 CARRIED = ("vertices", "communities", "community_edges", "hierarchy", "memberships")
+_ORIGIN = "The previous result"
 
 
 class Past(NamedTuple):
@@ -34,9 +35,7 @@ class Past(NamedTuple):
     @classmethod
     def of_result(cls, result: ResultTables, summary: Summary | None) -> Past:
         names = filter(result.has, CARRIED)
-        return cls(
-            {name: Named(result.table(name), "The previous result") for name in names}, summary
-        )
+        return cls({name: Named(result.table(name), _ORIGIN) for name in names}, summary)
 
     @classmethod
     def read(
@@ -52,14 +51,9 @@ class Past(NamedTuple):
         if previous.partition is None:
             return cls({}, summary)
         if (path := path_of(vertices)) is None:
-            return cls(
-                {"vertices": named_table(vertices, "The previous result", platform)}, summary
-            )
-        tables = {
-            "vertices": Named(
-                StoredResult({"vertices": path}, None, platform).table("vertices"), path
-            )
-        }
+            return cls({"vertices": named_table(vertices, _ORIGIN, platform)}, summary)
+        stored = StoredResult({"vertices": path}, None, platform)
+        tables = {"vertices": Named(stored.table("vertices"), path)}
         counts, beside = (summary or {}).get("period_rows") or {}, run.places(path) if run else {}
         for name in places.keys() & set(CARRIED[1:]) & set(counts or CARRIED):
             for place in filter(None, [beside.get(name), places[name]]):
@@ -78,8 +72,8 @@ class Past(NamedTuple):
         table, origin = vertices = vertices if is_plain else in_our_order(vertices)
         if not has_periods(table.column_names()):
             raise InputError(
-                f'{origin} has no column "period" of ours. Give the output of a '
-                "run with --time, or pass known labels as --fixed."
+                f'{origin} has no column "period" of ours. Give the output of a run with --time, '
+                "or pass known labels as --fixed."
             )
         for name in filter(tables.__contains__, CARRIED):
             if name in self.tables:

@@ -5,7 +5,7 @@ Such an input mostly comes of a failed export, or of a query for the new rows al
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import date
 
@@ -19,21 +19,27 @@ from dpa_spark._platform.faults import PlatformError
 from dpa_spark._reading.sources import read_table
 from dpa_spark._results.result_tables import ResultTables
 from dpa_spark._results.stored_result import StoredResult
-from dpa_spark._tables.columns import PERIOD
-from dpa_spark._tables.periods import has_periods
-from dpa_spark._tables.selecting import columns_of, distinct_rows, looked_up
+from dpa_spark._tables.periods import periods_in
+from dpa_spark._tables.selecting import looked_up
+from dpa_spark._tables.table import Table
 
 #: So many vertices tell whether a graph is a part of the earlier one.
 _SAMPLE = 1000
 
 
-def refuse_shrinking(result: ResultTables, path: str, platform: Platform) -> None:
-    """`path` is the first of the tables that the result would replace."""
-    if not result.has("summary") or is_missing(path, platform):
+def refuse_shrinking(result: ResultTables, paths: Mapping[str, str], platform: Platform) -> None:
+    """`paths` are those of the tables that the result would replace."""
+    if not result.has("summary"):
         return
     if result.summary.get("periods"):
-        _refuse_losing_periods(result, path, platform)
-        return
+        for name, path in paths.items():
+            if not is_missing(path, platform):
+                _refuse_losing_periods(result.table(name), path, platform)
+    elif not is_missing(first := next(iter(paths.values())), platform):
+        _refuse_losing_vertices(result, first, platform)
+
+
+def _refuse_losing_vertices(result: ResultTables, path: str, platform: Platform) -> None:
     rows, had_edges = _held_at(path, platform)
     if rows == 0:
         return
@@ -48,19 +54,17 @@ def refuse_shrinking(result: ResultTables, path: str, platform: Platform) -> Non
         raise _refusal(f"has only {summary['vertices']:,} vertices, down from {rows:,}", path)
 
 
-def _refuse_losing_periods(result: ResultTables, path: str, platform: Platform) -> None:
+def _refuse_losing_periods(table: Table, path: str, platform: Platform) -> None:
     """As a run on the new rows would, if it lacks --previous."""
     held: list[date] = []
     with _if_readable():
-        earlier = StoredResult({"vertices": path}, None, platform).table("vertices")
-        if has_periods(earlier.column_names()):
-            held = distinct_rows(columns_of(earlier, PERIOD)).in_arrow()[PERIOD].to_pylist()
-    first = date.fromisoformat(result.summary["periods"][0]["period"])
+        held = periods_in(read_table(path, platform).table)
+    first = min(periods_in(table), default=date.max) if held else date.max
     lost = sum(each < first for each in held)
     if lost and 2 * lost >= len(held):
         raise InputError(
             f"The result would lack {lost:,} of the {len(held):,} periods in {path}, so that was "
-            "not replaced. Give it as --previous to carry them on, or pass --allow-shrinking."
+            "not replaced. Give its run's output as --previous, or pass --allow-shrinking."
         )
 
 

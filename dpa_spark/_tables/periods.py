@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 from dpa_spark._errors import InputError
 from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._settings import Period
-from dpa_spark._tables.aggregates import DOWN, first_rows
 from dpa_spark._tables.columns import PERIOD, position_of
 from dpa_spark._tables.results import numbered_columns
 from dpa_spark._tables.selecting import among, columns_of, distinct_rows
@@ -97,13 +96,17 @@ def with_dates(given: Named) -> Table:
     return table.changed(Change(in_arrow, on_spark))
 
 
+def periods_in(table: Table) -> list[date]:
+    """Of any table of a result, in no order."""
+    if position_of(PERIOD, table.column_names()) is None:
+        return []
+    periods = columns_of(with_dates(Named(table, "The result")), PERIOD)
+    return distinct_rows(periods).in_arrow()[PERIOD].drop_null().to_pylist()
+
+
 def last_period(vertices: Table) -> date | None:
     """None for a result without periods."""
-    if not has_periods(vertices.column_names()):
-        return None
-    periods = columns_of(with_dates(Named(vertices, "The result")), PERIOD)
-    last = first_rows(distinct_rows(periods), [(PERIOD, DOWN)], 1)
-    return last[PERIOD][0].as_py() if len(last) else None
+    return max(periods_in(vertices), default=None) if has_periods(vertices.column_names()) else None
 
 
 def in_period(table: Table, period: date | None) -> Table:

@@ -161,6 +161,28 @@ def test_a_period_of_self_loops_and_an_input_without_rows():
     assert (empty.vertices.column_names[1], empty.summary["periods"]) == ("period", [])
 
 
+def test_a_run_that_failed_resumes_each_period_from_its_checkpoints(tmp_path, notes):
+    rows = benchmark.planted_stream(0, groups=6, periods=3, degree=4)[0]
+    one_edge = pa.table({"src": [0], "dst": [1], "time": [date(2020, 4, 1)]})
+    settings = MONTHLY | {"checkpoint_dir": tmp_path}
+    with pytest.raises(DpaError, match="2020-04"):
+        detect_communities(pa.concat_tables([rows, one_edge]), **settings, min_modularity=0.1)
+    assert (
+        detect_communities(rows, **settings).vertices
+        == detect_communities(rows, **MONTHLY).vertices
+    )
+    assert all(f"2020-0{month}: Resuming" in notes.text for month in (1, 2, 3))
+    assert len(list(tmp_path.iterdir())) == 1  # of the fourth
+
+
+def test_vectors_with_copies_take_a_steadiness_too():
+    points = np.random.default_rng(0).normal(size=(90, 8)) + 9 * np.eye(3, 8).repeat(30, axis=0)
+    first = detect_communities(points, vectors=True)
+    more = detect_communities(np.r_[points, points[:2]], previous=first, steadiness=1)
+    found = more.vertices["community"].to_pylist()
+    assert found == [*first.vertices["community"].to_pylist(), *found[:2]]
+
+
 def test_a_gate_names_its_period():
     with pytest.raises(DpaError, match="2024-02: One community has 100"):
         edges = months(cliques(RED, BLUE), cliques(RED), cliques(RED, BLUE))

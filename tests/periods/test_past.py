@@ -152,6 +152,18 @@ def test_what_cannot_go_on_from_a_result_is_refused():
         detect_communities(ROWS, **MONTHLY, previous=detect_communities(ROWS))
 
 
+def test_a_table_that_cannot_be_carried_on_is_not_replaced(dpa):
+    flags = ["--time=time", "--period=month", *outputs("out")]
+    dpa("detect", as_csv(span(0, 5), "old.csv"), *flags)
+    edited = "".join(Path("out/communities.csv").read_text().splitlines(True)[:-1])
+    Path("out/communities.csv").write_text(edited)
+    status, _, log = dpa(
+        "detect", as_csv(span(5, 6), "new.csv"), *flags, "--previous=out/output.csv"
+    )
+    assert (status, "5 of the 5 periods in out/communities.csv" in log) == (2, True)
+    assert Path("out/communities.csv").read_text() == edited
+
+
 def test_a_run_that_forgets_previous_does_not_wipe_the_past(dpa):
     flags = ["--time=time", "--period=month", "--output=m.csv", "--summary=s.json", "--overwrite"]
     dpa("detect", as_csv(span(0, 5), "old.csv"), *flags)
