@@ -66,7 +66,7 @@ def as_matrix(column: pa.ChunkedArray) -> Array:
 def taken(rows: pa.Table, places: Array) -> pa.Table:
     """As `take`, which goes through a point number by number."""
     columns = [
-        as_column(as_matrix(each).take(places, axis=0))
+        as_column(as_matrix(each).take(places.astype(int, copy=False), axis=0))
         if pa.types.is_fixed_size_list(each.type)
         else each.take(places)
         for each in rows.columns

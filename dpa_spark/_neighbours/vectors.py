@@ -128,7 +128,7 @@ def _as_lists(column: pa.ChunkedArray, place: str) -> pa.ChunkedArray:
     if is_text(kind):
         text = cells.present(column.cast(pa.large_string()))
         return pc.split_pattern_regex(pc.replace_substring_regex(text, _BRACKETS, ""), _GAP)
-    if pa.types.is_struct(kind) and [each.name for each in kind] == _OF_SPARK_ML:
+    if pa.types.is_struct(kind) and {each.name for each in kind} == set(_OF_SPARK_ML):
         return _of_spark_ml(column, place)
     if not (cells.is_list(kind) and any(fits(kind.value_type) for fits in _FOR_NUMBERS)):
         raise InputError(
@@ -139,7 +139,7 @@ def _as_lists(column: pa.ChunkedArray, place: str) -> pa.ChunkedArray:
 
 def _of_spark_ml(column: pa.ChunkedArray, place: str) -> pa.ChunkedArray:
     """A dense vector has only its values. A sparse one has its size and their places too."""
-    _, size, indices, values = column.flatten()
+    _, size, indices, values = (pc.struct_field(column, name) for name in _OF_SPARK_ML)
     held, is_sparse = _lengths(values), np.asarray(size.is_valid())
     lengths = np.where(is_sparse, size.fill_null(0).to_numpy(), held)
     _refuse_too_many(int(lengths.max(initial=0)), place)

@@ -82,7 +82,10 @@ def restored(ids: pa.ChunkedArray, kind: pa.DataType) -> pa.ChunkedArray:
         return kind.wrap_array(restored(ids, kind.storage_type))
     if _holds_bytes(kind):
         from_text = _of_uuid_text if is_uuid(kind) else _of_escaped_text
-        return _by_chunk(from_text, ids.cast(_TEXT), _BYTES).cast(kind)
+        values = _by_chunk(from_text, ids.cast(_TEXT), _BYTES)
+        if pa.types.is_fixed_size_binary(kind):
+            return _by_chunk(lambda each: _of_one_width(each, kind), values, kind)
+        return values.cast(kind)
     return (ids if pa.types.is_integer(kind) else ids.cast(_TEXT)).cast(kind)
 
 
@@ -242,6 +245,15 @@ def _unhex(digits: pa.Array) -> pa.Array:
     offsets, octets = as_bytes(digits)
     values = binascii.unhexlify(octets[offsets[0] : offsets[-1]].data)
     return _array(_BYTES, (offsets - offsets[0]) // 2, values)
+
+
+def _of_one_width(values: pa.Array, kind: pa.DataType) -> pa.Array:
+    """pyarrow 14 lacks this cast."""
+    offsets, octets = as_bytes(values.view(_TEXT))
+    if (np.diff(offsets) != kind.byte_width).any():
+        raise ValueError(f"The ids do not all have {kind.byte_width} bytes.")
+    content = pa.py_buffer(octets[offsets[0] : offsets[-1]])
+    return pa.Array.from_buffers(kind, len(values), [None, content])
 
 
 def _array(kind: pa.DataType, offsets: NDArray[np.int64], content: object) -> pa.Array:
