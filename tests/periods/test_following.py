@@ -216,17 +216,18 @@ def test_threads_and_the_order_of_rows_change_nothing():
     assert [getattr(one, name) for name in TABLES] == [getattr(other, name) for name in TABLES]
 
 
-def test_the_block_form_agrees_on_an_input_that_lies_on_spark(spark):
-    rows = benchmark.planted_stream(0, groups=4, size=20, periods=2, degree=4)[0]
+ON_BLOCKS = {"engine": "spark", "rounds": "blocks", "partitions": 2}
+
+
+@pytest.mark.parametrize("settings", [{}, pytest.param(ON_BLOCKS, marks=pytest.mark.slow)])
+def test_an_input_that_lies_on_spark_gives_the_same(spark, settings):
+    rows = benchmark.planted_stream(0, groups=4, size=20, periods=3, degree=4)[0]
     expected = detect_communities(rows, **MONTHLY)
-    for settings in {}, {"engine": "spark", "rounds": "blocks", "partitions": 2}:
-        with detect_communities(spark.createDataFrame(rows), **MONTHLY, **settings) as result:
-            assert result.summary["periods"] == expected.summary["periods"]
-            for name in TABLES:
-                found = getattr(result, name).toArrow().to_pylist()
-                assert sorted(found, key=str) == sorted(
-                    getattr(expected, name).to_pylist(), key=str
-                )
+    with detect_communities(spark.createDataFrame(rows), **MONTHLY, **settings) as result:
+        assert result.summary["periods"] == expected.summary["periods"]
+        for name in TABLES:
+            found = getattr(result, name).toArrow().to_pylist()
+            assert sorted(found, key=str) == sorted(getattr(expected, name).to_pylist(), key=str)
 
 
 @pytest.mark.slow

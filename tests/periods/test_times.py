@@ -97,6 +97,7 @@ def test_spark_reads_the_same_times_whatever_its_zone(spark):
         assert seconds(naive) == [1711929599 // 60]
 
 
+@pytest.mark.slow
 def test_spark_cuts_the_same_periods_and_refuses_the_same(spark):
     from dpa_spark._platform.access import Platform
     from dpa_spark._reading.graph_objects import GraphTables
