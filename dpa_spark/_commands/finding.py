@@ -273,7 +273,7 @@ def _facts(
         "hierarchy": None,
         "next_community_id": identity.next_id,
         "previous": built.earlier.counts,
-        "changes": identity.changes.counts() if built.earlier.known else None,
+        "changes": identity.changes.counts() if built.earlier.counts else None,
         "outliers": None,
         "shared_values": linked.summary() if linked else None,
         "neighbours": neighbours.summary if neighbours else None,

@@ -64,9 +64,9 @@ def follow_communities(
             except GateError as error:
                 raise GateError(f"{name}: {error}") from None
         course.tell(name)
-    summary = run.summary = course.summary(run) | {"seconds": round(time.perf_counter() - began, 3)}
-    provenance = Provenance.of_run(summary, settings, input_name)
-    return PeriodResult(run, tables, course.history, summary, provenance, course.checkpoints)
+    run.summary = course.summary(run) | {"seconds": round(time.perf_counter() - began, 3)}
+    provenance = Provenance.of_run(run.summary, settings, input_name)
+    return PeriodResult(run, tables, course.history, provenance, course.checkpoints)
 
 
 def _due(

@@ -18,9 +18,9 @@ from dpa_spark._algorithms.labels import LEFT_OUT, Array, Labels
 from dpa_spark._continuity.changes import Changes
 from dpa_spark._continuity.stable_ids import Overlaps
 from dpa_spark._engines.matching import Matched
-from dpa_spark._errors import InputError
 from dpa_spark._report.story import Story
 from dpa_spark._settings import Period
+from dpa_spark._tables.faults import no_community_error
 from dpa_spark._tables.ids import of_one_type, refuse_repeats
 from dpa_spark._tables.periods import name_of
 
@@ -90,7 +90,7 @@ class History:
         origin = f"The period {period}"
         refuse_repeats(ids, origin)
         if communities.null_count:
-            raise InputError(f"{origin}: a vertex has no community. Give it one, or drop its row.")
+            raise no_community_error(origin)
         by_size = pa.table(pc.value_counts(communities).flatten(), ["name", "size"])
         names, sizes = by_size.sort_by([("size", "descending"), ("name", "ascending")]).columns
         rank = pc.index_in(communities, names.combine_chunks()).to_numpy()

@@ -19,8 +19,8 @@ from dpa_spark._platform.access import Platform
 from dpa_spark._report.page import page_of
 from dpa_spark._results.result_tables import ResultTables
 from dpa_spark._results.shrinking import refuse_shrinking
+from dpa_spark._tables.columns import has_periods
 from dpa_spark._tables.id_types import for_spark
-from dpa_spark._tables.periods import has_periods
 from dpa_spark._tables.table import ArrowTable, Table
 from dpa_spark._writing.graphml import GraphmlOutput
 from dpa_spark._writing.outputs import DocumentOutput, Output, PageOutput, TableOutput

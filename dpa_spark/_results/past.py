@@ -20,7 +20,8 @@ from dpa_spark._results.period_tables import PeriodTable
 from dpa_spark._results.result_tables import ResultTables
 from dpa_spark._results.stored_result import StoredResult
 from dpa_spark._settings import Period
-from dpa_spark._tables.periods import EPOCH, first_days, has_periods, in_our_order
+from dpa_spark._tables.columns import PERIOD, has_periods
+from dpa_spark._tables.periods import EPOCH, first_days, in_our_order
 from dpa_spark._tables.table import Named
 
 #: The history gives the changes anew.
@@ -57,7 +58,7 @@ class Past(NamedTuple):
         counts, beside = (summary or {}).get("period_rows") or {}, run.places(path) if run else {}
         for name in places.keys() & set(CARRIED[1:]) & set(counts or CARRIED):
             for place in filter(None, [beside.get(name), places[name]]):
-                if table := _table_at(place, name, path, counts.get(name), platform):
+                if table := _table_at(place, name, stored, counts.get(name), platform):
                     tables[name] = table
                     break
         return cls(tables, summary)
@@ -111,15 +112,15 @@ class Past(NamedTuple):
 
 
 def _table_at(
-    place: str, name: str, vertices: str, rows: int | None, platform: Platform
+    place: str, name: str, result: StoredResult, rows: int | None, platform: Platform
 ) -> Named | None:
     """If it is of that result, which had so many rows in it."""
     if is_missing(place, platform):
         return None
     try:
         with _progress.muted():
-            table = StoredResult({"vertices": vertices, name: place}, None, platform).table(name)
+            table, origin = result.read_beside(name, place, platform)
     except InputError:  # it is something else
         return None
-    is_own = "period" in table.column_names() and rows in (None, table.count(platform))
-    return Named(table, place) if is_own else None
+    is_own = PERIOD in table.column_names() and (rows is None or rows == table.count(platform))
+    return Named(table, origin) if is_own else None

@@ -23,7 +23,6 @@ class PeriodResult:
     last: RunResult
     tables: dict[str, PeriodTable]  # those that are wanted
     history: History = field(default_factory=History)
-    summary: Summary = field(default_factory=dict)
     provenance: Provenance | None = None
     checkpoints: Sequence[Checkpoints] = ()
 
@@ -33,6 +32,10 @@ class PeriodResult:
         for name, table in tables.items():
             table.add(None, [preview.table(name).head(0)])
         return cls(preview, tables)
+
+    @property
+    def summary(self) -> Summary:
+        return self.last.summary
 
     @property
     def keys(self) -> Keys:

@@ -21,9 +21,10 @@ from dpa_spark._reading.sources import read_table
 from dpa_spark._report.digest import Digest, with_bridges
 from dpa_spark._report.stored import Stored, with_hierarchy, with_summary
 from dpa_spark._results.period_tables import story_of
+from dpa_spark._tables.columns import has_periods
 from dpa_spark._tables.compound_keys import Identifiers, keys_of_result
 from dpa_spark._tables.kinds import TABLES
-from dpa_spark._tables.periods import has_periods, in_our_order, in_period, last_period, with_dates
+from dpa_spark._tables.periods import in_our_order, in_period, last_period, with_dates
 from dpa_spark._tables.stored_types import ids_as_text, with_own_types
 from dpa_spark._tables.table import ArrowTable, Change, Named, Table
 
@@ -38,16 +39,20 @@ class StoredResult:
         run = self.provenance.summary if self.provenance else {}
         if run.get("periods"):
             tables["vertices"] = in_our_order(tables["vertices"])
-        columns = tables["vertices"].table.head(0).schema
-        self.keys = keys_of_result(columns.names)
+        self._columns = tables["vertices"].table.head(0).schema
+        self.keys = keys_of_result(self._columns.names)
         is_of_rows = bool(run.get("shared_values") or run.get("neighbours"))
-        is_linked = is_of_rows and run["objective"] is not None
-        if has_periods(columns.names):
-            tables = {name: Named(with_dates(each), each.origin) for name, each in tables.items()}
-        self._tables = {
-            name: Named(table.changed(with_own_types(name, columns, is_linked)), origin)
-            for name, (table, origin) in tables.items()
-        }
+        self._is_linked = is_of_rows and run["objective"] is not None
+        self._tables = {name: self._typed(name, each) for name, each in tables.items()}
+
+    def read_beside(self, name: str, path: str, platform: Platform) -> Named:
+        """One more of its tables, which it does not keep."""
+        return self._typed(name, _read(name, path, platform))
+
+    def _typed(self, name: str, given: Named) -> Named:
+        table = with_dates(given) if has_periods(self._columns.names) else given.table
+        own_types = with_own_types(name, self._columns, self._is_linked)
+        return Named(table.changed(own_types), given.origin)
 
     @cached_property
     def _period(self) -> date | None:

@@ -20,7 +20,7 @@ from dpa_spark._settings import Columns, Period
 from dpa_spark._tables import cells, repeats, times
 from dpa_spark._tables.columns import EdgeColumns
 from dpa_spark._tables.compound_keys import Datasets, Sides
-from dpa_spark._tables.edges import CollectedEdges, Listed, Periods
+from dpa_spark._tables.edges import CollectedEdges, Listed, Periods, busiest_of
 from dpa_spark._tables.faults import bad_rows_error, row_fault, weight_type_error
 from dpa_spark._tables.id_patterns import DECIMAL_NUMBER
 from dpa_spark._tables.id_types import as_ids, decoded, own_type
@@ -102,20 +102,19 @@ class LocalEdges(CollectedEdges):
         self.spool.discard()
         schema = pa.schema([*map(self.schema.field, ("src", "dst")), ("weight", pa.float64())])
         plain = LocalEdges(Spool(), schema, keys=self.keys, known=self.attributes())
-        is_weighted, busiest = (
-            self.is_weighted,
-            max(kept.rows, key=kept.rows.__getitem__, default=None),
-        )
-        listed = self.listed
+        sizes = dict(sorted(kept.rows.items()))
+        is_weighted, listed, busiest = self.is_weighted, self.listed, busiest_of(sizes)
 
         def edges(period: date | None) -> LocalEdges:
             spool = Spool(scratch_folder)
             for part in kept.parts(period) if period else ():
                 rows = part()
-                spool.append(rows if is_weighted else rows.append_column("weight", _ones(rows)))
+                if not is_weighted:
+                    rows = rows.append_column("weight", pa.repeat(1.0, len(rows)))
+                spool.append(rows)
             return replace(plain, spool=spool, listed=listed if period == busiest else None)
 
-        return Periods(dict(sorted(kept.rows.items())), edges)
+        return Periods(sizes, edges)
 
     def weight_span(self) -> Span:
         return repeats.span_of(self.spool)
@@ -146,10 +145,6 @@ class LocalEdges(CollectedEdges):
         refuse_repeats(ids if vertices.num_columns > 1 else pc.unique(ids), origin)
         vertices = vertices.remove_column(position).add_column(0, "id", ids)
         return replace(self, schema=with_id_type(self.schema, kind), vertices=vertices)
-
-
-def _ones(rows: pa.Table) -> pa.Array:
-    return pa.repeat(1.0, len(rows))
 
 
 def _joined(given: pa.Table, own: pa.Table) -> pa.Table:

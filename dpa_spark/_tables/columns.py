@@ -221,6 +221,12 @@ def kept_beside(given: Sequence[str], ours: Sequence[str]) -> list[str]:
     return names
 
 
+def has_periods(names: Sequence[str]) -> bool:
+    """Of a table of vertices. An attribute of that name would come after the community."""
+    plain = [name.casefold() for name in names]
+    return "community" in plain and PERIOD in plain[: plain.index("community")]
+
+
 def result_columns(names: Sequence[str]) -> dict[str, int]:
     """The positions of diffusion, zone and confidence, where a partition is a result of ours."""
     plain = [plain_name(name) for name in names]

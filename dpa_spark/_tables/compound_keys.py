@@ -12,7 +12,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from dpa_spark._messages import masked
-from dpa_spark._tables.columns import KIND, PERIOD, SIDE, SIDES, id_and_qualifier, named_id_column
+from dpa_spark._tables.columns import (
+    KIND,
+    PERIOD,
+    SIDE,
+    SIDES,
+    has_periods,
+    id_and_qualifier,
+    named_id_column,
+)
 from dpa_spark._tables.faults import side_error
 from dpa_spark._tables.id_patterns import KEY_SEPARATOR, MAX_KEYED_INTEGER
 from dpa_spark._tables.id_types import as_ids
@@ -204,7 +212,7 @@ def _part(keys: pa.ChunkedArray, at: int) -> pa.ChunkedArray:
 
 def keys_of_result(names: list[str]) -> Keys:
     """A result has its qualifier between the id and the community, and before any period."""
-    if PERIOD in names[1:3] and names[names.index(PERIOD) + 1 :][:1] == ["community"]:
+    if has_periods(names):
         names = [name for name in names if name != PERIOD]
     if names[:2] == ["id", SIDE]:
         return Sides()

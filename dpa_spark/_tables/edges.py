@@ -37,6 +37,10 @@ class Periods(NamedTuple):
     edges: Callable[[date | None], Edges]  # without their times; for None, without rows
 
 
+def busiest_of(rows: dict[date, int]) -> date | None:
+    return max(rows, key=rows.__getitem__, default=None)
+
+
 @dataclass(frozen=True)
 class CollectedEdges:
     """No id is missing. Weights, if any, are finite doubles."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from datetime import date, timedelta
 from functools import partial
 from typing import TYPE_CHECKING
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from dpa_spark._errors import InputError
 from dpa_spark._platform.scratch_files import ScratchFolder
 from dpa_spark._settings import Period
-from dpa_spark._tables.columns import PERIOD, position_of
+from dpa_spark._tables.columns import PERIOD, has_periods, position_of
 from dpa_spark._tables.results import numbered_columns
 from dpa_spark._tables.selecting import among, columns_of, distinct_rows
 from dpa_spark._tables.spool import ROWS_PER_BATCH, Spool
@@ -45,12 +45,6 @@ def name_of(period: date, unit: Period) -> str:
     if unit == "quarter":
         return f"{day[:4]} Q{(period.month + 2) // 3}"
     return {"year": day[:4], "month": day[:7]}.get(unit, day)
-
-
-def has_periods(names: Sequence[str]) -> bool:
-    """Of a table of vertices. An attribute of that name would come after the community."""
-    plain = [name.casefold() for name in names]
-    return "community" in plain and PERIOD in plain[: plain.index("community")]
 
 
 def in_our_order(vertices: Named) -> Named:

@@ -33,7 +33,7 @@ from dpa_spark._tables import arrow_edges, spark_cells, spark_repeats, spark_tim
 from dpa_spark._tables.arrow_edges import LocalEdges
 from dpa_spark._tables.columns import EdgeColumns, choose_columns
 from dpa_spark._tables.compound_keys import Datasets, Sides
-from dpa_spark._tables.edges import Edges, Listed, Periods
+from dpa_spark._tables.edges import Edges, Listed, Periods, busiest_of
 from dpa_spark._tables.faults import bad_rows_error, row_fault, weight_type_error
 from dpa_spark._tables.id_patterns import DECIMAL_NUMBER, KEY_SEPARATOR
 from dpa_spark._tables.keys import Keys
@@ -156,7 +156,7 @@ class SparkEdges:
         counts = sorted(stored.groupBy("period").count().collect())
         sizes = {EPOCH + timedelta(day): count for day, count in counts}
         plain = SparkEdges(rows, self.scratch, 0, keys=self.keys, known=self.attributes())
-        busiest = max(sizes, key=sizes.__getitem__, default=None)
+        busiest = busiest_of(sizes)
 
         def edges(period: date | None) -> SparkEdges:
             own = stored.where(f"period = {(period - EPOCH).days}") if period else stored
