@@ -9,14 +9,15 @@ from dpa_spark._continuity.remembered import beside_result
 from dpa_spark._engines.describing import Found
 from dpa_spark._evaluation.measuring import covering
 from dpa_spark._job.engine_choice import engine_for
-from dpa_spark._job.inputs import graph_of
+from dpa_spark._job.inputs import Input, graph_of
 from dpa_spark._job.options import ReportJob
 from dpa_spark._job.paths import platform_for, require_whole, subject_of
 from dpa_spark._job.weights import load
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading.options import Reading
 from dpa_spark._reading.sources import read_edges, read_table
-from dpa_spark._report.digest import Digest, with_weakest_pairs
+from dpa_spark._report.details import with_ties, with_weakest_pairs
+from dpa_spark._report.digest import Digest
 from dpa_spark._report.page import page_of
 from dpa_spark._report.stored import Stored, with_hierarchy, with_summary
 from dpa_spark._results.period_tables import story_of
@@ -24,7 +25,6 @@ from dpa_spark._results.run_result import RunResult
 from dpa_spark._results.stored_result import StoredResult, run_of
 from dpa_spark._settings import Columns
 from dpa_spark._tables.compound_keys import Identifiers, Sides, keys_of_result
-from dpa_spark._tables.edges import Edges
 from dpa_spark._tables.periods import in_our_order, in_period, last_period
 from dpa_spark._tables.table import Named, Table
 from dpa_spark._writing.outputs import PageOutput
@@ -56,9 +56,8 @@ def run(job: ReportJob) -> str:
             described = StoredResult(paths, None, platform).labelled("communities")
         stored = Stored(Named(keys.labelled(result.table, "id"), result.origin), described)
         if job.edges:
-            digest = _digest_with_graph(
-                stored, result, graph_of(job.edges, None, job, platform, period).edges, platform
-            )
+            given = graph_of(job.edges, None, job, platform, period)
+            digest = _digest_with_graph(stored, result, given, platform)
         elif job.community_edges:
             digest = stored.digest(_links(job, period, platform))
         else:
@@ -67,7 +66,8 @@ def run(job: ReportJob) -> str:
             digest = with_summary(digest, summary, job.summary or job.result)
         if job.hierarchy:
             hierarchy, origin = read_table(job.hierarchy, platform)
-            digest = with_hierarchy(digest, Named(in_period(hierarchy, period), origin))
+            branches = keys.keyed(Named(in_period(hierarchy, period), origin)).table
+            digest = with_hierarchy(digest, Named(keys.labelled(branches, "id"), origin))
         digest = replace(digest, story=story, of_events=isinstance(keys, Identifiers))
         publish([filled(page, page_of(digest, subject_of(job.edges or job.result)))])
     return f"Wrote {page.path}."
@@ -81,7 +81,8 @@ def _links(job: ReportJob, period: date | None, platform: Platform) -> Table:
     return StoredResult(paths, None, platform).labelled("community_edges")
 
 
-def _digest_with_graph(stored: Stored, result: Named, edges: Edges, platform: Platform) -> Digest:
+def _digest_with_graph(stored: Stored, result: Named, given: Input, platform: Platform) -> Digest:
+    edges, holders = given.edges, given.linked and given.linked.holders
     with engine_for(edges, platform, result) as engine:
         source, _, _, signed, _ = load(edges, engine, platform.settings)
         matched = covering(result, source)
@@ -89,4 +90,6 @@ def _digest_with_graph(stored: Stored, result: Named, edges: Edges, platform: Pl
         names = description.overlaps(matched).sort_by("community")["known"].combine_chunks()
     measured = RunResult(description, platform, names, keys=edges.keys)
     digest = stored.digest_with_graph(measured.labelled, source.graph.shape.edges)
-    return with_weakest_pairs(digest, measured.inner_edges()) if signed else digest
+    if signed:
+        digest = with_weakest_pairs(digest, measured.inner_edges())
+    return with_ties(digest, holders(), stored.vertices, platform) if holders else digest

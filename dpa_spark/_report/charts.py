@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dpa_spark._report.digest import CandidateSummary, Digest, RunSummary
+from dpa_spark._report.digest import Digest
 from dpa_spark._report.plotting import (
     FAINT,
     ZONE_COLOURS,
@@ -18,6 +18,7 @@ from dpa_spark._report.plotting import (
     axis,
     layout,
 )
+from dpa_spark._report.run_summary import CandidateSummary, RunSummary
 
 #: More stages and points show more detail, in a heavier page.
 DRAWN_STAGES = 200

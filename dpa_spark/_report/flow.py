@@ -16,8 +16,10 @@ def between_runs(flow: Flow) -> Figure:
     trace = {
         "type": "sankey",
         "valueformat": ",d",
+        "arrangement": "fixed",  # a box that can be dragged takes no click
         "node": {
             "label": [_label(side, name) for side, name in boxes],
+            "customdata": [name or None for _, name in boxes],
             "color": FAINT,
             "pad": 8,
         },
@@ -25,12 +27,14 @@ def between_runs(flow: Flow) -> Figure:
             "source": [boxes.index(("before", row["before"])) for row in rows],
             "target": [boxes.index(("after", row["after"])) for row in rows],
             "value": [row["count"] for row in rows],
+            "customdata": [row["after"] or row["before"] or None for row in rows],
             "color": [_MOVED if row["has_moved"] else _STAYED for row in rows],
         },
     }
     caption = (
         "The earlier run is on the left, and this one on the right. Red bands are vertices that "
-        "changed community, came or went. Communities with smaller changes are drawn as one."
+        "changed community, came or went. Communities with smaller changes are drawn as one. "
+        "Click a box to see what happened to its community."
     )
     height = min(120 + 14 * len(boxes), 900)
     return Figure("flow", "Since the previous run", caption, [trace], layout(height=height))

@@ -7,46 +7,19 @@ import gzip
 import json
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from dpa_spark._report.digest import Digest, Row
+from dpa_spark._report.community_columns import columns_for
+from dpa_spark._report.digest import Digest, Row, rows_naming
+from dpa_spark._report.story import NAMED_OTHERS
+from dpa_spark._report.tree import DRAWN_BRANCHES
 from dpa_spark._tables.aggregates import places_in_runs
-
-#: Each figure of a community: its title, its form, and what it means.
-_FIGURES = {
-    "name": ("Name", "text", "From the traits that most set it apart."),
-    "size": ("Members", "count", ""),
-    "src_size": ("First side", "count", "Its members from the first column of the edges."),
-    "dst_size": ("Second side", "count", "Its members from the second column of the edges."),
-    "conductance": (
-        "Conductance",
-        "number",
-        "The share of its weight that leaves it. Lower is tighter.",
-    ),
-    "confidence": (
-        "Confidence",
-        "number",
-        "How sure the consensus is of its members, from 0 to 1.",
-    ),
-    "density": ("Density", "number", "The mean weight of its pairs, with a missing pair as 0."),
-    "weakest_link": ("Weakest link", "number", "The lightest edge inside it."),
-    "weakest_pair": ("Weakest pair", "ids", "The ends of that edge."),
-    "zone": ("Zone", "text", "Whiskers hang on the core of the network by few edges."),
-}
-#: Those of a profile, by their endings.
-_PROFILES = {
-    "top_shares": None,
-    "top": ("typical values", "values", "Those that most set it apart, with their shares."),
-    "mean": ("mean", "number", ""),
-    "sum": ("sum", "number", ""),
-    "share": ("share", "share", ""),
-    "rank": ("rank", "count", "By the share, with small communities trusted less. Start at 1."),
-}
+from dpa_spark._tables.table import ArrowTable
 
 
 class Lookup(NamedTuple):
@@ -56,7 +29,7 @@ class Lookup(NamedTuple):
 
 
 def lookup_of(digest: Digest, room: int) -> Lookup:
-    """Within so many bytes. The least central members go first, and then small communities."""
+    """Within so many bytes. Lone vertices go first, then outer members, then small communities."""
     rows, members = digest.largest, _by_centrality(digest.members)
     count = len(members)
     while True:
@@ -73,47 +46,86 @@ def lookup_of(digest: Digest, room: int) -> Lookup:
 
 
 def _by_centrality(members: pa.Table | None) -> pa.Table:
-    """community and id as text, and the place of each in its community."""
+    """Its columns as text, with the size of each one's community and its place there."""
     if members is None:
         members = pa.table(dict.fromkeys(["community", "id", "diffusion"], pa.array([], "int64")))
     order = [("community", "ascending"), ("diffusion", "descending"), ("id", "ascending")]
-    members = members.sort_by(order)
-    text = {name: members[name].cast(pa.large_string()) for name in ("community", "id")}
-    return pa.table(text | {"place": places_in_runs(text["community"])})
+    members = members.sort_by(order).drop_columns("diffusion")
+    text = {name: members[name].cast(pa.large_string()) for name in members.column_names}
+    place = places_in_runs(text["community"])
+    run = np.cumsum(place == 0) - 1
+    size = np.bincount(run)[run]
+    # Those that stand alone would else crowd out the members of rings.
+    return pa.table(text | {"size": size, "place": np.where(size > 1, place, place.size)})
 
 
 def _content(digest: Digest, rows: Sequence[Row], members: pa.Table) -> dict[str, Any]:
-    columns = list(_columns(rows[0] if rows else {}))
+    columns, names = columns_for(rows), [str(row["community"]) for row in rows]
     neighbours = defaultdict(list)
     for link in digest.neighbours or []:
         neighbours[str(link["src"])].append([str(link["dst"]), _plain(link["weight"])])
-    counts = pc.value_counts(members["community"])
+    starts = np.flatnonzero(places_in_runs(members["community"]) == 0)
+    groups = members.take(starts)
     return {
         "vertices": digest.vertices,
+        "areMasked": digest.of_events,
         "columns": columns,
-        "communities": [str(row["community"]) for row in rows],
+        "communities": names,
         "cells": [[_cell(row, each["key"], each["form"]) for row in rows] for each in columns],
-        "neighbours": None
-        if digest.neighbours is None
-        else [neighbours[str(row["community"])] for row in rows],
+        "neighbours": None if digest.neighbours is None else [neighbours[each] for each in names],
         "remainder": next((str(row["community"]) for row in rows if row.get("remainder")), None),
-        "groups": counts.field("values").to_pylist(),
-        "counts": counts.field("counts").to_pylist(),
+        "groups": groups["community"].to_pylist(),
+        "sizes": groups["size"].to_pylist(),
+        "counts": np.diff(np.r_[starts, len(members)]).tolist(),
         "members": members["id"].to_pylist(),
+        "leaves": members["leaf"].to_pylist() if "leaf" in members.column_names else [],
+        "branches": _branches(digest, members),
+        "bridges": digest.bridges,
+        "memberships": _memberships(digest, members),
+        "changes": _changes(digest, names),
     }
 
 
-def _columns(row: Row) -> Iterator[dict[str, str]]:
-    described = {key: each for key, each in _FIGURES.items() if key in row}
-    if row.get("zone") is None or "density" in row:
-        described.pop("zone", None)
-    for key in row if "name" in row else ():
-        ending = next((each for each in _PROFILES if key.endswith(f"_{each}")), None)
-        if ending and (figure := _PROFILES[ending]):
-            described[key] = (f"{key[: -len(ending) - 1]}: {figure[0]}", *figure[1:])
-    described["central_members"] = "Most central members", "ids", ""
-    for key, (title, form, meaning) in described.items():
-        yield {"key": key, "title": title, "form": form, "meaning": meaning}
+def _branches(digest: Digest, members: pa.Table) -> list[list[Any]]:
+    """community, parent and size of those that are drawn, or that hold one of the members."""
+    if not (tree := digest.tree):
+        return []
+    is_kept = np.arange(len(tree)) < DRAWN_BRANCHES
+    names = tree["community"].cast(pa.large_string())
+    reached = members["leaf"] if "leaf" in members.column_names else names[:0]
+    while len(reached):
+        is_reached = pc.is_in(names, pc.unique(reached)).to_numpy()
+        is_kept |= is_reached
+        parts = tree.filter(is_reached).filter(pc.field("level") != "0")
+        reached = parts["parent"].cast(pa.large_string())
+    return [
+        [row["community"], None if row["level"] == "0" else row["parent"], row["size"]]
+        for row in tree.filter(is_kept).to_pylist()
+    ]
+
+
+def _memberships(digest: Digest, members: pa.Table) -> list[list[Any]]:
+    """id, community and share, of the members and the bridges."""
+    if not digest.memberships:
+        return []
+    ids = [*members["id"].to_pylist(), *(digest.bridges or [])]
+    rows = rows_naming(ids, ArrowTable(digest.memberships), "id").to_pylist()
+    return [[row["id"], row["community"], _plain(row["share"])] for row in rows]
+
+
+def _changes(digest: Digest, listed: list[str]) -> list[list[Any]]:
+    """Of the communities in the table and in the flow."""
+    if not digest.changes:
+        return []
+    drawn = [row[side] for row in digest.flow or [] for side in ("before", "after") if row[side]]
+    return [
+        [
+            str(row["community"]),
+            *(row[key] for key in ("change", "size_before", "size_after", "joined", "left")),
+            list(map(str, row["related"][:NAMED_OTHERS])),
+        ]
+        for row in rows_naming(listed + drawn, ArrowTable(digest.changes), "community").to_pylist()
+    ]
 
 
 def _cell(row: Row, key: str, form: str) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -30,6 +31,7 @@ from dpa_spark._tables.results import WHISKER
 LINKS_PER_COMMUNITY = 2
 _HEAVY_SHARE = 0.1
 _NAMED_COMMUNITIES = 12
+_LINE_LENGTH = 10
 _PALETTE = [*qualitative.D3, *qualitative.Set2, *qualitative.Dark24]
 #: An edge between two communities pulls this much less, so that they stand apart.
 _CROSSING_PULL = 0.12
@@ -66,7 +68,7 @@ def community_network(digest: Digest) -> Figure:
                 "opacity": 0.92,
             }
             discs = _discs(points, radii, members, [_about(rows[at]) for at in members], marker)
-            discs["meta"]["labels"] = [as_text(rows[at]["community"], 12) for at in members]
+            discs["meta"]["labels"] = [_label(rows[at]) for at in members]
             discs["customdata"] = [str(rows[at]["community"]) for at in members]
             discs["textfont"] = {"color": INK if is_hollow else "white", "size": 11}
             data.append(discs | {"name": ZONE_NAMES[zone], "showlegend": digest.whiskers > 0})
@@ -96,13 +98,15 @@ def coloured_graph(graph: SmallGraph, digest: Digest) -> Figure:
         "opacity": 1,
     }
     about = [f"<b>{as_text(row['id'])}</b><br>{_title(row)}" for row in rows]
+    opened = [[str(row["community"]), str(row["id"])] for row in rows]
     data = [
         _lines(points, crossing, 0.6, _grey(0.25)),
         _lines(points, inner, 0.8, _grey(0.6)),
         _discs(points, radii, range(len(rows)), about, marker)
-        | {"showlegend": False, "customdata": [str(row["community"]) for row in rows]},
+        | {"showlegend": False, "customdata": opened},
     ]
-    caption = "Colour is the community, and size the degree. Central members are named."
+    named = "Large communities" if "name" in digest.largest[0] else "Central members"
+    caption = f"Colour is the community, and size the degree. {named} are named."
     if len(rows) < digest.vertices:
         caption += f" These are the {len(rows):,} most central of {digest.vertices:,} vertices."
     if any(row["zone"] == WHISKER for row in rows):
@@ -169,22 +173,21 @@ def _discs(
 def _canvas(points: Array, radii: Array) -> dict[str, Any]:
     margin = radii[:, None] + 0.08
     x, y = zip((points - margin).min(axis=0), (points + margin).max(axis=0), strict=True)
-    canvas = layout(
-        xaxis={"visible": False, "range": x},
-        yaxis={"visible": False, "range": y, "scaleanchor": "x"},
-    )
+    # To keep the scales equal, Plotly would else widen a range at each resize, and narrow none.
+    axis = {"visible": False, "constrain": "domain"}
+    canvas = layout(xaxis=axis | {"range": x}, yaxis=axis | {"range": y, "scaleanchor": "x"})
     canvas["legend"]["itemsizing"] = "constant"
     return canvas
 
 
 def _names(rows: list[Row], points: Array, radii: Array, digest: Digest) -> list[dict[str, Any]]:
-    """The most central member of each large community, in the nearest place that is free."""
+    """Of each large community, or else of its most central member, in the nearest free place."""
     position = {row["id"]: at for at, row in enumerate(rows)}
     centres, reaches = points, np.column_stack([radii, radii])
     names = []
     for community in digest.largest[:_NAMED_COMMUNITIES]:
         member = community["central_members"][0]
-        point, text = points[position[member]], elided(member, 16)
+        point, text = points[position[member]], elided(community.get("name") or member, 16)
         reach = _LETTER * [len(text) / 2, 1]
         for spot in point + _OFFSETS:
             if (abs(centres - spot) > reaches + reach).any(axis=1).all():
@@ -193,6 +196,12 @@ def _names(rows: list[Row], points: Array, radii: Array, digest: Digest) -> list
                 names.append({"text": as_text(text), **ends, **_LEADER})
                 break
     return names
+
+
+def _label(row: Row) -> list[str]:
+    """The lines on a disc: its first trait, or else its id."""
+    text = str(row.get("name") or row["community"]).split(", ")[0].split(" / ")[0]
+    return [as_text(line) for line in textwrap.wrap(elided(text, 30), _LINE_LENGTH)]
 
 
 def _title(row: Row) -> str:

@@ -8,7 +8,17 @@ from collections.abc import Iterator
 import jinja2
 
 from dpa_spark._messages import elided, shortened
-from dpa_spark._report import charts, events, flow, lifelines, networks, remarks, tree
+from dpa_spark._report import (
+    charts,
+    events,
+    flow,
+    lifelines,
+    networks,
+    nouns,
+    reliance,
+    remarks,
+    tree,
+)
 from dpa_spark._report.digest import Digest
 from dpa_spark._report.histories import histories_of
 from dpa_spark._report.lookup import Lookup, lookup_of
@@ -32,19 +42,21 @@ def page_of(digest: Digest, subject: str | None = None, title: str | None = None
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters.update(shortened=elided, percent=remarks.percent)
+    templates.filters.update(shortened=elided)
     told = digest.story
     histories = histories_of(told, _HISTORY_BYTES) if told else None
     values = {
         "events": told and events.main_events(told),
         "histories": histories,
         "title": title or (f"Communities of {shortened(subject)}" if subject else "Communities"),
+        "reliance": reliance.reliance_of(digest),
         "findings": list(remarks.findings(digest)),
-        "warnings": list(remarks.warnings(digest)),
+        "warnings": list(reliance.warnings(digest)),
+        "noun": nouns.vertex_noun(digest),
         "method": digest.summary and remarks.method(digest.summary),
         "stages": digest.summary and list(remarks.stages(digest.summary)),
         "figures": {figure.name: figure._asdict() for figure in _figures(digest)},
-        "zoomable": tree.zoomable(digest.tree or []),
+        "zoomable": tree.zoomable(digest),
         "digest": digest,
         "plotly": get_plotlyjs(),
     }
@@ -74,7 +86,7 @@ def _figures(digest: Digest) -> Iterator[Figure]:
     else:
         yield networks.community_network(digest)
     if digest.tree:
-        yield tree.nested_boxes(digest.tree, digest.vertices)
+        yield tree.nested_boxes(digest)
     if digest.flow and any(row["has_moved"] for row in digest.flow):
         yield flow.between_runs(digest.flow)
     yield charts.size_distribution(digest)

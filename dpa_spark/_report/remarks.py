@@ -1,32 +1,25 @@
-"""The report's words: what was found, warnings, and what it left out."""
+"""The report's words: what was found, how, and what the page leaves out."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
-from dpa_spark._messages import counted, shortened, shown
+from dpa_spark._messages import counted, shortened
 from dpa_spark._report.charts import DRAWN_STAGES
-from dpa_spark._report.digest import (
-    DRAWN_BRANCHES,
-    LISTED_BRIDGES,
-    LISTED_NEIGHBOURS,
-    Digest,
-    Flow,
-    OutlierSummary,
-    Row,
-    RunSummary,
-)
+from dpa_spark._report.details import LISTED_BRIDGES, LISTED_TIES
+from dpa_spark._report.digest import LISTED_NEIGHBOURS, Digest, Flow, Row
 from dpa_spark._report.events import headline
 from dpa_spark._report.histories import Histories
 from dpa_spark._report.lifelines import DRAWN_LIVES
 from dpa_spark._report.lookup import Lookup
 from dpa_spark._report.networks import LINKS_PER_COMMUNITY
+from dpa_spark._report.nouns import vertex_noun
+from dpa_spark._report.run_summary import RunSummary
 from dpa_spark._report.story import Story
-from dpa_spark._report.verdict import lacks_structure, verdict_of
+from dpa_spark._report.tree import DRAWN_BRANCHES
 
-#: Where the page warns. Lower flags more poor results, and more sound ones.
-GIANT_SHARE = 0.5
 _OPTIONAL_SETTINGS = ("consensus", "density", "distinct", "min_weight", "target_count")
 #: By the first word of their names.
 _STAGES = {
@@ -55,35 +48,36 @@ _STAGES = {
 
 
 def findings(digest: Digest) -> Iterator[str]:
-    """Whether to trust the result, and what it is."""
-    summary, largest = digest.summary, digest.largest[:1]
+    summary, story, noun = digest.summary, digest.story, vertex_noun(digest)
     if digest.is_part:
         yield f"It has {counted(digest.vertices, 'member')}."
         return
-    if digest.story:
-        yield headline(digest.story)
-    last = (
-        f"The last {digest.story.unit}, {digest.story.periods[-1]}, has" if digest.story else None
-    )
-    verdict = summary and verdict_of(dict(summary))
-    if verdict and not last:
-        yield verdict
-    found = f"{last or 'Found'} {counted(digest.communities, 'community')} among "
-    found += counted(digest.vertices, "vertex")
-    found += f" with {counted(summary.edges, 'edge')}." if summary else "."
-    for row in largest:
+    if story:
+        yield headline(story)
+    found = f"The last {story.unit}, {story.periods[-1]}, has" if story else "Found"
+    found += f" {counted(digest.communities, 'community')} among {counted(digest.vertices, noun)}"
+    found += f" with {counted(summary.edges, 'edge')}." if summary and noun == "vertex" else "."
+    for row in (largest := digest.largest[:1]):
         share = percent(digest.share(largest))
         found += f" The largest has {counted(row['size'], 'member')}, or {share}."
     if alone := sum(each.communities for each in digest.sizes if each.size == 1):
-        found += f" Vertices that stand alone: {alone:,}."
-    yield f"{found} {verdict}" if verdict and last else found
-    if summary and summary.objective is not None:
-        yield (
-            f"Their pairs of members weigh about {shortened(summary.settings.get('density'))} or "
-            "more on average. Sort by the weakest link to see the most doubtful first."
-        )
-    if summary and summary.changes and not last:
+        found += f" With one member: {alone:,}. With more: {digest.communities - alone:,}."
+    yield found
+    if summary and summary.shared_values and (count := summary.shared_values.unplaced):
+        yield f"Identifiers that are in no profile, as they are shared or placeholders: {count:,}."
+    if summary and summary.neighbours:
+        yield _of_the_search(summary.neighbours, noun)
+    if summary and summary.changes and not story:
         yield _since_the_previous_run(summary.changes, digest.flow)
+
+
+def _of_the_search(search: dict[str, Any], noun: str) -> str:
+    sentence = f"Each {noun} was linked to its {search['count']:,} nearest."
+    if search["recall"] is not None:
+        sentence += f" In a trial, the search found {search['recall']:.0%} of the true ones."
+    if search["copies"]:
+        sentence += f" Exact copies, which follow their originals: {search['copies']:,}."
+    return sentence
 
 
 def _since_the_previous_run(changes: dict[str, int], flow: Flow | None) -> str:
@@ -115,61 +109,6 @@ def method(summary: RunSummary) -> str:
     )
 
 
-def warnings(digest: Digest) -> Iterator[tuple[str, str]]:
-    summary = digest.summary
-    if not digest.vertices:
-        yield "No vertices.", "Check that the input holds edges."
-        return
-    stages = summary.stages if summary else []
-    if names := [stage.name for stage in stages if stage.in_doubt and not stage.converged]:
-        yield (
-            "Not converged.",
-            f"Vertices were still moving at the end of {len(names)} of {len(stages)} "
-            f"stages, first in “{names[0]}”. Raise max_sweeps, or try restarts.",
-        )
-    share = digest.share(digest.largest[:1])
-    if share > GIANT_SHARE and digest.communities != 2 and not digest.is_part:
-        yield (
-            "One giant community.",
-            f"It holds {percent(share)} of the vertices. Try refine modularity, or a higher "
-            "resolution.",
-        )
-    if summary and lacks_structure(dict(summary)):
-        yield (
-            "Do not rely on these communities.",
-            "A random graph has communities that are as clear.",
-        )
-    if summary and (rows := summary.dropped.get("bad_rows")):
-        yield "Bad rows.", f"{counted(rows, 'row')} of the input had to be skipped."
-    if summary and summary.outliers:
-        yield from _of_outliers(summary.outliers)
-
-
-def _of_outliers(outliers: OutlierSummary) -> Iterator[tuple[str, str]]:
-    if outliers.heavy_edges:
-        edges = (
-            "{} to {} ({})".format(
-                *(shown(each.get(key)) for key in ("src", "dst")), shortened(each.get("weight"))
-            )
-            for each in outliers.heaviest
-        )
-        yield (
-            "Heavy edges.",
-            f"{counted(outliers.heavy_edges, 'edge')} counted with a weight of "
-            f"{outliers.weight_cap or 0:g} at most. The heaviest: {', '.join(edges)}.",
-        )
-    if outliers.hubs:
-        hubs = (
-            f"{shown(each.get('id'))} ({shortened(each.get('degree'))} edges)"
-            for each in outliers.largest_hubs
-        )
-        yield (
-            "Hubs.",
-            f"The communities were found without {counted(outliers.hubs, 'vertex')} with far more "
-            f"edges than any other: {', '.join(hubs)}.",
-        )
-
-
 def left_out(digest: Digest, lookup: Lookup, histories: Histories | None) -> Iterator[str]:
     def largest(part: list[Row]) -> str:
         return (
@@ -194,23 +133,39 @@ def left_out(digest: Digest, lookup: Lookup, histories: Histories | None) -> Ite
             f"The table has {lookup.communities:,} of {digest.communities:,} communities: the "
             "largest, and any that are most in doubt."
         )
-    if lookup.vertices < digest.vertices:
+    if lookup.vertices < digest.vertices and not digest.of_events:
         yield (
             f"The search covers the {lookup.vertices:,} most central of {digest.vertices:,} "
             "vertices. For any other, run dpa explain RESULT VERTEX --edges INPUT."
         )
-    if digest.tree and len(digest.tree) == DRAWN_BRANCHES:
+    if digest.tree and len(digest.tree) > DRAWN_BRANCHES:
         yield f"The hierarchy shows its {DRAWN_BRANCHES:,} largest communities, of any level."
     if digest.bridges:
-        yield (
-            f"The bridges are those of the {LISTED_BRIDGES} largest shares in a further "
-            "community, with up to ten such communities each."
-        )
+        yield f"The bridges have the {LISTED_BRIDGES} largest shares in a further community."
+    yield from _left_out_of_rows(digest)
     if digest.summary is None and not digest.is_part:
         yield "The verdict and the stages are missing, as the result came without its summary."
     elif digest.summary and len(digest.summary.stages) > DRAWN_STAGES:
         yield f"Moves cover the first {DRAWN_STAGES} of {len(digest.summary.stages)} stages."
     yield f"A panel names the {LISTED_NEIGHBOURS} heaviest links. Long ids are cut short."
+
+
+def _left_out_of_rows(digest: Digest) -> Iterator[str]:
+    noun = vertex_noun(digest)
+    if noun == "identifier":
+        yield (
+            "Identifiers are masked, and only the most central of each profile are listed. "
+            "dpa explain and dpa subgraph show them whole."
+        )
+    elif noun == "entity" and any("ties" in row for row in digest.largest[:1]):
+        yield (
+            f"A panel has the {LISTED_TIES} values that most of its members share, masked. "
+            "dpa explain shows them whole."
+        )
+    elif noun == "entity":
+        yield "The values that tie each community together need dpa report --edges INPUT."
+    elif noun == "text":
+        yield "The page holds ids, and no texts. Save a community's members to look them up."
 
 
 def _left_out_of_story(story: Story, histories: Histories) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -11,20 +12,19 @@ import pyarrow.compute as pc
 from pydantic import ValidationError
 
 from dpa_spark._errors import InputError
+from dpa_spark._report.details import with_central_members, with_tree
 from dpa_spark._report.digest import (
     BY_CENTRALITY,
     DRAWN_EDGES,
     DRAWN_VERTICES,
     Digest,
-    RunSummary,
     digest_of,
     is_small,
     rows_naming,
     small_graph,
-    with_central_members,
     with_members,
-    with_tree,
 )
+from dpa_spark._report.run_summary import RunSummary
 from dpa_spark._tables.aggregates import first_rows, sums_by, totals
 from dpa_spark._tables.arrow_edges import as_numbers
 from dpa_spark._tables.columns import partition_columns, result_columns
@@ -148,9 +148,9 @@ def with_summary(digest: Digest, values: Mapping[str, object], origin: str) -> D
 
 def with_hierarchy(digest: Digest, hierarchy: Named) -> Digest:
     digest = with_tree(digest, *hierarchy)
-    top = [row["size"] for row in digest.tree or [] if row["level"] == "0"]
-    sizes = [row["size"] for row in digest.largest]
-    if top[: len(sizes)] != sizes[: max(len(top), 1)]:
+    assert digest.tree is not None
+    top = Counter(digest.tree.filter(pc.field("level") == "0")["size"].to_pylist())
+    if top != Counter(each.size for each in digest.sizes for _ in range(each.communities)):
         raise InputError(
             f"{hierarchy.origin} is of another run: its level 0 is not the result's communities. "
             "Give the result's own hierarchy, or none."

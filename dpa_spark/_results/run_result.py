@@ -15,14 +15,8 @@ from dpa_spark._errors import DpaError
 from dpa_spark._job.summary import Summary
 from dpa_spark._linking.linked import Linked
 from dpa_spark._platform.access import Platform
-from dpa_spark._report.digest import (
-    Digest,
-    digest_of_run,
-    with_bridges,
-    with_flow,
-    with_tree,
-    with_weakest_pairs,
-)
+from dpa_spark._report import details
+from dpa_spark._report.digest import Digest, digest_of_run
 from dpa_spark._tables.keys import Keys
 from dpa_spark._tables.kinds import TABLES
 from dpa_spark._tables.results import renaming
@@ -105,13 +99,17 @@ class RunResult:
     def _digested(self) -> Digest:
         digest = digest_of_run(self.summary, self.labelled)
         if self.summary["objective"] is not None:
-            digest = with_weakest_pairs(digest, self.inner_edges())
+            digest = details.with_weakest_pairs(digest, self.inner_edges())
+        if self.linked and self.linked.holders:
+            holders, vertices = self.linked.holders(), self.labelled("vertices")
+            digest = details.with_ties(digest, holders, vertices, self.platform)
         if self.has("hierarchy"):
-            digest = with_tree(digest, self.keyed("hierarchy"))
+            digest = details.with_tree(digest, self.labelled("hierarchy"))
         if self.has("memberships"):
-            digest = with_bridges(digest, self.labelled("memberships"))
+            digest = details.with_memberships(digest, self.labelled("memberships"))
         if self.changes and self.summary["changes"] and not self.platform.settings.period:
-            digest = with_flow(digest, self.changes.flows(), self.keyed("changes").in_arrow())
+            changes = self.keyed("changes").in_arrow()
+            digest = details.with_changes(digest, self.changes.flows(), changes)
         return replace(digest, of_events=self.platform.settings.has_events)
 
     def delete_checkpoints(self) -> None:

@@ -18,7 +18,8 @@ from dpa_spark._job.summary import Summary, read_summary, rows_of
 from dpa_spark._messages import counted, listing
 from dpa_spark._platform.access import Platform
 from dpa_spark._reading.sources import read_table
-from dpa_spark._report.digest import Digest, with_bridges
+from dpa_spark._report.details import with_memberships
+from dpa_spark._report.digest import Digest
 from dpa_spark._report.stored import Stored, with_hierarchy, with_summary
 from dpa_spark._results.period_tables import story_of
 from dpa_spark._tables.columns import has_periods
@@ -97,9 +98,10 @@ class StoredResult:
         if self._summary:
             digest = with_summary(digest, self._summary, self._summary_origin)
         if self.has("hierarchy"):
-            digest = with_hierarchy(digest, self._latest("hierarchy"))
+            origin = self._tables["hierarchy"].origin
+            digest = with_hierarchy(digest, Named(self.labelled("hierarchy"), origin))
         if self.has("memberships"):
-            digest = with_bridges(digest, self.labelled("memberships"))
+            digest = with_memberships(digest, self.labelled("memberships"))
         if self._period:
             story = story_of(self._tables["vertices"], self.keys, self._summary)
             digest = replace(digest, story=story)

@@ -10,8 +10,12 @@ def figures_of(page):
     return json.loads(re.search(r'type="application/json">(.*?)</script>', page)[1])
 
 
+def unpacked(text):
+    return json.loads(gzip.decompress(base64.b64decode(text)))
+
+
 def lookup_of(page):
-    return json.loads(gzip.decompress(base64.b64decode(re.search(r'text/plain">(.*?)<', page)[1])))
+    return unpacked(re.search(r'text/plain">(.*?)<', page)[1])
 
 
 def column_of(page, key):

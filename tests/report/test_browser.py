@@ -1,16 +1,15 @@
-"""The page in headless Chromium, with the network off."""
+"""The figures, the search and the table of the page, in a browser."""
 
-import os
-import shutil
 from xml.etree import ElementTree
 
 import networkx as nx
 import pyarrow as pa
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from dpa_spark import detect_communities
 from tests.periods import streams
+from tests.report.browsing import PHONE, cliques, column, rows, show
 
 HOSTILE = [
     "<script>window.hacked=1</script>",
@@ -22,60 +21,12 @@ HOSTILE = [
     "<!--",
     "%{x}",
 ]
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    found = map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])
-    path = next(filter(None, found), None)
-    if path is None:
-        give_up = pytest.fail if os.environ.get("DPA_REQUIRE_BROWSER") else pytest.skip
-        give_up("no Chromium on PATH; `make browser` installs one")
-    with (
-        sync_playwright() as playwright,
-        playwright.chromium.launch(executable_path=path, args=QUIET) as launched,
-    ):
-        yield launched
-
-
-@pytest.fixture
-def page(browser, request):
-    """Fails the test if the page logs an error, or asks for anything but itself."""
-    faults = []
-    device = {"viewport": {"width": 1280, "height": 900}} | getattr(request, "param", {})
-    with browser.new_context(offline=True, **device) as context:
-        page = context.new_page()
-        page.on("console", lambda said: said.type == "error" and faults.append(said.text))
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("request", lambda asked: asked.url.startswith("http") and faults.append(asked.url))
-        yield page
-    assert faults == []
-
-
-def show(page, graph, tmp_path, **settings):
-    result = detect_communities(graph, **settings)
-    result.save_report(tmp_path / "report.html")
-    page.goto((tmp_path / "report.html").as_uri())
-    page.wait_for_selector("body.drawn")
-    return result
-
-
-def cliques(count, names=()):
-    """Separate cliques of five. The first vertex of each can be given a name."""
-    graph = nx.caveman_graph(count, 5)
-    given = {5 * number: name for number, name in enumerate(names)}
-    return nx.relabel_nodes(graph, lambda vertex: given.get(vertex, f"v{vertex}"))
-
-
-def column(page, number):
-    return page.locator(f"#communities tbody td:nth-child({number})").all_inner_texts()
 
 
 def test_the_plots_are_drawn_and_the_table_is_searched_and_sorted(page, tmp_path):
     result = show(page, nx.les_miserables_graph(), tmp_path)
     expect(page.locator("#network .point")).to_have_count(77)
-    expect(page.locator("#findings p").first).to_contain_text("More structure than chance")
+    expect(page.locator("#reliance")).to_contain_text("More structure than chance")
     expect(page.locator("#modularity")).to_be_hidden()
     page.get_by_text("How the method ran").click()
     expect(page.locator("#modularity .bars .point")).to_have_count(
@@ -97,8 +48,8 @@ def test_the_plots_are_drawn_and_the_table_is_searched_and_sorted(page, tmp_path
 def test_any_vertex_is_found_and_an_exact_match_comes_first(page, tmp_path):
     ids = ["9215", "2150", "x" * 200 + "a", "x" * 200 + "b"]
     graph = nx.relabel_nodes(cliques(120, ids), {"v599": "215"})
-    rows = show(page, graph, tmp_path).vertices.to_pylist()
-    community = {row["id"]: row["community"] for row in rows}
+    found = show(page, graph, tmp_path).vertices.to_pylist()
+    community = {row["id"]: row["community"] for row in found}
     for wanted in ("215", ids[3]):
         page.get_by_role("searchbox").fill(wanted)
         first = page.locator("#search li").first
@@ -165,35 +116,28 @@ def test_the_story_has_a_picture_the_events_and_the_history_of_any_vertex(page, 
     ]
     expect(page.locator("#lifelines .js-fill")).to_have_count(4)
 
-    def rows(name):
-        cells = page.locator(f"#{name} tbody tr").all_inner_texts()
-        return [" ".join(each.split()) for each in cells]
-
     page.locator("#lifelines .point").first.click(force=True)
     expect(page.locator("#panel h2")).to_have_text("Community 0")
     page.locator("#events button", has_text="2").click()
-    assert rows("life") == ["2024-01 7", "2024-02 7 unchanged", "2024-03 0 merged 1"]
+    assert rows(page, "life") == ["2024-01 7", "2024-02 7 unchanged", "2024-03 0 merged 1"]
     page.get_by_role("searchbox").fill("bl3")
     page.keyboard.press("Enter")
-    assert rows("stays") == ["2024-01 to 2024-02 2", "2024-03 to 2024-04 1"]
+    assert rows(page, "stays") == ["2024-01 to 2024-02 2", "2024-03 to 2024-04 1"]
     page.get_by_role("searchbox").fill(HOSTILE[0])
     page.keyboard.press("Enter")
     expect(page.locator("#panel .found")).to_contain_text(f"{HOSTILE[0]} when that was last active")
-    assert rows("stays") == ["2024-01 to 2024-02 3"]
+    assert rows(page, "stays") == ["2024-01 to 2024-02 3"]
     assert page.evaluate("window.hacked") is None
 
 
 def test_the_most_doubtful_entities_sort_first_with_their_weakest_pair(page, tmp_path):
-    rows = [(f"a{at}", f"b{at}", 0.9) for at in range(1500)]
-    rows += [("odd", "one", 0.52), ("lone", "a0", 0.01)]
-    show(page, rows, tmp_path, density=0.5)
+    pairs = [(f"a{at}", f"b{at}", 0.9) for at in range(1500)]
+    pairs += [("odd", "one", 0.52), ("lone", "a0", 0.01)]
+    show(page, pairs, tmp_path, density=0.5)
     page.locator("#communities .scrolling").evaluate("table => table.scrollTop = 2000")
     page.get_by_role("button", name="Weakest link").click()
     expect(page.locator("#communities tbody tr").first).to_contain_text("0.52odd one")
     assert page.locator("#communities .scrolling").evaluate("table => table.scrollTop") == 0
-
-
-PHONE = {"viewport": {"width": 380, "height": 700}, "has_touch": True, "is_mobile": True}
 
 
 @pytest.mark.parametrize("page", [PHONE], indirect=True)

@@ -13,14 +13,14 @@ from dpa_spark import DpaError, InputError, detect_communities
 from dpa_spark._engines import describing
 from dpa_spark._platform.spark.transfer import upload
 from dpa_spark._reading.objects import named_table
-from dpa_spark._report import digest
+from dpa_spark._report import digest, lookup
 from dpa_spark._report.digest import digest_of
 from dpa_spark._report.layout import place, radii_of
 from dpa_spark._report.page import page_of
 from dpa_spark._report.stored import Stored
 from dpa_spark._tables.table import ArrowTable
 from tests.graphs import assert_engines_agree, table_of
-from tests.report.pages import column_of, figures_of, lookup_of
+from tests.report.pages import column_of, figures_of, lookup_of, unpacked
 
 SMALL = nx.les_miserables_graph()
 LARGE = nx.relaxed_caveman_graph(320, 5, 0.1, seed=1)
@@ -119,11 +119,45 @@ def test_bad_input_gets_a_message_and_no_page(dpa, arguments, message):
         (nx.complete_graph(9), {}, ["One giant community"]),
         ([], {}, ["No vertices"]),
         (nx.empty_graph(3), {}, []),
-        (nx.gnm_random_graph(300, 900, seed=0), {}, ["Do not rely on these communities"]),
     ],
 )
 def test_warnings(report, graph, settings, expected):
     assert warnings_of(report(graph, **settings)) == expected
+
+
+@pytest.mark.parametrize(
+    ("graph", "settings", "advice"),
+    [
+        (SMALL, {}, "You can rely on these communities"),
+        (SMALL, {"max_sweeps": 1}, "Read the warnings before you rely"),
+        (nx.gnm_random_graph(300, 900, seed=0), {}, "Do not rely on these communities"),
+        (nx.path_graph(6), {}, "There is too little data"),
+        ([("a", "b", 0.9)], {"density": 0.5}, "These communities are as reliable as the scores"),
+    ],
+)
+def test_the_first_words_say_whether_to_rely_on_the_result(report, graph, settings, advice):
+    assert re.search(r"<h2>(.*?)</h2>", report(graph, **settings))[1].startswith(advice)
+
+
+def test_the_ties_of_stored_rings_come_from_their_rows(dpa):
+    Path("rows.csv").write_text("account,card,ip\nann,c-77001,a\nbo,c-77001,b\ncy,c-77002,c\n")
+    linking = ["--entity=account", "--link=card", "--link=ip"]
+    dpa("detect", "rows.csv", *linking, "--output=out.csv", "--report=a.html")
+    dpa("report", "out.csv", "--edges=rows.csv", "--output=b.html")
+    dpa("report", "out.csv", "--output=c.html")
+    run, again, alone = (Path(f"{name}.html").read_text() for name in "abc")
+    assert column_of(run, "ties") == column_of(again, "ties") == [[["card", "***1", 2, 0]], None]
+    assert warnings_of(run) == ["Columns that link nothing"]
+    assert "together need dpa report --edges" in alone
+
+
+def test_lone_vertices_leave_a_full_page_before_the_members_of_a_ring(monkeypatch):
+    monkeypatch.setattr(digest, "LISTED_COMMUNITIES", 8)
+    rng = np.random.default_rng(0)
+    ids = [rng.bytes(16).hex() for _ in range(2000)]
+    rows = pa.table({"id": ids, "community": [0] * 500 + list(range(1, 1501))})
+    packed = lookup.lookup_of(Stored(named_table(rows, "The result")).digest(), 30_000).packed
+    assert set(ids[:500]) <= set(unpacked(packed)["members"]) < set(ids)
 
 
 def test_sizes_are_counted_from_the_largest_down(report):
@@ -207,6 +241,14 @@ def test_tables_that_reach_spark_in_several_uploads_are_the_drivers(spark, monke
     result = assert_engines_agree(table_of(ring), rounds="blocks", memberships=True, **given)
     assert result.communities["size"].to_pylist() == [3] * 6
     assert result.communities["community"][0].as_py() == "first"
+
+
+def test_rows_on_spark_give_the_panels_of_rows_in_the_driver(spark, report):
+    rows = pa.table({"account": range(24), "card": [f"card-{at // 8}" for at in range(24)]})
+    settings = {"entity": "account", "link": "card", "hierarchy": True, "leaf_size": 4}
+    expected = lookup_of(report(rows, **settings))
+    assert lookup_of(report(upload(spark, rows), **settings)) == expected
+    assert any("card" in str(column) for column in expected["cells"])
 
 
 def test_a_result_on_spark_has_a_report_until_it_is_closed(spark, report, tmp_path):

@@ -1,35 +1,6 @@
 "use strict";
 
-/** An element. Strings become text nodes, so no user's text is ever read as markup. */
-function element(tag, properties, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children.flat());
-  return made;
-}
-
-const counted = (count) => count.toLocaleString("en-US");
-const asShare = (share) => `${Number((100 * share).toPrecision(3))}%`;
-const asNumber = (value) => value.toLocaleString("en-US",
-  Math.abs(value) < 100 ? { maximumSignificantDigits: 3 } : { maximumFractionDigits: 0 });
-
-/** Long ids mostly differ at one end, so both stay. */
-function asId(id, most = 60) {
-  const letters = id.length > most ? [...id] : [];
-  if (letters.length <= most) return element("bdi", {}, id);
-  const ends = [letters.slice(0, most / 2), letters.slice(-most / 2)];
-  return element("bdi", { title: id }, ends.map((end) => end.join("")).join("…"));
-}
-
-const spaced = (nodes) => nodes.flatMap((node) => [node, " "]);
-const FORMS = {
-  text: (text) => text,
-  count: counted,
-  number: asNumber,
-  share: asShare,
-  ids: (ids) => spaced(ids.map((id) => asId(id))),
-  values: (values) => values.flatMap(([value, share]) => [asId(value), ` ${asShare(share)} `]),
-};
-const shown = (column, value) => (value === null ? "" : FORMS[column.form](value));
+const CENTRAL_MEMBERS = 5;
 
 function decoded(id) {
   const packed = atob(document.getElementById(id).textContent);
@@ -38,12 +9,17 @@ function decoded(id) {
   return new Response(stream).json();
 }
 
-async function unpacked() {
-  const data = await decoded("lookup");
-  data.history = await unpackedHistory();
-  data.rowOf = new Map(data.communities.map((community, row) => [community, row]));
-  data.cell = (key, community) =>
-    data.cells[data.columns.findIndex((each) => each.key === key)]?.[data.rowOf.get(community)];
+/** For each first cell, the other cells of its rows. */
+function grouped(rows) {
+  const groups = new Map();
+  for (const [key, ...cells] of rows) {
+    if (!groups.has(key)) groups.set(key, []);
+    groups.get(key).push(cells);
+  }
+  return groups;
+}
+
+function addMembers(data) {
   data.membersOf = new Map();
   let first = 0;
   data.groups.forEach((community, at) =>
@@ -54,6 +30,43 @@ async function unpacked() {
       data.membersOf.set(community, central);
     }
   }
+}
+
+function addHierarchy(data) {
+  const leafOf = new Map(data.leaves.map((leaf, at) => [data.members[at], leaf]));
+  data.parentOf = new Map(data.branches.map(([community, parent]) => [community, parent]));
+  data.partsOf = grouped(data.branches.map(([community, parent]) => [parent, community]));
+  /** From level 0 down to this community. */
+  data.pathTo = (community) => {
+    const parent = data.parentOf.get(community) ?? null;
+    return parent === null ? [community] : [...data.pathTo(parent), community];
+  };
+  data.pathOf = (vertex) => (leafOf.get(vertex) ? data.pathTo(leafOf.get(vertex)) : []);
+  /** Of a community of any level. */
+  data.membersIn = (community) => {
+    const [top, ...deeper] = data.pathTo(community);
+    const ids = data.membersOf.get(top) ?? [];
+    return deeper.length ? ids.filter((id) => data.pathOf(id).includes(community)) : ids;
+  };
+}
+
+async function unpacked() {
+  const data = await decoded("lookup");
+  data.history = await unpackedHistory();
+  data.rowOf = new Map(data.communities.map((community, row) => [community, row]));
+  const cells = new Map(data.columns.map(({ key }, at) => [key, data.cells[at]]));
+  const sizes = new Map(data.groups.map((community, at) => [community, data.sizes[at]]));
+  for (const [community, , size] of data.branches) sizes.set(community, size);
+  /** Of a community that the table lacks, only the size and the members are known. */
+  data.cell = (key, community) => {
+    if (data.rowOf.has(community)) return cells.get(key)?.[data.rowOf.get(community)] ?? null;
+    if (key === "central_members") return data.membersIn(community).slice(0, CENTRAL_MEMBERS);
+    return (key === "size" && sizes.get(community)) || null;
+  };
+  addMembers(data);
+  addHierarchy(data);
+  data.membershipsOf = grouped(data.memberships);
+  data.changeOf = new Map(data.changes.map(([community, ...change]) => [community, change]));
   // The vertices of which only the history knows.
   const present = new Set(data.history && [...data.membersOf.values()].flat());
   data.away = data.history?.ids.filter((id) => !present.has(id)) ?? [];

@@ -1,6 +1,6 @@
 "use strict";
 
-const PIXELS_A_CHARACTER = 7;
+const [PIXELS_A_CHARACTER, PIXELS_A_LINE] = [6.5, 13];
 const darkTheme = matchMedia("(prefers-color-scheme: dark)");
 // A chart that takes drags would keep a finger from scrolling the page.
 const hasTouch = matchMedia("(any-pointer: coarse)").matches;
@@ -24,8 +24,10 @@ function fitDiscs(plot) {
   plot.data.forEach((trace, index) => {
     if (!trace.meta) return;
     const sizes = trace.meta.radii.map((radius) => 2 * radius * scale);
-    const labels = (trace.meta.labels ?? []).map((label, at) =>
-      sizes[at] >= PIXELS_A_CHARACTER * (label.length + 1) + 4 ? label : "");
+    const labels = (trace.meta.labels ?? []).map((lines, at) => {
+      const wide = PIXELS_A_CHARACTER * Math.max(...lines.map((each) => each.length));
+      return sizes[at] >= Math.hypot(wide, PIXELS_A_LINE * lines.length) ? lines.join("<br>") : "";
+    });
     Plotly.restyle(plot, { "marker.size": [sizes], text: [labels] }, index);
   });
 }
@@ -42,6 +44,20 @@ function save(plot, filename, format) {
   Plotly.downloadImage(plot, { filename, format, ...size, scale: format === "png" ? 3 : 1 });
 }
 
+/** The list and the picture always show the same box. One that holds no other is only opened. */
+function followClicks(plot, list, open) {
+  const showLevel = () => Plotly.restyle(plot, { level: list.value });
+  list.onchange = showLevel;
+  plot.on("plotly_treemapclick", ({ points: [point], nextLevel }) => {
+    if ([...list.options].some(({ value }) => value === nextLevel)) {
+      list.value = nextLevel;
+      showLevel();
+    }
+    open(point);
+    return false;
+  });
+}
+
 async function draw(card, { name, data, layout }, open) {
   const plot = card.querySelector(".plot");
   const theme = () => Plotly.relayout(plot, themed(layout));
@@ -49,10 +65,12 @@ async function draw(card, { name, data, layout }, open) {
   await Plotly.newPlot(plot, data, layout, { displayModeBar: false, doubleClick: "reset" });
   await theme();
   darkTheme.addEventListener("change", theme);
-  plot.on("plotly_click", ({ points: [point] }) =>
-    ["network", "lifelines"].includes(name) && point.customdata !== undefined && open(point.customdata));
-  card.querySelector("select")?.addEventListener("change", ({ target }) =>
-    Plotly.restyle(plot, { level: target.value }));
+  // A community, or a community and one of its members.
+  const openPoint = ({ customdata }) => customdata && open(...[customdata].flat());
+  if (name === "tree") followClicks(plot, card.querySelector("select"), openPoint);
+  if (["network", "lifelines", "flow"].includes(name)) {
+    plot.on("plotly_click", ({ points: [point] }) => openPoint(point));
+  }
   plot.on("plotly_relayout", () => fitDiscs(plot));
   fitDiscs(plot);
   new ResizeObserver(() => plot.clientWidth && Plotly.Plots.resize(plot)).observe(plot);

@@ -18,23 +18,15 @@ async function unpackedHistory() {
   return { periods, ids, staysOf, lastCommunityOf, lives: new Map(lives) };
 }
 
-function historyTable(id, title, headings, rows) {
-  if (!rows.length) return [];
-  const line = (tag, cells) => element("tr", {}, cells.map((cell) => element(tag, {}, cell)));
-  return [element("h3", {}, title), element("table", { id },
-    element("thead", {}, line("th", headings)),
-    element("tbody", {}, rows.map((cells) => line("td", cells))))];
-}
-
 /** `link` gives the button that opens a community. */
 function historyOfVertex({ periods, staysOf }, vertex, link) {
   const rows = staysOf(vertex).map(({ community, first, last }) =>
     [first === last ? periods[first] : `${periods[first]} to ${periods[last]}`, link(community)]);
-  return historyTable("stays", "Where this vertex has been", ["When", "Community"], rows);
+  return panelTable("stays", "Where this vertex has been", ["When", "Community"], rows);
 }
 
 function historyOfCommunity({ periods, lives }, community, link) {
   const rows = (lives.get(community) ?? []).map(([at, size, change, ...others]) =>
     [periods[at], counted(size), [at ? change : "", " ", ...spaced(others.map(link))]]);
-  return historyTable("life", "Its life", ["When", "Members", "What happened, with whom"], rows);
+  return panelTable("life", "Its life", ["When", "Members", "What happened, with whom"], rows);
 }
