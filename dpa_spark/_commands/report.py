@@ -56,8 +56,8 @@ def run(job: ReportJob) -> str:
             described = StoredResult(paths, None, platform).labelled("communities")
         stored = Stored(Named(keys.labelled(result.table, "id"), result.origin), described)
         if job.edges:
-            given = graph_of(job.edges, None, job, platform, period)
-            digest = _digest_with_graph(stored, result, given, platform)
+            graph = graph_of(job.edges, None, job, platform, period)
+            digest = _digest_with_graph(stored, result, graph, platform)
         elif job.community_edges:
             digest = stored.digest(_links(job, period, platform))
         else:

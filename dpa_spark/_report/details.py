@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import pyarrow as pa
@@ -52,7 +53,7 @@ def with_ties(digest: Digest, holders: Table, vertices: Table, platform: Platfor
     return with_column(digest, "ties", [list(map(tie, rows)) or None for rows in ties])
 
 
-def with_column(digest: Digest, name: str, values: list[object]) -> Digest:
+def with_column(digest: Digest, name: str, values: Sequence[object]) -> Digest:
     """One value for each listed community."""
     rows = [row | {name: value} for row, value in zip(digest.largest, values, strict=True)]
     return replace(digest, largest=rows)

@@ -7,9 +7,10 @@ import networkx as nx
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv as pcsv
+import pyarrow.parquet as pq
 import pytest
 
-from dpa_spark import DpaError, InputError, detect_communities
+from dpa_spark import DpaError, InputError, detect_communities, open_result
 from dpa_spark._engines import describing
 from dpa_spark._platform.spark.transfer import upload
 from dpa_spark._reading.objects import named_table
@@ -72,6 +73,29 @@ def test_a_stored_result_alone_gives_a_page_that_says_what_it_lacks(dpa):
     assert "has no links" in page
     assert dpa("report", "out.csv", "--community-edges", "links.csv", "--output", "c.html")[0] == 0
     assert figures_of(Path("c.html").read_text())["network"] == whole["network"]
+
+
+@pytest.mark.parametrize(
+    ("spell", "flags"),
+    [
+        (lambda ids: pa.array(ids), ["--bipartite"]),
+        (lambda ids: pa.array(ids).cast(pa.decimal128(22, 2)), []),
+        (lambda ids: pa.array([each.to_bytes(16, "big") for each in ids], pa.binary(16)), []),
+    ],
+    ids=["sides", "decimals", "uuids"],
+)
+def test_a_stored_hierarchy_gives_the_deeper_communities_of_its_run(dpa, spell, flags):
+    ends = map(spell, zip(*nx.barbell_graph(6, 0).edges, strict=True))
+    pq.write_table(pa.table(list(ends), ["src", "dst"]), "edges.parquet")
+    tables = ["--output=out.parquet", "--hierarchy=tree.parquet", "--memberships=also.parquet"]
+    dpa("detect", "edges.parquet", *tables, "--leaf-size=3", "--report=a.html", *flags)
+    assert dpa("report", "out.parquet", "--hierarchy=tree.parquet", "--output=b.html")[0] == 0
+    stored = open_result("out.parquet", hierarchy="tree.parquet", memberships="also.parquet")
+    stored.save_report("c.html")
+    pages = [lookup_of(Path(f"{name}.html").read_text()) for name in "abc"]
+    run, *others = (dict(zip(each["members"], each["leaves"], strict=True)) for each in pages)
+    assert None not in run.values()
+    assert others == [run, run]
 
 
 def test_a_result_that_went_through_a_spreadsheet_keeps_its_zones_and_central_members(dpa):

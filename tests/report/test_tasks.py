@@ -172,6 +172,7 @@ def test_codes_are_shown_as_shares_and_name_the_discs(page, tmp_path):
     lines = page.locator("#communities tbody tr").first.locator("td.values").first.locator(".line")
     assert " ".join(lines.first.inner_text().split()) == "300 85%"
     assert len({each.bounding_box()["y"] for each in lines.all()}) == lines.count()
+    expect(page.locator("#network .textpoint")).to_have_count(12)
     on_discs = page.locator("#network .textpoint").all_text_contents()
     names = [name.split(", ")[0] for name in found.communities["name"].to_pylist()]
     assert sorted(each.replace(" ", "") for each in on_discs) == sorted(

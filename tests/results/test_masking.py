@@ -43,11 +43,23 @@ def test_an_identifier_that_names_communities_is_masked_too(dpa, use):
     Path("rows.csv").write_text(ROWS)
     command = ["detect", "rows.csv", *LINKING[:2], use, "--output=out.csv", "--report=page.html"]
     command += ["--hierarchy=tree.csv", "--previous=out.csv", "--allow-missing-previous"]
+    command += ["--memberships=also.csv"]
     for _ in range(2):
         status, *printed = dpa(*command, "--overwrite")
         page = Path("page.html").read_text()
         assert (status, "***5100" in str(lookup_of(page))) == (0, True)
         assert CARD not in f"{printed} {page} {lookup_of(page)}"
+
+
+def test_the_page_of_events_holds_no_identifier_in_any_panel(dpa):
+    Path("rows.csv").write_text(ROWS)
+    command = ["detect", "rows.csv", "--link=account", "--link=card", "--report=page.html"]
+    command += ["--hierarchy=tree.csv", "--leaf-size=2", "--memberships=also.csv"]
+    command += ["--output=out.csv", "--previous=out.csv", "--allow-missing-previous"]
+    for _ in range(2):
+        assert dpa(*command, "--overwrite")[0] == 0
+        page = Path("page.html").read_text()
+        assert CARD not in f"{page} {lookup_of(page)}"
 
 
 def test_a_refusal_masks_a_verified_identifier(dpa):
