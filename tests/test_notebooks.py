@@ -58,7 +58,7 @@ def test_the_databricks_notebook_asks_for_no_jar():
     assert "jar" not in (ROOT / "notebooks/databricks.ipynb").read_text()
 
 
-@pytest.mark.outside
+@pytest.mark.slow
 def test_the_databricks_notebook_goes_from_a_table_to_a_table(run, tmp_path):
     assert shows_a_report(run("databricks", WORKSPACE))
     written = pq.read_table(tmp_path / "spark-warehouse" / "rings")

@@ -52,6 +52,7 @@ def is_executor(process):
         return False
 
 
+@pytest.mark.slow
 def test_it_gives_the_driver_engines_output(cluster, installed, tmp_path):
     found, printed = submit(
         cluster, installed, tmp_path, EDGES, "--rounds", "blocks", "--colours", "2"

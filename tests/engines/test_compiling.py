@@ -60,7 +60,7 @@ def test_python_calls_no_step():
     assert [call for call in calls if call in steps or call[1] in public] == []
 
 
-@pytest.mark.outside
+@pytest.mark.slow
 def test_after_the_first_run_no_feature_or_type_of_id_compiles(tmp_path):
     pcsv.write_csv(table_of(nx.karate_club_graph()), tmp_path / "karate.csv")
     pcsv.write_csv(table_of(nx.les_miserables_graph()), tmp_path / "novel.csv")
