@@ -180,8 +180,8 @@ class Method(Verified, Density, Resolution):
     sequential_max_edges: Incidental[int] = Field(
         200_000,
         ge=0,
-        description="A derived graph with at most this many edges, or a hundredth as many "
-        "vertices, runs sequentially in the driver. 0 colours every level.",
+        description="A graph with at most this many edges is refined further, and a derived one "
+        "runs sequentially in the driver. It changes the result. 0 turns both off.",
     )
     max_size: int | None = Field(None, ge=1, description="No community has more vertices.")
     min_size: int | None = Field(

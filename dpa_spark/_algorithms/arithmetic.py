@@ -1,7 +1,8 @@
 """The number formats that let both engines agree to the last bit.
 
-Every sum is over 64-bit integers, so its order does not matter. Floating point is used only within
-one term, where IEEE 754 fixes the result. Scales are powers of two, so whole weights stay exact.
+A sum that threads or tasks share is over 64-bit integers, so its order does not matter. Floating
+point is for single terms, and for sums in a fixed order, where IEEE 754 fixes the result. Scales
+are powers of two, so whole weights stay exact.
 """
 
 import hashlib
