@@ -25,6 +25,7 @@ OF_0_2_0 = FORMAT_1.with_name("release-0.2.0")
 OF_0_3_0 = FORMAT_1.with_name("release-0.3.0")
 #: Likewise, from rows of identifiers with a profile; and a result with a receipt, but no summary.
 OF_0_4_0 = FORMAT_1.with_name("release-0.4.0")
+OF_0_5_0 = FORMAT_1.parent / "release-0.5.0"
 
 COLUMNS = """src dst weight unweighted on_bad_rows bipartite density min_weight id_column
     repeated_edges entity link verified max_shared ignore_value trust literal vectors similar
@@ -225,6 +226,29 @@ def test_a_result_of_0_4_0_opens_whole_and_keeps_its_ids(dpa):
     link = {"entity": "account", "link": ["card", "device"]}
     again = detect_communities("logins.csv", previous=result, **link)
     assert again.vertices["community"] == result.vertices["community"]
+
+
+def test_periods_of_0_5_0_open_whole_and_go_on(dpa):
+    shutil.copytree(OF_0_5_0, ".", dirs_exist_ok=True)
+    result = open_result("members.csv", communities="communities.csv", changes="changes.csv")
+    assert result.summary == json.loads(Path("summary.json").read_text())
+    for name, path in (("vertices", "members"), ("communities",) * 2, ("changes",) * 2):
+        written, opened = pd.read_csv(f"{path}.csv"), getattr(result, name).to_pandas()
+        assert list(opened.columns) == list(written.columns)
+        assert opened["community"].tolist() == written["community"].tolist()
+    result.save_report("page.html")
+
+    Path("march.csv").write_text("src,dst,time\nb,c,2024-03-05\nx,y,2024-03-09\n")
+    assert dpa("detect", "march.csv", "--previous=members.csv", "--output=next.csv")[0] == 0
+    assert Path("next.csv").read_text().startswith(Path("members.csv").read_text())
+
+
+def test_profiles_of_0_5_0_open_whole_and_keep_their_ids():
+    stored = OF_0_5_0 / "profiles.parquet"
+    rows = open_result(stored).vertices
+    assert rows.to_pylist() == pq.read_table(stored).to_pylist()
+    again = detect_communities(OF_0_5_0 / "visits.csv", previous=stored)
+    assert again.vertices["community"] == rows["community"]
 
 
 def test_the_receipt_of_0_4_0_still_stops_a_retry(dpa):
