@@ -147,7 +147,8 @@ class Airflow:
         finished = """
             select run.state, run_type, try_number, run.end_date
             from dag_run run join task_instance using (dag_id, run_id)
-            where run.state in ('success', 'failed') order by run.end_date desc limit 1
+            where run.state in ('success', 'failed')
+            order by run.end_date desc, try_number desc limit 1
         """
         before = self.query(finished)
         self.command(line)
