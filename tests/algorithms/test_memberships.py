@@ -7,6 +7,7 @@ import pytest
 from benchmarks.following import best_match, cover_of, overlapping, share_with_a_second
 from dpa_spark import DpaError, detect_communities
 from tests.graphs import table_of
+from tests.report.pages import lookup_of
 
 
 def test_planted_overlap_is_found():
@@ -32,7 +33,9 @@ def test_a_bridge_has_its_shares_and_is_in_the_report(dpa):
         (3, own[3], 7 / 12, True),
         (3, own[42], 5 / 12, False),
     ]
-    assert f"<bdi>{own[42]}</bdi> (41.7%)" in Path("r.html").read_text()
+    lookup = lookup_of(Path("r.html").read_text())
+    assert lookup["bridges"] == ["3"]
+    assert lookup["memberships"] == [["3", str(own[3]), 0.583333], ["3", str(own[42]), 0.416667]]
 
 
 def test_they_must_be_asked_for():

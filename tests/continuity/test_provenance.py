@@ -74,7 +74,7 @@ def test_no_command_needs_a_flag_repeated(scored, dpa):
     dpa("subgraph", "out.csv", 0, "--edges=pairs.csv", "--output=inside.csv")
     assert Path("inside.csv").read_text() == "src,dst,weight\nann,bo,0.9\n"
     assert dpa("report", "out.csv", "--edges=pairs.csv", "--output=page.html")[0] == 0
-    assert "weigh about 0.5 or more" in Path("page.html").read_text()
+    assert "score about 0.5 or more" in Path("page.html").read_text()
 
     Path("later.csv").write_text(SCORES + "ed,fay,0.2\n")
     _, _, err = dpa("detect", "later.csv", "--previous=out.csv", "--output=next.csv")
