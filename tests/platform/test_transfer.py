@@ -124,7 +124,7 @@ def test_dealt_blocks_go_to_spark_in_batches(platform, monkeypatch):
     assert max(seen) <= 2 << 20 < sum(seen)
 
 
-@pytest.mark.slow
+@pytest.mark.large  # it takes over 15 GB, which leaves no room for a second worker
 def test_text_ids_of_over_2_gib_go_to_a_table_and_a_file_and_come_back(dpa, spark):
     count, width = 220_000, 10_000
     digits = np.full((count, width), ord("x"), np.uint8)
